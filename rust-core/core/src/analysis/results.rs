@@ -1,0 +1,187 @@
+//! What an analysis tells its user. Indices refer to the network's lists and to its [`Routes`].
+
+use std::sync::Arc;
+
+use super::Model;
+use super::hops::Delays;
+use super::penalty::Rule;
+use super::trouble::{Outcome, Trouble, Verdict, chain, round_up};
+use crate::network::{Kind, Routes};
+use crate::regulator::Setting;
+use crate::{Duration, Envelope, Rational};
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Analysis {
+    pub envelope: Envelope,
+    /// ADAM's W, as given or as chosen.
+    pub margin: Option<Rational>,
+    pub routes: Routes,
+    /// For each hop of `routes`, the setting of the regulator at its end.
+    pub settings: Vec<Option<Setting>>,
+    /// One for each flow and listener, in the network's order.
+    pub paths: Vec<PathBound>,
+    /// One for each output queue in use.
+    pub queues: Vec<QueueBound>,
+    /// One for each scheduler group of `routes`.
+    pub regulators: Vec<RegulatorBound>,
+}
+
+impl Analysis {
+    /// The worst of the paths' verdicts.
+    pub fn verdict(&self) -> Verdict {
+        self.paths.iter().map(PathBound::verdict).max().unwrap_or(Verdict::Bounded)
+    }
+}
+
+/// The delay from a frame's release to its last bit at one listener, in true time.
+#[derive(Clone, Debug)]
+pub struct PathBound {
+    pub flow: usize,
+    pub listener: usize,
+    pub hops: Vec<HopBound>,
+    outcome: Outcome,
+    rule: Option<Rule>,
+}
+
+impl PathBound {
+    pub fn verdict(&self) -> Verdict {
+        self.trouble().map_or(Verdict::Bounded, Trouble::verdict)
+    }
+
+    pub fn bound(&self) -> Option<Duration> {
+        self.outcome.as_ref().ok().copied()
+    }
+
+    pub fn trouble(&self) -> Option<&Trouble> {
+        self.outcome.as_ref().err().map(Arc::as_ref)
+    }
+
+    /// Why the verdict holds and, unless it is `bounded`, what to change.
+    pub fn reason(&self) -> String {
+        match (self.trouble(), self.rule) {
+            (Some(trouble), _) => trouble.to_string(),
+            (None, Some(rule)) => rule.explanation().to_owned(),
+            (None, None) => "no port on the path is overloaded, and it has no regulator".to_owned(),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct HopBound {
+    pub from: usize,
+    pub to: usize,
+    /// The paper's D: from the output queue to the regulator's input.
+    pub element: Option<Duration>,
+    /// The paper's D': the same with the regulator. After nodes without regulators, it is what this hop adds to
+    /// the bound since the flow was last shaped.
+    pub total: Option<Duration>,
+    /// The regulator at `to`.
+    pub setting: Option<Setting>,
+}
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct QueueBound {
+    pub port: usize,
+    pub class: usize,
+    /// The share of the link that this queue's flows may take, with their settings and clock errors.
+    pub load: f64,
+    pub delay: Option<Duration>,
+    /// Bits, with preambles and gaps.
+    pub backlog: Option<u64>,
+}
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct RegulatorBound {
+    /// The port that the flows arrive through.
+    pub port: usize,
+    pub kind: Kind,
+    pub flows: Vec<usize>,
+    /// The sum of its rates, as a share of that port's.
+    pub load: f64,
+    /// Bits, with preambles and gaps.
+    pub backlog: Option<u64>,
+    /// A maximum residence time, in the node's clock, that never drops a conforming frame.
+    pub max_residence: Option<Duration>,
+}
+
+impl Model<'_> {
+    pub(super) fn path_bounds(&self, delays: &Delays) -> Vec<PathBound> {
+        let ends = self.routes.flows.iter().flat_map(|route| &route.ends);
+        ends.map(|&end| self.path_bound(delays, end)).collect()
+    }
+
+    fn path_bound(&self, delays: &Delays, end: usize) -> PathBound {
+        let parent = self.routes.hops[end].parent;
+        let before = parent.map_or(Ok(Duration::ZERO), |parent| delays.since_source[parent].clone());
+        let mut hops: Vec<_> = self.routes.upstream(end).map(|hop| self.hop_bound(delays, hop, hop != end)).collect();
+        hops.reverse();
+        PathBound {
+            flow: self.routes.hops[end].flow,
+            listener: self.routes.port_of(end).to,
+            hops,
+            outcome: chain(&before, &self.element(&delays.queues, end, false)),
+            rule: parent.and_then(|parent| delays.rules[parent]),
+        }
+    }
+
+    fn hop_bound(&self, delays: &Delays, hop: usize, forwarded: bool) -> HopBound {
+        let port = self.routes.port_of(hop);
+        let element = self.element(&delays.queues, hop, forwarded).ok();
+        let setting = self.settings[hop].clone().filter(|_| forwarded);
+        let since_shaped = |hop: usize| delays.since_shaped[hop].as_ref().ok().copied();
+        let counted = self.since_shaped(hop).nth(1).map_or(Some(Duration::ZERO), since_shaped);
+        let total =
+            if setting.is_some() { since_shaped(hop).zip(counted).map(|(all, before)| all - before) } else { element };
+        HopBound { from: port.from, to: port.to, element, total, setting }
+    }
+
+    pub(super) fn queue_bounds(&self, delays: &Delays) -> Vec<QueueBound> {
+        let queues = &delays.queues;
+        let mut bounds = Vec::new();
+        for (port, traffic) in queues.traffic.iter().enumerate() {
+            for (class, queue) in traffic.iter().enumerate().rev().filter(|(_, queue)| !queue.hops.is_empty()) {
+                let delay = queues.delays[port][class].as_ref().ok().copied();
+                let arrivals = self.arrivals(queues, queue).ok();
+                bounds.push(QueueBound {
+                    port,
+                    class,
+                    load: self.share_of(port, &self.envelope.rho * &queue.rate),
+                    delay,
+                    backlog: delay.zip(arrivals).and_then(|(delay, arrivals)| arrivals.bits_within(&delay.seconds())),
+                });
+            }
+        }
+        bounds
+    }
+
+    pub(super) fn regulator_bounds(&self, delays: &Delays) -> Vec<RegulatorBound> {
+        let bound = |group: &Vec<usize>| {
+            let first = &self.routes.hops[group[0]];
+            // A group with a bound has one way in, so its flows share this delay.
+            let fixed = self.since_shaped(group[0]).fold(Duration::ZERO, |sum, hop| sum + self.fixed_delay(hop, true));
+            let varying = delays.since_shaped[group[0]].as_ref().ok().map(|delay| (*delay - fixed).seconds());
+            let mut shaped = Setting { rate: Rational::ZERO, burst: 0 };
+            for bucket in group.iter().map(|&hop| self.last_shaped_to(hop)) {
+                shaped.rate += &bucket.rate;
+                shaped.burst = shaped.burst.saturating_add(bucket.burst);
+            }
+            RegulatorBound {
+                port: first.port,
+                kind: first.kind,
+                flows: group.iter().map(|&hop| self.routes.hops[hop].flow).collect(),
+                load: self.share_of(first.port, group.iter().map(|&hop| self.setting(hop).rate.clone()).sum()),
+                backlog: varying.as_ref().and_then(|delay| self.in_another_clock(&shaped).bits_within(delay)),
+                max_residence: varying.map(|delay| round_up(&self.envelope.stretch(&delay))),
+            }
+        };
+        self.routes.groups.iter().map(bound).collect()
+    }
+
+    fn share_of(&self, port: usize, rate: Rational) -> f64 {
+        rate.to_f64() / self.network.links[self.routes.ports[port].link].rate.to_f64()
+    }
+}

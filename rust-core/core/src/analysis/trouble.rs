@@ -1,0 +1,95 @@
+use std::fmt;
+use std::sync::Arc;
+
+use super::instability::Instability;
+use crate::Duration;
+
+/// Ordered from best to worst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Verdict {
+    /// No clocks and traffic that keep their promises can exceed the bound.
+    Bounded,
+    /// Neither a bound nor a counterexample is known.
+    Unknown,
+    /// Some clocks and traffic keep their promises, and the delay still grows without limit.
+    Unbounded,
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Bounded => "bounded",
+            Self::Unknown => "unknown",
+            Self::Unbounded => "unbounded",
+        })
+    }
+}
+
+/// Why there is no bound, and what to change.
+#[derive(Clone, Debug)]
+pub struct Trouble {
+    pub reason: String,
+    pub remedy: String,
+    pub(super) instability: Option<Instability>,
+    pub(super) breaks_promise: bool,
+}
+
+/// A delay bound, or why there is none.
+pub(super) type Outcome = Result<Duration, Arc<Trouble>>;
+
+impl Trouble {
+    pub(super) fn unknown(reason: String, remedy: impl Into<String>) -> Arc<Self> {
+        Arc::new(Self { reason, remedy: remedy.into(), instability: None, breaks_promise: false })
+    }
+
+    pub(super) fn broken_promise(reason: String, remedy: &str) -> Arc<Self> {
+        Arc::new(Self { reason, remedy: remedy.into(), instability: None, breaks_promise: true })
+    }
+
+    /// The verdict `unbounded` cannot be had without the makings of a witness.
+    pub(super) fn unbounded(reason: String, remedy: impl Into<String>, instability: Instability) -> Arc<Self> {
+        Arc::new(Self { reason, remedy: remedy.into(), instability: Some(instability), breaks_promise: false })
+    }
+
+    pub fn verdict(&self) -> Verdict {
+        if self.instability.is_some() { Verdict::Unbounded } else { Verdict::Unknown }
+    }
+
+    /// The seconds of delay that each second can add, if the verdict is `unbounded`.
+    pub fn growth(&self) -> Option<f64> {
+        self.instability.as_ref().map(|instability| instability.growth)
+    }
+
+    /// Of two troubles on one path, the one to report: a broken promise, else the worse, else the earlier.
+    pub(super) fn graver(earlier: Arc<Self>, later: Arc<Self>) -> Arc<Self> {
+        let rank = |trouble: &Self| (trouble.breaks_promise, trouble.verdict());
+        if rank(&later) > rank(&earlier) { later } else { earlier }
+    }
+}
+
+impl fmt::Display for Trouble {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.reason)?;
+        if let Some(growth) = self.growth() {
+            write!(f, ", so the delay can grow by {:.3} per second", Duration::from_seconds_f64(growth))?;
+        }
+        write!(f, "; {}", self.remedy)
+    }
+}
+
+/// The bound through two systems in a row.
+pub(super) fn chain(first: &Outcome, second: &Outcome) -> Outcome {
+    match (first, second) {
+        (Ok(first), Ok(second)) if *first + *second > Duration::LIMIT => {
+            Err(Trouble::unknown("the bound exceeds 1e10s".into(), "lower the bursts, or widen the rate margins"))
+        }
+        (Ok(first), Ok(second)) => Ok(*first + *second),
+        (Err(first), Err(second)) => Err(Trouble::graver(first.clone(), second.clone())),
+        (Err(trouble), _) | (_, Err(trouble)) => Err(trouble.clone()),
+    }
+}
+
+/// Rounds a bound up. Whatever is too large for [`chain`] stays too large, without overflowing it.
+pub(super) fn round_up(seconds: &crate::Rational) -> Duration {
+    Duration::at_least(seconds).min(Duration::LIMIT * 2)
+}

@@ -1,0 +1,159 @@
+//! The clocks of a network, as its sources and regulators see them.
+
+use super::{Network, Routes};
+use crate::audit::Audit;
+use crate::clock::{Clock, ClockSpec, DisciplinedClock};
+use crate::servo::Servo;
+use crate::{Duration, Invalid, LocalTime, Promise, Rational, TrueTime};
+
+/// The pairs in an audit grow with the square of its clocks.
+const CLOCKS_AUDITED_TOGETHER: usize = 64;
+
+/// A node's clock, or the one that a flow's source has of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum ClockId {
+    Node(usize),
+    Source(usize),
+}
+
+/// A clock during a run. Call it with a `now` that never goes back.
+#[derive(Clone, Debug)]
+pub enum RunningClock {
+    Free(Clock),
+    Disciplined(Box<DisciplinedClock>),
+}
+
+impl RunningClock {
+    #[inline]
+    pub fn read(&mut self, now: TrueTime) -> LocalTime {
+        match self {
+            Self::Free(clock) => clock.read(now),
+            Self::Disciplined(clock) => clock.read(now),
+        }
+    }
+
+    /// The first true time from `now` to `end` at which the clock shows `local` or more.
+    #[inline]
+    pub fn when(&mut self, local: LocalTime, now: TrueTime, end: TrueTime) -> Option<TrueTime> {
+        match self {
+            Self::Free(clock) => Some(clock.when(local).max(now)).filter(|&time| time <= end),
+            Self::Disciplined(clock) => clock.when(local, now, end),
+        }
+    }
+}
+
+impl Network {
+    pub fn clock_name(&self, clock: ClockId) -> String {
+        match clock {
+            ClockId::Node(node) => self.nodes[node].name.clone(),
+            ClockId::Source(flow) => format!("the source of {}", self.flows[flow].name),
+        }
+    }
+
+    /// Starts a clock for a run with this `seed`.
+    pub fn start_clock(&self, routes: &Routes, clock: ClockId, seed: u64) -> Result<RunningClock, Invalid> {
+        let oscillator = |clock: ClockId| Clock::new(self.clock_spec(clock), self.clock_seed(clock, seed));
+        Ok(match self.gptp.as_ref().zip(self.grandmaster_of(routes, clock)) {
+            Some((gptp, grandmaster)) if grandmaster != clock => {
+                let servo = Servo::new(gptp.servo.clone())?;
+                let clock = DisciplinedClock::new(oscillator(clock)?, oscillator(grandmaster)?, servo, gptp.interval);
+                RunningClock::Disciplined(Box::new(clock))
+            }
+            _ => RunningClock::Free(oscillator(clock)?),
+        })
+    }
+
+    /// The seed of one clock's noise in a run with this `seed`. It fits 63 bits.
+    pub fn clock_seed(&self, clock: ClockId, seed: u64) -> u64 {
+        let index = match clock {
+            ClockId::Node(node) => node,
+            ClockId::Source(flow) => self.nodes.len() + flow,
+        };
+        seed.wrapping_mul(10_000_019).wrapping_add(index as u64) & (u64::MAX >> 1)
+    }
+
+    /// Runs the servos `from` one time `until` another, and describes the first promise that their clocks break.
+    pub fn first_gptp_breach(
+        &self,
+        routes: &Routes,
+        [from, until]: [TrueTime; 2],
+        seed: u64,
+    ) -> Result<Option<String>, Invalid> {
+        let Some(grandmaster) = self.grandmaster_of(routes, ClockId::Node(0)) else { return Ok(None) };
+        let mut slaves = routes.used_clocks();
+        slaves.retain(|&clock| matches!(clock, ClockId::Node(_)) && clock != grandmaster);
+        for slaves in slaves.chunks(CLOCKS_AUDITED_TOGETHER) {
+            let ids = || slaves.iter().copied().chain([grandmaster]);
+            let mut clocks = vec![RunningClock::Free(Clock::IDEAL)];
+            let mut names = vec!["true time".to_owned()];
+            for id in ids() {
+                clocks.push(self.start_clock(routes, id, seed)?);
+                names.push(self.clock_name(id));
+            }
+            let mut audit = Audit::new(clocks.len(), &self.envelope(), true);
+            let mut now = from;
+            while now <= until && audit.findings().breach.is_none() {
+                let RunningClock::Disciplined(slave) = &mut clocks[1] else { break };
+                let next = slave.next_correction(now);
+                for time in [now, (next - Duration::FEMTOSECOND).min(until)] {
+                    let errors = clocks.iter_mut().map(|clock| clock.read(time).since_zero() - time.since_zero());
+                    audit.sample(time, &errors.collect::<Vec<_>>());
+                }
+                now = next;
+            }
+            if let Some(breach) = audit.findings().breach {
+                return Ok(Some(breach.describe(&names)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The grandmaster, if gPTP sets this clock for its sources and regulators.
+    pub(crate) fn grandmaster_of(&self, routes: &Routes, clock: ClockId) -> Option<ClockId> {
+        let follows = matches!(clock, ClockId::Node(_)) && !self.regulators.free_running;
+        routes.masters.iter().position(Option::is_none).filter(|_| follows).map(ClockId::Node)
+    }
+
+    pub(crate) fn clock_spec(&self, clock: ClockId) -> &ClockSpec {
+        match clock {
+            ClockId::Node(node) => &self.nodes[node].clock,
+            ClockId::Source(flow) => self.flows[flow].clock.as_ref().expect("only a source with a clock has an id"),
+        }
+    }
+
+    pub(crate) fn set_clock(&mut self, clock: ClockId, spec: ClockSpec) {
+        match clock {
+            ClockId::Node(node) => self.nodes[node].clock = spec,
+            ClockId::Source(flow) => self.flows[flow].clock = Some(spec),
+        }
+    }
+
+    pub(crate) fn promise(&self, clock: ClockId) -> &Promise {
+        match clock {
+            ClockId::Node(node) => self.nodes[node].promise.as_ref().unwrap_or(&self.clocks.promise),
+            ClockId::Source(_) => &self.clocks.promise,
+        }
+    }
+
+    /// How far this clock's frequency may be off, either way, while all others keep their promises too.
+    pub(crate) fn frequency_limit(&self, clock: ClockId) -> Rational {
+        match &self.clocks.pair_bounds {
+            Some((rho, _)) => {
+                let exact = (rho - Rational::ONE) / (rho + Rational::ONE);
+                -&(-&exact).round_up_to(&Rational::power_of_ten(-15))
+            }
+            None => self.promise(clock).frequency_error(),
+        }
+    }
+}
+
+impl Routes {
+    /// The clocks of all sources and regulators, each once.
+    pub fn used_clocks(&self) -> Vec<ClockId> {
+        let regulators = self.groups.iter().map(|group| ClockId::Node(self.port_of(group[0]).to));
+        let mut clocks: Vec<_> = self.flows.iter().map(|route| route.clock).chain(regulators).collect();
+        clocks.sort_unstable();
+        clocks.dedup();
+        clocks
+    }
+}

@@ -1,0 +1,266 @@
+//! A network: nodes, links and flows, what its clocks promise, and what they do.
+//!
+//! The types mirror the scenario file. Rates are in bit/s and sizes in bits.
+
+mod clocks;
+mod routes;
+mod validate;
+
+pub use clocks::{ClockId, RunningClock};
+pub use routes::{Hop, Port, Route, Routes};
+
+use crate::adaptation::Steps;
+use crate::clock::ClockSpec;
+use crate::regulator::Setting;
+use crate::servo::ServoSpec;
+use crate::source::Sending;
+use crate::{Duration, Envelope, Promise, Rational};
+
+/// The number of priorities, and of queues at a port.
+pub const PRIORITIES: usize = 8;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Network {
+    pub clocks: Clocks,
+    pub regulators: Regulators,
+    pub ethernet: Ethernet,
+    pub gptp: Option<Gptp>,
+    pub nodes: Vec<Node>,
+    pub links: Vec<Link>,
+    pub flows: Vec<Flow>,
+}
+
+/// What the clocks promise. The default is free-running IEEE 802.1AS clocks.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Clocks {
+    /// Holds for every node that has no promise of its own.
+    pub promise: Promise,
+    /// Rho, and eta in seconds, stated directly in place of any promise.
+    pub pair_bounds: Option<(Rational, Rational)>,
+    /// Delta, in a synchronized network.
+    pub sync: Option<Duration>,
+}
+
+impl Default for Clocks {
+    fn default() -> Self {
+        Self { promise: Promise::tsn(), pair_bounds: None, sync: None }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Regulators {
+    pub kind: Kind,
+    pub method: Method,
+    /// ADAM's W. By default it is chosen to minimise the bounds.
+    pub margin: Option<Rational>,
+    pub steps: Steps,
+    pub max_residence: Option<Duration>,
+    /// Under gPTP, sources and regulators use the oscillator and not the synchronized clock.
+    pub free_running: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Kind {
+    /// One scheduler group for the flows that share an input port and a priority.
+    #[default]
+    Interleaved,
+    PerFlow,
+    None,
+}
+
+/// How regulators are set.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Method {
+    #[default]
+    Cascade,
+    Adam,
+    /// The talker's rate and burst everywhere.
+    None,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Ethernet {
+    pub preamble: u64,
+    pub gap: u64,
+    /// The largest unlisted frame, which is sent below every priority. Zero for none.
+    pub best_effort_frame: u64,
+}
+
+impl Default for Ethernet {
+    fn default() -> Self {
+        Self { preamble: 8 * 8, gap: 12 * 8, best_effort_frame: 1522 * 8 }
+    }
+}
+
+impl Ethernet {
+    /// What a `frame` takes of a link and of a token bucket.
+    pub fn wire_bits(&self, frame: u64) -> u64 {
+        self.preamble + frame + self.gap
+    }
+
+    /// The frame that carries a `payload`: MAC header, VLAN tag, padding and FCS.
+    pub fn frame_around(payload: u64) -> u64 {
+        (payload + (14 + 4 + 4) * 8).max(64 * 8)
+    }
+}
+
+/// Synchronizes the nodes' clocks. Its frames count in the bounds.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Gptp {
+    pub grandmaster: String,
+    /// The links that carry time, each as master and slave. By default, the shortest paths.
+    pub tree: Vec<[String; 2]>,
+    pub interval: Duration,
+    pub pdelay_interval: Duration,
+    pub servo: ServoSpec,
+}
+
+impl Gptp {
+    pub fn new(grandmaster: impl Into<String>) -> Self {
+        Self {
+            grandmaster: grandmaster.into(),
+            tree: Vec::new(),
+            interval: Duration::MILLISECOND * 125,
+            pdelay_interval: Duration::SECOND,
+            servo: ServoSpec::Pi(Default::default()),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Node {
+    pub name: String,
+    /// From a frame's last bit to its regulator.
+    pub latency: Duration,
+    /// In place of the network's kind.
+    pub regulator: Option<Kind>,
+    pub clock: ClockSpec,
+    /// In place of the network's promise.
+    pub promise: Option<Promise>,
+    /// The output queue of each priority. Higher queues go first.
+    pub classes: [u8; PRIORITIES],
+}
+
+impl Node {
+    pub fn new(name: impl Into<String>) -> Self {
+        Self {
+            name: name.into(),
+            latency: Duration::ZERO,
+            regulator: None,
+            clock: ClockSpec::default(),
+            promise: None,
+            classes: [0, 1, 2, 3, 4, 5, 6, 7],
+        }
+    }
+}
+
+/// Full duplex. It transmits at its rate in true time.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Link {
+    pub between: [String; 2],
+    pub rate: Rational,
+    pub delay: Duration,
+    /// For the port at each end, a mechanism that the analysis does not model, such as a time-aware shaper.
+    pub unmodelled: [Option<String>; 2],
+}
+
+impl Link {
+    pub fn new(a: impl Into<String>, b: impl Into<String>, rate: Rational) -> Self {
+        Self { between: [a.into(), b.into()], rate, delay: Duration::ZERO, unmodelled: [None, None] }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Flow {
+    pub name: String,
+    /// One path for each listener. Together they form a tree.
+    pub paths: Vec<Vec<String>>,
+    pub priority: u8,
+    /// From destination address to FCS.
+    pub frame: u64,
+    pub contract: Contract,
+    pub deadline: Option<Duration>,
+    pub sending: Sending,
+    /// The source's own clock, in place of the talker's.
+    pub clock: Option<ClockSpec>,
+    pub regulators: Vec<OwnRegulator>,
+}
+
+impl Flow {
+    /// A greedy flow of priority 0 with one listener.
+    pub fn new(
+        name: impl Into<String>,
+        path: impl IntoIterator<Item = impl Into<String>>,
+        frame: u64,
+        contract: Contract,
+    ) -> Self {
+        Self {
+            name: name.into(),
+            paths: vec![path.into_iter().map(Into::into).collect()],
+            priority: 0,
+            frame,
+            contract,
+            deadline: None,
+            sending: Sending::GREEDY,
+            clock: None,
+            regulators: Vec::new(),
+        }
+    }
+}
+
+/// What a source promises, in its own clock, preamble and gap included.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Contract {
+    Bucket(Setting),
+    /// One frame per period.
+    Period(Duration),
+}
+
+impl Contract {
+    /// The rate and burst, for frames of `wire_bits`.
+    ///
+    /// # Panics
+    /// If the period is zero.
+    pub fn bucket(&self, wire_bits: u64) -> Setting {
+        match self {
+            Self::Bucket(setting) => setting.clone(),
+            Self::Period(period) => Setting { rate: Rational::from(wire_bits) / period.seconds(), burst: wire_bits },
+        }
+    }
+}
+
+/// The user's own choice for one flow at one node.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct OwnRegulator {
+    pub node: String,
+    pub kind: Option<Kind>,
+    /// Used as it is, without rounding.
+    pub setting: Option<Setting>,
+}
+
+impl OwnRegulator {
+    pub fn new(node: impl Into<String>, kind: Option<Kind>, setting: Option<Setting>) -> Self {
+        Self { node: node.into(), kind, setting }
+    }
+}
+
+impl Network {
+    /// The time model of the clocks that sources and regulators use.
+    pub fn envelope(&self) -> Envelope {
+        let sync = self.clocks.sync.filter(|_| !self.regulators.free_running);
+        if let Some((rho, eta)) = self.clocks.pair_bounds.clone() {
+            return Envelope { rho, eta, delta: sync.map(Duration::seconds) };
+        }
+        let sources = self.flows.iter().filter(|flow| flow.clock.is_some()).map(|_| &self.clocks.promise);
+        Envelope::of((0..self.nodes.len()).map(|node| self.promise(ClockId::Node(node))).chain(sources), sync)
+    }
+}

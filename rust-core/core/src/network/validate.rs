@@ -1,0 +1,142 @@
+//! The checks that need no look-up of names.
+
+use super::{Contract, Flow, Kind, Link, Method, Network, Node, PRIORITIES};
+use crate::adaptation::check_margin;
+use crate::clock::{Clock, ClockSpec};
+use crate::error::require;
+use crate::regulator::{MOST_BITS, Scheduler, Setting};
+use crate::servo::Servo;
+use crate::transmitter::Transmitter;
+use crate::{Duration, Invalid, Rational};
+
+const MOST_NODES: usize = 100_000;
+const MOST_LINKS: usize = 1_000_000;
+const MOST_FLOWS: usize = 1_000_000;
+const LONGEST_NAME: usize = 256;
+const LARGEST_FRAME: u64 = 8_000_000;
+/// A greedy source releases its whole burst at one instant.
+const MOST_FRAMES_IN_A_BURST: u64 = 10_000_000;
+
+impl Network {
+    pub(super) fn validate(&self) -> Result<(), Invalid> {
+        each("node", &self.nodes, MOST_NODES, Node::validate)?;
+        each("link", &self.links, MOST_LINKS, Link::validate)?;
+        for (key, bits) in [
+            ("preamble", self.ethernet.preamble),
+            ("gap", self.ethernet.gap),
+            ("best-effort-frame", self.ethernet.best_effort_frame),
+        ] {
+            require(bits <= LARGEST_FRAME, key, "this size is out of range", "keep it within 1MB")
+                .map_err(|error| error.within("ethernet"))?;
+        }
+        each("flow", &self.flows, MOST_FLOWS, |flow| self.validate_flow(flow))?;
+        self.clocks.promise.validate().map_err(|error| error.within("clocks"))?;
+        self.envelope().validate().map_err(|error| error.within("clocks"))?;
+        self.validate_regulators().map_err(|error| error.within("regulators"))?;
+        self.validate_gptp().map_err(|error| error.within("gptp"))
+    }
+
+    fn validate_flow(&self, flow: &Flow) -> Result<(), Invalid> {
+        validate_name(&flow.name)?;
+        require(usize::from(flow.priority) < PRIORITIES, "priority", "there is no such priority", "use 0 to 7")?;
+        let frame_fits = (1..=LARGEST_FRAME).contains(&flow.frame);
+        require(frame_fits, "frame", "the frame size is out of range", "keep it between 1b and 1MB")?;
+        let deadline_fits = flow.deadline.is_none_or(|deadline| deadline > Duration::ZERO);
+        require(deadline_fits, "deadline", "the deadline is zero or negative", "give a positive time")?;
+        let bits = self.ethernet.wire_bits(flow.frame);
+        match &flow.contract {
+            Contract::Bucket(setting) => {
+                validate_setting(setting, bits)?;
+                let remedy = format!("keep it within {MOST_FRAMES_IN_A_BURST} frames");
+                require(setting.burst / bits <= MOST_FRAMES_IN_A_BURST, "burst", "the burst is too large", &remedy)?;
+            }
+            Contract::Period(period) => {
+                require(*period > Duration::ZERO, "period", "the period is zero or negative", "give a positive time")?;
+                validate_setting(&flow.contract.bucket(bits), bits)
+                    .map_err(|error| Invalid::new(error.problem, error.remedy).within("period"))?;
+            }
+        }
+        flow.sending.validate()?;
+        flow.clock.iter().try_for_each(validate_clock)?;
+        each("regulators", &flow.regulators, MOST_NODES, |own| {
+            own.setting.iter().try_for_each(|setting| validate_setting(setting, bits))
+        })
+    }
+
+    fn validate_regulators(&self) -> Result<(), Invalid> {
+        let regulators = &self.regulators;
+        regulators.steps.validate()?;
+        Scheduler::new(&Setting { rate: Rational::ONE, burst: MOST_BITS }, regulators.max_residence)?;
+        match (&regulators.margin, regulators.method) {
+            (Some(margin), Method::Adam) => check_margin(margin, &self.envelope()),
+            _ => Ok(()),
+        }
+    }
+
+    fn validate_gptp(&self) -> Result<(), Invalid> {
+        let Some(gptp) = &self.gptp else { return Ok(()) };
+        for (key, interval) in [("interval", gptp.interval), ("pdelay-interval", gptp.pdelay_interval)] {
+            let fits = (Duration::MILLISECOND..=Duration::SECOND * 1_000).contains(&interval);
+            require(fits, key, "the interval is out of range", "keep it between 1ms and 1000s")?;
+        }
+        Servo::new(gptp.servo.clone()).map(drop)
+    }
+
+    /// ADAM's proof needs a service curve, and none is known for an interleaved regulator.
+    pub(super) fn check_method_suits(&self, kind: Kind, node: &Node) -> Result<(), Invalid> {
+        if kind != Kind::Interleaved || self.regulators.method != Method::Adam {
+            return Ok(());
+        }
+        let problem = format!(
+            "ADAM holds only for per-flow regulators, because no service curve is known for an interleaved one, \
+             and `{}` is interleaved",
+            node.name
+        );
+        Err(Invalid::new(problem, "use per-flow regulators, or the cascade").within("method").within("regulators"))
+    }
+}
+
+impl Node {
+    fn validate(&self) -> Result<(), Invalid> {
+        validate_name(&self.name)?;
+        require(self.latency >= Duration::ZERO, "latency", "the latency is negative", "give 0s or more")?;
+        let classes_exist = self.classes.iter().all(|&class| usize::from(class) < PRIORITIES);
+        require(classes_exist, "classes", "there is no such queue", "use 0 to 7")?;
+        self.promise.iter().try_for_each(|promise| promise.validate().map_err(|error| error.within("promise")))?;
+        validate_clock(&self.clock)
+    }
+}
+
+impl Link {
+    fn validate(&self) -> Result<(), Invalid> {
+        require(self.delay >= Duration::ZERO, "delay", "the delay is negative", "give 0s or more")?;
+        require(self.between[0] != self.between[1], "between", "a link joins a node to itself", "name two nodes")?;
+        Transmitter::new(&self.rate).map(drop)
+    }
+}
+
+fn validate_name(name: &str) -> Result<(), Invalid> {
+    let fits = !name.trim().is_empty() && name.len() <= LONGEST_NAME && !name.contains(char::is_control);
+    require(fits, "name", "this cannot be a name", "use 1 to 256 bytes, without control characters")
+}
+
+fn validate_clock(spec: &ClockSpec) -> Result<(), Invalid> {
+    Clock::new(spec, 0).map(drop).map_err(|error| error.within("clock"))
+}
+
+fn validate_setting(setting: &Setting, frame_bits: u64) -> Result<(), Invalid> {
+    if setting.burst < frame_bits {
+        let frame = crate::units::format(&frame_bits.into(), crate::units::Dimension::Size, None);
+        let remedy = format!("raise it to {frame}, which is the frame with its preamble and gap");
+        return Err(Invalid::new("the burst is below one frame", remedy).within("burst"));
+    }
+    Scheduler::new(setting, None).map(drop)
+}
+
+fn each<T>(key: &str, items: &[T], most: usize, check: impl Fn(&T) -> Result<(), Invalid>) -> Result<(), Invalid> {
+    if items.len() > most {
+        return Err(Invalid::new("there are too many of these", format!("keep to {most}")).within(key));
+    }
+    let check_at = |(index, item)| check(item).map_err(|error: Invalid| error.within(index).within(key));
+    (0_usize..).zip(items).try_for_each(check_at)
+}

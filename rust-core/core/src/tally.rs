@@ -1,0 +1,77 @@
+//! Counts what happens to frames against their bounds and deadlines, whichever engine moves them.
+
+use crate::analysis::Analysis;
+use crate::network::Network;
+use crate::{Duration, TrueTime};
+
+/// A step in a frame's life. A `path` is an index into [`Analysis::paths`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FrameEvent {
+    Released { flow: usize, at: TrueTime },
+    Received { path: usize, released: TrueTime, at: TrueTime },
+    Dropped { path: usize, released: TrueTime },
+}
+
+/// What one listener of one flow has seen.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PathTally {
+    pub received: u64,
+    pub dropped: u64,
+    pub max_delay: Option<Duration>,
+    /// Frames over their bound.
+    pub violations: u64,
+    pub missed_deadlines: u64,
+    /// When the first frame that came too late was due.
+    pub first_missed: Option<TrueTime>,
+    pub bound: Option<Duration>,
+    pub deadline: Option<Duration>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Tally {
+    /// For each flow, the frames released.
+    pub sent: Vec<u64>,
+    /// In the order of [`Analysis::paths`].
+    pub paths: Vec<PathTally>,
+}
+
+impl Tally {
+    pub fn new(network: &Network, analysis: &Analysis) -> Self {
+        let blank = |path: &crate::analysis::PathBound| PathTally {
+            bound: path.bound(),
+            deadline: network.flows[path.flow].deadline,
+            ..PathTally::default()
+        };
+        Self { sent: vec![0; network.flows.len()], paths: analysis.paths.iter().map(blank).collect() }
+    }
+
+    #[inline]
+    pub fn record(&mut self, event: &FrameEvent) {
+        match *event {
+            FrameEvent::Released { flow, .. } => self.sent[flow] += 1,
+            FrameEvent::Dropped { path, .. } => self.paths[path].dropped += 1,
+            FrameEvent::Received { path, released, at } => {
+                let (tally, delay) = (&mut self.paths[path], at - released);
+                tally.received += 1;
+                tally.max_delay = tally.max_delay.max(Some(delay));
+                tally.violations += u64::from(tally.bound.is_some_and(|bound| delay > bound));
+                if let Some(deadline) = tally.deadline.filter(|&deadline| delay > deadline) {
+                    tally.missed_deadlines += 1;
+                    tally.first_missed.get_or_insert(released + deadline);
+                }
+            }
+        }
+    }
+
+    /// The frames over their bound, on all paths.
+    pub fn violations(&self) -> u64 {
+        self.paths.iter().map(|path| path.violations).sum()
+    }
+
+    /// Whether no frame was dropped, late or over its bound.
+    pub fn all_is_well(&self) -> bool {
+        self.paths.iter().all(|path| path.dropped + path.violations + path.missed_deadlines == 0)
+    }
+}
