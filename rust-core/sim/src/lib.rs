@@ -1,0 +1,97 @@
+//! The built-in engine: links, strict priority, regulators and clocks, in exact time.
+//!
+//! ```
+//! use skewline_core::analysis::analyze;
+//! use skewline_core::network::{Contract, Flow, Link, Network, Node};
+//! use skewline_sim::{Options, simulate};
+//!
+//! let mut network = Network::default();
+//! network.nodes = ["a", "b"].map(Node::new).into();
+//! network.links.push(Link::new("a", "b", 100_000_000.into()));
+//! network.flows.push(Flow::new("f", ["a", "b"], 992 * 8, Contract::Period("1ms".parse()?)));
+//!
+//! let run = simulate(&network, &analyze(&network)?, &Options::new("1s".parse()?), &mut ())?;
+//! assert_eq!(run.tally.paths[0].max_delay, Some("80us".parse()?));
+//! # Ok::<(), skewline_core::Invalid>(())
+//! ```
+
+mod agenda;
+mod engine;
+mod port;
+pub mod witness;
+
+use std::ops::ControlFlow;
+
+use skewline_core::analysis::Analysis;
+use skewline_core::network::Network;
+use skewline_core::regulator::Decision;
+use skewline_core::tally::{FrameEvent, Tally};
+use skewline_core::{Duration, Invalid, LocalTime, TrueTime};
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// Events at exactly this time still happen.
+    pub duration: Duration,
+    /// Selects the clocks' jitter and wander.
+    pub seed: u64,
+    /// The frames that each output queue holds, those waiting for their regulator included. More are dropped.
+    pub buffer: usize,
+}
+
+impl Options {
+    pub const DEFAULT_BUFFER: usize = 100_000;
+
+    pub fn new(duration: Duration) -> Self {
+        Self { duration, seed: 0, buffer: Self::DEFAULT_BUFFER }
+    }
+
+    pub fn validate(&self) -> Result<(), Invalid> {
+        if self.duration <= Duration::ZERO || self.duration > Duration::YEAR * 10 {
+            return Err(Invalid::new("the time to simulate is out of range", "give more than 0s, up to 10 years"));
+        }
+        if self.buffer == 0 {
+            return Err(Invalid::new("the buffer holds nothing", "give at least one frame"));
+        }
+        Ok(())
+    }
+}
+
+/// Sees a run as it goes, so that nothing has to be stored. A `hop` is an index into the analysis's routes.
+pub trait Observer {
+    /// Each path's frames come in order. A reception may be told up to a frame time and a link delay early.
+    fn frame(&mut self, _event: &FrameEvent) {}
+
+    fn decided(&mut self, _hop: usize, _arrival: LocalTime, _bits: u64, _decision: Decision) {}
+
+    /// Told before the regulator's next decision, if the network has a maximum residence time.
+    fn stepped_back(&mut self, _hop: usize, _now: LocalTime, _by: Duration) {}
+
+    /// Called every few thousand events. `Break` ends the run early.
+    fn progress(&mut self, _now: TrueTime) -> ControlFlow<()> {
+        ControlFlow::Continue(())
+    }
+}
+
+impl Observer for () {}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Run {
+    pub tally: Tally,
+    /// Less than was asked for, if the observer ended the run.
+    pub simulated: Duration,
+    /// Frames sent, counted once for each link.
+    pub crossings: u64,
+}
+
+/// Runs the `network` with the regulator settings of its `analysis`.
+pub fn simulate(
+    network: &Network,
+    analysis: &Analysis,
+    options: &Options,
+    observer: &mut impl Observer,
+) -> Result<Run, Invalid> {
+    options.validate()?;
+    Ok(engine::Engine::new(network, analysis, options, observer)?.run())
+}

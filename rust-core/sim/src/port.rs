@@ -1,0 +1,88 @@
+//! An output port: eight queues in strict priority, each in the order in which its frames become eligible.
+
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, VecDeque};
+
+use skewline_core::network::PRIORITIES;
+use skewline_core::transmitter::Transmitter;
+use skewline_core::{LocalTime, TrueTime};
+
+/// After the end of any run.
+pub(crate) const NEVER: TrueTime = TrueTime::from_fs(i128::MAX);
+
+/// When a frame may be sent. The local time orders frames that become eligible within one tick.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Eligibility {
+    pub(crate) at: TrueTime,
+    pub(crate) local: LocalTime,
+}
+
+impl Eligibility {
+    /// A frame that need not wait goes behind those that have waited until `now`.
+    pub(crate) fn at_once(now: TrueTime) -> Self {
+        Self { at: now, local: LocalTime::from_fs(i128::MAX) }
+    }
+}
+
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Waiting {
+    eligibility: Eligibility,
+    order: u64,
+    pub(crate) hop: usize,
+    pub(crate) released: TrueTime,
+}
+
+pub(crate) struct Port {
+    pub(crate) transmitter: Transmitter,
+    /// When this port is next served.
+    pub(crate) wake_at: TrueTime,
+    /// The release times of the frames on their way to the next node's regulators.
+    pub(crate) in_flight: VecDeque<TrueTime>,
+    /// A bit for each queue that holds a frame.
+    occupied: u8,
+    arrivals: u64,
+    queues: [BinaryHeap<Reverse<Waiting>>; PRIORITIES],
+}
+
+impl Port {
+    pub(crate) fn new(transmitter: Transmitter) -> Self {
+        let queues = Default::default();
+        Self { transmitter, wake_at: NEVER, in_flight: VecDeque::new(), occupied: 0, arrivals: 0, queues }
+    }
+
+    pub(crate) fn is_idle(&self, now: TrueTime) -> bool {
+        self.occupied == 0 && self.transmitter.free_at() <= now
+    }
+
+    pub(crate) fn waiting_in(&self, class: usize) -> usize {
+        self.queues[class].len()
+    }
+
+    pub(crate) fn push(&mut self, class: usize, eligibility: Eligibility, hop: usize, released: TrueTime) {
+        self.arrivals += 1;
+        self.occupied |= 1 << class;
+        self.queues[class].push(Reverse(Waiting { eligibility, order: self.arrivals, hop, released }));
+    }
+
+    /// The first eligible frame of the highest queue that has one.
+    pub(crate) fn pop(&mut self, now: TrueTime) -> Option<Waiting> {
+        let (class, _) = self.heads().find(|&(_, eligible_at)| eligible_at <= now)?;
+        if self.queues[class].len() == 1 {
+            self.occupied &= !(1 << class);
+        }
+        self.queues[class].pop().map(|waiting| waiting.0)
+    }
+
+    pub(crate) fn first_eligible_at(&self) -> TrueTime {
+        self.heads().map(|(_, eligible_at)| eligible_at).min().unwrap_or(NEVER)
+    }
+
+    fn heads(&self) -> impl Iterator<Item = (usize, TrueTime)> {
+        let mut left = self.occupied;
+        std::iter::from_fn(move || {
+            let class = left.checked_ilog2()? as usize;
+            left &= !(1 << class);
+            Some((class, self.queues[class].peek()?.0.eligibility.at))
+        })
+    }
+}

@@ -1,0 +1,94 @@
+//! Measures how fast a counterexample's delay grows.
+
+use skewline_core::analysis::Analysis;
+use skewline_core::network::Network;
+use skewline_core::tally::FrameEvent;
+use skewline_core::{Duration, Invalid, TrueTime};
+
+use super::{Shown, Witness, crossings_per_second, rounded};
+use crate::{Observer, Options, simulate};
+
+/// The longest run, in link crossings.
+const BUDGET: f64 = 3e7;
+const FIRST_RUN_FRAMES: f64 = 1_000.0;
+/// A measurement this close to the prediction needs no longer run.
+const CLOSE_ENOUGH: f64 = 0.02;
+
+/// Both rates are in seconds of delay per second.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Growth {
+    pub predicted: f64,
+    /// Over the second half of the run.
+    pub measured: f64,
+    pub max_delay: Option<Duration>,
+    /// When the flow first misses its deadline, if it has one.
+    pub first_miss: Option<Miss>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Miss {
+    Seen(TrueTime),
+    /// Too far off to simulate, and worked out from the growth.
+    Extrapolated(TrueTime),
+}
+
+pub(super) fn measure(network: Network, analysis: &Analysis, path: usize, predicted: f64) -> Result<Witness, Invalid> {
+    let flow = analysis.paths[path].flow;
+    let route = &analysis.routes.flows[flow];
+    let longest = (BUDGET / crossings_per_second(&network, analysis)).min(Duration::YEAR.seconds_f64());
+    let first_bits = FIRST_RUN_FRAMES * route.wire_bits as f64 + 4.0 * route.contract.burst as f64;
+    let deadline = network.flows[flow].deadline;
+    let until_missed = deadline.map(|deadline| 1.2 * deadline.seconds_f64() / predicted).filter(|&time| time < longest);
+    let mut seconds = (first_bits / route.contract.rate.to_f64()).max(until_missed.unwrap_or(0.0)).min(longest);
+    loop {
+        let duration = rounded(seconds, Duration::MILLISECOND);
+        let mut peaks = Peaks { path, half: TrueTime::from_fs(duration.fs() / 2), peaks: [None; 2] };
+        let options = Options { buffer: usize::MAX, ..Options::new(duration) };
+        let tally = simulate(&network, analysis, &options, &mut peaks)?.tally.paths.swap_remove(path);
+        let measured = peaks.growth();
+        if measured >= predicted * (1.0 - CLOSE_ENOUGH) || seconds >= longest {
+            let reached = tally.max_delay.unwrap_or_default();
+            let first_miss = deadline.map(|deadline| match (tally.first_missed, tally.max_delay) {
+                (Some(time), _) => Miss::Seen(time),
+                (None, None) if deadline < duration => Miss::Seen(TrueTime::at(deadline)),
+                (None, _) => {
+                    let remaining = (deadline - reached).seconds_f64() / predicted;
+                    Miss::Extrapolated(TrueTime::at(duration + Duration::from_seconds_f64(remaining.min(1e15))))
+                }
+            });
+            let growth = Growth { predicted, measured, max_delay: tally.max_delay, first_miss };
+            return Ok(Witness { network, duration, result: Shown::Growth(growth) });
+        }
+        seconds = (seconds * 4.0).min(longest);
+    }
+}
+
+/// The largest delay in each half of a run.
+struct Peaks {
+    path: usize,
+    half: TrueTime,
+    peaks: [Option<Duration>; 2],
+}
+
+impl Peaks {
+    fn growth(&self) -> f64 {
+        match self.peaks {
+            [Some(first), Some(second)] => (second - first).seconds_f64() / self.half.since_zero().seconds_f64(),
+            // A starved flow's frames age by a second every second.
+            [_, None] => 1.0,
+            [None, Some(_)] => 0.0,
+        }
+    }
+}
+
+impl Observer for Peaks {
+    fn frame(&mut self, event: &FrameEvent) {
+        if let FrameEvent::Received { path, released, at } = *event
+            && path == self.path
+        {
+            let peak = &mut self.peaks[usize::from(at > self.half)];
+            *peak = (*peak).max(Some(at - released));
+        }
+    }
+}

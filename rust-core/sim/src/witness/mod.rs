@@ -1,0 +1,58 @@
+//! Witnesses: a network with clocks and traffic that keep all its promises and do their worst, checked by simulation.
+
+mod growth;
+mod peak;
+
+pub use growth::{Growth, Miss};
+pub use peak::Peak;
+
+use skewline_core::analysis::{Analysis, Verdict, analyze};
+use skewline_core::network::Network;
+use skewline_core::source::Sending;
+use skewline_core::{Duration, Invalid, Rational};
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Witness {
+    pub network: Network,
+    /// How long to simulate it to see the result.
+    pub duration: Duration,
+    pub result: Shown,
+}
+
+#[derive(Clone, Debug)]
+pub enum Shown {
+    Growth(Growth),
+    Peak(Peak),
+}
+
+/// A witness for one entry of `analysis.paths`. An `unknown` verdict has none.
+pub fn witness(network: &Network, analysis: &Analysis, path: usize) -> Result<Witness, Invalid> {
+    let bound = &analysis.paths[path];
+    match (bound.bound(), analysis.counterexample(network, path), bound.trouble().and_then(|trouble| trouble.growth()))
+    {
+        (Some(bound), ..) => peak::search(network, analysis, path, bound),
+        (None, Some(counterexample), Some(predicted)) => {
+            let own = analyze(&counterexample)?;
+            // The analysis checks clocks and send times against the promises, and says `unknown` if they break one.
+            assert_eq!(own.paths[path].verdict(), Verdict::Unbounded, "{}", own.paths[path].reason());
+            growth::measure(counterexample, &own, path, predicted)
+        }
+        _ => Err(Invalid::new(
+            format!("the verdict on {} is unknown, so it has no witness", network.flows[bound.flow].name),
+            bound.reason(),
+        )),
+    }
+}
+
+/// The link crossings per second if every flow that sends at all is greedy.
+fn crossings_per_second(network: &Network, analysis: &Analysis) -> f64 {
+    let sending = network.flows.iter().zip(&analysis.routes.flows).filter(|(flow, _)| flow.sending != Sending::SILENT);
+    sending.map(|(_, route)| route.contract.rate.to_f64() / route.wire_bits as f64 * route.hops.len() as f64).sum()
+}
+
+/// Rounds up to whole `unit`s, so that times stay readable.
+fn rounded(seconds: f64, unit: Duration) -> Duration {
+    let time = Duration::from_seconds_f64(seconds).min(Duration::YEAR * 10).seconds();
+    Duration::at_least(&time.max(Rational::ZERO).round_up_to(&unit.seconds()))
+}
