@@ -1,0 +1,68 @@
+use std::fmt;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use annotate_snippets::{Level, Renderer, Snippet};
+use skewline_core::Invalid;
+
+/// Lines longer than this are not quoted.
+const LONGEST_EXCERPT: usize = 400;
+
+/// What is wrong with a file: its name, the line, the field and a remedy.
+#[derive(Clone, Debug, thiserror::Error)]
+pub struct FileError(Box<Details>);
+
+#[derive(Clone, Debug)]
+struct Details {
+    path: PathBuf,
+    line: Option<usize>,
+    /// The line's text, and the part of it that is meant.
+    excerpt: Option<(String, Range<usize>)>,
+    invalid: Invalid,
+}
+
+impl FileError {
+    pub fn new(path: &Path, line: Option<usize>, invalid: Invalid) -> Self {
+        Self(Box::new(Details { path: path.to_owned(), line, excerpt: None, invalid }))
+    }
+
+    pub fn io(path: &Path, doing: &str, error: &impl fmt::Display) -> Self {
+        let remedy = if doing == "read" { "check the path" } else { "check the folder, and the space left in it" };
+        Self::new(path, None, Invalid::new(format!("cannot {doing} it: {error}"), remedy))
+    }
+
+    /// An error at these bytes of the file's `text`.
+    pub fn at(path: &Path, text: &str, span: Range<usize>, invalid: Invalid) -> Self {
+        let Some(before) = text.get(..span.start) else { return Self::new(path, None, invalid) };
+        let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
+        let line = text[line_start..].lines().next().unwrap_or_default();
+        let marked = (span.start - line_start).min(line.len())..span.end.saturating_sub(line_start).min(line.len());
+        let quotable = line.len() <= LONGEST_EXCERPT && line.get(marked.clone()).is_some_and(|part| !part.is_empty());
+        let mut error = Self::new(path, Some(before.matches('\n').count() + 1), invalid);
+        error.0.excerpt = quotable.then(|| (line.to_owned(), marked));
+        error
+    }
+
+    pub fn line(&self) -> Option<usize> {
+        self.0.line
+    }
+
+    pub fn invalid(&self) -> &Invalid {
+        &self.0.invalid
+    }
+}
+
+impl fmt::Display for FileError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Details { path, line, excerpt, invalid } = &*self.0;
+        write!(f, "{}", path.display())?;
+        line.iter().try_for_each(|line| write!(f, ":{line}"))?;
+        write!(f, ": {invalid}")?;
+        if let Some(((text, marked), line)) = excerpt.as_ref().zip(*line) {
+            let snippet = Snippet::source(text).line_start(line).annotation(Level::Error.span(marked.clone()));
+            let rendered = Renderer::plain().render(Level::Error.title("").snippet(snippet)).to_string();
+            rendered.lines().skip(1).try_for_each(|line| write!(f, "\n{line}"))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,11 @@
+//! The files that the command line and the INET plugin both read or write.
+
+pub mod clock_log;
+mod error;
+pub mod frame_log;
+pub mod output;
+pub mod scenario;
+pub mod text;
+pub mod trace;
+
+pub use error::FileError;

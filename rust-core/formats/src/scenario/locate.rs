@@ -1,0 +1,111 @@
+//! Between a place in the file and a place among its keys, so that every error can give both.
+
+use std::ops::Range;
+
+use skewline_core::{Invalid, Key};
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use super::Scenario;
+use crate::FileError;
+
+type Value<'a> = Spanned<DeValue<'a>>;
+
+impl Scenario {
+    /// Adds the line to an error about this scenario's network.
+    pub fn locate(&self, invalid: Invalid) -> FileError {
+        let mut span = None;
+        if let Some(root) = self.root() {
+            let mut value = &root;
+            for key in &invalid.place {
+                let Some((.., child)) = children(value).find(|(found, ..)| found == key) else { break };
+                (value, span) = (child, Some(child.span()));
+            }
+        }
+        match span {
+            Some(span) => self.error_at(span, invalid),
+            None => FileError::new(&self.path, None, invalid),
+        }
+    }
+
+    pub(super) fn error_at(&self, span: Range<usize>, invalid: Invalid) -> FileError {
+        FileError::at(&self.path, &self.text, span, invalid)
+    }
+
+    pub(super) fn syntax_error(&self, error: &toml::de::Error) -> FileError {
+        let remedy = "write TOML, with names and quantities in straight quotes, as in rate = \"100Mbps\"";
+        self.error_at(
+            error.span().unwrap_or_default(),
+            Invalid::new(error.message().trim().replace('\n', ", "), remedy),
+        )
+    }
+
+    pub(super) fn value_error(&self, error: &toml::de::Error) -> FileError {
+        let message = error.message().trim();
+        let quoted: Vec<&str> = message.split('`').skip(1).step_by(2).collect();
+        let mut invalid = match (message.split(' ').take(2).collect::<Vec<_>>().as_slice(), quoted.as_slice()) {
+            (["unknown", "field"], [key, known @ ..]) => Invalid::unknown("key", key, known.iter().copied()),
+            (["missing", "field"], [key]) => Invalid::new(format!("`{key}` is missing"), "add it"),
+            _ => match message.rsplit_once("; ").or_else(|| message.rsplit_once(", ")) {
+                Some((problem, remedy)) => Invalid::new(problem, remedy),
+                None => Invalid::new(message, "correct the value"),
+            },
+        };
+        let span = error.span().unwrap_or_default();
+        invalid.place = self.root().and_then(|root| place_of(&root, &span)).unwrap_or_default();
+        self.error_at(span, invalid)
+    }
+
+    fn root(&self) -> Option<Value<'_>> {
+        let document = DeTable::parse(&self.text).ok()?;
+        Some(Spanned::new(document.span(), DeValue::Table(document.into_inner())))
+    }
+}
+
+/// Each child with its key, and the span of that key.
+fn children<'a, 'i>(value: &'a Value<'i>) -> impl Iterator<Item = (Key, Range<usize>, &'a Value<'i>)> {
+    let entries = value.get_ref().as_table().into_iter().flatten();
+    let items = value.get_ref().as_array().into_iter().flat_map(|array| array.iter().enumerate());
+    let entries = entries.map(|(key, child)| (Key::Name(key.get_ref().to_lowercase()), key.span(), child));
+    entries.chain(items.map(|(index, child)| (Key::Index(index), child.span(), child)))
+}
+
+fn place_of(value: &Value<'_>, span: &Range<usize>) -> Option<Vec<Key>> {
+    children(value).find_map(|(key, key_span, child)| {
+        let here = key_span == *span || child.span() == *span;
+        let mut place = place_of(child, span).or_else(|| here.then(Vec::new))?;
+        place.insert(0, key);
+        Some(place)
+    })
+}
+
+/// Keys may be written in any letter case.
+pub(super) fn lower_keys(table: &mut DeTable<'_>) -> Result<(), (Range<usize>, Invalid)> {
+    fn lower_within(value: &mut DeValue<'_>) -> Result<(), (Range<usize>, Invalid)> {
+        match value {
+            DeValue::Table(table) => lower_keys(table),
+            DeValue::Array(array) => array.iter_mut().try_for_each(|item| lower_within(item.get_mut())),
+            _ => Ok(()),
+        }
+    }
+    for (mut key, mut value) in std::mem::take(table) {
+        lower_within(value.get_mut())?;
+        if key.get_ref().contains(char::is_uppercase) {
+            *key.get_mut() = key.get_ref().to_lowercase().into();
+        }
+        let span = key.span();
+        let Some(earlier) = table.get_mut(key.get_ref().as_ref()) else {
+            table.insert(key, value);
+            continue;
+        };
+        let (DeValue::Array(all), DeValue::Array(more)) = (earlier.get_mut(), value.into_inner()) else {
+            return Err((span, Invalid::new("this key is given twice, in different letter case", "keep one")));
+        };
+        if !more.iter().chain(all.iter()).all(|item| item.get_ref().is_table()) {
+            return Err((span, Invalid::new("this list is given twice, in different letter case", "keep one")));
+        }
+        more.into_iter().for_each(|item| all.push(item));
+        all.sort_by_key(|item| item.span().start);
+    }
+    Ok(())
+}

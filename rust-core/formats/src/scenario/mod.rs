@@ -1,0 +1,100 @@
+//! The scenario file, format 1. docs/scenario.md is its reference.
+
+mod from_network;
+mod locate;
+mod schema;
+mod to_network;
+mod values;
+
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+use skewline_core::Invalid;
+use skewline_core::clock::ClockSpec;
+use skewline_core::network::Network;
+use toml::de::{DeTable, DeValue};
+
+use crate::FileError;
+
+const FORMAT: i64 = 1;
+
+/// A scenario's text, which can point at the cause of any later error.
+#[derive(Clone, Debug)]
+pub struct Scenario {
+    path: PathBuf,
+    text: String,
+}
+
+impl Scenario {
+    pub fn read(path: &Path) -> Result<Self, FileError> {
+        Ok(Self::from_text(path, crate::text::read(path)?))
+    }
+
+    /// The `path` names it in errors, and is where the files that it refers to are sought.
+    pub fn from_text(path: &Path, text: String) -> Self {
+        Self { path: path.to_owned(), text }
+    }
+
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// A text that holds only the keys of one `clock` table.
+    pub fn clock(&self) -> Result<ClockSpec, FileError> {
+        let document = DeTable::parse(&self.text).map_err(|error| self.syntax_error(&error))?;
+        let clock = schema::Clock::deserialize(toml::de::Deserializer::from(document));
+        clock.map_err(|error| self.value_error(&error))?.convert(self.folder()).map_err(|invalid| self.locate(invalid))
+    }
+
+    fn folder(&self) -> &Path {
+        self.path.parent().unwrap_or(Path::new(""))
+    }
+
+    /// The network, checked in full.
+    pub fn network(&self) -> Result<Network, FileError> {
+        let mut document = DeTable::parse(&self.text).map_err(|error| self.syntax_error(&error))?;
+        locate::lower_keys(document.get_mut()).map_err(|(span, invalid)| self.error_at(span, invalid))?;
+        check_format(document.get_ref()).map_err(|invalid| self.locate(invalid))?;
+        let file = schema::File::deserialize(toml::de::Deserializer::from(document));
+        let file = file.map_err(|error| self.value_error(&error))?;
+        let network = file.into_network(self.folder()).map_err(|invalid| self.locate(invalid))?;
+        network.routes().map_err(|invalid| self.locate(invalid))?;
+        Ok(network)
+    }
+}
+
+/// A scenario that reads back as this `network`.
+pub fn to_toml(network: &Network) -> String {
+    let mut document = toml_edit::ser::to_document(&schema::File::from(network)).expect("every value has a TOML form");
+    for (_, item) in document.iter_mut() {
+        let value = std::mem::take(item);
+        let section = value.into_table().map(Into::into);
+        *item = section.or_else(|value| value.into_array_of_tables().map(Into::into)).unwrap_or_else(|value| value);
+    }
+    document.to_string()
+}
+
+/// The JSON Schema of a scenario, for editors.
+pub fn json_schema() -> schemars::Schema {
+    schemars::schema_for!(schema::File)
+}
+
+/// Comes first, because a newer format may have keys that would only confuse the other checks.
+fn check_format(document: &DeTable<'_>) -> Result<(), Invalid> {
+    let Some(value) = document.get("format") else {
+        return Err(Invalid::new("the format version is missing", format!("start the file with `format = {FORMAT}`")));
+    };
+    let version = match value.get_ref() {
+        DeValue::Integer(integer) => i64::from_str_radix(integer.as_str(), integer.radix()).ok(),
+        _ => None,
+    };
+    let invalid = match version {
+        Some(FORMAT) => return Ok(()),
+        Some(newer) if newer > FORMAT => Invalid::new(
+            format!("format {newer} is newer than this release, which reads format {FORMAT}"),
+            "update Skewline",
+        ),
+        _ => Invalid::new("this is no format version", format!("write `format = {FORMAT}`")),
+    };
+    Err(invalid.within("format"))
+}

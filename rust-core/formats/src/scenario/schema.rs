@@ -1,0 +1,198 @@
+//! The keys of a scenario. The comments here are what editors show.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::values::{
+    Aging, FreeRunning, Frequency, KindWord, MethodWord, Number, Preset, Rate, Size, Stepping, Temperature, Time,
+};
+
+macro_rules! tables {
+    ($($(#[$meta:meta])* struct $name:ident { $($(#[$doc:meta])* $key:ident: $type:ty,)* })*) => {$(
+        #[derive(Deserialize, Serialize, JsonSchema, PartialEq)]
+        #[serde(deny_unknown_fields, rename_all = "kebab-case", expecting = "a table of keys")]
+        $(#[$meta])*
+        pub(super) struct $name {
+            $($(#[$doc])* pub(super) $key: $type,)*
+        }
+    )*};
+}
+
+tables! {
+    /// A TSN network with imperfect clocks.
+    #[schemars(title = "Skewline scenario")]
+    struct File {
+        /// The format version: 1.
+        format: i64,
+        clocks: Option<Clocks>,
+        regulators: Option<Regulators>,
+        ethernet: Option<Ethernet>,
+        gptp: Option<Gptp>,
+        node: Option<Vec<Node>>,
+        link: Option<Vec<Link>>,
+        flow: Option<Vec<Flow>>,
+    }
+
+    /// What every clock promises. The analysis uses this.
+    #[derive(Default)]
+    struct Clocks {
+        /// IEEE 802.1AS clocks: free-running, within 1us, or within 125ms. Other keys override it.
+        preset: Option<Preset>,
+        /// The bound on the frequency offset. Default: 100ppm.
+        tolerance: Option<Frequency>,
+        /// The bound on the frequency wander. Default: 0ppm.
+        wander: Option<Frequency>,
+        /// What a servo may add to the frequency error. Default: 0ppm.
+        servo: Option<Frequency>,
+        /// Peak to peak. Default: 2ns.
+        jitter: Option<Time>,
+        /// The resolution. Default: unlimited.
+        tick: Option<Time>,
+        /// The stability bound of any two clocks; with eta, it replaces the keys above.
+        rho: Option<Number>,
+        /// The jitter bound of any two clocks.
+        eta: Option<Time>,
+        /// Delta, the largest difference between two clocks. Absent if they are not synchronized.
+        sync: Option<Time>,
+    }
+
+    /// What this node's clock promises, where it differs from the other clocks.
+    #[derive(Default)]
+    struct Promise {
+        tolerance: Option<Frequency>,
+        wander: Option<Frequency>,
+        servo: Option<Frequency>,
+        jitter: Option<Time>,
+        tick: Option<Time>,
+    }
+
+    #[derive(Default)]
+    struct Regulators {
+        /// Default: interleaved.
+        kind: Option<KindWord>,
+        /// How the regulators are set. Default: cascade.
+        method: Option<MethodWord>,
+        /// ADAM's W. Default: chosen to minimise the bounds.
+        margin: Option<Number>,
+        /// Rates are rounded up to this step. Default: 1bps.
+        rate_step: Option<Rate>,
+        /// Bursts are rounded up to this step. Default: 1b.
+        burst_step: Option<Size>,
+        /// A frame that would wait longer is dropped. Default: no limit.
+        max_residence: Option<Time>,
+        /// The clock that sources and regulators use under gPTP. Default: synchronized.
+        clock: Option<FreeRunning>,
+    }
+
+    #[derive(Default)]
+    struct Ethernet {
+        /// Sent before a frame. Default: 8B.
+        preamble: Option<Size>,
+        /// Idle after a frame. Default: 12B.
+        gap: Option<Size>,
+        /// The largest unlisted frame, below every priority; 0B for none. Default: 1522B.
+        best_effort_frame: Option<Size>,
+    }
+
+    /// Synchronizes the nodes' clocks.
+    struct Gptp {
+        grandmaster: String,
+        /// Pairs of master and slave. Default: the shortest paths from the grandmaster.
+        tree: Option<Vec<[String; 2]>>,
+        /// Between Sync messages. Default: 125ms.
+        interval: Option<Time>,
+        /// Between measurements of a link's delay. Default: 1s.
+        pdelay_interval: Option<Time>,
+        /// Default: pi.
+        servo: Option<Stepping>,
+        /// The PI servo's proportional gain, per measurement. Default: 0.16.
+        proportional: Option<Number>,
+        /// The PI servo's integral gain, per measurement. Default: 0.016.
+        integral: Option<Number>,
+        /// The bound on the PI servo's frequency correction. Default: 250ppm.
+        max_correction: Option<Frequency>,
+    }
+
+    struct Node {
+        name: String,
+        /// From a frame's last bit to its regulator. Default: 0s.
+        latency: Option<Time>,
+        /// This node's kind of regulator.
+        regulator: Option<KindWord>,
+        /// The output queue of each of the eight priorities. Default: one queue each.
+        classes: Option<[u8; 8]>,
+        promise: Option<Promise>,
+        clock: Option<Clock>,
+    }
+
+    /// What a clock does in simulation. Default: ideal.
+    #[derive(Default)]
+    struct Clock {
+        /// The frequency offset at 25degC.
+        drift: Option<Frequency>,
+        /// Added to every reading.
+        offset: Option<Time>,
+        /// Readings are rounded down to it.
+        tick: Option<Time>,
+        /// Pairs of true time and temperature, linear in between.
+        temperature: Option<Vec<(Time, Temperature)>>,
+        /// The change of frequency for each kelvin above 25degC.
+        per_kelvin: Option<Frequency>,
+        aging: Option<Aging>,
+        /// The bound on a random, smooth change of frequency.
+        wander: Option<Frequency>,
+        /// The time scale of the fastest wander. Default: 1s.
+        wander_time: Option<Time>,
+        /// Random phase noise, peak to peak.
+        jitter: Option<Time>,
+        /// Pairs of true time and time error, linear in between.
+        error: Option<Vec<(Time, Time)>>,
+        /// A CSV file or ptp4l log to replay as the time error, relative to the scenario.
+        error_file: Option<String>,
+        /// Restarts the error or the temperature this long after its first point.
+        repeat: Option<Time>,
+    }
+
+    /// Full duplex.
+    struct Link {
+        between: [String; 2],
+        rate: Rate,
+        /// Default: 0s.
+        delay: Option<Time>,
+    }
+
+    struct Flow {
+        name: String,
+        /// The nodes from talker to listener.
+        path: Option<Vec<String>>,
+        /// For multicast: one path to each listener.
+        paths: Option<Vec<Vec<String>>>,
+        /// 0 to 7. Default: 0.
+        priority: Option<u8>,
+        /// From destination address to FCS.
+        frame: Size,
+        /// Counts preamble, frame and gap, in the source's clock.
+        rate: Option<Rate>,
+        /// Counts preamble, frame and gap.
+        burst: Option<Size>,
+        /// One frame per period, in place of rate and burst.
+        period: Option<Time>,
+        deadline: Option<Time>,
+        /// The source is greedy from this local time. Default: from the start of the run.
+        start: Option<Time>,
+        /// Local send times, in place of a greedy source.
+        send: Option<Vec<Time>>,
+        /// Repeats the send times.
+        repeat: Option<Time>,
+        clock: Option<Clock>,
+        /// Your own regulators for this flow.
+        regulators: Option<Vec<OwnRegulator>>,
+    }
+
+    struct OwnRegulator {
+        node: String,
+        kind: Option<KindWord>,
+        rate: Option<Rate>,
+        burst: Option<Size>,
+    }
+}

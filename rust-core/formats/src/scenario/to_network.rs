@@ -1,0 +1,208 @@
+//! From a scenario's keys to the core's network: defaults, and keys that exclude or need each other.
+
+use std::path::Path;
+
+use skewline_core::clock::ClockSpec;
+use skewline_core::network::{self, Contract, Network};
+use skewline_core::regulator::Setting;
+use skewline_core::servo::{PiGains, ServoSpec};
+use skewline_core::source::Sending;
+use skewline_core::{Duration, Invalid, LocalTime, Promise, TrueTime};
+
+use super::schema;
+use crate::clock_log;
+
+/// Copies each value that the file gives over its default.
+macro_rules! override_with {
+    ($from:expr => $to:expr; $($key:ident),*) => {$(
+        if let Some(value) = $from.$key {
+            $to.$key = value.0;
+        }
+    )*};
+}
+
+fn conflict(key: &str, problem: &str, remedy: &str) -> Invalid {
+    Invalid::new(problem, remedy).within(key)
+}
+
+fn each<T, U>(key: &str, items: Option<Vec<T>>, convert: impl Fn(T) -> Result<U, Invalid>) -> Result<Vec<U>, Invalid> {
+    let items = (0_usize..).zip(items.unwrap_or_default());
+    items.map(|(index, item)| convert(item).map_err(|error| error.within(index).within(key))).collect()
+}
+
+impl schema::File {
+    pub(super) fn into_network(self, folder: &Path) -> Result<Network, Invalid> {
+        let mut network = Network::default();
+        network.clocks = self.clocks.unwrap_or_default().convert().map_err(|error| error.within("clocks"))?;
+        network.regulators = self.regulators.unwrap_or_default().convert();
+        let ethernet = self.ethernet.unwrap_or_default();
+        override_with!(ethernet => network.ethernet; preamble, gap, best_effort_frame);
+        network.gptp = self.gptp.map(schema::Gptp::convert).transpose().map_err(|error| error.within("gptp"))?;
+        network.nodes = each("node", self.node, |node| node.convert(&network.clocks, folder))?;
+        network.links = each("link", self.link, |link| Ok(link.convert()))?;
+        network.flows = each("flow", self.flow, |flow| flow.convert(folder))?;
+        if network.flows.is_empty() {
+            return Err(Invalid::new("the scenario has no flow", "add a [[flow]]; `skewline init` writes an example"));
+        }
+        Ok(network)
+    }
+}
+
+impl schema::Clocks {
+    fn convert(self) -> Result<network::Clocks, Invalid> {
+        let Self { tolerance, wander, servo, jitter, tick, .. } = self;
+        let promise = schema::Promise { tolerance, wander, servo, jitter, tick };
+        let mut clocks = network::Clocks::default();
+        clocks.pair_bounds = match (self.rho, self.eta) {
+            (Some(_), Some(_)) if promise != schema::Promise::default() => {
+                let remedy = "leave out either rho and eta, or tolerance, wander, servo, jitter and tick";
+                return Err(conflict("rho", "the clocks' promise is given in two ways", remedy));
+            }
+            (Some(rho), Some(eta)) => Some((rho.0, eta.0.seconds())),
+            (Some(_), None) => return Err(conflict("rho", "rho needs eta", "add it, as in eta = \"4ns\"")),
+            (None, Some(_)) => return Err(conflict("eta", "eta needs rho", "add it, as in rho = \"1.0002\"")),
+            (None, None) => None,
+        };
+        clocks.promise = promise.over(clocks.promise);
+        let preset = self.preset.and_then(|preset| preset.0).map(|delta| Duration::at_least(&delta));
+        clocks.sync = self.sync.map(|sync| sync.0).or(preset);
+        Ok(clocks)
+    }
+}
+
+impl schema::Promise {
+    fn over(self, mut promise: Promise) -> Promise {
+        override_with!(self => promise; tolerance, wander, servo, jitter, tick);
+        promise
+    }
+}
+
+impl schema::Regulators {
+    fn convert(self) -> network::Regulators {
+        let mut regulators = network::Regulators::default();
+        override_with!(self => regulators; kind, method);
+        regulators.margin = self.margin.map(|margin| margin.0);
+        regulators.steps.rate = self.rate_step.map_or(regulators.steps.rate, |step| step.0);
+        regulators.steps.burst = self.burst_step.map_or(regulators.steps.burst, |step| step.0);
+        regulators.max_residence = self.max_residence.map(|time| time.0);
+        regulators.free_running = self.clock.is_some_and(|clock| clock.0);
+        regulators
+    }
+}
+
+impl schema::Gptp {
+    fn convert(self) -> Result<network::Gptp, Invalid> {
+        let mut gptp = network::Gptp::new(self.grandmaster);
+        gptp.tree = self.tree.unwrap_or_default();
+        override_with!(self => gptp; interval, pdelay_interval);
+        let tuned = self.proportional.is_some() || self.integral.is_some() || self.max_correction.is_some();
+        let mut gains = PiGains::default();
+        gains.proportional = self.proportional.map_or(gains.proportional, |gain| gain.0.to_f64());
+        gains.integral = self.integral.map_or(gains.integral, |gain| gain.0.to_f64());
+        override_with!(self => gains; max_correction);
+        gptp.servo = match self.servo.is_some_and(|stepping| stepping.0) {
+            true if tuned => return Err(conflict("servo", "a stepping servo has no gains", "leave them out")),
+            true => ServoSpec::Step,
+            false => ServoSpec::Pi(gains),
+        };
+        Ok(gptp)
+    }
+}
+
+impl schema::Node {
+    fn convert(self, clocks: &network::Clocks, folder: &Path) -> Result<network::Node, Invalid> {
+        if self.promise.is_some() && clocks.pair_bounds.is_some() {
+            return Err(conflict(
+                "promise",
+                "rho and eta already hold for every clock",
+                "give tolerance in their place",
+            ));
+        }
+        let mut node = network::Node::new(self.name);
+        override_with!(self => node; latency);
+        node.regulator = self.regulator.map(|kind| kind.0);
+        node.classes = self.classes.unwrap_or(node.classes);
+        node.promise = self.promise.map(|promise| promise.over(clocks.promise.clone()));
+        node.clock = self.clock.unwrap_or_default().convert(folder)?;
+        Ok(node)
+    }
+}
+
+impl schema::Clock {
+    pub(super) fn convert(self, folder: &Path) -> Result<ClockSpec, Invalid> {
+        let mut spec = ClockSpec::default();
+        override_with!(self => spec; drift, offset, tick, per_kelvin, aging, wander, jitter);
+        spec.wander_time = self.wander_time.map(|time| time.0);
+        spec.repeat = self.repeat.map(|time| time.0);
+        let temperature = self.temperature.into_iter().flatten();
+        spec.temperature = temperature.map(|(time, celsius)| (TrueTime::at(time.0), celsius.0)).collect();
+        let in_file = |problem: &str, remedy: &str| conflict("error-file", problem, remedy).within("clock");
+        spec.error = match (self.error, self.error_file) {
+            (Some(_), Some(_)) => return Err(in_file("the time error is given twice", "leave out `error`")),
+            (None, Some(file)) => clock_log::read_for_replay(&folder.join(file))
+                .map_err(|error| in_file(&error.to_string(), "the clock replays that file"))?,
+            (points, None) => {
+                points.into_iter().flatten().map(|(time, error)| (TrueTime::at(time.0), error.0)).collect()
+            }
+        };
+        Ok(spec)
+    }
+}
+
+impl schema::Link {
+    fn convert(self) -> network::Link {
+        let [a, b] = self.between;
+        let mut link = network::Link::new(a, b, self.rate.0);
+        override_with!(self => link; delay);
+        link
+    }
+}
+
+impl schema::Flow {
+    fn convert(self, folder: &Path) -> Result<network::Flow, Invalid> {
+        let contract = match (self.rate, self.burst, self.period) {
+            (Some(rate), Some(burst), None) => Contract::Bucket(Setting { rate: rate.0, burst: burst.0 }),
+            (None, None, Some(period)) => Contract::Period(period.0),
+            (.., Some(_)) => {
+                return Err(conflict("period", "a period replaces rate and burst", "give one or the other"));
+            }
+            (rate, ..) => {
+                let key = if rate.is_some() { "burst" } else { "rate" };
+                return Err(conflict(key, &format!("`{key}` is missing"), "give rate and burst, or a period"));
+            }
+        };
+        let mut flow = network::Flow::new(self.name, [""; 0], self.frame.0, contract);
+        flow.paths = match (self.path, self.paths) {
+            (Some(path), None) => vec![path],
+            (None, Some(paths)) => paths,
+            (Some(_), Some(_)) => return Err(conflict("paths", "both `path` and `paths` are given", "keep one")),
+            (None, None) => {
+                return Err(conflict("path", "`path` is missing", "list the nodes from talker to listener"));
+            }
+        };
+        flow.sending = match (self.start, self.send, self.repeat) {
+            (start, None, None) => Sending::Greedy { start: start.map(|time| LocalTime::at(time.0)) },
+            (None, Some(times), repeat) => Sending::At {
+                times: times.into_iter().map(|time| LocalTime::at(time.0)).collect(),
+                repeat: repeat.map(|time| time.0),
+            },
+            (Some(_), Some(_), _) => return Err(conflict("start", "`send` replaces `start`", "keep one")),
+            (_, None, Some(_)) => return Err(conflict("repeat", "there is nothing to repeat", "give `send` times")),
+        };
+        flow.priority = self.priority.unwrap_or_default();
+        flow.deadline = self.deadline.map(|time| time.0);
+        flow.clock = self.clock.map(|clock| clock.convert(folder)).transpose()?;
+        flow.regulators = each("regulators", self.regulators, schema::OwnRegulator::convert)?;
+        Ok(flow)
+    }
+}
+
+impl schema::OwnRegulator {
+    fn convert(self) -> Result<network::OwnRegulator, Invalid> {
+        if self.rate.is_some() != self.burst.is_some() {
+            return Err(conflict("rate", "a setting needs a rate and a burst", "give both"));
+        }
+        let setting = self.rate.zip(self.burst).map(|(rate, burst)| Setting { rate: rate.0, burst: burst.0 });
+        Ok(network::OwnRegulator::new(self.node, self.kind.map(|kind| kind.0), setting))
+    }
+}

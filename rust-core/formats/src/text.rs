@@ -1,0 +1,71 @@
+//! Text as people save it: UTF-8 or UTF-16, with or without a byte-order mark, or Windows-1252.
+
+use std::borrow::Cow;
+use std::fs::File;
+use std::io::{BufRead, BufReader, Cursor, Read};
+use std::path::Path;
+
+use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use skewline_core::Invalid;
+
+use crate::FileError;
+
+const LARGEST_FILE: u64 = 16 << 20;
+const LONGEST_LINE: u64 = 1 << 20;
+
+/// A whole file of up to 16 MiB, with `\n` ending its lines.
+pub fn read(path: &Path) -> Result<String, FileError> {
+    let mut bytes = Vec::new();
+    open(path)?.take(LARGEST_FILE + 1).read_to_end(&mut bytes).map_err(|error| FileError::io(path, "read", &error))?;
+    if bytes.len() as u64 > LARGEST_FILE {
+        return Err(FileError::new(path, None, Invalid::new("the file is too large", "keep it within 16 MiB")));
+    }
+    Ok(decode(&bytes).replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+/// Calls `each` with every line and its number, without holding the file in memory.
+pub(crate) fn read_lines(
+    path: &Path,
+    mut each: impl FnMut(&str, usize) -> Result<(), Invalid>,
+) -> Result<(), FileError> {
+    let mut reader = BufReader::with_capacity(1 << 16, open(path)?);
+    let mut bytes = Vec::new();
+    let mut number = 0;
+    loop {
+        bytes.clear();
+        let length = (&mut reader).take(LONGEST_LINE).read_until(b'\n', &mut bytes);
+        match length.map_err(|error| FileError::io(path, "read", &error))? as u64 {
+            0 => return Ok(()),
+            LONGEST_LINE => {
+                let invalid = Invalid::new("the line is longer than 1 MiB", "check that this is a text file");
+                return Err(FileError::new(path, Some(number + 1), invalid));
+            }
+            _ => {}
+        }
+        for line in decode(&bytes).trim_end_matches(['\r', '\n']).split('\r') {
+            number += 1;
+            each(line, number).map_err(|invalid| FileError::new(path, Some(number), invalid))?;
+        }
+    }
+}
+
+/// The file's bytes, with UTF-16 turned into UTF-8 and a byte-order mark removed.
+fn open(path: &Path) -> Result<impl Read, FileError> {
+    let failed = |error: std::io::Error| FileError::io(path, "read", &error);
+    let mut file = File::open(path).map_err(failed)?;
+    let mut start = Vec::new();
+    (&mut file).take(2).read_to_end(&mut start).map_err(failed)?;
+    // Every format here starts with an ASCII character, so a zero byte gives unmarked UTF-16 away.
+    let unmarked = match start[..] {
+        [1..=255, 0] => Some(UTF_16LE),
+        [0, 1..=255] => Some(UTF_16BE),
+        _ => None,
+    };
+    let mut decoder = DecodeReaderBytesBuilder::new();
+    Ok(decoder.encoding(unmarked).utf8_passthru(true).strip_bom(true).build(Cursor::new(start).chain(file)))
+}
+
+fn decode(bytes: &[u8]) -> Cow<'_, str> {
+    std::str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Cow::Borrowed)
+}
