@@ -1,0 +1,22 @@
+//! Compiles the C++ half of the bridge, and puts its header where CMake asks for it.
+
+use std::path::PathBuf;
+use std::{env, fs, io};
+
+fn main() -> io::Result<()> {
+    cxx_build::bridge("src/bridge.rs").std("c++17").compile("skewline_bridge");
+    println!("cargo::rerun-if-changed=src/bridge.rs");
+    println!("cargo::rerun-if-env-changed=SKEWLINE_INCLUDE_DIR");
+
+    let out = PathBuf::from(env::var_os("OUT_DIR").ok_or(io::ErrorKind::NotFound)?);
+    let header = fs::read(out.join("cxxbridge/include/skewline-ffi/src/bridge.rs.h"))?;
+    for folder in [out.join("include")].into_iter().chain(env::var_os("SKEWLINE_INCLUDE_DIR").map(PathBuf::from)) {
+        let path = folder.join("skewline/bridge.h");
+        // Rewriting an unchanged header would rebuild all C++.
+        if fs::read(&path).ok().as_ref() != Some(&header) {
+            fs::create_dir_all(folder.join("skewline"))?;
+            fs::write(path, &header)?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,229 @@
+//! What C++ sees. A `double` is in the unit of its NED parameter, and NaN stands for "not given". An `i64` time is
+//! a raw OMNeT++ time, in units of ten to the `time_exponent` seconds.
+
+use crate::inet::{
+    Auditor, Monitor, Oscillator, Plan, Regulators, Servo, Source, new_auditor, new_monitor, new_oscillator, new_plan,
+    new_regulators, new_servo, new_source, wire_bits,
+};
+
+#[cxx::bridge(namespace = "skewline::bridge")]
+pub(crate) mod ffi {
+    struct Point {
+        seconds: f64,
+        value: f64,
+    }
+
+    #[derive(Default)]
+    struct OscillatorSpec {
+        tick: i64,
+        drift_ppm: f64,
+        temperature: Vec<Point>,
+        ppm_per_kelvin: f64,
+        ppm_per_year: f64,
+        wander_ppm: f64,
+        wander_time: f64,
+        jitter: f64,
+        error: Vec<Point>,
+        error_file: String,
+        repeat: f64,
+        seed: u64,
+    }
+
+    extern "Rust" {
+        type Oscillator;
+        fn new_oscillator(spec: &OscillatorSpec, time_exponent: i32) -> Result<Box<Oscillator>>;
+        fn ticks_in(self: &Oscillator, interval: i64) -> Result<i64>;
+        fn interval_for(self: &Oscillator, ticks: i64) -> Result<i64>;
+    }
+
+    struct SchedulerSpec {
+        name: String,
+        rate: f64,
+        burst: i64,
+        /// Negative for no limit.
+        max_residence: f64,
+    }
+
+    /// Frames with equal keys share a scheduler group.
+    #[derive(Clone, Copy, PartialEq, Eq, Hash)]
+    struct GroupKey {
+        owner: i32,
+        port: i32,
+        priority: i32,
+    }
+
+    struct Admission {
+        discarded: bool,
+        eligible_at: i64,
+    }
+
+    extern "Rust" {
+        /// All the schedulers of one simulation.
+        type Regulators;
+        fn new_regulators(time_exponent: i32) -> Result<Box<Regulators>>;
+        fn add(self: &mut Regulators, spec: &SchedulerSpec) -> Result<usize>;
+        fn admit(self: &mut Regulators, id: usize, group: GroupKey, arrival: i64, bits: i64) -> Result<Admission>;
+        fn clock_was_set(self: &mut Regulators, id: usize, from: i64, to: i64) -> Result<()>;
+        fn tokens(self: &Regulators, id: usize, now: i64) -> Result<f64>;
+        fn trace_to(self: &mut Regulators, path: &str) -> Result<()>;
+        fn finish_trace(self: &mut Regulators) -> Result<()>;
+        /// What a packet takes on the wire, as a tagged frame with preamble and gap.
+        fn wire_bits(payload: u32) -> i64;
+    }
+
+    struct Adjustment {
+        step: i64,
+        frequency_ppm: f64,
+    }
+
+    extern "Rust" {
+        type Servo;
+        fn new_servo(proportional: f64, integral: f64, max_ppm: f64, time_exponent: i32) -> Result<Box<Servo>>;
+        fn sample(self: &mut Servo, oscillator: i64, offset: i64) -> Result<Adjustment>;
+    }
+
+    /// Either an `interval`, or a `rate` and a `burst` that count whole frames on the wire.
+    struct ContractSpec {
+        interval: f64,
+        rate: f64,
+        burst: i64,
+    }
+
+    struct SourceSpec {
+        contract: ContractSpec,
+        wire_bits: u64,
+        start: f64,
+        listed: bool,
+        times: Vec<f64>,
+        repeat: f64,
+    }
+
+    struct NextRelease {
+        exists: bool,
+        at: i64,
+    }
+
+    extern "Rust" {
+        type Source;
+        fn new_source(spec: &SourceSpec, now: i64, time_exponent: i32) -> Result<Box<Source>>;
+        fn next_release(self: &mut Source) -> Result<NextRelease>;
+    }
+
+    struct PromiseSpec {
+        tolerance_ppm: f64,
+        wander_ppm: f64,
+        servo_ppm: f64,
+        jitter: f64,
+        tick: f64,
+        rho: f64,
+        eta: f64,
+        sync: f64,
+    }
+
+    struct NodeSpec {
+        name: String,
+        latency: f64,
+        drift_ppm: f64,
+        classes: [u8; 8],
+    }
+
+    struct LinkSpec {
+        between: [String; 2],
+        rate: f64,
+        delay: f64,
+        /// For the port at each end; empty if all of it is modelled.
+        unmodelled: [String; 2],
+    }
+
+    struct PathSpec {
+        nodes: Vec<String>,
+    }
+
+    struct MeterSpec {
+        node: String,
+        interleaved: bool,
+        /// NaN for a meter that the plan is to set.
+        rate: f64,
+        burst: i64,
+        /// What the meter charges for one of the flow's packets.
+        charged_bits: i64,
+    }
+
+    struct FlowSpec {
+        name: String,
+        paths: Vec<PathSpec>,
+        priority: i64,
+        payload: i64,
+        contract: ContractSpec,
+        deadline: f64,
+        /// NaN unless the source has a clock of its own.
+        own_drift_ppm: f64,
+        meters: Vec<MeterSpec>,
+    }
+
+    struct NetworkSpec {
+        promise: PromiseSpec,
+        method: String,
+        margin: f64,
+        rate_step: f64,
+        burst_step: i64,
+        gap: i64,
+        best_effort_frame: i64,
+        /// NaN without gPTP.
+        sync_interval: f64,
+        pdelay_interval: f64,
+        free_running: bool,
+        nodes: Vec<NodeSpec>,
+        links: Vec<LinkSpec>,
+        flows: Vec<FlowSpec>,
+    }
+
+    struct MeterSetting {
+        rate: f64,
+        burst: i64,
+    }
+
+    struct Scalar {
+        name: String,
+        value: f64,
+        unit: String,
+    }
+
+    extern "Rust" {
+        type Plan;
+        fn new_plan(spec: &NetworkSpec) -> Result<Box<Plan>>;
+        fn setting(self: &Plan, flow: usize, node: &str) -> Result<MeterSetting>;
+        /// A line for each flow that has no bound, or a bound above its deadline.
+        fn warnings(self: &Plan) -> Result<String>;
+        fn scalars(self: &Plan) -> Result<Vec<Scalar>>;
+    }
+
+    struct Reception {
+        /// Whether this node is one of the flow's listeners.
+        counted: bool,
+        delay: f64,
+        /// The bound less the delay. NaN without a bound.
+        margin: f64,
+        /// Empty unless the frame is over a bound that holds.
+        violation: String,
+    }
+
+    extern "Rust" {
+        type Monitor;
+        fn new_monitor(plan: &Plan, frame_log: &str, time_exponent: i32) -> Result<Box<Monitor>>;
+        fn released(self: &mut Monitor, flow: usize, now: i64) -> Result<()>;
+        fn received(self: &mut Monitor, flow: usize, node: &str, times: [i64; 2], bits: u64) -> Result<Reception>;
+        /// The listeners behind `node` lose the frame; only those behind `next` too, unless that is empty.
+        fn dropped(self: &mut Monitor, flow: usize, node: &str, next: &str, released: i64) -> Result<()>;
+        fn void_bounds(self: &mut Monitor, reason: &str) -> Result<()>;
+        fn finish(self: &mut Monitor) -> Result<Vec<Scalar>>;
+    }
+
+    extern "Rust" {
+        type Auditor;
+        fn new_auditor(promise: &PromiseSpec, names: Vec<String>, time_exponent: i32) -> Result<Box<Auditor>>;
+        /// Returns the first broken promise once, and else an empty string.
+        fn sample(self: &mut Auditor, now: i64, readings: &[i64]) -> Result<String>;
+        fn scalars(self: &Auditor) -> Result<Vec<Scalar>>;
+    }
+}

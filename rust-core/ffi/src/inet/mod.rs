@@ -1,0 +1,18 @@
+//! The Rust half of each OMNeT++ module. Every entry point is guarded.
+
+mod auditor;
+mod convert;
+mod monitor;
+mod oscillator;
+mod plan;
+mod regulators;
+mod servo;
+mod source;
+
+pub(crate) use auditor::{Auditor, new_auditor};
+pub(crate) use monitor::{Monitor, new_monitor};
+pub(crate) use oscillator::{Oscillator, new_oscillator};
+pub(crate) use plan::{Plan, new_plan};
+pub(crate) use regulators::{Regulators, new_regulators, wire_bits};
+pub(crate) use servo::{Servo, new_servo};
+pub(crate) use source::{Source, new_source};
