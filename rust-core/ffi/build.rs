@@ -9,7 +9,9 @@ fn main() -> io::Result<()> {
     println!("cargo::rerun-if-env-changed=SKEWLINE_INCLUDE_DIR");
 
     let out = PathBuf::from(env::var_os("OUT_DIR").ok_or(io::ErrorKind::NotFound)?);
-    let header = fs::read(out.join("cxxbridge/include/skewline-ffi/src/bridge.rs.h"))?;
+    let generated = |name: &str| fs::read(out.join("cxxbridge/include").join(name));
+    // One file is all that a user has to include, `rust::Error` too.
+    let header = [generated("rust/cxx.h")?, generated("skewline-ffi/src/bridge.rs.h")?].concat();
     for folder in [out.join("include")].into_iter().chain(env::var_os("SKEWLINE_INCLUDE_DIR").map(PathBuf::from)) {
         let path = folder.join("skewline/bridge.h");
         // Rewriting an unchanged header would rebuild all C++.

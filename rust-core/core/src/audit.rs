@@ -8,6 +8,7 @@ use std::fmt;
 use crate::{Duration, Envelope, TrueTime};
 
 /// Floating-point noise far below any real effect must not count as a broken promise.
+const SLACK: Duration = Duration::from_fs(10);
 const SLACK_SECONDS: f64 = 1e-14;
 
 /// Measures clocks that are sampled together, in one pass, against an [`Envelope`].
@@ -16,9 +17,8 @@ pub struct Audit {
     excess_rate: f64,
     eta: f64,
     delta: Option<f64>,
-    /// The first sample, from which the others are counted to keep their precision.
-    origin: Option<(TrueTime, Vec<Duration>)>,
-    last: (TrueTime, Vec<Duration>),
+    /// Each clock's last reading.
+    readings: Vec<Option<Duration>>,
     pairs: Vec<Pair>,
     findings: Findings,
 }
@@ -91,8 +91,7 @@ impl Audit {
             excess_rate: (&promise.rho - crate::Rational::ONE).to_f64(),
             eta: promise.eta.to_f64(),
             delta: promise.delta.as_ref().map(crate::Rational::to_f64),
-            origin: None,
-            last: (TrueTime::ZERO, Vec::new()),
+            readings: vec![None; clocks],
             pairs: pairs.filter(|[ahead, behind]| ahead != behind).map(pair).collect(),
             findings: Findings {
                 delta: 0.0,
@@ -105,33 +104,30 @@ impl Audit {
         }
     }
 
-    /// Takes each clock's time error at `time`. Times must not go back; a step is two samples at one time.
-    pub fn sample(&mut self, time: TrueTime, errors: &[Duration]) {
-        let Self { findings, last, .. } = self;
-        let (start, first) = self.origin.get_or_insert_with(|| (time, errors.to_vec()));
-        for (clock, (&before, &error)) in last.1.iter().zip(errors).enumerate() {
-            let step = (last.0 + before) - (time + error);
-            if step.seconds_f64() > SLACK_SECONDS {
+    /// Takes the time error at `time` of each clock that is known then. Times must not go back; a step is two
+    /// samples at one time.
+    pub fn sample(&mut self, time: TrueTime, errors: &[Option<Duration>]) {
+        let findings = &mut self.findings;
+        for (clock, (last, error)) in self.readings.iter_mut().zip(errors).enumerate() {
+            let Some(reading) = error.map(|error| time.since_zero() + error) else { continue };
+            let step = last.replace(reading).unwrap_or(reading) - reading;
+            if step > SLACK {
                 findings.backward_steps += 1;
                 findings.largest_backward_step = findings.largest_backward_step.max(step);
                 findings.note(time, [clock; 2], BreachKind::SteppedBack, step.seconds_f64());
             }
         }
-        last.0 = time;
-        errors.clone_into(&mut last.1);
         for pair in &mut self.pairs {
-            let [ahead, behind] = pair.clocks;
-            let apart = errors[ahead] - errors[behind];
+            let [Some(ahead), Some(behind)] = pair.clocks.map(|clock| errors[clock]) else { continue };
+            let apart = ahead - behind;
             if pair.synchronized {
                 findings.delta = findings.delta.max(apart.seconds_f64());
                 if self.delta.is_some_and(|delta| apart.seconds_f64() > delta + SLACK_SECONDS) {
                     findings.note(time, pair.clocks, BreachKind::Apart, apart.seconds_f64());
                 }
             }
-            let point = Point {
-                elapsed: (time - *start) + (errors[behind] - first[behind]),
-                gain: (apart - (first[ahead] - first[behind])).seconds_f64(),
-            };
+            let (start, start_apart) = *pair.origin.get_or_insert((time + behind, apart));
+            let point = Point { elapsed: time + behind - start, gain: (apart - start_apart).seconds_f64() };
             let excess = pair.excess_until(point, self.excess_rate);
             findings.eta = findings.eta.max(excess);
             if excess > self.eta + SLACK_SECONDS {
@@ -170,6 +166,8 @@ impl Point {
 struct Pair {
     clocks: [usize; 2],
     synchronized: bool,
+    /// The first sample, from which the others are counted to keep their precision.
+    origin: Option<(TrueTime, Duration)>,
     last: Point,
     excess: f64,
     /// The lower convex hull of the points that can still start a steeper interval.

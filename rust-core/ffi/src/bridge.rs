@@ -168,6 +168,7 @@ pub(crate) mod ffi {
         rate_step: f64,
         burst_step: i64,
         gap: i64,
+        padded: bool,
         best_effort_frame: i64,
         /// NaN without gPTP.
         sync_interval: f64,

@@ -11,6 +11,7 @@ use crate::{Duration, Rational};
 /// Rounds of plain iteration, before a slowly converging cycle is overshot on purpose.
 const PATIENT_ROUNDS: usize = 200;
 const MOST_ROUNDS: usize = 1_000;
+const HOPELESS: Duration = Duration::from_fs(Duration::LIMIT.fs() / 10_000);
 
 /// The traffic of one queue, summed in the clocks that shaped it.
 #[derive(Clone, Default)]
@@ -81,7 +82,9 @@ impl Model<'_> {
     }
 
     fn hasten(&self, delay: Duration, round: usize, port: usize) -> Outcome {
-        if round > MOST_ROUNDS + self.routes.ports.len() || (round > 0 && delay > Duration::LIMIT) {
+        // Without a cycle, there are no more rounds than ports.
+        let ports = self.routes.ports.len();
+        if round > ports + MOST_ROUNDS || (round > ports && delay > HOPELESS) {
             let reason = format!("bursts feed on each other in a cycle that reaches {}", self.port_name(port));
             return Err(Trouble::unknown(reason, "put regulators into the cycle, or lower its load"));
         }

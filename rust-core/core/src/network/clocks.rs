@@ -96,7 +96,7 @@ impl Network {
                 let RunningClock::Disciplined(slave) = &mut clocks[1] else { break };
                 let next = slave.next_correction(now);
                 for time in [now, (next - Duration::FEMTOSECOND).min(until)] {
-                    let errors = clocks.iter_mut().map(|clock| clock.read(time).since_zero() - time.since_zero());
+                    let errors = clocks.iter_mut().map(|clock| Some(clock.read(time).since_zero() - time.since_zero()));
                     audit.sample(time, &errors.collect::<Vec<_>>());
                 }
                 now = next;

@@ -97,14 +97,17 @@ impl Default for Ethernet {
 }
 
 impl Ethernet {
+    /// The MAC header, the VLAN tag and the FCS.
+    pub const HEADERS: u64 = (14 + 4 + 4) * 8;
+
     /// What a `frame` takes of a link and of a token bucket.
     pub fn wire_bits(&self, frame: u64) -> u64 {
         self.preamble + frame + self.gap
     }
 
-    /// The frame that carries a `payload`: MAC header, VLAN tag, padding and FCS.
+    /// The frame that carries a `payload`, with its headers and padding.
     pub fn frame_around(payload: u64) -> u64 {
-        (payload + (14 + 4 + 4) * 8).max(64 * 8)
+        (payload + Self::HEADERS).max(64 * 8)
     }
 }
 

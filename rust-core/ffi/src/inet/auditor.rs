@@ -38,7 +38,7 @@ impl Auditor {
             let known = self.audit.findings().breach.is_some();
             self.audit.sample(
                 self.resolution.true_time(now),
-                &[Duration::ZERO].into_iter().chain(errors).collect::<Vec<_>>(),
+                &[Duration::ZERO].into_iter().chain(errors).map(Some).collect::<Vec<_>>(),
             );
             let breach = self.audit.findings().breach.filter(|_| !known);
             Ok(breach.map(|breach| breach.describe(&self.names)).unwrap_or_default())

@@ -67,13 +67,16 @@ fn network(spec: &NetworkSpec) -> Result<Network, Invalid> {
         network.links.push(link);
     }
     for each in &spec.flows {
-        network.flows.push(flow(each, &network.ethernet).map_err(|error| error.within(each.name.as_str()))?);
+        network
+            .flows
+            .push(flow(each, &network.ethernet, spec.padded).map_err(|error| error.within(each.name.as_str()))?);
     }
     Ok(network)
 }
 
-fn flow(spec: &FlowSpec, ethernet: &Ethernet) -> Result<Flow, Invalid> {
-    let frame = Ethernet::frame_around(bits(spec.payload, "packetLength")?);
+fn flow(spec: &FlowSpec, ethernet: &Ethernet, padded: bool) -> Result<Flow, Invalid> {
+    let payload = bits(spec.payload, "packetLength")?;
+    let frame = if padded { Ethernet::frame_around(payload) } else { payload + Ethernet::HEADERS };
     let mut flow = Flow::new(&spec.name, [""; 0], frame, contract(&spec.contract)?);
     flow.paths = spec.paths.iter().map(|path| path.nodes.clone()).collect();
     flow.priority = spec.priority.try_into().unwrap_or(u8::MAX);

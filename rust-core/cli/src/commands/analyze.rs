@@ -1,0 +1,66 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+use skewline_core::analysis::{Analysis, Verdict, analyze, analyze_with_ideal_clocks};
+use skewline_core::network::{Kind, Method, Network};
+
+use super::{Status, keep_apart, load};
+use crate::view::{self, Analyzed};
+use crate::{console, report};
+
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// The scenario
+    file: PathBuf,
+    /// Print JSON, with every detail
+    #[arg(long)]
+    json: bool,
+    /// Also show each hop, output queue and regulator
+    #[arg(long)]
+    details: bool,
+    /// Also show the bounds with ideal clocks, no adaptation, the cascade and ADAM
+    #[arg(long)]
+    compare: bool,
+    /// Write a self-contained page
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+}
+
+pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
+    keep_apart(&arguments.file, &arguments.report)?;
+    let (network, analysis) = load(&arguments.file)?;
+    let analyzed = Analyzed { network: &network, analysis: &analysis };
+    let methods = if arguments.compare { all_methods(&network)? } else { Vec::new() };
+    if arguments.json {
+        console::print_json(&view::json::analysis(analyzed, &methods))?;
+    } else {
+        console::print(view::text::analysis(analyzed, arguments.details, &methods))?;
+    }
+    analyzed.warnings().iter().for_each(console::note);
+    if let Some(path) = &arguments.report {
+        report::write(path, &arguments.file, analyzed, None)?;
+    }
+    let in_time = analysis.paths.iter().all(|path| analyzed.meets_deadline(path) != Some(false));
+    Ok(Status::well_if(analysis.verdict() == Verdict::Bounded && in_time))
+}
+
+/// The user's own settings are left out, and ADAM gets the per-flow regulators that it needs.
+fn all_methods(network: &Network) -> Result<Vec<(&'static str, Analysis)>> {
+    let mut methods = vec![("ideal", analyze_with_ideal_clocks(network)?)];
+    for (name, method) in [("none", Method::None), ("cascade", Method::Cascade), ("adam", Method::Adam)] {
+        let mut variant = network.clone();
+        variant.regulators.method = method;
+        let own = variant.flows.iter_mut().flat_map(|flow| &mut flow.regulators).filter_map(|own| {
+            own.setting = None;
+            own.kind.as_mut()
+        });
+        let nodes = variant.nodes.iter_mut().filter_map(|node| node.regulator.as_mut());
+        for kind in own.chain(nodes).chain([&mut variant.regulators.kind]) {
+            if method == Method::Adam && *kind == Kind::Interleaved {
+                *kind = Kind::PerFlow;
+            }
+        }
+        methods.push((name, analyze(&variant)?));
+    }
+    Ok(methods)
+}

@@ -1,0 +1,31 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+use skewline_formats::{output, scenario, text};
+
+use super::{Status, keep_apart};
+use crate::{console, import};
+
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// A WOPANet XML file, or a Thales stream list
+    file: PathBuf,
+    /// Where to write the scenario
+    #[arg(short, long, value_name = "OUT")]
+    output: PathBuf,
+}
+
+pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
+    keep_apart(&arguments.file, [&arguments.output])?;
+    let import::Imported { network, notes } = import::read(&arguments.file, &text::read(&arguments.file)?)?;
+    let header: String =
+        notes.iter().map(|note| format!("# Note: {}.\n", note.replace(char::is_control, " "))).collect();
+    output::write(&arguments.output, header + &scenario::to_toml(&network))?;
+    notes.iter().for_each(console::note);
+    let (nodes, links, flows) = (network.nodes.len(), network.links.len(), network.flows.len());
+    console::print(format_args!(
+        "Wrote {nodes} nodes, {links} links and {flows} flows to {}.",
+        arguments.output.display()
+    ))?;
+    Ok(Status::Well)
+}

@@ -1,0 +1,51 @@
+//! One module for each command: its arguments, and what it does with them.
+
+pub(crate) mod analyze;
+pub(crate) mod audit;
+pub(crate) mod doctor;
+pub(crate) mod export;
+pub(crate) mod import;
+pub(crate) mod init;
+pub(crate) mod replay;
+pub(crate) mod simulate;
+pub(crate) mod witness;
+
+use std::path::Path;
+
+use anyhow::{Result, ensure};
+use skewline_core::analysis::Analysis;
+use skewline_core::network::Network;
+use skewline_formats::scenario::Scenario;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Status {
+    Well = 0,
+    Finding = 1,
+    /// What a shell reports for Ctrl-C.
+    Interrupted = 130,
+}
+
+impl Status {
+    pub(crate) fn well_if(well: bool) -> Self {
+        if well { Self::Well } else { Self::Finding }
+    }
+}
+
+pub(crate) fn load(path: &Path) -> Result<(Network, Analysis)> {
+    analyzed(&Scenario::read(path)?)
+}
+
+pub(crate) fn analyzed(scenario: &Scenario) -> Result<(Network, Analysis)> {
+    let network = scenario.network()?;
+    let analysis = skewline_core::analysis::analyze(&network).map_err(|invalid| scenario.locate(invalid))?;
+    Ok((network, analysis))
+}
+
+/// A slip of the hand must not cost the user their input.
+pub(crate) fn keep_apart<'a>(input: &Path, outputs: impl IntoIterator<Item = &'a std::path::PathBuf>) -> Result<()> {
+    for output in outputs {
+        let same = output.canonicalize().is_ok_and(|output| input.canonicalize().is_ok_and(|input| input == output));
+        ensure!(!same, "{} is the input file; choose another name for the output", output.display());
+    }
+    Ok(())
+}

@@ -1,0 +1,80 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+use skewline_core::TrueTime;
+use skewline_core::source::Sending;
+
+use super::{Status, keep_apart, load};
+use crate::console::{self, Progress};
+use crate::report;
+use crate::run::{self, Engine, Limits, Wishes};
+use crate::view::{self, Analyzed};
+
+const SLICES_FOR_A_TABLE: usize = 16;
+const SLICES_FOR_A_CHART: usize = 200;
+
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// The scenario
+    file: PathBuf,
+    #[command(flatten)]
+    limits: Limits,
+    /// Selects the clocks' jitter and wander
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    /// The simulator to run on
+    #[arg(long, value_enum, default_value = "builtin", ignore_case = true)]
+    engine: Engine,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    /// Write a self-contained page
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+    /// Record every regulator's inputs and decisions, for `replay`
+    #[arg(long, value_name = "FILE")]
+    trace: Option<PathBuf>,
+    /// Write a row for every frame
+    #[arg(long, value_name = "FILE.csv")]
+    frames: Option<PathBuf>,
+}
+
+pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
+    keep_apart(&arguments.file, [&arguments.report, &arguments.trace, &arguments.frames].into_iter().flatten())?;
+    let options = arguments.limits.options(arguments.seed)?;
+    let (network, analysis) = load(&arguments.file)?;
+    let analyzed = Analyzed { network: &network, analysis: &analysis };
+    note_skipped_frames(analyzed, arguments.seed)?;
+
+    console::catch_interrupts()?;
+    let wishes = Wishes {
+        slices: if arguments.report.is_some() { SLICES_FOR_A_CHART } else { SLICES_FOR_A_TABLE },
+        trace: arguments.trace.as_deref(),
+        frames: arguments.frames.as_deref(),
+        progress: Some(Progress::new()),
+    };
+    let outcome = run::simulate(&network, &analysis, arguments.engine, &options, wishes)?;
+    if arguments.json {
+        console::print_json(&view::json::simulation(analyzed, &outcome, arguments.seed))?;
+    } else {
+        console::print(view::text::simulation(analyzed, &outcome))?;
+    }
+    if let Some(path) = &arguments.report {
+        report::write(path, &arguments.file, analyzed, Some((&outcome, arguments.seed)))?;
+    }
+    Ok(if outcome.partial { Status::Interrupted } else { Status::well_if(outcome.tally.all_is_well()) })
+}
+
+fn note_skipped_frames(Analyzed { network, analysis }: Analyzed<'_>, seed: u64) -> Result<()> {
+    for (flow, route) in network.flows.iter().zip(&analysis.routes.flows) {
+        let Sending::At { times, .. } = &flow.sending else { continue };
+        let start = network.start_clock(&analysis.routes, route.clock, seed)?.read(TrueTime::ZERO);
+        if times.first().is_some_and(|&first| first < start) {
+            console::note(format_args!(
+                "the clock of {} starts at {start}, so earlier send times are left out",
+                flow.name
+            ));
+        }
+    }
+    Ok(())
+}

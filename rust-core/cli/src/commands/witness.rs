@@ -1,0 +1,112 @@
+use std::cmp::Reverse;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use serde_json::{Value, json};
+use skewline_core::analysis::Verdict;
+use skewline_core::{Duration, Invalid};
+use skewline_formats::{output, scenario};
+use skewline_sim::witness::{Growth, Miss, Shown, Witness, witness};
+
+use super::{Status, keep_apart, load};
+use crate::console;
+use crate::view::{Analyzed, json::seconds};
+
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// The scenario
+    file: PathBuf,
+    /// Where to write the witness
+    #[arg(short, long, value_name = "OUT")]
+    output: PathBuf,
+    /// The flow to work against; by default the one with the fastest growth or the largest bound
+    #[arg(long)]
+    flow: Option<String>,
+    /// For a multicast flow, the listener
+    #[arg(long)]
+    listener: Option<String>,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
+    keep_apart(&arguments.file, [&arguments.output])?;
+    let (network, analysis) = load(&arguments.file)?;
+    let analyzed = Analyzed { network: &network, analysis: &analysis };
+    let index = choose_path(analyzed, arguments)?;
+    let path = &analysis.paths[index];
+    let (flow, listener) = analyzed.names(path);
+    let mut json = json!({
+        "format": 1, "flow": flow, "listener": listener, "verdict": path.verdict().to_string(), "reason": path.reason(),
+    });
+    let mut text = format!("{flow} to {listener} is {}: {}.\n", path.verdict(), path.reason());
+    let mut status = Status::Finding;
+    if path.verdict() == Verdict::Unknown {
+        text += "An unknown verdict has no witness, so nothing was written.";
+    } else {
+        let found = witness(&network, &analysis, index)?;
+        text += &describe(&found, &mut json);
+        let header: String = text.lines().map(|line| format!("# {line}\n")).collect();
+        let advice = format!("Simulate it with --for {}.", found.duration);
+        output::write(&arguments.output, format!("{header}# {advice}\n{}", scenario::to_toml(&found.network)))?;
+        text += &format!("\nWrote {}. {advice}", arguments.output.display());
+        status = Status::well_if(matches!(&found.result, Shown::Peak(peak) if peak.max_delay <= peak.bound));
+    }
+    if arguments.json { console::print_json(&json) } else { console::print(text) }.map(|()| status)
+}
+
+fn choose_path(analyzed: Analyzed<'_>, arguments: &Arguments) -> Result<usize> {
+    let flows = || analyzed.network.flows.iter().map(|flow| flow.name.as_str());
+    if let Some(name) = arguments.flow.as_deref().filter(|&name| !flows().any(|flow| flow == name)) {
+        return Err(Invalid::unknown("flow", name, flows()).into());
+    }
+    let wanted = |given: &Option<String>, name: &str| given.as_deref().is_none_or(|given| given == name);
+    let candidates = analyzed.analysis.paths.iter().enumerate().filter(|(_, path)| {
+        let (flow, listener) = analyzed.names(path);
+        wanted(&arguments.flow, flow) && wanted(&arguments.listener, listener)
+    });
+    let worst = candidates.max_by_key(|&(index, path)| {
+        (
+            path.trouble().and_then(|trouble| trouble.growth()).map(Duration::from_seconds_f64),
+            path.bound(),
+            Reverse(index),
+        )
+    });
+    worst.map(|(index, _)| index).context("no flow has that listener; `skewline analyze` lists them")
+}
+
+fn describe(found: &Witness, json: &mut Value) -> String {
+    json["simulate_for_s"] = seconds(Some(found.duration));
+    match &found.result {
+        Shown::Peak(peak) => {
+            json["max_delay_s"] = seconds(Some(peak.max_delay));
+            json["bound_s"] = seconds(Some(peak.bound));
+            json["share_of_bound"] = peak.share().into();
+            format!(
+                "The witness reaches {:.3}, which is {:.1}% of the bound of {:.3}.",
+                peak.max_delay,
+                peak.share() * 100.0,
+                peak.bound
+            )
+        }
+        Shown::Growth(Growth { predicted, measured, max_delay, first_miss, .. }) => {
+            let (miss, sentence) = match *first_miss {
+                Some(Miss::Seen(time)) => (Some(time), format!("The first deadline is missed at {time:.3}.")),
+                Some(Miss::Extrapolated(time)) => {
+                    (Some(time), format!("At that rate, the first deadline is missed at {time:.0}."))
+                }
+                None => (None, "The flow has no deadline to miss.".to_owned()),
+            };
+            json["max_delay_s"] = seconds(*max_delay);
+            json["predicted_growth"] = (*predicted).into();
+            json["measured_growth"] = (*measured).into();
+            json["first_missed_deadline_s"] = seconds(miss.map(|time| time.since_zero()));
+            let [predicted, measured] = [*predicted, *measured].map(Duration::from_seconds_f64);
+            format!(
+                "Growth per second: {predicted:.3} predicted, {measured:.3} measured over {}.\n{sentence}",
+                found.duration
+            )
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! The stream list of the "Resilient TSN" challenge by Thales Research & Technology.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+
+use skewline_core::network::{Contract, Flow, Link, Node, PRIORITIES};
+use skewline_core::units::{self, Dimension};
+use skewline_core::{Duration, Invalid, Rational};
+
+use super::{Draft, Fault};
+
+/// What the comment at the top says.
+#[derive(Default)]
+struct Header {
+    bandwidth: Option<Rational>,
+    /// Each class's deadline, in periods.
+    deadlines: [Option<Rational>; PRIORITIES],
+}
+
+struct Stream<'a> {
+    name: &'a str,
+    at: usize,
+    /// By the key in small letters: where its line starts, the key as written, and the value.
+    values: HashMap<String, (usize, &'a str, &'a str)>,
+}
+
+pub(super) fn read(text: &str) -> Result<Draft, Fault> {
+    let (mut draft, mut header, mut streams) = (Draft::default(), Header::default(), Vec::<Stream<'_>>::new());
+    let (mut at, mut in_comment) = (0, false);
+    for raw in text.split_inclusive('\n') {
+        let line = raw.trim();
+        in_comment |= line.starts_with("/*");
+        let declared = line.split_once(char::is_whitespace).filter(|(word, _)| word.eq_ignore_ascii_case("TSN_Stream"));
+        if in_comment {
+            header.read_line(line, &mut draft.notes).map_err(|invalid| (at, invalid))?;
+            in_comment = !line.ends_with("*/");
+        } else if let Some((_, name)) = declared {
+            streams.push(Stream { name: name.trim(), at, values: HashMap::new() });
+        } else if !line.is_empty() && !line.starts_with("//") {
+            add_value(streams.last_mut(), line, at).map_err(|invalid| (at, invalid))?;
+        }
+        at += raw.len();
+    }
+    let missing =
+        || Invalid::new("the header does not give the links' rate", "add a line such as `Links bandwidth = 1 Gbps`");
+    let bandwidth = header.bandwidth.clone().ok_or_else(|| (0, missing()))?;
+    let (mut nodes, mut links, mut left_out) = (HashSet::new(), BTreeSet::new(), BTreeMap::<&str, usize>::new());
+    for mut stream in streams {
+        let flow = stream.take_flow(&header)?;
+        for name in flow.paths[0].iter().filter(|&name| nodes.insert(name.clone())) {
+            draft.network.nodes.push(Node::new(name));
+            draft.origins[0].push(stream.at);
+        }
+        for pair in flow.paths[0].windows(2).filter(|pair| links.insert(pair.iter().cloned().collect::<BTreeSet<_>>()))
+        {
+            draft.network.links.push(Link::new(&pair[0], &pair[1], bandwidth.clone()));
+            draft.origins[1].push(stream.at);
+        }
+        draft.network.flows.push(flow);
+        draft.origins[2].push(stream.at);
+        stream.values.values().for_each(|(_, key, _)| *left_out.entry(key).or_default() += 1);
+    }
+    draft.notes.push("every frame is taken to be of its maxFrameSize, from destination address to FCS".into());
+    draft.notes.extend(left_out.iter().map(|(key, count)| format!("`{key}` of {count} stream(s) is not carried over")));
+    let without = draft.network.flows.iter().filter(|flow| flow.deadline.is_none()).count();
+    draft
+        .notes
+        .extend((without > 0).then(|| format!("the header gives no deadline for the classes of {without} stream(s)")));
+    Ok(draft)
+}
+
+fn add_value<'a>(stream: Option<&mut Stream<'a>>, line: &'a str, at: usize) -> Result<(), Invalid> {
+    let unreadable =
+        || Invalid::new("this line belongs to no stream", "write `NAME.key = value` below `TSN_Stream NAME`");
+    let (target, value) = line.split_once('=').ok_or_else(unreadable)?;
+    let (name, key) = target.trim().rsplit_once('.').ok_or_else(unreadable)?;
+    let stream = stream.filter(|stream| stream.name == name).ok_or_else(unreadable)?;
+    match stream.values.insert(key.to_lowercase(), (at, key, value.trim())) {
+        Some(_) => Err(Invalid::new("this key is given twice", "keep one").within(key)),
+        None => Ok(()),
+    }
+}
+
+fn traffic_class(text: &str) -> Option<u8> {
+    text.to_lowercase().strip_prefix("tc")?.parse().ok().filter(|&class| usize::from(class) < PRIORITIES)
+}
+
+impl Header {
+    fn read_line(&mut self, line: &str, notes: &mut Vec<String>) -> Result<(), Invalid> {
+        let lower = line.to_lowercase();
+        let says_other_units = [("sizes are in", "bytes"), ("periods are in", "nanoseconds")];
+        if says_other_units.iter().any(|(subject, unit)| lower.contains(subject) && !lower.contains(unit)) {
+            return Err(Invalid::new(
+                "the header gives other units",
+                "convert sizes to bytes, and periods to nanoseconds",
+            ));
+        }
+        let Some((subject, value)) =
+            lower.split_once('=').zip(line.split_once('=')).map(|(lower, line)| (lower.0, line.1.trim()))
+        else {
+            return Ok(());
+        };
+        if subject.contains("bandwidth") {
+            self.bandwidth = Some(units::parse(value, Dimension::Rate)?);
+        } else if subject.contains("deadline") {
+            let periods = match value
+                .to_lowercase()
+                .strip_suffix("period")
+                .map(|factor| factor.trim().trim_end_matches("its").trim())
+            {
+                Some("") => Rational::ONE,
+                Some(factor) if factor.ends_with('*') => units::parse(factor.trim_end_matches('*'), Dimension::Number)?,
+                Some(share) if share.ends_with("of") => {
+                    units::parse(share.trim_end_matches("of"), Dimension::Frequency)?
+                }
+                _ => {
+                    return Err(Invalid::new(
+                        "this deadline is unreadable",
+                        "write `its period`, `2 * period` or `50% of its period`",
+                    ));
+                }
+            };
+            for class in subject.split([' ', ',']).filter_map(traffic_class) {
+                self.deadlines[usize::from(class)] = Some(periods.clone());
+            }
+        } else {
+            notes.push(format!("`{line:.200}` is not carried over"));
+        }
+        Ok(())
+    }
+}
+
+impl Stream<'_> {
+    fn take<T>(&mut self, key: &str, read: impl Fn(&str) -> Result<T, Invalid>) -> Result<T, Fault> {
+        let missing = || (self.at, Invalid::new(format!("`{key}` is missing"), "add it").within(self.name));
+        let (at, _, value) = self.values.remove(&key.to_lowercase()).ok_or_else(missing)?;
+        read(value).map_err(|invalid| (at, invalid.within(key)))
+    }
+
+    fn take_flow(&mut self, header: &Header) -> Result<Flow, Fault> {
+        let period: Duration = self.take("period", |value| format!("{value}ns").parse())?;
+        let frame = self.take("maxFrameSize", |value| units::parse_bits(&format!("{value}B")))?;
+        let path: Vec<String> = self.take("path", |value| Ok(value.split_whitespace().map(String::from).collect()))?;
+        self.take("source", |source| match path.first() {
+            Some(first) if first == source => Ok(()),
+            _ => Err(Invalid::new("the path does not start at the source", "correct one of them")),
+        })?;
+        let mut flow = Flow::new(self.name, path, frame, Contract::Period(period));
+        flow.priority = self.take("trafficClass", |value| {
+            traffic_class(value).ok_or(Invalid::new("there is no such class", "use TC0 to TC7"))
+        })?;
+        let periods = header.deadlines[usize::from(flow.priority)].as_ref();
+        flow.deadline = periods.map(|periods| Duration::at_least(&(periods * period.seconds())).min(Duration::LIMIT));
+        Ok(flow)
+    }
+}

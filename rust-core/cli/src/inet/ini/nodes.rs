@@ -1,0 +1,142 @@
+//! A node's ports, clock, gPTP role, forwarding table and meters.
+
+use anyhow::Result;
+use skewline_core::clock::{Clock, ClockSpec};
+use skewline_core::network::{ClockId, Ethernet, Kind, PRIORITIES};
+use skewline_core::{Duration, Rational, TrueTime};
+
+use super::{Ini, Model, array, bit_rate, ppm, quoted, size};
+use crate::inet::model::address;
+
+impl Ini<'_> {
+    pub(super) fn node(&mut self, node: usize) -> Result<()> {
+        let model = self.model;
+        let path = format!("*.{}", model.node_names[node]);
+        self.heading(&model.node_names[node]);
+        self.ports(&path, node);
+        self.clock(&format!("{path}.clock"), &model.network.nodes[node].clock, ClockId::Node(node))?;
+        if model.network.gptp.is_some() {
+            self.gptp_role(&format!("{path}.gptp"), node);
+        }
+        if model.is_switch(node) {
+            self.forwarding_table(&path, node);
+            self.meters(&format!("{path}.bridging"), node);
+        }
+        self.applications(&path, node)
+    }
+
+    fn ports(&mut self, path: &str, node: usize) {
+        let Model { network, routes, ports, .. } = self.model;
+        for (index, &port) in ports[node].iter().enumerate() {
+            let rate = &network.links[routes.ports[port].link].rate;
+            self.set(format_args!("{path}.eth[{index}].bitrate"), bit_rate(rate));
+            if network.ethernet.gap != Ethernet::default().gap {
+                let gap = Duration::at_least(&(Rational::from(network.ethernet.gap) / rate));
+                self.set(format_args!("{path}.eth[{index}].phyLayer.interFrameGapInserter.duration"), gap);
+            }
+        }
+        let node = &network.nodes[node];
+        // INET's own table puts priority 0 above priority 1.
+        let table = node.classes.map(|class| array([class; PRIORITIES]).replace(' ', ""));
+        self.set(
+            format_args!("{path}.eth[*].macLayer.queue.classifier.mapping"),
+            format_args!("[{}]", table.join(",")),
+        );
+        if node.latency > Duration::ZERO {
+            self.set(format_args!("{path}.eth[*].processingDelayLayer.typename"), quoted("ProcessingDelayLayer"));
+            self.set(format_args!("{path}.eth[*].processingDelayLayer.ingress.delay"), node.latency);
+            self.set(format_args!("{path}.eth[*].processingDelayLayer.egress.typename"), quoted(""));
+        }
+    }
+
+    pub(super) fn clock(&mut self, path: &str, spec: &ClockSpec, id: ClockId) -> Result<()> {
+        let Model { network, options, resolution, .. } = *self.model;
+        let seed = network.clock_seed(id, options.seed);
+        let start = Clock::new(spec, seed)?.read(TrueTime::ZERO);
+        if start.fs() != 0 {
+            self.set(format_args!("{path}.**.initialClockTime"), start);
+            self.set(format_args!("{path}.initialClockTime"), start);
+        }
+        let frequency = |value: &Rational| (*value != Rational::ZERO).then(|| ppm(value));
+        let points = |points: Vec<String>| (!points.is_empty()).then(|| array(points));
+        let noisy = spec.jitter > Duration::ZERO || spec.wander.is_positive();
+        let parameters = [
+            ("nominalTickLength", Some(spec.tick.max(resolution).to_string())),
+            ("driftRate", frequency(&spec.drift)),
+            (
+                "temperature",
+                points(spec.temperature.iter().map(|(time, celsius)| format!("[{time}, {celsius}]")).collect()),
+            ),
+            ("driftPerKelvin", frequency(&spec.per_kelvin)),
+            ("agingPerYear", frequency(&(&spec.aging * Duration::YEAR.seconds()))),
+            ("wander", frequency(&spec.wander)),
+            ("wanderTime", spec.wander_time.map(|time| time.to_string())),
+            ("jitter", (spec.jitter > Duration::ZERO).then(|| spec.jitter.to_string())),
+            ("seed", noisy.then(|| seed.to_string())),
+            ("error", points(spec.error.iter().map(|(time, error)| format!("[{time}, {error}]")).collect())),
+            ("repeat", spec.repeat.map(|time| time.to_string())),
+        ];
+        for (name, value) in parameters {
+            value.into_iter().for_each(|value| self.set(format_args!("{path}.oscillator.{name}"), value));
+        }
+        Ok(())
+    }
+
+    fn gptp_role(&mut self, path: &str, node: usize) {
+        let Model { routes, ports, .. } = self.model;
+        let towards = |wanted: &dyn Fn(usize) -> bool| -> Vec<String> {
+            let interfaces = ports[node].iter().enumerate().filter(|&(_, &port)| wanted(routes.ports[port].to));
+            interfaces.map(|(index, _)| quoted(format_args!("eth{index}"))).collect()
+        };
+        let master = towards(&|other| routes.masters[node] == Some(other)).pop();
+        let slaves = towards(&|other| routes.masters[other] == Some(node));
+        let role = match (&master, slaves.is_empty()) {
+            (None, _) => "MASTER_NODE",
+            (_, true) => "SLAVE_NODE",
+            (_, false) => "BRIDGE_NODE",
+        };
+        self.set(format_args!("{path}.gptpNodeType"), quoted(role));
+        self.set(format_args!("{path}.slavePort"), master.unwrap_or(quoted("")));
+        self.set(format_args!("{path}.masterPorts"), array(slaves));
+    }
+
+    /// A flow that ends here gets an entry for its way back, which INET never uses; without one it would flood.
+    fn forwarding_table(&mut self, path: &str, node: usize) {
+        let model = self.model;
+        let entries = model.arrivals[node].iter().map(|&hop| &model.routes.hops[hop]).flat_map(|hop| {
+            let onward = hop.children.iter().map(|&child| model.routes.hops[child].port);
+            let ports = onward.chain(hop.children.is_empty().then_some(hop.port ^ 1));
+            ports.map(|port| {
+                format!("{{address: \"{}\", interface: \"eth{}\"}}", address(hop.flow), model.interface(port))
+            })
+        });
+        self.set(format_args!("{path}.macTable.forwardingTable"), array(entries));
+    }
+
+    fn meters(&mut self, path: &str, node: usize) {
+        let Model { analysis, routes, arrivals, flow_names, .. } = self.model;
+        let regulated =
+            arrivals[node].iter().filter_map(|&hop| Some((&routes.hops[hop], analysis.settings[hop].as_ref()?)));
+        let regulated: Vec<_> = regulated.collect();
+        let streams = regulated.iter().map(|(hop, _)| (address(hop.flow), &flow_names[hop.flow]));
+        let decoded =
+            streams.clone().map(|(address, name)| format!("{{destination: \"{address}\", stream: \"{name}\"}}"));
+        let classified = array(streams.enumerate().map(|(index, (_, name))| format!("\"{name}\": {index}")));
+        self.set(format_args!("{path}.streamCoder.decoder.mapping"), array(decoded));
+        let path = format!("{path}.streamFilter.ingress");
+        self.set(format_args!("{path}.numStreams"), regulated.len());
+        self.set(
+            format_args!("{path}.classifier.mapping"),
+            format_args!("{{{}}}", classified.trim_matches(['[', ']'])),
+        );
+        for (index, (hop, setting)) in regulated.into_iter().enumerate() {
+            let meter = format!("{path}.meter[{index}]");
+            if hop.kind == Kind::Interleaved {
+                self.set(format_args!("{meter}.kind"), quoted("interleaved"));
+            }
+            self.set(format_args!("{meter}.committedInformationRate"), bit_rate(&setting.rate));
+            self.set(format_args!("{meter}.committedBurstSize"), size(setting.burst));
+            self.overhead(&meter, hop.flow);
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! The `skewline` command.
+
+mod commands;
+mod console;
+mod import;
+mod inet;
+mod layout;
+mod report;
+mod run;
+mod sweep;
+mod view;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use commands::{Status, analyze, audit, doctor, export, init, replay, simulate, witness};
+
+/// Delay bounds, regulator settings and simulation for TSN networks with imperfect clocks.
+#[derive(Parser)]
+#[command(version, after_help = "Exit status: 0 if all is well, 1 for a finding, 2 for bad input or a failure.")]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Write a commented starter scenario
+    Init(init::Arguments),
+    /// Give each flow's verdict, regulator settings and delay bound
+    Analyze(analyze::Arguments),
+    /// Measure the delays, beside their bounds
+    Simulate(simulate::Arguments),
+    /// Write a scenario whose clocks and traffic keep their promises and do their worst
+    Witness(witness::Arguments),
+    /// Measure the rho, eta and Delta of recorded clocks
+    Audit(audit::Arguments),
+    /// Recompute a trace's regulator decisions, and compare them
+    Replay(replay::Arguments),
+    /// Simulate many seeds or parameter values, in parallel
+    Sweep(sweep::Arguments),
+    /// Write a scenario as an INET simulation, or its regulator settings as CSV
+    Export(export::Arguments),
+    /// Turn a WOPANet file or a Thales stream list into a scenario
+    Import(commands::import::Arguments),
+    /// Report whether OMNeT++, INET and the plugin are found
+    Doctor(doctor::Arguments),
+    /// Print the JSON Schema of a scenario, for editors
+    Schema,
+    /// Print a shell's completion script
+    Completions { shell: clap_complete::Shell },
+}
+
+fn main() -> ExitCode {
+    let status = match Arguments::parse().command {
+        Command::Init(arguments) => init::run(&arguments),
+        Command::Analyze(arguments) => analyze::run(&arguments),
+        Command::Simulate(arguments) => simulate::run(&arguments),
+        Command::Witness(arguments) => witness::run(&arguments),
+        Command::Audit(arguments) => audit::run(&arguments),
+        Command::Replay(arguments) => replay::run(&arguments),
+        Command::Sweep(arguments) => sweep::run(&arguments),
+        Command::Export(arguments) => export::run(&arguments),
+        Command::Import(arguments) => commands::import::run(&arguments),
+        Command::Doctor(arguments) => doctor::run(&arguments),
+        Command::Schema => {
+            console::print_json(skewline_formats::scenario::json_schema().as_value()).map(|()| Status::Well)
+        }
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "skewline", &mut script);
+            console::print(String::from_utf8_lossy(&script)).map(|()| Status::Well)
+        }
+    };
+    ExitCode::from(match status {
+        Ok(status) => status as u8,
+        Err(error) => {
+            console::tell(format_args!("error: {error:#}"));
+            2
+        }
+    })
+}

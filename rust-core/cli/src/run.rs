@@ -1,0 +1,200 @@
+//! One simulation on either engine, and what is recorded of it.
+
+use std::ops::ControlFlow;
+use std::path::Path;
+
+use anyhow::Result;
+use skewline_core::analysis::Analysis;
+use skewline_core::network::Network;
+use skewline_core::regulator::Decision;
+use skewline_core::tally::{FrameEvent, Tally};
+use skewline_core::{Duration, LocalTime, TrueTime};
+use skewline_formats::FileError;
+use skewline_formats::frame_log::FrameLog;
+use skewline_formats::trace::{Entry, TraceWriter};
+use skewline_sim::{Observer, Options};
+
+use crate::console::{self, Progress};
+use crate::inet;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Engine {
+    Builtin,
+    Inet,
+}
+
+impl Engine {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Builtin => "builtin",
+            Self::Inet => "inet",
+        }
+    }
+}
+
+#[derive(Clone, Debug, clap::Args)]
+pub(crate) struct Limits {
+    /// The network time to simulate
+    #[arg(long = "for", value_name = "TIME", default_value = "1s", allow_hyphen_values = true)]
+    pub(crate) duration: Duration,
+    /// The frames that each output queue holds; more are dropped
+    #[arg(long, value_name = "FRAMES", default_value_t = Options::DEFAULT_BUFFER)]
+    pub(crate) buffer: usize,
+}
+
+impl Limits {
+    pub(crate) fn options(&self, seed: u64) -> Result<Options> {
+        let mut options = Options::new(self.duration);
+        (options.seed, options.buffer) = (seed, self.buffer);
+        options.validate()?;
+        Ok(options)
+    }
+}
+
+/// What to keep of a run, beside its counts.
+#[derive(Default)]
+pub(crate) struct Wishes<'a> {
+    /// Into about how many slices of time to cut each path's delays.
+    pub(crate) slices: usize,
+    pub(crate) trace: Option<&'a Path>,
+    pub(crate) frames: Option<&'a Path>,
+    pub(crate) progress: Option<Progress>,
+}
+
+pub(crate) struct Outcome {
+    pub(crate) engine: Engine,
+    pub(crate) tally: Tally,
+    pub(crate) simulated: Duration,
+    pub(crate) partial: bool,
+    pub(crate) peaks: Peaks,
+}
+
+pub(crate) fn simulate(
+    network: &Network,
+    analysis: &Analysis,
+    engine: Engine,
+    options: &Options,
+    wishes: Wishes<'_>,
+) -> Result<Outcome> {
+    let mut recorder = Recorder {
+        duration: options.duration,
+        peaks: Peaks::new(analysis.paths.len(), options.duration, wishes.slices),
+        frames: wishes.frames.map(|path| FrameLog::create(path, network, analysis)).transpose()?,
+        trace: None,
+        progress: wishes.progress,
+        failure: None,
+    };
+    let (tally, simulated) = match engine {
+        Engine::Builtin => {
+            recorder.trace = wishes.trace.map(|path| Trace::create(path, network, analysis)).transpose()?;
+            let run = skewline_sim::simulate(network, analysis, options, &mut recorder)?;
+            (run.tally, run.simulated)
+        }
+        Engine::Inet => inet::simulate(network, analysis, options, wishes.trace, &mut recorder)?,
+    };
+    recorder.failure.map_or(Ok(()), Err)?;
+    recorder.frames.map_or(Ok(()), FrameLog::finish)?;
+    recorder.trace.map_or(Ok(()), |trace| trace.writer.finish())?;
+    Ok(Outcome { engine, tally, simulated, partial: simulated < options.duration, peaks: recorder.peaks })
+}
+
+/// Each path's largest delay in each slice of time. Its size does not depend on the length of the run.
+pub(crate) struct Peaks {
+    /// A slice is two to this power femtoseconds long, which spares a division for every frame.
+    shift: u32,
+    slices: usize,
+    delays: Vec<Option<Duration>>,
+}
+
+impl Peaks {
+    fn new(paths: usize, duration: Duration, at_least: usize) -> Self {
+        let shift = (duration.fs() / at_least.max(1) as i128).max(1).ilog2();
+        let slices = (duration.fs() >> shift) as usize + 1;
+        Self { shift, slices, delays: vec![None; paths * slices] }
+    }
+
+    /// The start of each slice in which a frame arrived, and its largest delay.
+    pub(crate) fn of(&self, path: usize) -> impl Iterator<Item = (TrueTime, Duration)> {
+        let slices = (0_i128..).zip(&self.delays[path * self.slices..][..self.slices]);
+        slices.filter_map(|(slice, delay)| Some((TrueTime::from_fs(slice << self.shift), (*delay)?)))
+    }
+}
+
+struct Trace {
+    writer: TraceWriter,
+    /// For each hop that has a regulator, its number in the trace and its group.
+    regulators: Vec<(usize, usize)>,
+}
+
+impl Trace {
+    fn create(path: &Path, network: &Network, analysis: &Analysis) -> Result<Self, FileError> {
+        let (mut writer, mut regulators, mut count) = (TraceWriter::create(path)?, Vec::new(), 0);
+        for (index, (hop, setting)) in analysis.routes.hops.iter().zip(&analysis.settings).enumerate() {
+            regulators.push((count, hop.group.unwrap_or_default()));
+            if let Some(setting) = setting.clone() {
+                let name = format!(
+                    "{}@{}",
+                    network.flows[hop.flow].name,
+                    network.nodes[analysis.routes.port_of(index).to].name
+                );
+                writer.record(&Entry::Regulator { name, setting, max_residence: network.regulators.max_residence })?;
+                count += 1;
+            }
+        }
+        Ok(Self { writer, regulators })
+    }
+}
+
+struct Recorder {
+    duration: Duration,
+    peaks: Peaks,
+    frames: Option<FrameLog>,
+    trace: Option<Trace>,
+    progress: Option<Progress>,
+    /// The first write that failed. It ends the run.
+    failure: Option<FileError>,
+}
+
+impl Recorder {
+    fn trace(&mut self, hop: usize, entry: impl FnOnce(usize, usize) -> Entry) {
+        if let Some(Trace { writer, regulators }) = &mut self.trace
+            && let Err(failure) = writer.record(&entry(regulators[hop].0, regulators[hop].1))
+        {
+            self.failure.get_or_insert(failure);
+        }
+    }
+}
+
+impl Observer for Recorder {
+    #[inline]
+    fn frame(&mut self, event: &FrameEvent) {
+        if let FrameEvent::Received { path, released, at } = *event {
+            let Peaks { shift, slices, delays } = &mut self.peaks;
+            let peak = &mut delays[path * *slices + ((at.fs() >> *shift) as usize).min(*slices - 1)];
+            *peak = (*peak).max(Some(at - released));
+        }
+        if let Some(Err(failure)) = self.frames.as_mut().map(|log| log.record(event)) {
+            self.failure.get_or_insert(failure);
+        }
+    }
+
+    #[inline]
+    fn decided(&mut self, hop: usize, arrival: LocalTime, bits: u64, decision: Decision) {
+        self.trace(hop, |regulator, group| Entry::Frame { regulator, group, arrival, bits, decision });
+    }
+
+    fn stepped_back(&mut self, hop: usize, now: LocalTime, by: Duration) {
+        self.trace(hop, |regulator, _| Entry::SteppedBack { regulator, now, by });
+    }
+
+    fn progress(&mut self, now: TrueTime) -> ControlFlow<()> {
+        if let Some(progress) = &self.progress {
+            progress.show(now.since_zero().seconds_f64() / self.duration.seconds_f64());
+        }
+        if console::interrupted() || self.failure.is_some() {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
+    }
+}

@@ -1,0 +1,37 @@
+//! A batch script that runs a sweep as a Slurm job array.
+
+use std::path::{Path, absolute};
+
+use anyhow::{Context, Result, ensure};
+
+use super::Arguments;
+
+pub(super) fn script(arguments: &Arguments, file: &Path, shards: usize) -> Result<String> {
+    let text =
+        |path: &Path| -> Result<String> { Ok(absolute(path)?.to_str().context("a path is not UTF-8")?.to_owned()) };
+    let common = [text(&std::env::current_exe()?)?, "sweep".into(), "--output".into(), text(&arguments.output)?];
+    let mut words = vec![
+        text(file)?,
+        format!("--engine={}", arguments.engine.name()),
+        format!("--for={}", arguments.limits.duration),
+        format!("--buffer={}", arguments.limits.buffer),
+        format!("--seeds={}..{}", arguments.seeds.first, arguments.seeds.last),
+    ];
+    words.extend(arguments.set.iter().map(|axis| format!("--set={}={}", axis.key, axis.values.join(","))));
+    // A line break would end the comment that quotes the merge command.
+    ensure!(!common.iter().any(|word| word.contains(char::is_control)), "a path has a control character; rename it");
+    let [common, words] = [&common[..], &words].map(|words| shlex::try_join(words.iter().map(String::as_str)));
+    let (common, words, jobs) = (common?, words?, arguments.jobs.map_or(1, |jobs| jobs.get()));
+    Ok(format!(
+        r#"#!/bin/sh
+#SBATCH --job-name=skewline-sweep
+#SBATCH --array=1-{shards}
+#SBATCH --cpus-per-task={jobs}
+
+# Submit this with sbatch. When every task has ended, join the results:
+#   {common} --merge
+exec {common} {words} \
+  --shard="$SLURM_ARRAY_TASK_ID/{shards}" --jobs="${{SLURM_CPUS_PER_TASK:-1}}"
+"#
+    ))
+}

@@ -1,0 +1,120 @@
+//! The JSON of `analyze` and `simulate`. Keys may be added, but never renamed or removed.
+
+use serde_json::{Map, Value, json};
+use skewline_core::analysis::{Analysis, HopBound, PathBound, QueueBound, RegulatorBound};
+use skewline_core::tally::PathTally;
+use skewline_core::{Duration, Rational};
+
+use super::{Analyzed, kind_name};
+use crate::run::Outcome;
+
+pub(crate) fn seconds(time: Option<Duration>) -> Value {
+    time.map(|time| time.seconds().to_f64()).into()
+}
+
+/// A whole number stays one.
+fn number(value: &Rational) -> Value {
+    match value.parts().map(|(numerator, denominator)| (i64::try_from(numerator), denominator)) {
+        Some((Ok(whole), 1)) => whole.into(),
+        _ => value.to_f64().into(),
+    }
+}
+
+pub(crate) fn analysis(analyzed: Analyzed<'_>, methods: &[(&str, Analysis)]) -> Value {
+    let Analysis { envelope, margin, paths, queues, regulators, .. } = analyzed.analysis;
+    let flows = paths.iter().enumerate().map(|(index, path)| {
+        let mut flow = flow(analyzed, path);
+        let compared = methods.iter().map(|(method, other)| {
+            let path = &other.paths[index];
+            ((*method).to_owned(), json!({ "verdict": path.verdict().to_string(), "bound_s": seconds(path.bound()) }))
+        });
+        if !methods.is_empty() {
+            flow["comparison"] = compared.collect::<Map<_, _>>().into();
+        }
+        flow
+    });
+    json!({
+        "format": 1,
+        "verdict": analyzed.analysis.verdict().to_string(),
+        "rho": envelope.rho.to_f64(),
+        "eta_s": envelope.eta.to_f64(),
+        "delta_s": envelope.delta.as_ref().map(Rational::to_f64),
+        "margin": margin.as_ref().map(Rational::to_f64),
+        "flows": flows.collect::<Value>(),
+        "ports": queues.iter().map(|each| queue(analyzed, each)).collect::<Value>(),
+        "regulators": regulators.iter().map(|each| regulator(analyzed, each)).collect::<Value>(),
+    })
+}
+
+fn flow(analyzed: Analyzed<'_>, path: &PathBound) -> Value {
+    let hop = |hop: &HopBound| {
+        json!({
+            "from": analyzed.node(hop.from),
+            "to": analyzed.node(hop.to),
+            "element_s": seconds(hop.element),
+            "hop_s": seconds(hop.total),
+            "regulator": hop.setting.as_ref().map(|setting| json!({ "rate_bps": number(&setting.rate), "burst_bits": setting.burst })),
+        })
+    };
+    let (name, listener) = analyzed.names(path);
+    json!({
+        "name": name,
+        "listener": listener,
+        "verdict": path.verdict().to_string(),
+        "reason": path.reason(),
+        "bound_s": seconds(path.bound()),
+        "growth": path.trouble().and_then(|trouble| trouble.growth()),
+        "priority": analyzed.network.flows[path.flow].priority,
+        "deadline_s": seconds(analyzed.deadline(path)),
+        "meets_deadline": analyzed.meets_deadline(path),
+        "hops": path.hops.iter().map(hop).collect::<Value>(),
+    })
+}
+
+fn queue(analyzed: Analyzed<'_>, queue: &QueueBound) -> Value {
+    let [from, to] = analyzed.port_ends(queue.port);
+    json!({
+        "from": from, "to": to, "queue": queue.class, "load": queue.load,
+        "delay_s": seconds(queue.delay), "backlog_bits": queue.backlog,
+    })
+}
+
+fn regulator(analyzed: Analyzed<'_>, regulator: &RegulatorBound) -> Value {
+    let [from, node] = analyzed.port_ends(regulator.port);
+    let flows: Vec<_> = regulator.flows.iter().map(|&flow| &analyzed.network.flows[flow].name).collect();
+    json!({
+        "node": node, "from": from, "kind": kind_name(regulator.kind), "flows": flows, "load": regulator.load,
+        "backlog_bits": regulator.backlog, "max_residence_s": seconds(regulator.max_residence),
+    })
+}
+
+pub(crate) fn simulation(analyzed: Analyzed<'_>, outcome: &Outcome, seed: u64) -> Value {
+    json!({
+        "format": 1,
+        "engine": outcome.engine.name(),
+        "violations": outcome.tally.violations(),
+        "simulated_s": seconds(Some(outcome.simulated)),
+        "partial": outcome.partial,
+        "seed": seed,
+        "flows": simulated_flows(analyzed, outcome).collect::<Value>(),
+    })
+}
+
+pub(crate) fn simulated_flows(analyzed: Analyzed<'_>, outcome: &Outcome) -> impl Iterator<Item = Value> {
+    analyzed.analysis.paths.iter().zip(&outcome.tally.paths).map(move |(path, tally): (&PathBound, &PathTally)| {
+        let (name, listener) = analyzed.names(path);
+        json!({
+            "name": name,
+            "listener": listener,
+            "sent": outcome.tally.sent[path.flow],
+            "received": tally.received,
+            "dropped": tally.dropped,
+            "max_delay_s": seconds(tally.max_delay),
+            "bound_s": seconds(tally.bound),
+            "verdict": path.verdict().to_string(),
+            "violations": tally.violations,
+            "deadline_s": seconds(tally.deadline),
+            "missed_deadlines": tally.missed_deadlines,
+        })
+    })
+}

@@ -1,0 +1,101 @@
+//! Results as tables, text, JSON and CSV.
+
+pub(crate) mod json;
+pub(crate) mod tables;
+pub(crate) mod text;
+
+use anyhow::Result;
+use skewline_core::Duration;
+use skewline_core::analysis::{Analysis, PathBound, Verdict};
+use skewline_core::network::{Kind, Network};
+use skewline_formats::output::csv_text;
+
+/// A network with its analysis, which refers to it by index.
+#[derive(Clone, Copy)]
+pub(crate) struct Analyzed<'a> {
+    pub(crate) network: &'a Network,
+    pub(crate) analysis: &'a Analysis,
+}
+
+impl<'a> Analyzed<'a> {
+    pub(crate) fn node(self, node: usize) -> &'a str {
+        &self.network.nodes[node].name
+    }
+
+    /// The flow and the listener.
+    pub(crate) fn names(self, path: &PathBound) -> (&'a str, &'a str) {
+        (&self.network.flows[path.flow].name, self.node(path.listener))
+    }
+
+    pub(crate) fn port_ends(self, port: usize) -> [&'a str; 2] {
+        let port = self.analysis.routes.ports[port];
+        [self.node(port.from), self.node(port.to)]
+    }
+
+    pub(crate) fn deadline(self, path: &PathBound) -> Option<Duration> {
+        self.network.flows[path.flow].deadline
+    }
+
+    pub(crate) fn meets_deadline(self, path: &PathBound) -> Option<bool> {
+        self.deadline(path).map(|deadline| path.bound().is_some_and(|bound| bound <= deadline))
+    }
+
+    pub(crate) fn summary(self) -> String {
+        let Analysis { envelope, margin, .. } = self.analysis;
+        let mut text = format!("rho = {:.9}, eta = {:.4}, ", envelope.rho, Duration::at_least(&envelope.eta));
+        text += &envelope
+            .delta
+            .as_ref()
+            .map_or("not synchronized".into(), |delta| format!("Delta = {}", Duration::at_least(delta)));
+        text.extend(margin.as_ref().map(|margin| format!(", ADAM's margin = {margin}")));
+        text
+    }
+
+    /// Each distinct reason with its verdict and the flows it holds for, the worst first.
+    pub(crate) fn reasons(self) -> Vec<(Verdict, String, String)> {
+        const NAMED: usize = 6;
+        let mut flows = std::collections::BTreeMap::<_, Vec<&str>>::new();
+        for path in &self.analysis.paths {
+            flows.entry((std::cmp::Reverse(path.verdict()), path.reason())).or_default().push(self.names(path).0);
+        }
+        let entry = |((verdict, reason), mut names): ((std::cmp::Reverse<Verdict>, String), Vec<&str>)| {
+            names.dedup();
+            let more = names.len().checked_sub(NAMED + 1).map(|more| format!(" and {} more", more + 1));
+            (verdict.0, names[..names.len().min(NAMED)].join(", ") + &more.unwrap_or_default(), reason)
+        };
+        flows.into_iter().map(entry).collect()
+    }
+
+    pub(crate) fn warnings(self) -> Vec<String> {
+        let needed = self.analysis.regulators.iter().filter_map(|regulator| regulator.max_residence).max();
+        let too_short = self.network.regulators.max_residence.zip(needed).filter(|(limit, needed)| limit < needed);
+        let warning =
+            |(limit, needed)| format!("a max-residence of {limit} may drop conforming frames; {needed:.3} never does");
+        too_short.map(warning).into_iter().collect()
+    }
+}
+
+pub(crate) fn kind_name(kind: Kind) -> &'static str {
+    match kind {
+        Kind::Interleaved => "interleaved",
+        Kind::PerFlow => "per-flow",
+        Kind::None => "none",
+    }
+}
+
+/// One row for each scheduler, in bit/s, bits and nanoseconds, all rounded up.
+pub(crate) fn settings_csv(analyzed: Analyzed<'_>) -> Result<Vec<u8>> {
+    let Analyzed { network, analysis } = analyzed;
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    let yang = ["committed-information-rate", "committed-burst-size", "max-residence-time"];
+    writer.write_record(["node", "from", "flow", "priority", "scheduler-group"].iter().chain(&yang))?;
+    for (hop, setting) in analysis.routes.hops.iter().zip(&analysis.settings) {
+        let Some((group, setting)) = hop.group.zip(setting.as_ref()) else { continue };
+        let ([from, node], flow) = (analyzed.port_ends(hop.port), &network.flows[hop.flow]);
+        let residence = network.regulators.max_residence.or(analysis.regulators[group].max_residence);
+        let nanoseconds = residence.map(|time| (time.seconds() / Duration::NANOSECOND.seconds()).ceil());
+        let [node, from, name] = [node, from, &flow.name].map(csv_text);
+        writer.serialize((node, from, name, flow.priority, group, setting.rate.ceil(), setting.burst, nanoseconds))?;
+    }
+    Ok(writer.into_inner()?)
+}

@@ -1,0 +1,150 @@
+//! The tables that the terminal and the report both show.
+
+use skewline_core::Duration;
+use skewline_core::analysis::{Analysis, PathBound};
+use skewline_core::units::{self, Dimension};
+
+use super::{Analyzed, kind_name};
+use crate::run::Outcome;
+
+const NOTHING: &str = "-";
+
+pub(crate) struct Table {
+    pub(crate) title: &'static str,
+    /// The columns from this one on hold numbers.
+    pub(crate) first_number: usize,
+    pub(crate) header: Vec<&'static str>,
+    pub(crate) rows: Vec<Vec<String>>,
+}
+
+fn time(time: Option<Duration>) -> String {
+    time.map_or(NOTHING.into(), |time| format!("{time:.3}"))
+}
+
+fn bytes(bits: Option<u64>) -> String {
+    bits.map_or(NOTHING.into(), |bits| format!("{}B", bits.div_ceil(8)))
+}
+
+fn percent(share: f64) -> String {
+    format!("{:.1}%", share * 100.0)
+}
+
+fn bound_or_verdict(path: &PathBound) -> String {
+    path.bound().map_or(path.verdict().to_string(), |bound| time(Some(bound)))
+}
+
+/// A row that starts with the path's flow and listener.
+fn path_row(analyzed: Analyzed<'_>, path: &PathBound, rest: impl IntoIterator<Item = String>) -> Vec<String> {
+    let (flow, listener) = analyzed.names(path);
+    [flow.to_owned(), listener.to_owned()].into_iter().chain(rest).collect()
+}
+
+pub(crate) fn verdicts(analyzed: Analyzed<'_>) -> Table {
+    let row = |path: &PathBound| {
+        let missed = if analyzed.meets_deadline(path) == Some(false) { "MISSED " } else { "" };
+        let (priority, deadline) = (analyzed.network.flows[path.flow].priority, time(analyzed.deadline(path)));
+        path_row(
+            analyzed,
+            path,
+            [path.verdict().to_string(), priority.to_string(), time(path.bound()), format!("{missed}{deadline}")],
+        )
+    };
+    let header = vec!["flow", "listener", "verdict", "priority", "bound", "deadline"];
+    Table { title: "Flows", first_number: 3, header, rows: analyzed.analysis.paths.iter().map(row).collect() }
+}
+
+pub(crate) fn hops(analyzed: Analyzed<'_>) -> Table {
+    let rows = analyzed.analysis.paths.iter().flat_map(|path| {
+        path.hops.iter().map(move |hop| {
+            let setting = hop
+                .setting
+                .as_ref()
+                .map(|setting| [units::format(&setting.rate, Dimension::Rate, Some(9)), format!("{}b", setting.burst)]);
+            let bounds = [
+                format!("{} -> {}", analyzed.node(hop.from), analyzed.node(hop.to)),
+                time(hop.element),
+                time(hop.total),
+            ];
+            path_row(analyzed, path, bounds.into_iter().chain(setting.unwrap_or([NOTHING; 2].map(String::from))))
+        })
+    });
+    let header = vec!["flow", "listener", "hop", "bound", "with regulator", "regulator rate", "burst"];
+    Table { title: "Hops and regulator settings", first_number: 3, header, rows: rows.collect() }
+}
+
+pub(crate) fn queues(analyzed: Analyzed<'_>) -> Table {
+    let rows = analyzed.analysis.queues.iter().map(|queue| {
+        let port = analyzed.port_ends(queue.port).join(" -> ");
+        vec![port, queue.class.to_string(), percent(queue.load), time(queue.delay), bytes(queue.backlog)]
+    });
+    let header = vec!["port", "queue", "load", "delay", "backlog"];
+    Table { title: "Output queues", first_number: 1, header, rows: rows.collect() }
+}
+
+pub(crate) fn regulators(analyzed: Analyzed<'_>) -> Table {
+    let rows = analyzed.analysis.regulators.iter().map(|regulator| {
+        let ([from, node], first) = (analyzed.port_ends(regulator.port), &analyzed.network.flows[regulator.flows[0]]);
+        let flows =
+            if regulator.flows.len() == 1 { first.name.clone() } else { format!("{} flows", regulator.flows.len()) };
+        let numbers = [
+            first.priority.to_string(),
+            percent(regulator.load),
+            bytes(regulator.backlog),
+            time(regulator.max_residence),
+        ];
+        [node, from, kind_name(regulator.kind), &flows].map(String::from).into_iter().chain(numbers).collect()
+    });
+    let header = vec!["node", "from", "kind", "holds", "priority", "load", "backlog", "safe residence time"];
+    Table { title: "Scheduler groups", first_number: 4, header, rows: rows.collect() }
+}
+
+pub(crate) fn comparison(analyzed: Analyzed<'_>, methods: &[(&'static str, Analysis)]) -> Table {
+    let rows = analyzed.analysis.paths.iter().enumerate().map(|(index, path)| {
+        path_row(analyzed, path, methods.iter().map(|(_, other)| bound_or_verdict(&other.paths[index])))
+    });
+    let header = ["flow", "listener"].into_iter().chain(methods.iter().map(|method| method.0)).collect();
+    Table {
+        title: "Bounds by method (ideal ignores clock errors; adam is per-flow)",
+        first_number: 2,
+        header,
+        rows: rows.collect(),
+    }
+}
+
+pub(crate) fn measurements(analyzed: Analyzed<'_>, outcome: &Outcome) -> Table {
+    let rows = analyzed.analysis.paths.iter().zip(&outcome.tally.paths).enumerate().map(|(index, (path, tally))| {
+        let counts =
+            [outcome.tally.sent[path.flow], tally.received, tally.dropped, tally.missed_deadlines, tally.violations];
+        let rest = [time(tally.max_delay), bound_or_verdict(path), sparkline(outcome, index)];
+        path_row(analyzed, path, counts.map(|count| count.to_string()).into_iter().chain(rest))
+    });
+    let header = vec![
+        "flow",
+        "listener",
+        "sent",
+        "received",
+        "dropped",
+        "late",
+        "over bound",
+        "max delay",
+        "bound",
+        "delay over time",
+    ];
+    Table { title: "Measured delays", first_number: 2, header, rows: rows.collect() }
+}
+
+/// The delay from the start of the run to its end, on a scale up to the bound or the largest delay.
+fn sparkline(outcome: &Outcome, path: usize) -> String {
+    const WIDTH: usize = 16;
+    const BARS: [char; 8] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
+    let tally = &outcome.tally.paths[path];
+    let top = tally.max_delay.max(tally.bound).unwrap_or_default().seconds_f64();
+    let mut line = [' '; WIDTH];
+    for (start, delay) in outcome.peaks.of(path) {
+        let column = (start.since_zero().seconds_f64() / outcome.simulated.seconds_f64() * WIDTH as f64) as usize;
+        let level = (delay.seconds_f64() / top * BARS.len() as f64) as usize;
+        let cell = &mut line[column.min(WIDTH - 1)];
+        *cell = BARS[level.min(BARS.len() - 1)].max(*cell);
+    }
+    line.iter().collect()
+}
