@@ -1,0 +1,67 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+
+#include "ModuleTree.h"
+
+#include <inet/common/ModuleAccess.h>
+
+using namespace omnetpp;
+
+namespace skewline {
+
+std::vector<cModule *> descendantsOf(const cModule *root)
+{
+    std::vector<cModule *> found;
+    for (size_t next = 0; root != nullptr; root = next < found.size() ? found[next++] : nullptr)
+        for (cModule::SubmoduleIterator child(root); !child.end(); ++child)
+            found.push_back(*child);
+    return found;
+}
+
+std::vector<cModule *> networkNodes()
+{
+    std::vector<cModule *> nodes;
+    for (cModule *module : descendantsOf(getSimulation()->getSystemModule()))
+        if (inet::isNetworkNode(module))
+            nodes.push_back(module);
+    return nodes;
+}
+
+std::string shortPath(const cModule *module)
+{
+    const std::string path = module->getFullPath();
+    return path.substr(path.find('.') + 1);
+}
+
+cModule *clockOf(const cModule *user)
+{
+    const char *path = user->hasPar("clockModule") ? user->par("clockModule").stringValue() : "";
+    return opp_isempty(path) ? nullptr : user->getModuleByPath(path);
+}
+
+cModule *freeRunningClockOf(cModule *clock)
+{
+    cModule *underlying = clock != nullptr ? clock->getSubmodule("underlyingClock") : nullptr;
+    return underlying != nullptr ? underlying : clock;
+}
+
+cModule *packetSourceOf(cModule *application)
+{
+    cModule *source = application->hasPar("clockModule") ? application : application->getSubmodule("source");
+    return source != nullptr && source->hasPar("clockModule") ? source : nullptr;
+}
+
+std::vector<cModule *> applicationsOf(const cModule *node)
+{
+    std::vector<cModule *> applications;
+    for (cModule::SubmoduleIterator child(node); !child.end(); ++child)
+        if ((*child)->isName("app"))
+            applications.push_back(*child);
+    return applications;
+}
+
+bool wantsFreeRunningClock(const cModule *module)
+{
+    return module->par("regulatorClock").stdstringValue() == "free-running";
+}
+
+} // namespace skewline

@@ -1,0 +1,34 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+
+#pragma once
+
+#include <omnetpp.h>
+
+#include <string>
+#include <vector>
+
+namespace skewline {
+
+// Every module below `root`, at any depth.
+std::vector<omnetpp::cModule *> descendantsOf(const omnetpp::cModule *root);
+
+std::vector<omnetpp::cModule *> networkNodes();
+
+// A module's path without the network's name.
+std::string shortPath(const omnetpp::cModule *module);
+
+// The module that `user`'s clockModule parameter names, if it has one and that is set.
+omnetpp::cModule *clockOf(const omnetpp::cModule *user);
+
+// The clock that counts `clock`'s oscillator and is never set.
+omnetpp::cModule *freeRunningClockOf(omnetpp::cModule *clock);
+
+// The module of an application that times its packets, if there is one.
+omnetpp::cModule *packetSourceOf(omnetpp::cModule *application);
+
+std::vector<omnetpp::cModule *> applicationsOf(const omnetpp::cModule *node);
+
+// Reads a module's regulatorClock parameter.
+bool wantsFreeRunningClock(const omnetpp::cModule *module);
+
+} // namespace skewline

@@ -1,0 +1,26 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+
+package skewline;
+
+import inet.networks.base.TsnNetworkBase;
+
+//
+// A ~TsnNetworkBase with an ~AtsConfigurator, a ~BoundMonitor and, if asked for, a ~ClockAuditor.
+//
+network AtsNetworkBase extends TsnNetworkBase
+{
+    parameters:
+        @display("i=misc/cloud");
+        bool hasClockAuditor = default(false); // Checks the clocks against the configurator's promise
+    submodules:
+        atsConfigurator: AtsConfigurator {
+            @display("p=200,100;is=s");
+        }
+        boundMonitor: BoundMonitor {
+            @display("p=200,200;is=s");
+        }
+        clockAuditor: ClockAuditor if hasClockAuditor {
+            promiseModule = default("^.atsConfigurator");
+            @display("p=200,300;is=s");
+        }
+}
