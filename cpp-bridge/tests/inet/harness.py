@@ -1,0 +1,81 @@
+"""Runs real INET with the plugin, and reads its result files."""
+
+import json
+import os
+import shlex
+import subprocess
+import tempfile
+import unittest
+from collections import defaultdict
+from decimal import Decimal
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+CHECKOUT = HERE.parents[2]
+SHOWCASES = CHECKOUT / "simulations"
+BIN = Path(os.environ["SKEWLINE_ROOT"]) / "bin"
+LAUNCHER = BIN / "skewline_run"
+PATHS = dict(line.split("=", 1) for line in subprocess.check_output([LAUNCHER, "--paths"], text=True).splitlines())
+INET = Path(PATHS["INET"])
+INET_SHOWCASE = INET / "showcases/tsn/trafficshaping/asynchronousshaper/omnetpp.ini"
+
+
+class Results:
+    """Module paths are without the network's name."""
+
+    def __init__(self, folder, output):
+        self.folder = folder
+        self.output = output
+        self.scalars = {}
+        for file in folder.glob("*.sca"):
+            for line in file.read_text().splitlines():
+                if line.startswith("scalar "):
+                    _, module, name, value = shlex.split(line)
+                    self.scalars[module.partition(".")[2], name] = float(value)
+
+    def vectors(self):
+        """Each vector's exact times and its values."""
+        names, vectors = {}, defaultdict(list)
+        for line in next(self.folder.glob("*.vec")).read_text().splitlines():
+            if line.startswith("vector "):
+                _, number, module, name, _ = shlex.split(line)
+                names[number] = (module.partition(".")[2], name)
+            elif line[:1].isdigit():
+                number, _, time, value = line.split()
+                vectors[names[number]].append((Decimal(time), float(value)))
+        return vectors
+
+    def monitor(self, name):
+        return self.scalars["boundMonitor", name]
+
+    def configurator(self, name):
+        return self.scalars["atsConfigurator", name]
+
+
+class InetTest(unittest.TestCase):
+    def scratch(self):
+        folder = tempfile.TemporaryDirectory()
+        self.addCleanup(folder.cleanup)
+        return Path(folder.name)
+
+    def launch(self, folder, *arguments):
+        results = self.scratch()
+        command = [LAUNCHER, "-u", "Cmdenv", f"--result-dir={results}", *arguments]
+        done = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False)
+        return done.returncode, Results(results, done.stdout + done.stderr)
+
+    def simulate(self, folder, *arguments):
+        status, results = self.launch(folder, *arguments)
+        self.assertEqual(status, 0, results.output[-2000:])
+        return results
+
+    def assert_fails(self, words, folder, *arguments):
+        status, results = self.launch(folder, *arguments)
+        self.assertEqual(status, 1, results.output[-2000:])
+        for each in words:
+            self.assertIn(each, results.output)
+
+    def skewline(self, *arguments):
+        done = subprocess.run([BIN / "skewline", *arguments, "--json"], capture_output=True, text=True, check=False)
+        self.assertIn(done.returncode, (0, 1), done.stderr)
+        return json.loads(done.stdout)

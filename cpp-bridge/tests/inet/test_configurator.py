@@ -1,0 +1,92 @@
+"""The configurator, the monitor and the auditor."""
+
+import math
+
+from harness import HERE, SHOWCASES, InetTest
+
+BOUNDED, UNKNOWN, UNBOUNDED = 0, 1, 2
+DRIFT = (SHOWCASES / "drift", "-c", "Cascade", "--sim-time-limit=0.5s")
+SHAPER = "--*.switch.eth[1].macLayer.queue."
+
+
+def flow(**changes):
+    keys = {"name": '"video"', "source": '"talker"', "application": '"app[0]"', "destination": '"listener"'}
+    keys |= {"pcp": 4, "packetLength": "1000B", "packetInterval": "1ms"} | changes
+    return "--*.atsConfigurator.configuration=[{" + ", ".join(f"{key}: {value}" for key, value in keys.items()) + "}]"
+
+
+class Configurator(InetTest):
+    def test_sets_the_cascade_with_the_frame_overhead(self):
+        results = self.simulate(*DRIFT)
+        rho, bits = 1.0001 / 0.9999, (1000 + 22 + 20) * 8
+        eta = 3e-9 * (1 + rho)
+        self.assertEqual(results.configurator("video@switch:rate"), math.ceil(bits * 1000 * rho))
+        self.assertEqual(results.configurator("video@switch:burst"), bits + 1)
+        first, second = [(burst - 96 + eta * bits * 1000) / 100e6 + 50e-9 for burst in (bits, bits + 1)]
+        self.assertAlmostEqual(results.configurator("video->listener:bound"), rho**2 * first + eta * (1 + rho) + second, delta=1e-12)
+
+    def test_check_only_judges_the_numbers_and_changes_nothing(self):
+        own = [*DRIFT, "--**.checkOnly=true", "--**.packetOverheadLength=0b", "--**.committedBurstSize=1001B"]
+        unstable = self.simulate(*own, "--**.committedInformationRate=8Mbps")
+        self.assertEqual(unstable.configurator("verdict"), UNBOUNDED)
+        self.assertGreater(unstable.monitor("video->listener:maxDelay"), 260e-6)
+        self.assertEqual(self.simulate(*own, "--**.committedInformationRate=8.01Mbps").configurator("verdict"), BOUNDED)
+
+    def test_marks_what_it_does_not_model(self):
+        for words, options in [
+            ("TAS", [SHAPER + "transmissionGate[0].durations=[1ms, 1ms]"]),
+            ("CBS", [SHAPER + 'transmissionSelectionAlgorithm[7].typename="Ieee8021qCreditBasedShaper"', "--**.idleSlope=1Mbps"]),
+            ("frame preemption", ["--*.talker.hasFramePreemption=true"]),
+            ("FRER", ["--*.switch.hasStreamRedundancy=true"]),
+            ("cut-through", ["--*.switch.hasCutthroughSwitching=true"]),
+            ("ignores eligibility times", [SHAPER + 'transmissionSelectionAlgorithm[4].typename=""']),
+            ("runs at 150ppm", ["--*.talker.clock.oscillator.driftRate=150ppm"]),
+        ]:
+            with self.subTest(words):
+                results = self.simulate(*DRIFT[:3], "--sim-time-limit=1us", *options)
+                self.assertEqual(results.configurator("verdict"), UNKNOWN)
+                self.assertIn(words, results.output)
+
+    def test_refuses_bad_flows(self):
+        self.assert_fails(["Unknown key 'packetIntervall'"], *DRIFT, flow(packetIntervall="1ms"))
+        self.assert_fails(["no node 'nobody'"], *DRIFT, flow(destination='"nobody"'))
+        self.assert_fails(["meters the stream 'video'"], *DRIFT, flow(name='"audio"'))
+        self.assert_fails(["longer than its packetLength"], *DRIFT, flow(packetLength="972B"))
+        self.assert_fails(["no service curve"], *DRIFT, '--**.method="adam"', '--**.kind="interleaved"')
+
+
+class Monitor(InetTest):
+    def test_the_ring_has_no_violation(self):
+        results = self.simulate(SHOWCASES / "ring")
+        self.assertEqual((results.configurator("verdict"), results.monitor("violations")), (BOUNDED, 0))
+        self.assertEqual((results.monitor("boundsVoid"), results.scalars["clockAuditor", "promiseKept"]), (0, 1))
+        for index in range(5):
+            path = f"f{index}->device[{(index + 2) % 5}]"
+            self.assertAlmostEqual(results.monitor(f"{path}:received"), 3000, delta=1)
+            self.assertGreater(results.monitor(f"{path}:minMargin"), 0)
+
+    def test_a_violation_is_counted_or_stops_the_run(self):
+        oversending = [*DRIFT, "--**.productionInterval=0.9ms"]
+        results = self.simulate(*oversending)
+        self.assertEqual(results.monitor("violations"), results.monitor("video->listener:received") - 1)
+        self.assert_fails(["Bound violated: a frame of video->listener"], *oversending, "--**.stopOnViolation=true")
+
+    def test_a_broken_promise_voids_the_bounds(self):
+        stock = ['--*.*.clock.oscillator.typename="ConstantDriftOscillator"', "--**.nominalTickLength=1ns"]
+        promise = ["--*.hasClockAuditor=true", "--*.atsConfigurator.sync=1us", "--**.stopOnViolation=true"]
+        results = self.simulate(SHOWCASES / "drift", "-c", "Unadapted", "--sim-time-limit=0.5s", *stock, *promise)
+        self.assertRegex(results.output, r"at 6ms, talker.clock is 1\.(2|199)us ahead of switch.clock")
+        self.assertEqual(results.monitor("boundsVoid"), 1)
+        self.assertAlmostEqual(results.scalars["clockAuditor", "rho"], 1.0001 / 0.9999, delta=2e-8)
+
+
+class Auditor(InetTest):
+    def test_a_clock_at_50_ppm_stepped_every_125_ms_is_6_25_us_off(self):
+        script = self.scratch() / "steps.xml"
+        steps = [f'<at t="{time}ms"><set-clock module="switch.clock" time="{time}ms"/></at>' for time in (125, 250, 375)]
+        script.write_text(f"<scenario>{''.join(steps)}</scenario>")
+        options = ["--*.hasClockAuditor=true", "--*.clockAuditor.sync=1us", "--*.switch.clock.oscillator.driftRate=50ppm"]
+        results = self.simulate(HERE, "-c", "Waiting", "--sim-time-limit=0.4s", f'--**.script=xmldoc("{script}")', *options)
+        self.assertAlmostEqual(results.scalars["clockAuditor", "delta"], 6.25e-6, delta=1e-9)
+        self.assertEqual([results.scalars["clockAuditor", name] for name in ("backwardSteps", "promiseKept")], [3, 0])
+        self.assertIn("at 21ms, switch.clock is 1.05us ahead of", results.output)

@@ -1,0 +1,49 @@
+"""With ideal clocks, AtsMeter and INET's meter give the same frames the same departure times."""
+
+from decimal import Decimal
+
+from harness import INET, INET_SHOWCASE, InetTest
+
+VALIDATION = INET / "tests/validation/tsn/trafficshaping/asynchronousshaper"
+NANOSECOND = Decimal("1e-9")
+RECORDING = [
+    "--**.macLayer.outboundEmitter.outgoingPacketLengths.statistic-recording=true",
+    "--**.sink.packetLifeTime.statistic-recording=true",
+    "--**.meter[*].regulatorDelay.statistic-recording=true",
+    "--**.statistic-recording=false",
+    "--output-vector-precision=17",
+]
+
+
+class DropIn(InetTest):
+    def largest_difference(self, ini, *options):
+        folder = self.scratch()
+        for ned in ini.parent.glob("*.ned"):
+            # Their package belongs to a feature of INET that may be disabled.
+            (folder / ned.name).write_text(ned.read_text().replace("package inet.", "// package inet."))
+        stock = self.simulate(folder, ini, *RECORDING, *options).vectors()
+        ours = self.simulate(folder, ini, *RECORDING, *options, '--**.meter[*].typename="AtsMeter"').vectors()
+
+        self.assertTrue(any(name == "regulatorDelay:vector" for _, name in ours))
+        self.assertGreater(sum(map(len, stock.values())), 1000)
+        largest = 0
+        for key, expected in stock.items():
+            self.assertEqual(len(ours[key]), len(expected), key)
+            for (time, value), (our_time, our_value) in zip(expected, ours[key]):
+                # A lifetime tells which frame it is: the one that was made that long ago.
+                largest = max(largest, abs(time - our_time), Decimal(abs(value - our_value)))
+        return largest
+
+    def test_showcase(self):
+        self.assertLess(self.largest_difference(INET_SHOWCASE, "--simtime-resolution=fs"), NANOSECOND)
+
+    def test_validation_networks(self):
+        for network in ("core4inet", "icct"):
+            with self.subTest(network):
+                self.assertLess(self.largest_difference(VALIDATION / network / "omnetpp.ini"), NANOSECOND)
+
+    def test_at_picoseconds_only_inets_rounding_differs(self):
+        # INET rounds each frame's recovery time to a picosecond, and sums the errors while its bucket is not full.
+        frames_in_a_second = 6400
+        difference = self.largest_difference(INET_SHOWCASE, "--sim-time-limit=1s")
+        self.assertLess(difference, frames_in_a_second * Decimal("0.5e-12"))
