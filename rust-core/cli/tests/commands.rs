@@ -1,0 +1,160 @@
+mod common;
+
+use std::io::Read;
+use std::process::Stdio;
+use std::time::Duration;
+
+use common::{Desk, assert_near};
+use rustix::process::{Pid, Signal, kill_process};
+
+#[test]
+fn the_starter_scenario_is_bounded_and_is_never_overwritten() {
+    let desk = Desk::new();
+    desk.run("init", 0);
+    desk.says("analyze scenario.toml", 0, &["Verdict: bounded", "10.002001Mbps", "safe residence time"]);
+    desk.says("simulate scenario.toml", 0, &["0 frame(s) over their bound"]);
+    desk.says("init", 2, &["exists already"]);
+    desk.says("witness scenario.toml -o ./scenario.toml", 2, &["is the input file"]);
+}
+
+#[test]
+fn a_missed_deadline_and_a_drop_are_findings() {
+    let desk = Desk::with_case("drift-cascade", &[("path =", "deadline = \"100us\"\npath =")]);
+    desk.says("analyze s.toml", 1, &["MISSED"]);
+    desk.run("simulate s.toml", 1);
+    Desk::with_case("drift-none", &[]).says("simulate s.toml --for 120s --buffer 1", 1, &["dropped"]);
+}
+
+#[test]
+fn methods_are_compared_side_by_side() {
+    let comparison = &Desk::with_case("drift-cascade", &[]).json("analyze s.toml --compare")["flows"][0]["comparison"];
+    assert_near(&comparison["ideal"]["bound_s"], 2.0 * 1238.0 * 8.0 / 1e8, 1e-15);
+    assert_eq!(
+        ["none", "cascade", "adam"].map(|method| comparison[method]["verdict"].as_str().unwrap()),
+        ["unbounded", "bounded", "bounded"]
+    );
+}
+
+#[test]
+fn settings_export_with_the_yang_names_and_units() {
+    let desk = Desk::with_case("drift-cascade", &[]);
+    desk.run("export s.toml --to csv -o out.csv", 0);
+    // The first hop's 99.04 us, stretched three times by rho and eta.
+    assert_eq!(
+        desk.read("out.csv"),
+        "node,from,flow,priority,scheduler-group,committed-information-rate,committed-burst-size,max-residence-time\n\
+         sw1,talker,f,0,0,1000201,10001,99112\n"
+    );
+}
+
+#[test]
+fn names_stay_text_in_every_output() {
+    let name = r#"=1+1\"<script>${x}; } #\\"#;
+    let desk = Desk::with_case(
+        "drift-cascade",
+        &[("\"sw1\"", &format!("\"{name}\"")), ("name = \"f\"", &format!("name = \"{name}\""))],
+    );
+    desk.run("simulate s.toml --report r.html --frames f.csv --trace t", 0);
+    desk.run("export s.toml --to csv -o s.csv", 0);
+    desk.run("export s.toml --to inet -o inet", 0);
+    desk.run("sweep s.toml -o sweep.csv", 0);
+    assert!(desk.read("r.html").contains("&lt;script&gt;") && !desk.read("r.html").contains("<script"));
+    for table in [desk.read("f.csv"), desk.read("s.csv"), desk.read("sweep.csv"), desk.run("replay t --csv", 0)] {
+        assert!(table.contains("'=1+1") && !table.split([',', '\n', '"']).any(|cell| cell.starts_with('=')));
+    }
+    assert!(!desk.read("inet/omnetpp.ini").contains("${x}"));
+    assert!(
+        desk.read("inet/Scenario.ned")
+            .lines()
+            .all(|line| !line.contains("${x}") || line.trim_start().starts_with("//"))
+    );
+}
+
+#[test]
+fn the_report_is_self_contained() {
+    let desk = Desk::with_case("ring", &[]);
+    desk.run("simulate s.toml --report r.html", 0);
+    let page = desk.read("r.html");
+    assert_eq!(page.matches("<svg").count(), 6 + 1 + 1);
+    assert!(!page.contains("src=") && !page.contains("href="));
+}
+
+#[test]
+fn a_failed_output_leaves_the_old_file() {
+    let desk = Desk::with_case("drift-cascade", &[]);
+    desk.write("f.csv", "old");
+    desk.says("simulate s.toml --frames f.csv --trace /dev/full", 2, &["/dev/full", "cannot write"]);
+    assert_eq!(desk.read("f.csv"), "old");
+    assert_eq!(desk.path("").read_dir().unwrap().count(), 2);
+}
+
+#[test]
+fn a_closed_pipe_ends_quietly() {
+    let desk = Desk::with_case("ring", &[]);
+    desk.run("simulate s.toml --trace t", 0);
+    for arguments in ["analyze s.toml --json", "replay t --csv", "completions bash"] {
+        let (reader, writer) = std::io::pipe().unwrap();
+        drop(reader);
+        let output = desk.command(arguments).stdout(writer).output().unwrap();
+        assert_eq!((output.status.code(), output.stderr), (Some(0), Vec::new()), "{arguments}");
+    }
+}
+
+/// Starts a run that would take hours, and signals it once its trace shows that it is under way.
+fn signalled(desk: &Desk, signal: Signal) -> (Option<i32>, String) {
+    let mut child =
+        desk.command("simulate s.toml --for 1000000s --json --trace t").stdout(Stdio::piped()).spawn().unwrap();
+    while !desk.path("t").metadata().is_ok_and(|trace| trace.len() > 100_000) {
+        std::thread::sleep(Duration::from_millis(5));
+    }
+    kill_process(Pid::from_child(&child), signal).unwrap();
+    let mut output = String::new();
+    child.stdout.take().unwrap().read_to_string(&mut output).unwrap();
+    (child.wait().unwrap().code(), output)
+}
+
+#[test]
+fn an_interrupt_prints_partial_results() {
+    let (status, output) = signalled(&Desk::with_case("ring", &[]), Signal::INT);
+    let run: serde_json::Value = serde_json::from_str(&output).unwrap();
+    assert_eq!((status, &run["partial"]), (Some(130), &true.into()));
+    assert!(run["flows"][0]["received"].as_u64() > Some(0));
+}
+
+#[test]
+fn a_killed_run_leaves_a_readable_trace() {
+    let desk = Desk::with_case("ring", &[]);
+    signalled(&desk, Signal::KILL);
+    desk.says("replay t", 0, &["match", "ends early"]);
+}
+
+#[test]
+fn without_the_plugin_the_inet_engine_says_what_is_missing() {
+    let desk = Desk::with_case("drift-none", &[]);
+    for (arguments, status) in [("simulate s.toml --engine inet", 2), ("doctor", 1)] {
+        let output = desk
+            .command(arguments)
+            .env_clear()
+            .envs(["HOME", "SKEWLINE_ROOT"].map(|name| (name, desk.path(""))))
+            .output()
+            .unwrap();
+        let text = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
+        assert!(
+            output.status.code() == Some(status) && text.contains("omnetpp.org/download") && text.contains("INET 4.6"),
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn a_tai_date_is_refused_for_inet_by_name() {
+    let desk = Desk::with_case("drift-none", &[("\"100ppm\" }", "\"100ppm\", offset = \"1800000037s\" }")]);
+    desk.says("export s.toml --to inet -o out", 2, &["time type cannot hold"]);
+}
+
+#[test]
+fn the_schema_describes_the_keys() {
+    let schema: serde_json::Value = serde_json::from_str(&Desk::new().run("schema", 0)).unwrap();
+    assert_eq!(schema["$defs"]["Link"]["required"], serde_json::json!(["between", "rate"]));
+    assert!(schema["$defs"]["Regulators"]["properties"]["rate-step"]["description"].is_string());
+}

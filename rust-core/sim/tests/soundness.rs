@@ -1,0 +1,139 @@
+//! Set NETWORKS for a longer run.
+
+mod random;
+
+use skewline_core::analysis::{Verdict, analyze};
+use skewline_core::clock::ClockSpec;
+use skewline_core::network::{Contract, Flow, Link, Method, Network, Node};
+use skewline_core::{Duration, Rational, TrueTime};
+use skewline_sim::witness::{Shown, witness};
+use skewline_sim::{Options, simulate};
+
+fn networks(usually: u64) -> impl Iterator<Item = (u64, Network)> {
+    let count = std::env::var("NETWORKS").map_or(usually, |count| count.parse().unwrap());
+    (0..count).map(|seed| (seed, random::network(seed)))
+}
+
+fn options(seed: u64) -> Options {
+    let mut options = Options::new(Duration::MILLISECOND * 200);
+    options.seed = seed;
+    options
+}
+
+#[test]
+fn no_frame_exceeds_its_bound() {
+    let (mut paths, mut bounded, mut frames, mut nearest) = (0, 0, 0, 0.0_f64);
+    for (seed, network) in networks(500) {
+        let analysis = analyze(&network).unwrap();
+        let run = simulate(&network, &analysis, &options(seed), &mut ()).unwrap();
+        for (path, tally) in analysis.paths.iter().zip(&run.tally.paths) {
+            assert!(
+                !path.reason().contains("clock of") && !path.reason().contains("send times"),
+                "seed {seed}: {}",
+                path.reason()
+            );
+            assert_eq!(tally.violations, 0, "seed {seed}: {tally:?}");
+            paths += 1;
+            if let Some((bound, delay)) = tally.bound.zip(tally.max_delay) {
+                (bounded, frames) = (bounded + 1, frames + tally.received);
+                nearest = nearest.max(delay.seconds_f64() / bound.seconds_f64());
+            }
+        }
+    }
+    println!(
+        "{bounded} of {paths} paths have a bound; {frames} frames checked; the nearest reached {nearest:.6} of it"
+    );
+    assert!(bounded * 2 > paths && nearest > 0.99);
+}
+
+#[test]
+fn the_same_check_fails_when_the_cascade_is_disabled() {
+    let (mut tried, mut failed) = (0, 0);
+    for (seed, mut network) in networks(500).filter(|(_, network)| network.regulators.method == Method::Cascade) {
+        let mut analysis = analyze(&network).unwrap();
+        network.regulators.method = Method::None;
+        analysis.settings = analyze(&network).unwrap().settings;
+        tried += 1;
+        failed += u64::from(simulate(&network, &analysis, &options(seed), &mut ()).unwrap().tally.violations() > 0);
+    }
+    println!("without the cascade, {failed} of {tried} networks break its bounds");
+    assert!(failed * 20 > tried);
+}
+
+#[test]
+fn the_safe_residence_time_drops_nothing() {
+    for (seed, mut network) in networks(200) {
+        let analysis = analyze(&network).unwrap();
+        if analysis.verdict() == Verdict::Bounded {
+            network.regulators.max_residence = analysis.regulators.iter().filter_map(|group| group.max_residence).max();
+            assert!(simulate(&network, &analysis, &options(seed), &mut ()).unwrap().tally.all_is_well(), "seed {seed}");
+        }
+    }
+}
+
+#[test]
+fn every_unbounded_verdict_has_a_witness() {
+    let mut causes = [("Proposition 5", 0), ("Proposition 10", 0), ("overloaded", 0)];
+    for (seed, network) in networks(300) {
+        let analysis = analyze(&network).unwrap();
+        for (index, path) in analysis.paths.iter().enumerate().filter(|(_, path)| path.verdict() == Verdict::Unbounded)
+        {
+            let Shown::Growth(growth) = witness(&network, &analysis, index).unwrap().result else {
+                panic!("seed {seed}")
+            };
+            assert!(
+                growth.measured >= 0.9 * growth.predicted && growth.predicted > 0.0,
+                "seed {seed}, path {index}: {growth:?}"
+            );
+            causes.iter_mut().filter(|cause| path.reason().contains(cause.0)).for_each(|cause| cause.1 += 1);
+        }
+    }
+    println!("{causes:?}");
+    assert!(causes.iter().all(|cause| cause.1 > 0));
+}
+
+#[test]
+fn a_witness_for_a_bounded_flow_keeps_the_promises_and_comes_near_the_bound() {
+    let mut shares = Vec::new();
+    for (seed, network) in networks(100) {
+        let analysis = analyze(&network).unwrap();
+        if analysis.paths[0].verdict() == Verdict::Bounded {
+            let found = witness(&network, &analysis, 0).unwrap();
+            assert_eq!(analyze(&found.network).unwrap().paths[0].bound(), analysis.paths[0].bound(), "seed {seed}");
+            let Shown::Peak(peak) = found.result else { panic!("seed {seed}") };
+            assert!(peak.max_delay <= peak.bound, "seed {seed}");
+            shares.push(peak.share());
+        }
+    }
+    shares.sort_by(f64::total_cmp);
+    println!("median share of the bound: {:.2}", shares[shares.len() / 2]);
+    assert!(shares[shares.len() / 2] > 0.5);
+}
+
+#[test]
+fn behind_one_clock_a_synchronized_interleaved_regulator_adds_at_most_four_delta() {
+    use rand::prelude::*;
+    let (delta, mut largest) = (Duration::MICROSECOND * 10, Duration::ZERO);
+    for seed in 0..200 {
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
+        let mut network = Network::default();
+        network.regulators.method = Method::None;
+        (network.clocks.sync, network.clocks.promise.tolerance) = (Some(delta), Rational::new(1, 50));
+        network.nodes = ["a", "s", "b"].map(Node::new).into();
+        for node in &mut network.nodes[..2] {
+            let corner =
+                |index: i128| (TrueTime::at(Duration::MICROSECOND * 500 * index), delta * random.random_range(0..=1));
+            node.clock = ClockSpec::with_error((0..400).map(corner).collect(), None);
+        }
+        network.links =
+            [("a", "s"), ("s", "b")].map(|(a, b)| Link::new(a, b, Rational::new(10_i128.pow(14), 1))).into();
+        for flow in 0..4 {
+            let period = Contract::Period(Duration::MICROSECOND * random.random_range(100..2_000));
+            network.flows.push(Flow::new(flow.to_string(), ["a", "s", "b"], 512, period));
+        }
+        let run = simulate(&network, &analyze(&network).unwrap(), &options(seed), &mut ()).unwrap();
+        assert!(run.tally.paths.iter().all(|path| path.bound.is_some() && path.violations == 0));
+        largest = run.tally.paths.iter().filter_map(|path| path.max_delay).fold(largest, Duration::max);
+    }
+    assert!(delta < largest && largest <= delta * 4, "{largest}");
+}
