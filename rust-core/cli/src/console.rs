@@ -16,7 +16,9 @@ pub(crate) fn print(text: impl Display) -> Result<()> {
 }
 
 pub(crate) fn print_json(value: &serde_json::Value) -> Result<()> {
-    print(format_args!("{value:#}"))
+    let mut output = io::BufWriter::with_capacity(1 << 16, io::stdout().lock());
+    let written = serde_json::to_writer_pretty(&mut output, value).map_err(io::Error::from);
+    unless_closed(written.and_then(|()| writeln!(output)).and_then(|()| output.flush()))
 }
 
 /// A reader that has seen enough, such as `head`, is no error.

@@ -6,6 +6,8 @@ use crate::{Duration, Invalid, Rational};
 
 /// A time with its part of a femtosecond, in the denominator of one [`Pace`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+// Without padding, the state of thousands of flows stays in the cache.
+#[repr(Rust, packed(8))]
 pub(crate) struct FineTime {
     fs: i128,
     part: u64,
@@ -26,6 +28,7 @@ impl FineTime {
 
 /// Femtoseconds per bit, as a fraction.
 #[derive(Clone, Copy, Debug)]
+#[repr(Rust, packed(8))]
 pub(crate) struct Pace {
     numerator: i128,
     denominator: u64,

@@ -49,7 +49,7 @@ pub struct Scheduler {
     empty_at: FineTime,
     /// Most flows repeat one frame size, which saves a division per frame.
     last_frame: (u64, FineTime),
-    residence: Option<Residence>,
+    residence: Option<Box<Residence>>,
 }
 
 #[derive(Clone, Debug)]
@@ -72,10 +72,8 @@ impl Scheduler {
             empty_to_full: pace.time_for(setting.burst),
             empty_at: FineTime::LONG_AGO,
             last_frame: (0, FineTime::whole(0)),
-            residence: max_residence.map(|limit| Residence {
-                limit,
-                excused: Duration::ZERO,
-                excused_until: LocalTime::at(-Duration::LIMIT),
+            residence: max_residence.map(|limit| {
+                Box::new(Residence { limit, excused: Duration::ZERO, excused_until: LocalTime::at(-Duration::LIMIT) })
             }),
         })
     }

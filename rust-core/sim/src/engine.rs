@@ -17,31 +17,29 @@ use crate::{Observer, Options, Run};
 
 const EVENTS_BETWEEN_PROGRESS: u32 = 8_192;
 
+/// Kept small, because a run with many flows is limited by the cache.
 struct Hop {
-    port: usize,
-    class: usize,
-    flow: usize,
-    timing: FrameTiming,
+    port: u32,
+    class: u8,
     /// The path that ends here, if one does.
-    path: Option<usize>,
+    path: Option<u32>,
     /// A range of [`Engine::next_hops`].
-    children: Range<usize>,
+    children: Range<u32>,
+    timing: FrameTiming,
     regulator: Option<Regulator>,
 }
 
 struct Regulator {
     scheduler: Scheduler,
-    group: usize,
-    clock: usize,
+    group: u32,
+    clock: u32,
     bits: u64,
-    /// The clock's backward steps that the scheduler has been told of.
-    steps_told: Duration,
 }
 
 struct Source {
     releases: Releases,
     clock: usize,
-    first_hops: Range<usize>,
+    first_hops: Range<u32>,
 }
 
 pub(crate) struct Engine<'a, O> {
@@ -49,13 +47,14 @@ pub(crate) struct Engine<'a, O> {
     observer: &'a mut O,
     end: TrueTime,
     buffer: usize,
-    limits_residence: bool,
+    /// For each hop, the backward steps that its scheduler has been told of. Empty without a residence limit.
+    steps_told: Vec<Duration>,
     agenda: Agenda,
     clocks: Vec<RunningClock>,
     groups: Vec<SchedulerGroup>,
     sources: Vec<Source>,
     hops: Vec<Hop>,
-    next_hops: Vec<usize>,
+    next_hops: Vec<u32>,
     ports: Vec<Port>,
     /// For each port, its link's delay, and the latency of the node behind it.
     delays: Vec<(Duration, Duration)>,
@@ -78,8 +77,11 @@ impl<'a, O: Observer> Engine<'a, O> {
             observer,
             end: TrueTime::at(options.duration),
             buffer: options.buffer,
-            limits_residence: network.regulators.max_residence.is_some(),
-            agenda: Agenda::default(),
+            steps_told: network
+                .regulators
+                .max_residence
+                .map_or(Vec::new(), |_| vec![Duration::ZERO; routes.hops.len()]),
+            agenda: Agenda::new(routes),
             clocks: ids.iter().map(|&id| network.start_clock(routes, id, options.seed)).collect::<Result<_, _>>()?,
             groups: vec![SchedulerGroup::default(); routes.groups.len()],
             sources: Vec::new(),
@@ -98,7 +100,7 @@ impl<'a, O: Observer> Engine<'a, O> {
             let releases = Releases::new(&flow.sending, &route.contract, route.wire_bits, now)?;
             let first_hops = engine.list_hops(route.hops.clone().filter(|&hop| routes.hops[hop].parent.is_none()));
             engine.sources.push(Source { releases, clock, first_hops });
-            engine.plan_release(route.hops.start, TrueTime::ZERO);
+            engine.plan_release(engine.sources.len() - 1, TrueTime::ZERO);
         }
         Ok(engine)
     }
@@ -115,35 +117,40 @@ impl<'a, O: Observer> Engine<'a, O> {
             let regulator = match hop.group.zip(setting.as_ref()) {
                 Some((group, setting)) => Some(Regulator {
                     scheduler: Scheduler::new(setting, network.regulators.max_residence)?,
-                    group,
-                    clock: clock_index[&ClockId::Node(routes.ports[hop.port].to)],
+                    group: group as u32,
+                    clock: clock_index[&ClockId::Node(routes.ports[hop.port].to)] as u32,
                     bits,
-                    steps_told: Duration::ZERO,
                 }),
                 None => None,
             };
             let timing = self.ports[hop.port].transmitter.timing(bits - gap, gap);
             let children = self.list_hops(hop.children.iter().copied());
-            let (port, class, flow) = (hop.port, hop.class, hop.flow);
-            self.hops.push(Hop { port, class, flow, timing, path: None, children, regulator });
+            self.hops.push(Hop {
+                port: hop.port as u32,
+                class: hop.class as u8,
+                path: None,
+                children,
+                timing,
+                regulator,
+            });
         }
         for (path, &end) in routes.flows.iter().flat_map(|route| &route.ends).enumerate() {
-            self.hops[end].path = Some(path);
+            self.hops[end].path = Some(path as u32);
         }
         Ok(())
     }
 
-    fn list_hops(&mut self, hops: impl Iterator<Item = usize>) -> Range<usize> {
-        let start = self.next_hops.len();
-        self.next_hops.extend(hops);
-        start..self.next_hops.len()
+    fn list_hops(&mut self, hops: impl Iterator<Item = usize>) -> Range<u32> {
+        let start = self.next_hops.len() as u32;
+        self.next_hops.extend(hops.map(|hop| hop as u32));
+        start..self.next_hops.len() as u32
     }
 
     pub(crate) fn run(mut self) -> Run {
         let mut events = 0_u32;
         while let Some((now, event)) = self.agenda.pop() {
             match event {
-                Event::Release { hop } => self.release(hop, now),
+                Event::Release { flow } => self.release(flow, now),
                 Event::Arrival { hop } => self.arrive(hop, now),
                 Event::Serve { port } => self.serve(port, now),
             }
@@ -156,24 +163,21 @@ impl<'a, O: Observer> Engine<'a, O> {
         Run { tally: self.tally, simulated: self.end.since_zero(), crossings: self.crossings }
     }
 
-    fn release(&mut self, first_hop: usize, now: TrueTime) {
-        let flow = self.hops[first_hop].flow;
+    fn release(&mut self, flow: usize, now: TrueTime) {
         self.report(&FrameEvent::Released { flow, at: now });
+        self.plan_release(flow, now);
         self.forward(self.sources[flow].first_hops.clone(), now, Eligibility::at_once(now), now);
-        self.plan_release(first_hop, now);
     }
 
-    fn plan_release(&mut self, first_hop: usize, now: TrueTime) {
-        let source = &mut self.sources[self.hops[first_hop].flow];
-        if let Some(time) =
-            source.releases.next().and_then(|local| self.clocks[source.clock].when(local, now, self.end))
-        {
-            self.agenda.push(time, Event::Release { hop: first_hop });
-        }
+    fn plan_release(&mut self, flow: usize, now: TrueTime) {
+        let source = &mut self.sources[flow];
+        let next = source.releases.next().and_then(|local| self.clocks[source.clock].when(local, now, self.end));
+        self.agenda.set_release(flow, next);
     }
 
     fn arrive(&mut self, hop: usize, now: TrueTime) {
-        let released = self.ports[self.hops[hop].port].in_flight.pop_front().expect("a link keeps its frames in order");
+        let released =
+            self.ports[self.hops[hop].port as usize].in_flight.pop_front().expect("a link keeps its frames in order");
         match self.regulate(hop, now) {
             Some(eligibility) => self.forward(self.hops[hop].children.clone(), released, eligibility, now),
             None => self.routes.hops[hop].children.iter().for_each(|&child| self.drop_before(child, released)),
@@ -182,17 +186,17 @@ impl<'a, O: Observer> Engine<'a, O> {
 
     fn regulate(&mut self, hop: usize, now: TrueTime) -> Option<Eligibility> {
         let Some(regulator) = &mut self.hops[hop].regulator else { return Some(Eligibility::at_once(now)) };
-        let clock = &mut self.clocks[regulator.clock];
+        let clock = &mut self.clocks[regulator.clock as usize];
         let arrival = clock.read(now);
-        if let (true, RunningClock::Disciplined(clock)) = (self.limits_residence, &mut *clock) {
+        if let (Some(told), RunningClock::Disciplined(clock)) = (self.steps_told.get_mut(hop), &mut *clock) {
             let steps = clock.stepped_back(now);
-            let untold = steps - std::mem::replace(&mut regulator.steps_told, steps);
+            let untold = steps - std::mem::replace(told, steps);
             if untold > Duration::ZERO {
                 regulator.scheduler.clock_stepped_back(arrival, untold);
                 self.observer.stepped_back(hop, arrival, untold);
             }
         }
-        let decision = regulator.scheduler.admit(&mut self.groups[regulator.group], arrival, regulator.bits);
+        let decision = regulator.scheduler.admit(&mut self.groups[regulator.group as usize], arrival, regulator.bits);
         self.observer.decided(hop, arrival, regulator.bits, decision);
         match decision {
             Decision::Discard => None,
@@ -203,10 +207,10 @@ impl<'a, O: Observer> Engine<'a, O> {
         }
     }
 
-    fn forward(&mut self, next_hops: Range<usize>, released: TrueTime, eligibility: Eligibility, now: TrueTime) {
+    fn forward(&mut self, next_hops: Range<u32>, released: TrueTime, eligibility: Eligibility, now: TrueTime) {
         for index in next_hops {
-            let hop = self.next_hops[index];
-            let Hop { port, class, .. } = self.hops[hop];
+            let hop = self.next_hops[index as usize] as usize;
+            let (port, class) = (self.hops[hop].port as usize, self.hops[hop].class.into());
             if eligibility.at == now && self.ports[port].is_idle(now) && !self.agenda.has_more_at(now) {
                 self.transmit(hop, released, now);
             } else if self.ports[port].waiting_in(class) < self.buffer {
@@ -222,13 +226,20 @@ impl<'a, O: Observer> Engine<'a, O> {
         let port = &mut self.ports[index];
         let time = eligible_at.max(port.transmitter.free_at());
         if time < port.wake_at && time <= self.end {
-            port.wake_at = time;
-            self.agenda.push(time, Event::Serve { port: index });
+            let replaced = std::mem::replace(&mut port.wake_at, time);
+            if time != port.superseded {
+                self.agenda.add_service(time, index);
+            }
+            if replaced != NEVER {
+                port.superseded = replaced;
+            }
         }
     }
 
     fn serve(&mut self, port: usize, now: TrueTime) {
-        // An earlier wake-up has superseded this one.
+        if self.ports[port].superseded == now {
+            self.ports[port].superseded = NEVER;
+        }
         if self.ports[port].wake_at != now {
             return;
         }
@@ -241,15 +252,15 @@ impl<'a, O: Observer> Engine<'a, O> {
 
     fn transmit(&mut self, index: usize, released: TrueTime, now: TrueTime) {
         let hop = &self.hops[index];
-        let (port, (delay, latency)) = (&mut self.ports[hop.port], self.delays[hop.port]);
+        let (port, (delay, latency)) = (&mut self.ports[hop.port as usize], self.delays[hop.port as usize]);
         let last_bit = port.transmitter.send(now, &hop.timing) + delay;
         self.crossings += 1;
         if !hop.children.is_empty() && last_bit + latency <= self.end {
             port.in_flight.push_back(released);
-            self.agenda.push(last_bit + latency, Event::Arrival { hop: index });
+            self.agenda.add_arrival(last_bit + latency, index);
         }
         if let Some(path) = hop.path.filter(|_| last_bit <= self.end) {
-            self.report(&FrameEvent::Received { path, released, at: last_bit });
+            self.report(&FrameEvent::Received { path: path as usize, released, at: last_bit });
         }
     }
 
@@ -257,7 +268,7 @@ impl<'a, O: Observer> Engine<'a, O> {
     #[cold]
     fn drop_before(&mut self, hop: usize, released: TrueTime) {
         if let Some(path) = self.hops[hop].path {
-            self.report(&FrameEvent::Dropped { path, released });
+            self.report(&FrameEvent::Dropped { path: path as usize, released });
         }
         self.routes.hops[hop].children.iter().for_each(|&child| self.drop_before(child, released));
     }

@@ -36,6 +36,8 @@ pub(crate) struct Port {
     pub(crate) transmitter: Transmitter,
     /// When this port is next served.
     pub(crate) wake_at: TrueTime,
+    /// A later wake-up that is still on the agenda, and need not be put there again.
+    pub(crate) superseded: TrueTime,
     /// The release times of the frames on their way to the next node's regulators.
     pub(crate) in_flight: VecDeque<TrueTime>,
     /// A bit for each queue that holds a frame.
@@ -47,11 +49,20 @@ pub(crate) struct Port {
 impl Port {
     pub(crate) fn new(transmitter: Transmitter) -> Self {
         let queues = Default::default();
-        Self { transmitter, wake_at: NEVER, in_flight: VecDeque::new(), occupied: 0, arrivals: 0, queues }
+        Self {
+            transmitter,
+            wake_at: NEVER,
+            superseded: NEVER,
+            in_flight: VecDeque::new(),
+            occupied: 0,
+            arrivals: 0,
+            queues,
+        }
     }
 
+    /// Whether the link is free, and no frame is eligible for it.
     pub(crate) fn is_idle(&self, now: TrueTime) -> bool {
-        self.occupied == 0 && self.transmitter.free_at() <= now
+        (self.wake_at > now) & (self.transmitter.free_at() <= now)
     }
 
     pub(crate) fn waiting_in(&self, class: usize) -> usize {
@@ -64,8 +75,11 @@ impl Port {
         self.queues[class].push(Reverse(Waiting { eligibility, order: self.arrivals, hop, released }));
     }
 
-    /// The first eligible frame of the highest queue that has one.
+    /// The first eligible frame of the highest queue that has one, if the link is free.
     pub(crate) fn pop(&mut self, now: TrueTime) -> Option<Waiting> {
+        if self.transmitter.free_at() > now {
+            return None;
+        }
         let (class, _) = self.heads().find(|&(_, eligible_at)| eligible_at <= now)?;
         if self.queues[class].len() == 1 {
             self.occupied &= !(1 << class);

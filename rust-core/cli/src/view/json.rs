@@ -9,7 +9,7 @@ use super::{Analyzed, kind_name};
 use crate::run::Outcome;
 
 pub(crate) fn seconds(time: Option<Duration>) -> Value {
-    time.map(|time| time.seconds().to_f64()).into()
+    time.map(Duration::seconds_f64).into()
 }
 
 /// A whole number stays one.
@@ -33,17 +33,23 @@ pub(crate) fn analysis(analyzed: Analyzed<'_>, methods: &[(&str, Analysis)]) -> 
         }
         flow
     });
-    json!({
+    let summary = json!({
         "format": 1,
         "verdict": analyzed.analysis.verdict().to_string(),
         "rho": envelope.rho.to_f64(),
         "eta_s": envelope.eta.to_f64(),
         "delta_s": envelope.delta.as_ref().map(Rational::to_f64),
         "margin": margin.as_ref().map(Rational::to_f64),
-        "flows": flows.collect::<Value>(),
-        "ports": queues.iter().map(|each| queue(analyzed, each)).collect::<Value>(),
-        "regulators": regulators.iter().map(|each| regulator(analyzed, each)).collect::<Value>(),
-    })
+    });
+    let ports = queues.iter().map(|each| queue(analyzed, each));
+    let regulators = regulators.iter().map(|each| regulator(analyzed, each));
+    with_list(with_list(with_list(summary, "flows", flows), "ports", ports), "regulators", regulators)
+}
+
+/// Inside `json!`, the whole list would be copied.
+fn with_list(mut object: Value, key: &str, items: impl Iterator<Item = Value>) -> Value {
+    object[key] = items.collect();
+    object
 }
 
 fn flow(analyzed: Analyzed<'_>, path: &PathBound) -> Value {
@@ -57,7 +63,7 @@ fn flow(analyzed: Analyzed<'_>, path: &PathBound) -> Value {
         })
     };
     let (name, listener) = analyzed.names(path);
-    json!({
+    let summary = json!({
         "name": name,
         "listener": listener,
         "verdict": path.verdict().to_string(),
@@ -67,8 +73,8 @@ fn flow(analyzed: Analyzed<'_>, path: &PathBound) -> Value {
         "priority": analyzed.network.flows[path.flow].priority,
         "deadline_s": seconds(analyzed.deadline(path)),
         "meets_deadline": analyzed.meets_deadline(path),
-        "hops": path.hops.iter().map(hop).collect::<Value>(),
-    })
+    });
+    with_list(summary, "hops", path.hops.iter().map(hop))
 }
 
 fn queue(analyzed: Analyzed<'_>, queue: &QueueBound) -> Value {
@@ -89,15 +95,15 @@ fn regulator(analyzed: Analyzed<'_>, regulator: &RegulatorBound) -> Value {
 }
 
 pub(crate) fn simulation(analyzed: Analyzed<'_>, outcome: &Outcome, seed: u64) -> Value {
-    json!({
+    let summary = json!({
         "format": 1,
         "engine": outcome.engine.name(),
         "violations": outcome.tally.violations(),
         "simulated_s": seconds(Some(outcome.simulated)),
         "partial": outcome.partial,
         "seed": seed,
-        "flows": simulated_flows(analyzed, outcome).collect::<Value>(),
-    })
+    });
+    with_list(summary, "flows", simulated_flows(analyzed, outcome))
 }
 
 pub(crate) fn simulated_flows(analyzed: Analyzed<'_>, outcome: &Outcome) -> impl Iterator<Item = Value> {

@@ -1,3 +1,4 @@
+use std::cell::Cell;
 use std::path::Path;
 
 use skewline_core::clock::{Clock, ClockSpec};
@@ -17,6 +18,25 @@ pub(crate) struct Oscillator {
     at_zero: LocalTime,
     tick: i128,
     resolution: Resolution,
+    ticks: Memo,
+    intervals: Memo,
+}
+
+/// The last two questions and their answers. An INET clock keeps asking about its origin and about now.
+#[derive(Default)]
+struct Memo([Cell<(i64, i64)>; 2]);
+
+impl Memo {
+    /// Both functions map zero to zero, which the memo starts with.
+    #[inline]
+    fn recall(&self, question: i64, work_out: impl FnOnce() -> Fallible<i64>) -> Result<i64, Failure> {
+        let [newer, older] = &self.0;
+        if newer.get().0 != question {
+            let entry = if older.get().0 == question { older.get() } else { (question, guard(work_out)?) };
+            older.set(newer.replace(entry));
+        }
+        Ok(newer.get().1)
+    }
 }
 
 pub(crate) fn new_oscillator(spec: &OscillatorSpec, time_exponent: i32) -> Result<Box<Oscillator>, Failure> {
@@ -28,7 +48,14 @@ pub(crate) fn new_oscillator(spec: &OscillatorSpec, time_exponent: i32) -> Resul
         }
         let clock = Clock::new(&clock_spec(spec)?, spec.seed).map_err(|error| renamed(error, &PARAMETERS))?;
         let tick = resolution.duration(spec.tick).fs();
-        Ok(Box::new(Oscillator { at_zero: clock.read(TrueTime::ZERO), clock, tick, resolution }))
+        Ok(Box::new(Oscillator {
+            at_zero: clock.read(TrueTime::ZERO),
+            clock,
+            tick,
+            resolution,
+            ticks: Memo::default(),
+            intervals: Memo::default(),
+        }))
     })
 }
 
@@ -59,14 +86,14 @@ fn clock_spec(spec: &OscillatorSpec) -> Fallible<ClockSpec> {
 
 impl Oscillator {
     pub(crate) fn ticks_in(&self, interval: i64) -> Result<i64, Failure> {
-        guard(|| {
+        self.ticks.recall(interval, || {
             let elapsed = self.clock.read(self.resolution.true_time(interval)) - self.at_zero;
             Ok(i64::try_from(elapsed.fs().div_euclid(self.tick))?)
         })
     }
 
     pub(crate) fn interval_for(&self, ticks: i64) -> Result<i64, Failure> {
-        guard(|| {
+        self.intervals.recall(ticks, || {
             let local = self.at_zero + Duration::from_fs(i128::from(ticks) * self.tick);
             Ok(self.resolution.raw(self.clock.when(local).since_zero())?.max(0))
         })

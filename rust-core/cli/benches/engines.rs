@@ -1,0 +1,94 @@
+mod common;
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use common::{best_seconds, report, ring, run, skewline};
+use skewline_core::analysis::analyze;
+use skewline_core::network::{Kind, Network};
+use skewline_sim::{Options, simulate};
+
+const INET_RUN: &str = "0.1s";
+
+/// A run of the built-in engine, and its link crossings.
+fn builtin<'a>(network: &'a Network, duration: &str) -> (impl FnMut() + use<'a>, f64) {
+    let (analysis, options) = (analyze(network).unwrap(), Options::new(duration.parse().unwrap()));
+    let work = move || simulate(network, &analysis, &options, &mut ()).unwrap().crossings;
+    let crossings = work() as f64;
+    (move || assert!(work() > 0), crossings)
+}
+
+fn main() {
+    let (few, many) = (ring(6, 24), ring(6, 2_400));
+    let ((mut run_few, few_crossings), (mut run_many, many_crossings)) = (builtin(&few, "20s"), builtin(&many, "20s"));
+    let [few_seconds, many_seconds] = best_seconds(5, [&mut run_few, &mut run_many]);
+    let ratio = (many_seconds / many_crossings) / (few_seconds / few_crossings);
+    report("Cost of a frame at 2,400 flows against 24", ratio, ratio <= 2.0, "2 or less");
+
+    let folder = tempfile::tempdir().unwrap();
+    let scenario = folder.path().join("ring.toml");
+    fs::write(&scenario, skewline_formats::scenario::to_toml(&few)).unwrap();
+    let growth = peak_memory(&scenario, "200s") / peak_memory(&scenario, "20s");
+    report("Peak memory of a run ten times as long", growth, growth < 1.1, "no growth");
+
+    let doctor: serde_json::Value =
+        serde_json::from_slice(&skewline().args(["doctor", "--json"]).output().unwrap().stdout).unwrap();
+    match doctor["plugin"].as_str() {
+        Some(launcher) => against_inet(few.clone(), launcher, folder.path()),
+        None => println!("NOT MEASURED: the comparisons with INET, because the plugin is not built"),
+    }
+}
+
+/// Read from /proc just before the process ends.
+fn peak_memory(scenario: &Path, duration: &str) -> f64 {
+    let mut child = skewline()
+        .args(["simulate", "--for", duration])
+        .arg(scenario)
+        .stdout(std::process::Stdio::null())
+        .spawn()
+        .unwrap();
+    let mut kilobytes = f64::NAN;
+    while child.try_wait().unwrap().is_none() {
+        let status = fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
+        let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next()?.parse().ok());
+        kilobytes = peak.unwrap_or(kilobytes);
+        std::thread::sleep(std::time::Duration::from_millis(5));
+    }
+    kilobytes
+}
+
+fn against_inet(mut network: Network, launcher: &str, folder: &Path) {
+    // INET's own meter is per-flow.
+    network.regulators.kind = Kind::PerFlow;
+    fs::write(folder.join("ring.toml"), skewline_formats::scenario::to_toml(&network)).unwrap();
+    run(skewline().current_dir(folder).args(["export", "ring.toml", "--to=inet", "-o", "."]));
+    // Leave out the configurator and the monitor, which stock INET does not have.
+    let ned = fs::read_to_string(folder.join("Scenario.ned")).unwrap();
+    let ned = ned
+        .replace("skewline.AtsNetworkBase", "inet.networks.base.TsnNetworkBase")
+        .replace("AtsNetworkBase", "TsnNetworkBase");
+    fs::write(folder.join("Scenario.ned"), ned).unwrap();
+
+    let inet = |limit: &str, stock: bool| {
+        let mut command = Command::new(launcher);
+        command.current_dir(folder).args(["-uCmdenv", "--**.statistic-recording=false", "--**.param-recording=false"]);
+        command
+            .args(["--**.nominalTickLength=1ns", "--**.packetOverheadLength=42B"])
+            .arg(format!("--sim-time-limit={limit}"));
+        if stock {
+            command.args([
+                r#"--**.clock.oscillator.typename="ConstantDriftOscillator""#,
+                r#"--**.meter[*].typename="EligibilityTimeMeter""#,
+            ]);
+        }
+        move || run(&mut command)
+    };
+    let ((mut ours, our_crossings), (_, inet_crossings)) = (builtin(&network, "20s"), builtin(&network, INET_RUN));
+    let [builtin, plugin, stock, start_up] =
+        best_seconds(15, [&mut ours, &mut inet(INET_RUN, false), &mut inet(INET_RUN, true), &mut inet("1ns", false)]);
+    report("Time with our oscillator and meter against INET's own", plugin / stock, plugin <= stock, "1 or less");
+    let [fast, slow] = [our_crossings / builtin, inet_crossings / (plugin - start_up)];
+    println!("Link crossings per second: {fast:.0} built in, {slow:.0} in INET");
+    report("The built-in engine against INET", fast / slow, fast >= 500.0 * slow, "500 or more");
+}
