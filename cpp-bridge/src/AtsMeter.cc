@@ -94,7 +94,9 @@ void AtsMeter::addScheduler(double newRate, int64_t newBurst)
 {
     rate = newRate;
     burst = newBurst;
-    scheduler = callRust(this, [&] { return shared->regulators->add({shortPath(this), rate, burst, par("maxResidenceTime")}); });
+    scheduler = callRust(this, [&] {
+        return shared->regulators->add({shortPath(this), rate, burst, par("maxResidenceTime")});
+    });
 }
 
 int64_t AtsMeter::chargedBits(int64_t packetBits) const
@@ -117,11 +119,13 @@ bridge::GroupKey AtsMeter::groupOf(const Packet *packet) const
 void AtsMeter::meterPacket(Packet *packet)
 {
     if (!scheduler)
-        throw cRuntimeError("Set committedInformationRate and committedBurstSize, or list the flow in an AtsConfigurator");
+        throw cRuntimeError(
+            "Set committedInformationRate and committedBurstSize, or list the flow in an AtsConfigurator");
     const clocktime_t now = clock != nullptr ? clock->getClockTime() : ClockTime::from(simTime());
     emitTokens(now);
     const auto admission = callRust(this, [&] {
-        return shared->regulators->admit(*scheduler, groupOf(packet), now.raw(), chargedBits(packet->getDataLength().get<b>()));
+        return shared->regulators->admit(*scheduler, groupOf(packet), now.raw(),
+                                         chargedBits(packet->getDataLength().get<b>()));
     });
     if (mayHaveListeners(timeErrorSignal))
         emit(timeErrorSignal, now.asSimTime() - simTime());

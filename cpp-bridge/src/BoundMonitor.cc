@@ -42,10 +42,12 @@ void BoundMonitor::initialize(int stage)
         return;
     auto *configurator = getModuleFromPar<AtsConfigurator>(par("configuratorModule"), this);
     const bridge::Plan& plan = configurator->getPlan();
-    core = callRust(this, [&] { return bridge::new_monitor(plan, prepareOutputFile(par("frameLogFile")), timeExponent()); });
+    core = callRust(this,
+                    [&] { return bridge::new_monitor(plan, prepareOutputFile(par("frameLogFile")), timeExponent()); });
     for (const FlowEntry& flow : configurator->getFlows()) {
         if (!flowOfApplication.emplace(flow.application, flowNames.size()).second)
-            throw cRuntimeError("Two flows come from %s, and cannot be told apart", shortPath(flow.application).c_str());
+            throw cRuntimeError("Two flows come from %s, and cannot be told apart",
+                                shortPath(flow.application).c_str());
         flowNames.emplace_back(std::string(flow.spec.name).c_str());
         flow.application->subscribe(packetSentSignal, this);
         for (const Topology::Path& path : flow.paths)
@@ -116,7 +118,9 @@ void BoundMonitor::noteDrop(const cModule *dropper, const Packet *packet)
     const NetworkInterface *port = findContainingNicModule(dropper);
     const NetworkInterface *peer = port != nullptr ? Topology::peerOf(port) : nullptr;
     const std::string next = peer != nullptr ? shortPath(getContainingNode(peer)) : "";
-    callRust(this, [&] { (*core)->dropped(release->flow, shortPath(getContainingNode(dropper)), next, release->releasedAt.raw()); });
+    callRust(this, [&] {
+        (*core)->dropped(release->flow, shortPath(getContainingNode(dropper)), next, release->releasedAt.raw());
+    });
 }
 
 void BoundMonitor::finish()

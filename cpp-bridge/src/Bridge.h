@@ -22,7 +22,10 @@ auto callRust(const omnetpp::cModule *module, Call call) -> decltype(call())
     }
 }
 
-inline int timeExponent() { return omnetpp::SimTime::getScaleExp(); }
+inline int timeExponent()
+{
+    return omnetpp::SimTime::getScaleExp();
+}
 
 void recordScalars(omnetpp::cModule *module, const rust::Vec<bridge::Scalar>& scalars);
 

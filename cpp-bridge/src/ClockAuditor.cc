@@ -57,7 +57,9 @@ void ClockAuditor::sample()
     readings.reserve(clocks.size());
     for (cModule *clock : clocks)
         readings.push_back(check_and_cast<IClock *>(clock)->getClockTime().raw());
-    const auto breach = callRust(this, [&] { return (*core)->sample(simTime().raw(), {readings.data(), readings.size()}); });
+    const auto breach = callRust(this, [&] {
+        return (*core)->sample(simTime().raw(), {readings.data(), readings.size()});
+    });
     if (breach.empty())
         return;
     brokenPromise = std::string(breach);

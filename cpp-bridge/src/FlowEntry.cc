@@ -16,7 +16,8 @@ static void checkKeys(const cValueMap& entry)
     const std::set<std::string> optional = {"pcp", "packetInterval", "rate", "burst", "maxLatency", "pathFragments"};
     for (const auto& [key, value] : entry.getFields())
         if (required.count(key) + optional.count(key) == 0)
-            throw cRuntimeError("Unknown key '%s' in the configuration. The NED documentation lists the keys", key.c_str());
+            throw cRuntimeError("Unknown key '%s' in the configuration. The NED documentation lists the keys",
+                                key.c_str());
     for (const std::string& key : required)
         if (!entry.containsKey(key.c_str()))
             throw cRuntimeError("The flow %s lacks the key '%s'", entry.str().c_str(), key.c_str());
@@ -36,7 +37,8 @@ static Topology::Path joinFragments(const cValue& fragments, cModule *source, cM
         for (size_t index = 1; index < names.size(); index++) {
             cModule *from = Topology::nodeNamed(names[index - 1]);
             if (predecessors.emplace(Topology::nodeNamed(names[index]), from).first->second != from)
-                throw cRuntimeError("The pathFragments meet again at %s, and FRER is not modelled", names[index].c_str());
+                throw cRuntimeError("The pathFragments meet again at %s, and FRER is not modelled",
+                                    names[index].c_str());
         }
     }
     Topology::Path path = {destination};
@@ -62,7 +64,8 @@ FlowEntry::FlowEntry(const cValueMap& entry, const Topology& topology)
 
     const cValue& destination = entry.get("destination");
     const bool single = destination.getType() == cValue::STRING;
-    for (const auto& name : single ? std::vector{destination.stdstringValue()} : asArray(destination).asStringVector()) {
+    for (const auto& name :
+         single ? std::vector{destination.stdstringValue()} : asArray(destination).asStringVector()) {
         cModule *listener = Topology::nodeNamed(name);
         paths.push_back(entry.containsKey("pathFragments") ? joinFragments(entry.get("pathFragments"), source, listener)
                                                            : topology.followTables(source, listener));

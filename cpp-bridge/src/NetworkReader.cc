@@ -32,7 +32,8 @@ static cModule *meterOf(const cModule *node, const std::string& stream)
     const cValueMap *streams = streamsOf(node);
     if (streams == nullptr || !streams->containsKey(stream.c_str()))
         return nullptr;
-    return node->getModuleByPath(ingressPath)->getSubmodule("meter", static_cast<int>(streams->get(stream.c_str()).intValue()));
+    return node->getModuleByPath(ingressPath)
+        ->getSubmodule("meter", static_cast<int>(streams->get(stream.c_str()).intValue()));
 }
 
 static double driftOf(const cModule *clock)
@@ -87,7 +88,8 @@ void NetworkReader::readHop(FlowEntry& flow, cModule *node, cModule *next, bool 
 
 void NetworkReader::addMeter(FlowEntry& flow, cModule *node, AtsMeter *meter)
 {
-    const auto known = std::find_if(meters.begin(), meters.end(), [&](const MeterUse& use) { return use.meter == meter; });
+    const auto known =
+        std::find_if(meters.begin(), meters.end(), [&](const MeterUse& use) { return use.meter == meter; });
     if (known != meters.end() && known->flow == flows.size() - 1)
         return;
     if (known != meters.end())

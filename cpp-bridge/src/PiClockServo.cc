@@ -13,7 +13,8 @@ void PiClockServo::initialize(int stage)
     ClockServoBase::initialize(stage);
     if (stage == INITSTAGE_LOCAL) {
         core = callRust(this, [&] {
-            return bridge::new_servo(par("proportionalGain"), par("integralGain"), par("maxCorrection"), timeExponent());
+            return bridge::new_servo(par("proportionalGain"), par("integralGain"), par("maxCorrection"),
+                                     timeExponent());
         });
         WATCH(frequencyPpm);
     }

@@ -99,7 +99,8 @@ int trafficClassOf(NetworkInterface *port, int pcp)
 bool holdsUntilEligible(NetworkInterface *port, int trafficClass)
 {
     cModule *queue = port->findModuleByPath((".macLayer.queue.queue[" + std::to_string(trafficClass) + "]").c_str());
-    return queue != nullptr && eligibilityGateOf(queue) != nullptr && !queue->par("comparatorClass").stdstringValue().empty();
+    return queue != nullptr && eligibilityGateOf(queue) != nullptr &&
+           !queue->par("comparatorClass").stdstringValue().empty();
 }
 
 double ingressLatencyOf(NetworkInterface *port)
@@ -108,7 +109,8 @@ double ingressLatencyOf(NetworkInterface *port)
     if (!isPresent(delayer))
         return 0;
     if (delayer->par("delay").isExpression())
-        throw cRuntimeError("%s.delay varies, which may reorder frames; give it a constant", shortPath(delayer).c_str());
+        throw cRuntimeError("%s.delay varies, which may reorder frames; give it a constant",
+                            shortPath(delayer).c_str());
     return delayer->par("delay").doubleValue();
 }
 

@@ -28,10 +28,11 @@ void checkGatesUse(const cModule *node, const cModule *clock)
                                 assignment(gate, clock).c_str());
     }
     if (!found)
-        throw cRuntimeError("Nothing in %s holds frames until they are eligible. Set "
-                            "transmissionSelectionAlgorithm[*].typename = \"EligibilityTimeGate\" in its output queues, "
-                            "which frame preemption replaces, or set checkSetup = false to only police",
-                            shortPath(node).c_str());
+        throw cRuntimeError(
+            "Nothing in %s holds frames until they are eligible. Set "
+            "transmissionSelectionAlgorithm[*].typename = \"EligibilityTimeGate\" in its output queues, "
+            "which frame preemption replaces, or set checkSetup = false to only police",
+            shortPath(node).c_str());
 }
 
 void checkSourcesHaveClocks()

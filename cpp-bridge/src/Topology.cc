@@ -46,11 +46,13 @@ Topology::Path Topology::followTables(cModule *source, cModule *destination) con
         const NetworkInterface *next = path.size() == 1 && candidates.size() == 1 ? candidates[0] : nullptr;
         if (table != nullptr && destinationPorts.size() == 1)
             for (const NetworkInterface *port : candidates)
-                if (port->getInterfaceId() == table->getUnicastAddressForwardingInterface(destinationPorts[0]->getMacAddress()))
+                if (port->getInterfaceId() ==
+                    table->getUnicastAddressForwardingInterface(destinationPorts[0]->getMacAddress()))
                     next = port;
         if (next == nullptr || path.size() > nodes.size())
-            throw cRuntimeError("The forwarding tables do not lead from %s to %s. Fill them, or give the flow pathFragments",
-                                shortPath(path.back()).c_str(), shortPath(destination).c_str());
+            throw cRuntimeError(
+                "The forwarding tables do not lead from %s to %s. Fill them, or give the flow pathFragments",
+                shortPath(path.back()).c_str(), shortPath(destination).c_str());
         path.push_back(getContainingNode(peerOf(next)));
     }
     return path;

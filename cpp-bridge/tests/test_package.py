@@ -34,7 +34,9 @@ class Package(unittest.TestCase):
             "cascade, 8001601 bit/s: the last frame waits 0.000 us\n"
             "refused: rate: the rate is zero or negative; give a positive rate\n",
         )
-        self.assertIn("f1 to listener: unbounded", run(build / "bounds", CHECKOUT / "simulations/interleaved/scenario.toml"))
+        self.assertIn(
+            "f1 to listener: unbounded", run(build / "bounds", CHECKOUT / "simulations/interleaved/scenario.toml")
+        )
         cascade = run(build / "bounds", CHECKOUT / "rust-core/cli/tests/cases/drift-cascade.toml")
         self.assertIn("f to listener: 198.138 us\n  regulator 1: 1000201 bit/s, 10001 bits\n", cascade)
 
@@ -44,12 +46,16 @@ class Package(unittest.TestCase):
         (self.folder / "staging").rename(prefix)
         found = f"-DCMAKE_PREFIX_PATH={prefix}"
         self.check_examples(CHECKOUT / "examples", found)
-        self.check_examples(CHECKOUT / "examples", found, f"-DCMAKE_C_FLAGS={SANITIZERS}", f"-DCMAKE_CXX_FLAGS={SANITIZERS}")
+        self.check_examples(
+            CHECKOUT / "examples", found, f"-DCMAKE_C_FLAGS={SANITIZERS}", f"-DCMAKE_CXX_FLAGS={SANITIZERS}"
+        )
         if (prefix / "bin/skewline_run").exists():
             environment = {name: value for name, value in os.environ.items() if name != "SKEWLINE_ROOT"}
             self.assertIn(str(prefix / "bin/skewline_run"), run(prefix / "bin/skewline", "doctor", env=environment))
             scenario = CHECKOUT / "simulations/drift/scenario.toml"
-            self.assertIn("inet engine", run(prefix / "bin/skewline", "simulate", scenario, "--engine=inet", env=environment))
+            self.assertIn(
+                "inet engine", run(prefix / "bin/skewline", "simulate", scenario, "--engine=inet", env=environment)
+            )
 
     def check_embedded(self, lines):
         examples = (CHECKOUT / "examples/CMakeLists.txt").read_text()

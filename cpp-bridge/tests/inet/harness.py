@@ -61,7 +61,9 @@ class InetTest(unittest.TestCase):
     def launch(self, folder, *arguments):
         results = self.scratch()
         command = [LAUNCHER, "-u", "Cmdenv", f"--result-dir={results}", *arguments]
-        done = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False)
+        done = subprocess.run(
+            command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False
+        )
         return done.returncode, Results(results, done.stdout + done.stderr)
 
     def simulate(self, folder, *arguments):

@@ -23,7 +23,9 @@ class Configurator(InetTest):
         self.assertEqual(results.configurator("video@switch:rate"), math.ceil(bits * 1000 * rho))
         self.assertEqual(results.configurator("video@switch:burst"), bits + 1)
         first, second = [(burst - 96 + eta * bits * 1000) / 100e6 + 50e-9 for burst in (bits, bits + 1)]
-        self.assertAlmostEqual(results.configurator("video->listener:bound"), rho**2 * first + eta * (1 + rho) + second, delta=1e-12)
+        self.assertAlmostEqual(
+            results.configurator("video->listener:bound"), rho**2 * first + eta * (1 + rho) + second, delta=1e-12
+        )
 
     def test_check_only_judges_the_numbers_and_changes_nothing(self):
         own = [*DRIFT, "--**.checkOnly=true", "--**.packetOverheadLength=0b", "--**.committedBurstSize=1001B"]
@@ -35,7 +37,13 @@ class Configurator(InetTest):
     def test_marks_what_it_does_not_model(self):
         for words, options in [
             ("TAS", [SHAPER + "transmissionGate[0].durations=[1ms, 1ms]"]),
-            ("CBS", [SHAPER + 'transmissionSelectionAlgorithm[7].typename="Ieee8021qCreditBasedShaper"', "--**.idleSlope=1Mbps"]),
+            (
+                "CBS",
+                [
+                    SHAPER + 'transmissionSelectionAlgorithm[7].typename="Ieee8021qCreditBasedShaper"',
+                    "--**.idleSlope=1Mbps",
+                ],
+            ),
             ("frame preemption", ["--*.talker.hasFramePreemption=true"]),
             ("FRER", ["--*.switch.hasStreamRedundancy=true"]),
             ("cut-through", ["--*.switch.hasCutthroughSwitching=true"]),
@@ -83,10 +91,18 @@ class Monitor(InetTest):
 class Auditor(InetTest):
     def test_a_clock_at_50_ppm_stepped_every_125_ms_is_6_25_us_off(self):
         script = self.scratch() / "steps.xml"
-        steps = [f'<at t="{time}ms"><set-clock module="switch.clock" time="{time}ms"/></at>' for time in (125, 250, 375)]
+        steps = [
+            f'<at t="{time}ms"><set-clock module="switch.clock" time="{time}ms"/></at>' for time in (125, 250, 375)
+        ]
         script.write_text(f"<scenario>{''.join(steps)}</scenario>")
-        options = ["--*.hasClockAuditor=true", "--*.clockAuditor.sync=1us", "--*.switch.clock.oscillator.driftRate=50ppm"]
-        results = self.simulate(HERE, "-c", "Waiting", "--sim-time-limit=0.4s", f'--**.script=xmldoc("{script}")', *options)
+        options = [
+            "--*.hasClockAuditor=true",
+            "--*.clockAuditor.sync=1us",
+            "--*.switch.clock.oscillator.driftRate=50ppm",
+        ]
+        results = self.simulate(
+            HERE, "-c", "Waiting", "--sim-time-limit=0.4s", f'--**.script=xmldoc("{script}")', *options
+        )
         self.assertAlmostEqual(results.scalars["clockAuditor", "delta"], 6.25e-6, delta=1e-9)
         self.assertEqual([results.scalars["clockAuditor", name] for name in ("backwardSteps", "promiseKept")], [3, 0])
         self.assertIn("at 21ms, switch.clock is 1.05us ahead of", results.output)

@@ -29,7 +29,7 @@ class DropIn(InetTest):
         largest = 0
         for key, expected in stock.items():
             self.assertEqual(len(ours[key]), len(expected), key)
-            for (time, value), (our_time, our_value) in zip(expected, ours[key]):
+            for (time, value), (our_time, our_value) in zip(expected, ours[key], strict=True):
                 # A lifetime tells which frame it is: the one that was made that long ago.
                 largest = max(largest, abs(time - our_time), Decimal(abs(value - our_value)))
         return largest

@@ -24,31 +24,63 @@ def random_scenario(seed):
     parents = {node: draw.randrange(node) for node in range(1, len(names))}
 
     def way(start, end):
-        return [start] if start == end else [start, *way(parents[start], end)] if start > end else [*way(start, parents[end]), end]
+        return (
+            [start]
+            if start == end
+            else [start, *way(parents[start], end)]
+            if start > end
+            else [*way(start, parents[end]), end]
+        )
 
     def clock():
-        return draw.choice([
-            "{}",
-            f'{{ drift = "{draw.randint(-100, 100)}ppm", offset = "{draw.randint(-900, 0)}us" }}',
-            f'{{ drift = "{draw.randint(-90, 90)}ppm", tick = "8ns" }}',
-            '{ error = [["1ms", "-0.3us"], ["5ms", "0.1us"]], repeat = "9ms" }',
-            '{ drift = "20ppm", wander = "1ppm", jitter = "2ns", aging = "1ppm/year" }',
-        ])
+        return draw.choice(
+            [
+                "{}",
+                f'{{ drift = "{draw.randint(-100, 100)}ppm", offset = "{draw.randint(-900, 0)}us" }}',
+                f'{{ drift = "{draw.randint(-90, 90)}ppm", tick = "8ns" }}',
+                '{ error = [["1ms", "-0.3us"], ["5ms", "0.1us"]], repeat = "9ms" }',
+                '{ drift = "20ppm", wander = "1ppm", jitter = "2ns", aging = "1ppm/year" }',
+            ]
+        )
 
     lines = ["format = 1", "[clocks]", 'tick = "8ns"', "[regulators]", f'method = "{draw.choice(["none", "cascade"])}"']
     lines += draw.choice([[], ['max-residence = "40us"'], ["[ethernet]", 'preamble = "0B"', 'gap = "3B"']])
     for name in names:
         kind, latency = draw.choice(["interleaved", "per-flow", "none"]), draw.choice([0, 1700])
-        lines += ["[[node]]", f"name = {json.dumps(name)}", f'regulator = "{kind}"', f'latency = "{latency}ns"', f"clock = {clock()}"]
+        lines += [
+            "[[node]]",
+            f"name = {json.dumps(name)}",
+            f'regulator = "{kind}"',
+            f'latency = "{latency}ns"',
+            f"clock = {clock()}",
+        ]
     for node, parent in parents.items():
         rate, delay = draw.choice([100, 100, 1000]), draw.choice([0, 50])
-        lines += ["[[link]]", f"between = {json.dumps([names[node], names[parent]])}", f'rate = "{rate}Mbps"', f'delay = "{delay}ns"']
+        lines += [
+            "[[link]]",
+            f"between = {json.dumps([names[node], names[parent]])}",
+            f'rate = "{rate}Mbps"',
+            f'delay = "{delay}ns"',
+        ]
     for index in range(12):
         talker, *listeners = draw.sample(range(len(names)), draw.choice([2, 2, 3, 4]))
-        paths, frame = [[names[node] for node in way(talker, listener)] for listener in listeners], draw.choice([50, 64, 300, 1522])
-        lines += ["[[flow]]", f'name = "=flow {index}"', f"paths = {json.dumps(paths)}", f"priority = {draw.choice([0, 1, 1, 7])}"]
-        lines += [f'frame = "{frame}B"', *draw.choice([['period = "3ms"'], [f'rate = "{draw.randint(1, 3)}Mbps"', 'burst = "4000B"']])]
-        lines += draw.choice([[], [f'start = "{draw.randint(0, 900)}us"'], ['send = ["1ms", "1.01ms"]', 'repeat = "7ms"']])
+        paths, frame = (
+            [[names[node] for node in way(talker, listener)] for listener in listeners],
+            draw.choice([50, 64, 300, 1522]),
+        )
+        lines += [
+            "[[flow]]",
+            f'name = "=flow {index}"',
+            f"paths = {json.dumps(paths)}",
+            f"priority = {draw.choice([0, 1, 1, 7])}",
+        ]
+        lines += [
+            f'frame = "{frame}B"',
+            *draw.choice([['period = "3ms"'], [f'rate = "{draw.randint(1, 3)}Mbps"', 'burst = "4000B"']]),
+        ]
+        lines += draw.choice(
+            [[], [f'start = "{draw.randint(0, 900)}us"'], ['send = ["1ms", "1.01ms"]', 'repeat = "7ms"']]
+        )
         lines += draw.choice([[], [f"clock = {clock()}"]])
     return "\n".join(lines)
 
@@ -66,10 +98,14 @@ class Engines(InetTest):
     def assert_agree(self, scenario, duration):
         hops = max(len(flow["hops"]) for flow in self.skewline("analyze", scenario)["flows"])
         (ours, builtin), (theirs, inet) = [self.frames(scenario, engine, duration) for engine in ("builtin", "inet")]
-        self.assertEqual({key: len(frames) for key, frames in builtin.items()}, {key: len(frames) for key, frames in inet.items()})
+        self.assertEqual(
+            {key: len(frames) for key, frames in builtin.items()}, {key: len(frames) for key, frames in inet.items()}
+        )
         for key, frames in builtin.items():
-            for frame, other in zip(frames, inet[key]):
-                self.assertLessEqual(max(abs(a - b) for a, b in zip(frame, other)), hops * PER_HOP, (key, frame, other))
+            for frame, other in zip(frames, inet[key], strict=True):
+                self.assertLessEqual(
+                    max(abs(a - b) for a, b in zip(frame, other, strict=True)), hops * PER_HOP, (key, frame, other)
+                )
         self.assertEqual((ours.keys(), ours["violations"]), (theirs.keys(), 0))
         return theirs
 
@@ -77,7 +113,9 @@ class Engines(InetTest):
         for name, expected in json.loads((CASES / "expected.json").read_text()).items():
             with self.subTest(name):
                 for flow in self.assert_agree(CASES / f"{name}.toml", expected["simulate_for"])["flows"]:
-                    self.assertAlmostEqual(flow["max_delay_s"], expected["flows"][flow["name"]]["max_delay_s"], delta=2e-9)
+                    self.assertAlmostEqual(
+                        flow["max_delay_s"], expected["flows"][flow["name"]]["max_delay_s"], delta=2e-9
+                    )
 
     def test_random_networks(self):
         for seed in range(12):
@@ -92,8 +130,12 @@ class Engines(InetTest):
             witness = self.scratch() / "witness.toml"
             self.skewline("witness", CASES / f"{name}.toml", "-o", witness)
             for engine in ("builtin", "inet"):
-                early, late = [self.skewline("simulate", witness, "--engine", engine, "--for", end) for end in ("5s", "15s")]
-                self.assertGreater((late["flows"][0]["max_delay_s"] - early["flows"][0]["max_delay_s"]) / 10, 0.9 * rate)
+                early, late = [
+                    self.skewline("simulate", witness, "--engine", engine, "--for", end) for end in ("5s", "15s")
+                ]
+                self.assertGreater(
+                    (late["flows"][0]["max_delay_s"] - early["flows"][0]["max_delay_s"]) / 10, 0.9 * rate
+                )
             witness.write_text(witness.read_text().replace('method = "none"', 'method = "cascade"'))
             cured = self.assert_agree(witness, "15s")
             self.assertLessEqual(cured["flows"][0]["max_delay_s"], cured["flows"][0]["bound_s"])
@@ -103,7 +145,10 @@ class Engines(InetTest):
         scenario = CHECKOUT / "rust-core/cli/tests/fixtures/loaded-gptp.toml"
         for engine in ("builtin", "inet"):
             run = self.skewline("simulate", scenario, "--engine", engine, "--for", "3s", "--trace", trace)
-            self.assertEqual([(flow["verdict"], flow["violations"], flow["dropped"]) for flow in run["flows"]], [("bounded", 0, 0)] * 2)
+            self.assertEqual(
+                [(flow["verdict"], flow["violations"], flow["dropped"]) for flow in run["flows"]],
+                [("bounded", 0, 0)] * 2,
+            )
             self.assertAlmostEqual(sum(flow["received"] for flow in run["flows"]), 9500, delta=10)
             replay = self.skewline("replay", trace)
             self.assertEqual((replay["difference"], replay["complete"]), (None, True))
@@ -116,8 +161,14 @@ class Engines(InetTest):
 
     def test_an_export_runs_with_plain_opp_run(self):
         folder = self.scratch()
-        subprocess.run([BIN / "skewline", "export", CASES / "ring.toml", "--to=inet", "--for=10ms", "-o", folder], check=True)
-        opp_run = Path(PATHS["OMNeT++"]) / "bin" / ("opp_run_dbg" if (BIN.parent / "lib/libskewline_dbg.so").exists() else "opp_run")
+        subprocess.run(
+            [BIN / "skewline", "export", CASES / "ring.toml", "--to=inet", "--for=10ms", "-o", folder], check=True
+        )
+        opp_run = (
+            Path(PATHS["OMNeT++"])
+            / "bin"
+            / ("opp_run_dbg" if (BIN.parent / "lib/libskewline_dbg.so").exists() else "opp_run")
+        )
         subprocess.run([opp_run, "-u", "Cmdenv"], cwd=folder, check=True, capture_output=True)
         scalars = (folder / "results/General-#0.sca").read_text()
         self.assertIn("scalar Scenario.atsConfigurator verdict 0", scalars)

@@ -21,8 +21,12 @@ class Setup(InetTest):
         self.assert_fails(["frame preemption"], HERE, "-c", "Waiting", "--*.*.hasFramePreemption=true")
 
     def test_a_rust_error_names_the_module_and_the_parameter(self):
-        self.assert_fails([f"{METER}: committedInformationRate"], HERE, "-c", "Wired", "--**.committedInformationRate=0bps")
-        self.assert_fails(["clock.oscillator: driftRate", "backwards"], HERE, "-c", "Wired", "--**.driftRate=-2000000ppm")
+        self.assert_fails(
+            [f"{METER}: committedInformationRate"], HERE, "-c", "Wired", "--**.committedInformationRate=0bps"
+        )
+        self.assert_fails(
+            ["clock.oscillator: driftRate", "backwards"], HERE, "-c", "Wired", "--**.driftRate=-2000000ppm"
+        )
 
     def test_rust_logs_reach_the_simulation_log(self):
         results = self.simulate(HERE, "-c", "Waiting", "--cmdenv-express-mode=false", "--cmdenv-log-prefix=%M: ")
@@ -33,7 +37,9 @@ class Steps(InetTest):
     def departures(self, step_us):
         """When each frame leaves the switch, in microseconds after the first, and when it was sent."""
         script = self.scratch() / "step.xml"
-        script.write_text(f'<scenario><at t="1.05ms"><set-clock module="switch.clock" time="{1050 + step_us}us"/></at></scenario>')
+        script.write_text(
+            f'<scenario><at t="1.05ms"><set-clock module="switch.clock" time="{1050 + step_us}us"/></at></scenario>'
+        )
         results = self.simulate(HERE, "-c", "Waiting", f'--*.scenarioManager.script=xmldoc("{script}")')
         self.assertEqual(results.scalars[METER, "discardedFrames:count"], 0)
         frames = results.vectors()["server.app[0]", "endToEndDelay:vector"]
@@ -88,11 +94,17 @@ class Values(InetTest):
 
     def test_one_bit_per_second_with_a_burst_of_ten_million(self):
         for resolution in ("ps", "fs"):
-            options = [f"--simtime-resolution={resolution}", "--**.committedInformationRate=1bps", "--**.committedBurstSize=10000000b"]
+            options = [
+                f"--simtime-resolution={resolution}",
+                "--**.committedInformationRate=1bps",
+                "--**.committedBurstSize=10000000b",
+            ]
             results = self.simulate(HERE, "-c", "Wired", *options)
             self.assertEqual((len(results.vectors()[SINK]), results.scalars[METER, "regulatorDelay:max"]), (1000, 0))
         # Once the bucket is empty, the second frame is due after more than femtoseconds can count.
-        self.assert_fails(["committedInformationRate", "simtime-resolution"], HERE, "-c", "Wired", *options, "--sim-time-limit=2s")
+        self.assert_fails(
+            ["committedInformationRate", "simtime-resolution"], HERE, "-c", "Wired", *options, "--sim-time-limit=2s"
+        )
 
     def test_untagged_and_gptp_frames_pass(self):
         results = self.simulate(HERE, "-c", "WiredGptp", "--*.client.numApps=2")

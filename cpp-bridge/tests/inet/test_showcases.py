@@ -17,16 +17,25 @@ OMNETPP = Path(PATHS["OMNeT++"])
 
 def listed_runs():
     with (SHOWCASES / "fingerprints.csv").open() as rows:
-        return [(SHOWCASES / row["showcase"], shlex.split(row["arguments"]), row["fingerprint"]) for row in csv.DictReader(rows)]
+        return [
+            (SHOWCASES / row["showcase"], shlex.split(row["arguments"]), row["fingerprint"])
+            for row in csv.DictReader(rows)
+        ]
 
 
 class Showcases(InetTest):
-    @unittest.skipUnless(re.search(r"INET_VERSION +0x0406", (INET / "src/inet/common/INETDefs.h").read_text()), "not INET 4.6")
+    @unittest.skipUnless(
+        re.search(r"INET_VERSION +0x0406", (INET / "src/inet/common/INETDefs.h").read_text()), "not INET 4.6"
+    )
     def test_fingerprints(self):
-        self.assertEqual({run[0] for run in listed_runs()}, {folder for folder in SHOWCASES.iterdir() if folder.is_dir()})
+        self.assertEqual(
+            {run[0] for run in listed_runs()}, {folder for folder in SHOWCASES.iterdir() if folder.is_dir()}
+        )
         for folder, arguments, fingerprint in listed_runs():
             with self.subTest(f"{folder.name} {arguments}"):
-                results = self.simulate(folder, *arguments, f"--fingerprint={fingerprint}", "--**.statistic-recording=false")
+                results = self.simulate(
+                    folder, *arguments, f"--fingerprint={fingerprint}", "--**.statistic-recording=false"
+                )
                 self.assertIn("Fingerprint successfully verified", results.output)
 
     def test_charts_render(self):
@@ -47,7 +56,9 @@ class Showcases(InetTest):
         sources = {file.stem: file.read_text() for file in (CHECKOUT / "ned/skewline").glob("[A-Z]*.ned")}
         used = set()
         for folder, arguments, _ in listed_runs():
-            results = self.simulate(folder, "--sim-time-limit=1us", *[each for each in arguments if "time-limit" not in each])
+            results = self.simulate(
+                folder, "--sim-time-limit=1us", *[each for each in arguments if "time-limit" not in each]
+            )
             used |= set(re.findall(r'typename "\\"skewline\.(\w+)', next(results.folder.glob("*.sca")).read_text()))
             used |= {base for file in folder.glob("*.ned") for base in re.findall(r"extends (\w+)", file.read_text())}
         used |= {base for name in used & sources.keys() for base in re.findall(rf"{name} extends (\w+)", sources[name])}
@@ -66,5 +77,7 @@ class Showcases(InetTest):
         self.assertEqual([results.monitor("boundsVoid") for results in (stepped, slewed)], [1, 0])
         self.assertEqual((slewed.configurator("verdict"), slewed.monitor("violations")), (0, 0))
         # The camera is about 95 ppm faster than the slowest switch, for 4 s.
-        growth = run("Pi", "free-running", "none").monitor("video->display:maxDelay") - slewed.monitor("video->display:maxDelay")
+        growth = run("Pi", "free-running", "none").monitor("video->display:maxDelay") - slewed.monitor(
+            "video->display:maxDelay"
+        )
         self.assertAlmostEqual(growth, 4 * 96e-6, delta=30e-6)

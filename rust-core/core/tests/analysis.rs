@@ -197,7 +197,8 @@ fn an_interleaved_regulator_behind_an_unregulated_merge_is_unknown() {
 
 #[test]
 fn a_broken_promise_names_its_culprit_and_spares_other_flows() {
-    let changes: [(fn(&mut Network), &str); 6] = [
+    type Change = fn(&mut Network);
+    let changes: [(Change, &str); 6] = [
         (|network| network.nodes[0].clock.drift = ppm(101), "clock of a runs at 101ppm"),
         (|network| network.nodes[1].clock.tick = time("8ns"), "clock of s needs 8ns"),
         (

@@ -75,7 +75,7 @@ impl Model<'_> {
 
     fn between(&self, queues: &Queues, hop: usize) -> Outcome {
         let elements = self.since_shaped(hop).map(|earlier| self.element(queues, earlier, true));
-        elements.fold(Ok(Duration::ZERO), |later, earlier| chain(&earlier, &later))
+        elements.reduce(|later, earlier| chain(&earlier, &later)).unwrap_or(Ok(Duration::ZERO))
     }
 
     fn judge_single(&self, hop: usize, between: Duration, earlier: &Outcome, reaches: &[bool]) -> GroupVerdict {

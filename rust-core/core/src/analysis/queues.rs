@@ -151,8 +151,8 @@ impl Model<'_> {
         }
         let mut bit_femtoseconds = Rational::ZERO;
         for &hop in &queue.carried {
-            let earlier = self.since_shaped(hop).skip(1).map(|earlier| queues.delay_of(self, earlier));
-            let jitter = earlier.fold(Ok(Duration::ZERO), |sum, delay| chain(&sum, delay));
+            let mut earlier = self.since_shaped(hop).skip(1).map(|earlier| queues.delay_of(self, earlier));
+            let jitter = earlier.try_fold(Duration::ZERO, |sum, delay| chain(&Ok(sum), delay));
             let jitter = jitter.map_err(|trouble| self.spread(hop, &trouble))?;
             bit_femtoseconds += &(Rational::from(self.last_shaped_to(hop).rate.ceil()) * Rational::from(jitter.fs()));
         }
