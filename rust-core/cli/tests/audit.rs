@@ -54,7 +54,7 @@ fn ptp4l_logs_are_read_in_each_form() {
         "ptp4l[T]: M",
         "Dec 21 06:00:01 host ptp4l: [T] M",
         "Dec 21 06:00:01 host ptp4l[812]: [T] [eth0.cfg] M",
-        "[T] M",
+        "\u{1b}[0;32m[T]\u{a0}M\u{1b}[0m",
     ] {
         let line = |time: &str, message: &str| form.replace('T', time).replace('M', message) + "\n";
         let offset = |time, offset: i64, state| {

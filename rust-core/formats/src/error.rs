@@ -2,7 +2,6 @@ use std::fmt;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use annotate_snippets::{Level, Renderer, Snippet};
 use skewline_core::Invalid;
 
 /// Lines longer than this are not quoted.
@@ -59,9 +58,10 @@ impl fmt::Display for FileError {
         line.iter().try_for_each(|line| write!(f, ":{line}"))?;
         write!(f, ": {invalid}")?;
         if let Some(((text, marked), line)) = excerpt.as_ref().zip(*line) {
-            let snippet = Snippet::source(text).line_start(line).annotation(Level::Error.span(marked.clone()));
-            let rendered = Renderer::plain().render(Level::Error.title("").snippet(snippet)).to_string();
-            rendered.lines().skip(1).try_for_each(|line| write!(f, "\n{line}"))?;
+            let [before, within] = [&text[..marked.start], &text[marked.clone()]].map(|part| part.chars().count());
+            let margin = " ".repeat(line.to_string().len());
+            write!(f, "\n{line} | {}", text.replace(char::is_control, " "))?;
+            write!(f, "\n{margin} | {}{}", " ".repeat(before), "^".repeat(within))?;
         }
         Ok(())
     }

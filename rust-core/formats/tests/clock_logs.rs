@@ -21,6 +21,7 @@ fn tables_as_spreadsheets_save_them_read_alike() {
         "\"time\",\"error_us\"\n\"0,5\",\"1,5\"\n\"1\",\"-2\"\n",
         "# time offsetNs\n0.5   1500\n  1  -2000\n",
         "offset (us),temperature,timestamp\n1.5,21,0.5\n-2,22,1\n",
+        "time,error\nms,[ns]\n500,1500\n1000,-2000\n",
         "500ms,1.5us\n1s,-2us\n",
     ] {
         let log = read(table).unwrap();
@@ -37,6 +38,9 @@ fn a_doubtful_table_is_refused_at_its_line() {
         ("time;error\n0.5;0\n1.5;1,500\n", 3, "ambiguous"),
         ("time,error (furlongs)\n0,0\n1,0\n", 2, "unknown unit"),
         ("time,error\n0,0\n1,1e30\n", 3, "within"),
+        ("time,error (ns)\nNaN,5\n1,0\n2,0\n", 3, "row above"),
+        ("time,error (ns)\nn/a,n/a\n1,0\n2,0\n", 3, "row above"),
+        ("time,error\n0,0\n#DIV/0!,1\n2,0\n", 3, "is no time"),
         ("time,error\n0,oops\n1,0\n2,0\n", 3, "row above"),
     ] {
         let error = read(table).unwrap_err();

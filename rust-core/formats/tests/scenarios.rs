@@ -75,6 +75,7 @@ fn files_as_people_save_them_read_like_a_clean_one() {
 fn errors_give_the_line_the_field_and_a_remedy() {
     for (old, new, line, field, words) in [
         ("latency", "latncy", 12, "node[1].latncy", "did you mean `latency`?"),
+        ("latency", &format!("{}latncy", " ".repeat(300)), 12, "node[1].latncy", "  ^^^^^^"),
         ("per-flow", "perflow", 4, "regulators.kind", "did you mean `per-flow`?"),
         (
             "[\"Kamera\", \"Brücke\", \"screen\"]",

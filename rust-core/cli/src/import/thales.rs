@@ -86,6 +86,7 @@ fn traffic_class(text: &str) -> Option<u8> {
 
 impl Header {
     fn read_line(&mut self, line: &str, notes: &mut Vec<String>) -> Result<(), Invalid> {
+        let line = &line.replace('\u{a0}', " ");
         let lower = line.to_lowercase();
         let says_other_units = [("sizes are in", "bytes"), ("periods are in", "nanoseconds")];
         if says_other_units.iter().any(|(subject, unit)| lower.contains(subject) && !lower.contains(unit)) {
@@ -119,7 +120,7 @@ impl Header {
                     ));
                 }
             };
-            for class in subject.split([' ', ',']).filter_map(traffic_class) {
+            for class in subject.split(|character: char| !character.is_alphanumeric()).filter_map(traffic_class) {
                 self.deadlines[usize::from(class)] = Some(periods.clone());
             }
         } else {

@@ -1,5 +1,7 @@
 //! ptp4l's `master offset` lines, as it prints them and as syslog and the journal keep them.
 
+use std::borrow::Cow;
+
 use skewline_core::{Duration, Invalid};
 
 use super::{Log, MOST_CLOCKS, Options, Series, parse_time, too_many_clocks};
@@ -20,6 +22,7 @@ impl<'a> Reader<'a> {
 
     /// Returns whether the file is known by now to be a ptp4l log.
     pub(super) fn take(&mut self, line: &str) -> Result<bool, Invalid> {
+        let line = &*plain(line);
         if line.contains("ts2phc") || line.contains("phc2sys") {
             return Ok(self.recognized);
         }
@@ -78,4 +81,15 @@ impl<'a> Reader<'a> {
         let summaries = self.has_summaries.then(|| "ptp4l's rms summaries were left out".to_owned());
         Ok(Log { clocks: self.clocks, notes: steps.into_iter().chain(summaries).collect() })
     }
+}
+
+/// Without the colour codes and no-break spaces that a terminal or a web page may have added.
+fn plain(line: &str) -> Cow<'_, str> {
+    if !line.contains(['\u{1b}', '\u{a0}']) {
+        return line.into();
+    }
+    let mut parts = line.split('\u{1b}');
+    let first = parts.next();
+    let coloured = parts.map(|part| part.split_once('m').map_or(part, |(_, text)| text));
+    first.into_iter().chain(coloured).collect::<String>().replace('\u{a0}', " ").into()
 }

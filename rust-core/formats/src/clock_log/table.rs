@@ -10,8 +10,9 @@ const ERROR_WORDS: [&str; 5] = ["error", "err", "offset", "te", "tie"];
 
 pub(super) struct Reader<'a> {
     options: &'a Options,
-    /// The last line of text before the data.
+    /// The last line of text before the data, and the one before that.
     header: String,
+    above_header: String,
     layout: Option<Layout>,
     log: Log,
 }
@@ -38,7 +39,7 @@ enum Role {
 
 impl<'a> Reader<'a> {
     pub(super) fn new(options: &'a Options) -> Self {
-        Self { options, header: String::new(), layout: None, log: Log::default() }
+        Self { options, header: String::new(), above_header: String::new(), layout: None, log: Log::default() }
     }
 
     pub(super) fn has_data(&self) -> bool {
@@ -55,18 +56,16 @@ impl<'a> Reader<'a> {
                 cells.next().is_some_and(is_number) && cells.any(is_number)
             };
             let Some(delimiter) = DELIMITERS.into_iter().find(starts_data) else {
-                let is_remark = line.starts_with('#') && names_columns(&self.header) && !names_columns(line);
+                let is_remark = is_comment(line) && names_columns(&self.header) && !names_columns(line);
                 if !is_remark {
-                    line.trim_start_matches('#').clone_into(&mut self.header);
+                    self.above_header = std::mem::replace(&mut self.header, line.trim_start_matches('#').to_owned());
                 }
                 return Ok(());
             };
             self.layout = Some(self.lay_out(line, delimiter)?);
         }
         match &mut self.layout {
-            Some(layout) if !line.starts_with('#') && line != self.header => {
-                layout.read_row(line, &mut self.log.clocks)
-            }
+            Some(layout) if !is_comment(line) && line != self.header => layout.read_row(line, &mut self.log.clocks),
             _ => Ok(()),
         }
     }
@@ -75,12 +74,26 @@ impl<'a> Reader<'a> {
         self.log
     }
 
-    fn lay_out(&mut self, first_row: &str, delimiter: char) -> Result<Layout, Invalid> {
-        let mut names: Vec<&str> = cells(&self.header, delimiter).collect();
-        let mut row: Vec<&str> = cells(first_row, delimiter).collect();
-        if names.first().is_some_and(|name| is_number(name)) {
-            return Err(Invalid::new("the row above has a time but no error", "complete it, or remove it"));
+    /// A damaged first row must not pass for the header, whose units would then be lost.
+    fn column_names(&self, delimiter: char) -> Result<Vec<String>, Invalid> {
+        let [above, last] = [&self.above_header, &self.header].map(|line| cells(line, delimiter).collect::<Vec<_>>());
+        let unit = |cell: &&str| cell.trim_matches(['(', ')', '[', ']']).to_owned();
+        let is_unit = |cell: &&str| time_unit(&unit(cell)).is_ok();
+        if above.len() == last.len() && last.first().is_some_and(is_unit) && last.iter().skip(1).any(is_unit) {
+            return Ok(above.iter().zip(&last).map(|(name, cell)| format!("{name} ({})", unit(cell))).collect());
         }
+        let follows_header =
+            above.len() == last.len() && names_columns(&self.above_header) && !names_columns(&self.header);
+        if follows_header || (delimiter != ' ' && last.iter().any(|cell| is_number(cell))) {
+            return Err(Invalid::new("the row above is neither a header nor a sample", "correct it, or remove it"));
+        }
+        Ok(last.into_iter().map(String::from).collect())
+    }
+
+    fn lay_out(&mut self, first_row: &str, delimiter: char) -> Result<Layout, Invalid> {
+        let header = self.column_names(delimiter)?;
+        let mut names: Vec<&str> = header.iter().map(String::as_str).collect();
+        let mut row: Vec<&str> = cells(first_row, delimiter).collect();
         for list in [&mut names, &mut row] {
             while list.pop_if(|cell| cell.is_empty()).is_some() {}
         }
@@ -171,6 +184,12 @@ fn cells(line: &str, delimiter: char) -> impl Iterator<Item = &str> {
 
 fn is_number(cell: &str) -> bool {
     parse_decimal(&cell.replace('−', "-"), 0).is_some() || cell.parse::<Duration>().is_ok()
+}
+
+/// A spreadsheet's error values start with the same sign.
+fn is_comment(line: &str) -> bool {
+    let errors = ["#DIV/", "#N/A", "#NAME", "#NULL", "#NUM", "#REF", "#VALUE"];
+    line.starts_with('#') && !errors.iter().any(|error| line.starts_with(error))
 }
 
 fn names_columns(line: &str) -> bool {

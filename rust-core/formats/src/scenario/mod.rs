@@ -67,9 +67,10 @@ impl Scenario {
 pub fn to_toml(network: &Network) -> String {
     let mut document = toml_edit::ser::to_document(&schema::File::from(network)).expect("every value has a TOML form");
     for (_, item) in document.iter_mut() {
-        let value = std::mem::take(item);
-        let section = value.into_table().map(Into::into);
-        *item = section.or_else(|value| value.into_array_of_tables().map(Into::into)).unwrap_or_else(|value| value);
+        *item = match std::mem::take(item).into_table() {
+            Ok(section) => section.into(),
+            Err(other) => other.into_array_of_tables().map_or_else(|plain| plain, Into::into),
+        };
     }
     document.to_string()
 }

@@ -1,4 +1,4 @@
-//! Traces: every regulator's inputs and decisions, in a compact binary file. docs/traces.md has the layout.
+//! Traces: every regulator's inputs and decisions, in a compact binary file. docs/formats.md has the layout.
 
 mod encoding;
 mod replay;
