@@ -7,6 +7,7 @@ use std::process::Command;
 use common::{best_seconds, report, ring, run, skewline};
 use skewline_core::analysis::analyze;
 use skewline_core::network::{Kind, Network};
+use skewline_core::source::Sending;
 use skewline_sim::{Options, simulate};
 
 const INET_RUN: &str = "0.1s";
@@ -19,12 +20,19 @@ fn builtin<'a>(network: &'a Network, duration: &str) -> (impl FnMut() + use<'a>,
     (move || assert!(work() > 0), crossings)
 }
 
+fn cost_ratio([few, many]: &[Network; 2]) -> f64 {
+    let ((mut run_few, few_crossings), (mut run_many, many_crossings)) = (builtin(few, "20s"), builtin(many, "20s"));
+    let [few_seconds, many_seconds] = best_seconds(7, [&mut run_few, &mut run_many]);
+    (many_seconds / many_crossings) / (few_seconds / few_crossings)
+}
+
 fn main() {
-    let (few, many) = (ring(6, 24), ring(6, 2_400));
-    let ((mut run_few, few_crossings), (mut run_many, many_crossings)) = (builtin(&few, "20s"), builtin(&many, "20s"));
-    let [few_seconds, many_seconds] = best_seconds(5, [&mut run_few, &mut run_many]);
-    let ratio = (many_seconds / many_crossings) / (few_seconds / few_crossings);
+    let mut sizes = [24, 2_400].map(|flows| ring(6, flows));
+    let (few, ratio) = (sizes[0].clone(), cost_ratio(&sizes));
     report("Cost of a frame at 2,400 flows against 24", ratio, ratio <= 2.0, "2 or less");
+    sizes.iter_mut().flat_map(|network| &mut network.flows).for_each(|flow| flow.sending = Sending::GREEDY);
+    let ratio = cost_ratio(&sizes);
+    report("The same if all flows start at one instant", ratio, ratio <= 2.0, "2 or less");
 
     let folder = tempfile::tempdir().unwrap();
     let scenario = folder.path().join("ring.toml");
@@ -35,7 +43,7 @@ fn main() {
     let doctor: serde_json::Value =
         serde_json::from_slice(&skewline().args(["doctor", "--json"]).output().unwrap().stdout).unwrap();
     match doctor["plugin"].as_str() {
-        Some(launcher) => against_inet(few.clone(), launcher, folder.path()),
+        Some(launcher) => against_inet(few, launcher, folder.path()),
         None => println!("NOT MEASURED: the comparisons with INET, because the plugin is not built"),
     }
 }

@@ -10,8 +10,11 @@ use skewline_core::{Duration, Invalid};
 
 const MOST_SWITCHES: usize = 9;
 const TITLE: &str = "One flow of 5 Mb/s with a 2,000 B burst, on 100 Mb/s links, with TSN clocks";
-/// Each line's label, method, margin, synchronization and colour.
-const LINES: [(&str, Method, Option<&str>, Option<Duration>, RGBColor); 4] = [
+
+/// A line's label, method, margin, synchronization and colour.
+type Line = (&'static str, Method, Option<&'static str>, Option<Duration>, RGBColor);
+
+const LINES: [Line; 4] = [
     ("ADAM, W = 1.05", Method::Adam, Some("1.05"), None, RGBColor(198, 47, 53)),
     ("not adapted, per-flow, Delta = 1 us", Method::None, None, Some(Duration::MICROSECOND), RGBColor(214, 132, 0)),
     ("ADAM, default margin", Method::Adam, None, None, RGBColor(26, 127, 75)),
@@ -44,7 +47,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut chart = builder.build_cartesian_2d(1..MOST_SWITCHES, 0.0..4.0)?;
     let mut mesh = chart.configure_mesh();
     mesh.x_desc("switches on the path").y_desc("increase over the ideal-clock bound (%)");
-    mesh.max_light_lines(0).label_style(("sans-serif", 16)).draw()?;
+    mesh.light_line_style(TRANSPARENT).label_style(("sans-serif", 16)).draw()?;
     for (label, method, margin, sync, colour) in LINES {
         let mut points = Vec::new();
         for switches in 1..=MOST_SWITCHES {

@@ -4,12 +4,13 @@ use std::process::{Command, Stdio};
 use std::time::Instant;
 
 use rand::prelude::*;
-use skewline_core::Rational;
 use skewline_core::network::{Contract, Flow, Link, Network, Node};
 use skewline_core::regulator::Setting;
+use skewline_core::source::Sending;
+use skewline_core::{Duration, LocalTime, Rational};
 
 /// A ring of `switches` with a station on each, all drifting, and `flows` that cross two to five switches.
-/// The total traffic does not depend on the number of flows.
+/// The total traffic does not depend on the number of flows, and each starts at a random point of its period.
 pub(crate) fn ring(switches: usize, flows: usize) -> Network {
     let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
     let mut network = Network::default();
@@ -36,6 +37,9 @@ pub(crate) fn ring(switches: usize, flows: usize) -> Network {
         );
         let bucket = Setting { rate: rate.ceil().into(), burst: (frame + 160) * random.random_range(1..=3) };
         let mut flow = Flow::new(format!("f{index}"), path, frame, Contract::Bucket(bucket));
+        let period = Duration::from_seconds_f64((frame + 160) as f64 / rate.to_f64());
+        let start = Duration::NANOSECOND * random.random_range(0..period.fs() / Duration::NANOSECOND.fs());
+        flow.sending = Sending::Greedy { start: Some(LocalTime::at(start)) };
         flow.priority = random.random_range(5..8);
         network.flows.push(flow);
     }
