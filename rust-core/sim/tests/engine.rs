@@ -5,6 +5,7 @@ use skewline_core::network::{Contract, Flow, Gptp, Link, Method, Network, Node};
 use skewline_core::servo::ServoSpec;
 use skewline_core::source::Sending;
 use skewline_core::{Duration, LocalTime, Rational, TrueTime};
+use skewline_sim::witness::{Shown, witness};
 use skewline_sim::{Observer, Options, Run, simulate};
 
 fn time(text: &str) -> Duration {
@@ -111,4 +112,14 @@ fn an_observer_can_end_the_run() {
     let network = drifting();
     let run = simulate(&network, &analyze(&network).unwrap(), &Options::new(Duration::YEAR), &mut Impatient).unwrap();
     assert!(run.simulated < time("10s") && run.tally.paths[0].received > 0);
+}
+
+#[test]
+fn a_witness_blocks_each_port_with_a_best_effort_frame() {
+    let network = star(&[("asc", 3, "1ms")]);
+    let found = witness(&network, &analyze(&network).unwrap(), 0).unwrap();
+    let Shown::Peak(peak) = found.result else { panic!("the flow is bounded") };
+    // 1542 B on the wire take 123.36 us.
+    let worst = (time("123.36us") + time("80us")) * 2;
+    assert!(worst - time("10ns") < peak.max_delay && peak.max_delay <= worst, "{}", peak.max_delay);
 }

@@ -5,7 +5,7 @@ use skewline_core::network::Network;
 use skewline_core::source::Sending;
 use skewline_core::{Duration, Invalid, LocalTime, TrueTime};
 
-use super::{Shown, Witness, crossings_per_second, rounded};
+use super::{Shown, Witness, best_effort, crossings_per_second, rounded};
 use crate::{Options, simulate};
 
 /// The link crossings that the whole search may take.
@@ -30,6 +30,8 @@ impl Peak {
 }
 
 pub(super) fn search(network: &Network, analysis: &Analysis, path: usize, bound: Duration) -> Result<Witness, Invalid> {
+    let blocked = best_effort::add(network, analysis, path, &hops_of(analysis, path));
+    let (network, analysis) = blocked.as_ref().map_or((network, analysis), |(network, analysis)| (network, analysis));
     let (extreme, settled) = analysis.with_extreme_clocks(network, path);
     let analysis = &analyze(&extreme)?;
     let bursts = Search::new(extreme.clone(), analysis, path, bound)?.align()?;
@@ -54,6 +56,14 @@ pub(super) fn search(network: &Network, analysis: &Analysis, path: usize, bound:
     Ok(if slipping.0 > bursts.0 { slipping.1 } else { bursts.1 })
 }
 
+/// A path's hops, from the talker on.
+fn hops_of(analysis: &Analysis, path: usize) -> Vec<usize> {
+    let end = analysis.routes.flows.iter().flat_map(|route| &route.ends).nth(path).copied();
+    let mut hops: Vec<_> = end.into_iter().flat_map(|end| analysis.routes.upstream(end)).collect();
+    hops.reverse();
+    hops
+}
+
 struct Search<'a> {
     network: Network,
     analysis: &'a Analysis,
@@ -61,7 +71,6 @@ struct Search<'a> {
     bound: Duration,
     /// When the chosen flow starts. Rivals from further away need to start before it.
     start: TrueTime,
-    /// The chosen path's hops, from the talker on.
     hops: Vec<usize>,
     spent: u64,
 }
@@ -69,9 +78,7 @@ struct Search<'a> {
 impl<'a> Search<'a> {
     fn new(mut network: Network, analysis: &'a Analysis, path: usize, bound: Duration) -> Result<Self, Invalid> {
         network.flows.iter_mut().for_each(|flow| flow.sending = Sending::SILENT);
-        let end = analysis.routes.flows.iter().flat_map(|route| &route.ends).nth(path).copied();
-        let mut hops: Vec<_> = end.into_iter().flat_map(|end| analysis.routes.upstream(end)).collect();
-        hops.reverse();
+        let hops = hops_of(analysis, path);
         let longest = analysis.paths.iter().filter_map(|path| path.bound()).max().unwrap_or(bound);
         let start = TrueTime::at(rounded(longest.seconds_f64(), Duration::MICROSECOND));
         let mut search = Self { network, analysis, path, bound, start, hops, spent: 0 };

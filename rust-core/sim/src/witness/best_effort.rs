@@ -1,0 +1,21 @@
+//! Gives a witness the unlisted frames that the bounds allow for, as flows of the lowest priority.
+
+use skewline_core::Duration;
+use skewline_core::analysis::{Analysis, analyze};
+use skewline_core::network::{Contract, Flow, Network};
+
+/// The network with one such flow on each of `hops`. There is none if listing them changes what is proved, as it does
+/// when they share the queue of the chosen `path`.
+pub(super) fn add(network: &Network, analysis: &Analysis, path: usize, hops: &[usize]) -> Option<(Network, Analysis)> {
+    let frame = Some(network.ethernet.best_effort_frame).filter(|&bits| bits > 0)?;
+    let mut extended = network.clone();
+    for &hop in hops {
+        let port = analysis.routes.port_of(hop);
+        let [from, to] = [port.from, port.to].map(|node| network.nodes[node].name.clone());
+        let name = format!("best effort from {from} to {to}");
+        extended.flows.push(Flow::new(name, [from, to], frame, Contract::Period(Duration::SECOND)));
+    }
+    let own = analyze(&extended).ok()?;
+    let unchanged = own.paths[path].bound() == analysis.paths[path].bound() && own.verdict() == analysis.verdict();
+    unchanged.then_some((extended, own))
+}
