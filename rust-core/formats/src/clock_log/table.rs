@@ -79,8 +79,15 @@ impl<'a> Reader<'a> {
         let [above, last] = [&self.above_header, &self.header].map(|line| cells(line, delimiter).collect::<Vec<_>>());
         let unit = |cell: &&str| cell.trim_matches(['(', ')', '[', ']']).to_owned();
         let is_unit = |cell: &&str| time_unit(&unit(cell)).is_ok();
-        if above.len() == last.len() && last.first().is_some_and(is_unit) && last.iter().skip(1).any(is_unit) {
-            return Ok(above.iter().zip(&last).map(|(name, cell)| format!("{name} ({})", unit(cell))).collect());
+        let is_blank = |cell: &&str| !cell.contains(char::is_alphanumeric);
+        let gives_units =
+            |(time, rest): (&&str, &[&str])| is_unit(time) && (rest.iter().any(is_unit) || rest.iter().all(is_blank));
+        if above.len() == last.len() && last.split_first().is_some_and(gives_units) {
+            let join = |(name, cell): (&&str, &&str)| match is_blank(cell) {
+                true => (*name).to_owned(),
+                false => format!("{name} ({})", unit(cell)),
+            };
+            return Ok(above.iter().zip(&last).map(join).collect());
         }
         let follows_header =
             above.len() == last.len() && names_columns(&self.above_header) && !names_columns(&self.header);
