@@ -123,3 +123,11 @@ fn a_witness_blocks_each_port_with_a_best_effort_frame() {
     let worst = (time("123.36us") + time("80us")) * 2;
     assert!(worst - time("10ns") < peak.max_delay && peak.max_delay <= worst, "{}", peak.max_delay);
 }
+
+#[test]
+fn a_witness_is_refused_when_one_trial_would_take_too_long() {
+    let mut network = star(&[("asc", 3, "1ms")]);
+    network.links[0].delay = time("1e9s");
+    let error = witness(&network, &analyze(&network).unwrap(), 0).unwrap_err();
+    assert!(error.to_string().contains("too many frames"), "{error}");
+}

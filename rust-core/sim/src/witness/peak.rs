@@ -77,9 +77,14 @@ struct Search<'a> {
 
 impl<'a> Search<'a> {
     fn new(mut network: Network, analysis: &'a Analysis, path: usize, bound: Duration) -> Result<Self, Invalid> {
+        let longest = analysis.paths.iter().filter_map(|path| path.bound()).max().unwrap_or(bound);
+        network.flows.iter_mut().for_each(|flow| flow.sending = Sending::GREEDY);
+        if bound.seconds_f64() * crossings_per_second(&network, analysis) > BUDGET as f64 {
+            let problem = format!("the bound of {bound:.3} spans too many frames to search for a witness");
+            return Err(Invalid::new(problem, "check the units of the delays, latencies and `sync`"));
+        }
         network.flows.iter_mut().for_each(|flow| flow.sending = Sending::SILENT);
         let hops = hops_of(analysis, path);
-        let longest = analysis.paths.iter().filter_map(|path| path.bound()).max().unwrap_or(bound);
         let start = TrueTime::at(rounded(longest.seconds_f64(), Duration::MICROSECOND));
         let mut search = Self { network, analysis, path, bound, start, hops, spent: 0 };
         search.start_flow(analysis.paths[path].flow, start)?;
