@@ -75,7 +75,7 @@ impl DisciplinedClock {
     }
 
     /// When the first measurement after `now` is made.
-    pub fn next_correction(&mut self, now: TrueTime) -> TrueTime {
+    pub(crate) fn next_correction(&mut self, now: TrueTime) -> TrueTime {
         self.epoch_holding(now).end
     }
 

@@ -73,7 +73,7 @@ impl Network {
     }
 
     /// Runs the servos `from` one time `until` another, and describes the first promise that their clocks break.
-    pub fn first_gptp_breach(
+    pub(crate) fn first_gptp_breach(
         &self,
         routes: &Routes,
         [from, until]: [TrueTime; 2],
