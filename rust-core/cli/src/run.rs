@@ -102,7 +102,8 @@ pub(crate) fn simulate(
 pub(crate) struct Peaks {
     /// A slice is two to this power femtoseconds long, which spares a division for every frame.
     shift: u32,
-    slices: usize,
+    paths: usize,
+    /// Slice after slice, so that the present one stays in the cache.
     delays: Vec<Option<Duration>>,
 }
 
@@ -110,12 +111,12 @@ impl Peaks {
     fn new(paths: usize, duration: Duration, at_least: usize) -> Self {
         let shift = (duration.fs() / at_least.max(1) as i128).max(1).ilog2();
         let slices = (duration.fs() >> shift) as usize + 1;
-        Self { shift, slices, delays: vec![None; paths * slices] }
+        Self { shift, paths, delays: vec![None; paths * slices] }
     }
 
     /// The start of each slice in which a frame arrived, and its largest delay.
     pub(crate) fn of(&self, path: usize) -> impl Iterator<Item = (TrueTime, Duration)> {
-        let slices = (0_i128..).zip(&self.delays[path * self.slices..][..self.slices]);
+        let slices = (0_i128..).zip(self.delays[path..].iter().step_by(self.paths));
         slices.filter_map(|(slice, delay)| Some((TrueTime::from_fs(slice << self.shift), (*delay)?)))
     }
 }
@@ -169,8 +170,9 @@ impl Observer for Recorder {
     #[inline]
     fn frame(&mut self, event: &FrameEvent) {
         if let FrameEvent::Received { path, released, at } = *event {
-            let Peaks { shift, slices, delays } = &mut self.peaks;
-            let peak = &mut delays[path * *slices + ((at.fs() >> *shift) as usize).min(*slices - 1)];
+            let Peaks { shift, paths, delays } = &mut self.peaks;
+            let slice = ((at.fs() >> *shift) as usize * *paths).min(delays.len() - *paths);
+            let peak = &mut delays[slice + path];
             *peak = (*peak).max(Some(at - released));
         }
         if let Some(Err(failure)) = self.frames.as_mut().map(|log| log.record(event)) {

@@ -10,7 +10,7 @@ pub struct Transmitter {
     free_at: FineTime,
 }
 
-/// How long one size of frame takes on the [`Transmitter`] that worked it out.
+/// How long one size of frame takes on the [`Transmitter`] that worked it out, or on another of its rate.
 #[derive(Clone, Copy, Debug)]
 pub struct FrameTiming {
     until_last_bit: FineTime,

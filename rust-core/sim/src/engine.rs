@@ -1,6 +1,6 @@
 //! The event loop. All timing decisions are the core's; this only moves frames between its state machines.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
 use skewline_core::analysis::Analysis;
@@ -25,8 +25,8 @@ struct Hop {
     path: Option<u32>,
     /// A range of [`Engine::next_hops`].
     children: Range<u32>,
-    timing: FrameTiming,
-    regulator: Option<Regulator>,
+    /// An index into [`Engine::timings`].
+    timing: u32,
 }
 
 struct Regulator {
@@ -54,6 +54,10 @@ pub(crate) struct Engine<'a, O> {
     groups: Vec<SchedulerGroup>,
     sources: Vec<Source>,
     hops: Vec<Hop>,
+    /// The one at the end of each hop.
+    regulators: Vec<Option<Regulator>>,
+    /// One for each link rate and frame size.
+    timings: Vec<FrameTiming>,
     next_hops: Vec<u32>,
     ports: Vec<Port>,
     /// For each port, its link's delay, and the latency of the node behind it.
@@ -86,6 +90,8 @@ impl<'a, O: Observer> Engine<'a, O> {
             groups: vec![SchedulerGroup::default(); routes.groups.len()],
             sources: Vec::new(),
             hops: Vec::new(),
+            regulators: Vec::new(),
+            timings: Vec::new(),
             next_hops: Vec::new(),
             ports: links().map(|(link, _)| Transmitter::new(&link.rate).map(Port::new)).collect::<Result<_, _>>()?,
             delays: links().map(|(link, node)| (link.delay, node.latency)).collect(),
@@ -112,6 +118,7 @@ impl<'a, O: Observer> Engine<'a, O> {
         clock_index: &HashMap<ClockId, usize>,
     ) -> Result<(), Invalid> {
         let routes = self.routes;
+        let mut timings = BTreeMap::new();
         for (hop, setting) in routes.hops.iter().zip(&analysis.settings) {
             let (bits, gap) = (routes.flows[hop.flow].wire_bits, network.ethernet.gap);
             let regulator = match hop.group.zip(setting.as_ref()) {
@@ -123,16 +130,14 @@ impl<'a, O: Observer> Engine<'a, O> {
                 }),
                 None => None,
             };
-            let timing = self.ports[hop.port].transmitter.timing(bits - gap, gap);
+            self.regulators.push(regulator);
+            let timing =
+                *timings.entry((bits, &network.links[routes.ports[hop.port].link].rate)).or_insert_with(|| {
+                    self.timings.push(self.ports[hop.port].transmitter.timing(bits - gap, gap));
+                    self.timings.len() as u32 - 1
+                });
             let children = self.list_hops(hop.children.iter().copied());
-            self.hops.push(Hop {
-                port: hop.port as u32,
-                class: hop.class as u8,
-                path: None,
-                children,
-                timing,
-                regulator,
-            });
+            self.hops.push(Hop { port: hop.port as u32, class: hop.class as u8, path: None, children, timing });
         }
         for (path, &end) in routes.flows.iter().flat_map(|route| &route.ends).enumerate() {
             self.hops[end].path = Some(path as u32);
@@ -185,7 +190,7 @@ impl<'a, O: Observer> Engine<'a, O> {
     }
 
     fn regulate(&mut self, hop: usize, now: TrueTime) -> Option<Eligibility> {
-        let Some(regulator) = &mut self.hops[hop].regulator else { return Some(Eligibility::at_once(now)) };
+        let Some(regulator) = &mut self.regulators[hop] else { return Some(Eligibility::at_once(now)) };
         let clock = &mut self.clocks[regulator.clock as usize];
         let arrival = clock.read(now);
         if let (Some(told), RunningClock::Disciplined(clock)) = (self.steps_told.get_mut(hop), &mut *clock) {
@@ -253,7 +258,7 @@ impl<'a, O: Observer> Engine<'a, O> {
     fn transmit(&mut self, index: usize, released: TrueTime, now: TrueTime) {
         let hop = &self.hops[index];
         let (port, (delay, latency)) = (&mut self.ports[hop.port as usize], self.delays[hop.port as usize]);
-        let last_bit = port.transmitter.send(now, &hop.timing) + delay;
+        let last_bit = port.transmitter.send(now, &self.timings[hop.timing as usize]) + delay;
         self.crossings += 1;
         if !hop.children.is_empty() && last_bit + latency <= self.end {
             port.in_flight.push_back(released);
