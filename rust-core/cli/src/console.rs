@@ -15,7 +15,7 @@ pub(crate) fn print(text: impl Display) -> Result<()> {
     unless_closed(writeln!(io::stdout().lock(), "{}", text.to_string().trim_end()))
 }
 
-pub(crate) fn print_json(value: &serde_json::Value) -> Result<()> {
+pub(crate) fn print_json(value: &impl serde::Serialize) -> Result<()> {
     let mut output = io::BufWriter::with_capacity(1 << 16, io::stdout().lock());
     let written = serde_json::to_writer_pretty(&mut output, value).map_err(io::Error::from);
     unless_closed(written.and_then(|()| writeln!(output)).and_then(|()| output.flush()))

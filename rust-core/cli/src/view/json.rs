@@ -1,5 +1,6 @@
 //! The JSON of `analyze` and `simulate`. Keys may be added, but never renamed or removed.
 
+use serde::{Serialize, Serializer};
 use serde_json::{Map, Value, json};
 use skewline_core::analysis::{Analysis, HopBound, PathBound, QueueBound, RegulatorBound};
 use skewline_core::tally::PathTally;
@@ -20,9 +21,27 @@ fn number(value: &Rational) -> Value {
     }
 }
 
-pub(crate) fn analysis(analyzed: Analyzed<'_>, methods: &[(&str, Analysis)]) -> Value {
+/// Its items are made as they are written, so that a long list is never held whole.
+struct List<I>(I);
+
+impl<I: Iterator<Item = Value> + Clone> Serialize for List<I> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.0.clone())
+    }
+}
+
+#[derive(Serialize)]
+struct Details<F, P, R> {
+    #[serde(flatten)]
+    summary: Value,
+    flows: F,
+    ports: P,
+    regulators: R,
+}
+
+pub(crate) fn analysis(analyzed: Analyzed<'_>, methods: &[(&str, Analysis)]) -> impl Serialize {
     let Analysis { envelope, margin, paths, queues, regulators, .. } = analyzed.analysis;
-    let flows = paths.iter().enumerate().map(|(index, path)| {
+    let flows = paths.iter().enumerate().map(move |(index, path)| {
         let mut flow = flow(analyzed, path);
         let compared = methods.iter().map(|(method, other)| {
             let path = &other.paths[index];
@@ -41,9 +60,9 @@ pub(crate) fn analysis(analyzed: Analyzed<'_>, methods: &[(&str, Analysis)]) -> 
         "delta_s": envelope.delta.as_ref().map(Rational::to_f64),
         "margin": margin.as_ref().map(Rational::to_f64),
     });
-    let ports = queues.iter().map(|each| queue(analyzed, each));
-    let regulators = regulators.iter().map(|each| regulator(analyzed, each));
-    with_list(with_list(with_list(summary, "flows", flows), "ports", ports), "regulators", regulators)
+    let ports = queues.iter().map(move |each| queue(analyzed, each));
+    let regulators = regulators.iter().map(move |each| regulator(analyzed, each));
+    Details { summary, flows: List(flows), ports: List(ports), regulators: List(regulators) }
 }
 
 /// Inside `json!`, the whole list would be copied.
