@@ -3,8 +3,6 @@
 mod commands;
 mod console;
 mod import;
-mod inet;
-mod layout;
 mod report;
 mod run;
 mod sweep;

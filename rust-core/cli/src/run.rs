@@ -15,7 +15,6 @@ use skewline_formats::trace::{Entry, TraceWriter};
 use skewline_sim::{Observer, Options};
 
 use crate::console::{self, Progress};
-use crate::inet;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Engine {
@@ -90,7 +89,7 @@ pub(crate) fn simulate(
             let run = skewline_sim::simulate(network, analysis, options, &mut recorder)?;
             (run.tally, run.simulated)
         }
-        Engine::Inet => inet::simulate(network, analysis, options, wishes.trace, &mut recorder)?,
+        Engine::Inet => skewline_inet::simulate(network, analysis, options, wishes.trace, &mut recorder)?,
     };
     recorder.failure.map_or(Ok(()), Err)?;
     recorder.frames.map_or(Ok(()), FrameLog::finish)?;

@@ -3,7 +3,7 @@ use serde_json::json;
 
 use super::Status;
 use crate::console;
-use crate::inet::{self, Plugin};
+use skewline_inet::{self as inet, Plugin};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {

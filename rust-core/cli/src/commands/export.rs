@@ -5,9 +5,9 @@ use skewline_core::analysis::Verdict;
 use skewline_formats::output;
 
 use super::{Status, keep_apart, load};
+use crate::console;
 use crate::run::Limits;
 use crate::view::{self, Analyzed};
-use crate::{console, inet};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Target {
@@ -41,8 +41,14 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     match arguments.to {
         Target::Csv => output::write(&arguments.output, view::settings_csv(analyzed)?)?,
         Target::Inet => {
-            let plugin = inet::Plugin::find().ok();
-            inet::export(analyzed, &arguments.limits.options(arguments.seed)?, plugin.as_ref(), &arguments.output)?;
+            let plugin = skewline_inet::Plugin::find().ok();
+            skewline_inet::export(
+                &network,
+                &analysis,
+                &arguments.limits.options(arguments.seed)?,
+                plugin.as_ref(),
+                &arguments.output,
+            )?;
             console::note(match plugin {
                 Some(_) => "run it in that folder with `opp_run -u Cmdenv`",
                 None => "the plugin was not found, so the ini file does not load it; see `skewline doctor`",

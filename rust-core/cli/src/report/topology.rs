@@ -1,7 +1,7 @@
 use html_escape::encode_text;
 
-use crate::layout;
 use crate::view::Analyzed;
+use skewline_inet::layout;
 
 pub(super) const CAPTION: &str = "Squares forward frames. A link is as thick as its busier direction is loaded, and red if a queue on it has no bound.";
 const PIXELS_PER_LINK: f64 = 120.0;

@@ -9,16 +9,16 @@ use anyhow::{Context, Result, anyhow, ensure};
 /// Where the launcher lies in an install prefix or a build folder, and in a checkout.
 const LAUNCHERS: [&str; 3] = ["bin/skewline_run", "build/release/bin/skewline_run", "build/debug/bin/skewline_run"];
 
-pub(crate) struct Plugin {
-    pub(crate) launcher: PathBuf,
-    pub(crate) omnetpp: PathBuf,
-    pub(crate) inet: PathBuf,
-    pub(super) library: PathBuf,
-    pub(super) ned: PathBuf,
+pub struct Plugin {
+    pub launcher: PathBuf,
+    pub omnetpp: PathBuf,
+    pub inet: PathBuf,
+    pub(crate) library: PathBuf,
+    pub(crate) ned: PathBuf,
 }
 
 impl Plugin {
-    pub(crate) fn find() -> Result<Self> {
+    pub fn find() -> Result<Self> {
         let mut launchers = roots().into_iter().flat_map(|root| LAUNCHERS.map(|launcher| root.join(launcher)));
         let launcher = std::path::absolute(launchers.find(|path| path.is_file()).ok_or_else(what_is_missing)?)?;
         let answer = Command::new(&launcher)
@@ -41,7 +41,7 @@ impl Plugin {
         })
     }
 
-    pub(crate) fn check_it_loads(&self) -> Result<()> {
+    pub fn check_it_loads(&self) -> Result<()> {
         let output = Command::new(&self.launcher).args(["-h", "classes"]).current_dir(&self.ned).output()?;
         let loaded = String::from_utf8_lossy(&output.stdout).contains("skewline::AtsMeter");
         ensure!(loaded, "the plugin does not load; build it again. {}", String::from_utf8_lossy(&output.stderr).trim());
@@ -84,11 +84,11 @@ fn what_is_missing() -> anyhow::Error {
     anyhow!("Skewline's INET plugin was not found.\n  - {}", steps.join("\n  - "))
 }
 
-pub(crate) fn find_omnetpp() -> Option<PathBuf> {
+pub fn find_omnetpp() -> Option<PathBuf> {
     find(&["OMNETPP_ROOT", "__omnetpp_root_dir"], "omnetpp", "bin/opp_run")
 }
 
-pub(crate) fn find_inet() -> Option<PathBuf> {
+pub fn find_inet() -> Option<PathBuf> {
     find(&["INET_ROOT"], "inet", "src/inet/features.h")
 }
 

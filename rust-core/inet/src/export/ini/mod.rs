@@ -11,8 +11,8 @@ use skewline_core::network::Ethernet;
 use skewline_core::servo::ServoSpec;
 use skewline_core::units::{self, Dimension};
 
-use super::Plugin;
-use super::model::Model;
+use super::mapping::Model;
+use crate::Plugin;
 
 struct Ini<'a> {
     model: &'a Model<'a>,

@@ -6,7 +6,7 @@ use skewline_core::network::{ClockId, Contract, Ethernet};
 use skewline_core::source::Sending;
 
 use super::{Ini, Model, array, bit_rate, ppm, quoted, size};
-use crate::inet::model::address;
+use crate::export::mapping::address;
 
 impl Ini<'_> {
     pub(super) fn applications(&mut self, path: &str, node: usize) -> Result<()> {

@@ -15,8 +15,7 @@ use skewline_core::{Duration, TrueTime};
 use skewline_formats::frame_log;
 use skewline_sim::{Observer, Options};
 
-use super::Plugin;
-use crate::view::Analyzed;
+use crate::Plugin;
 
 const QUIET: [&str; 8] = [
     "-uCmdenv",
@@ -32,7 +31,7 @@ const QUIET: [&str; 8] = [
 const LINES_KEPT: usize = 6;
 
 /// Returns the counts, and the time that was simulated.
-pub(crate) fn simulate(
+pub fn simulate(
     network: &Network,
     analysis: &Analysis,
     options: &Options,
@@ -40,7 +39,7 @@ pub(crate) fn simulate(
     observer: &mut impl Observer,
 ) -> Result<(Tally, Duration)> {
     let folder = tempfile::tempdir().context("cannot create a temporary folder")?;
-    super::export(Analyzed { network, analysis }, options, None, folder.path())?;
+    crate::export(network, analysis, options, None, folder.path())?;
     let mut command = Command::new(Plugin::find()?.launcher);
     // In a group of its own, it gets Ctrl-C from us alone. A second signal would kill it before it has finished.
     command.current_dir(folder.path()).args(QUIET).stdin(Stdio::null()).process_group(0);

@@ -10,7 +10,7 @@ const MOST_ARRANGED: usize = 400;
 const ROUNDS: usize = 200;
 
 /// Positions from zero up, in which a link is about one unit long.
-pub(crate) fn arrange(nodes: usize, routes: &Routes) -> Vec<[f64; 2]> {
+pub fn arrange(nodes: usize, routes: &Routes) -> Vec<[f64; 2]> {
     let radius = (nodes as f64 / TAU).max(1.0);
     let on_circle = |node: usize| (TAU * node as f64 / nodes as f64).sin_cos();
     let mut places: Vec<[f64; 2]> = (0..nodes).map(on_circle).map(|(sin, cos)| [radius * cos, radius * sin]).collect();

@@ -8,8 +8,6 @@ use skewline_core::network::{Ethernet, Network, Routes};
 use skewline_core::{Duration, Rational};
 use skewline_sim::Options;
 
-use crate::view::Analyzed;
-
 /// NED's keywords, and the members that the network inherits.
 const RESERVED: &str = "allowunconnected bool channel channelinterface connections const default double exists extends \
     false for gates if import index inf inout input int like module moduleinterface nan network null nullptr object \
@@ -37,7 +35,7 @@ pub(super) struct Model<'a> {
 }
 
 impl<'a> Model<'a> {
-    pub(super) fn new(Analyzed { network, analysis }: Analyzed<'a>, options: &'a Options) -> Result<Self> {
+    pub(super) fn new(network: &'a Network, analysis: &'a Analysis, options: &'a Options) -> Result<Self> {
         let routes = &analysis.routes;
         let by_node = |nodes: &mut dyn Iterator<Item = usize>| {
             let mut lists = vec![Vec::new(); network.nodes.len()];

@@ -6,7 +6,7 @@ use skewline_core::network::{ClockId, Ethernet, Kind, PRIORITIES};
 use skewline_core::{Duration, Rational, TrueTime};
 
 use super::{Ini, Model, array, bit_rate, ppm, quoted, size};
-use crate::inet::model::address;
+use crate::export::mapping::address;
 
 impl Ini<'_> {
     pub(super) fn node(&mut self, node: usize) -> Result<()> {

@@ -2,7 +2,7 @@
 
 use skewline_core::units::{self, Dimension};
 
-use super::model::Model;
+use super::mapping::Model;
 use crate::layout;
 
 const PIXELS_PER_LINK: f64 = 170.0;
