@@ -1,5 +1,6 @@
-file(GLOB sources CONFIGURE_DEPENDS src/*.cc)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.cc)
 add_library(skewline_plugin SHARED ${sources})
+target_include_directories(skewline_plugin PRIVATE src)
 target_link_libraries(skewline_plugin PRIVATE Skewline::Skewline INET::INET)
 target_compile_options(skewline_plugin PRIVATE -Wall -Wextra)
 set_target_properties(skewline_plugin PROPERTIES

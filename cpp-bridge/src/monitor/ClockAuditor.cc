@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: LGPL-3.0-or-later
 
-#include "ClockAuditor.h"
+#include "monitor/ClockAuditor.h"
 
-#include "ModuleTree.h"
+#include "common/ModuleTree.h"
 
 #include <inet/clock/base/ClockBase.h>
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: LGPL-3.0-or-later
 
-#include "PiClockServo.h"
+#include "clock/PiClockServo.h"
 
 using namespace inet;
 

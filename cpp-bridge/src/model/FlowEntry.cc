@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: LGPL-3.0-or-later
 
-#include "FlowEntry.h"
+#include "model/FlowEntry.h"
 
-#include "ModuleTree.h"
+#include "common/ModuleTree.h"
 
 #include <set>
 

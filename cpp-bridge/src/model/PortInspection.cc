@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: LGPL-3.0-or-later
 
-#include "PortInspection.h"
+#include "model/PortInspection.h"
 
-#include "Bridge.h"
-#include "EligibilityStamper.h"
-#include "ModuleTree.h"
+#include "common/Bridge.h"
+#include "common/ModuleTree.h"
+#include "shaper/EligibilityStamper.h"
 
 #include <inet/common/ModuleAccess.h>
 #include <inet/common/OmittedModule.h>

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: LGPL-3.0-or-later
 
-#include "SetupCheck.h"
+#include "shaper/SetupCheck.h"
 
-#include "ModuleTree.h"
+#include "common/ModuleTree.h"
 
 #include <inet/protocolelement/shaper/EligibilityTimeGate.h>
 

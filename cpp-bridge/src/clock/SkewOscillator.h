@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "Bridge.h"
+#include "common/Bridge.h"
 
 #include <inet/clock/base/OscillatorBase.h>
 

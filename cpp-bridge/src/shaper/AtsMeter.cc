@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: LGPL-3.0-or-later
 
-#include "AtsMeter.h"
+#include "shaper/AtsMeter.h"
 
-#include "AtsQueue.h"
-#include "ModuleTree.h"
-#include "SetupCheck.h"
+#include "common/ModuleTree.h"
+#include "shaper/AtsQueue.h"
+#include "shaper/SetupCheck.h"
 
 #include <inet/clock/base/ClockBase.h>
 #include <inet/common/ModuleAccess.h>

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: LGPL-3.0-or-later
 
-#include "BoundMonitor.h"
+#include "monitor/BoundMonitor.h"
 
-#include "AtsConfigurator.h"
-#include "ModuleTree.h"
+#include "common/ModuleTree.h"
+#include "model/AtsConfigurator.h"
 
 #include <inet/common/ModuleAccess.h>
 #include <inet/common/Simsignals.h>

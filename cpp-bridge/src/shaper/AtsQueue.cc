@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: LGPL-3.0-or-later
 
-#include "AtsQueue.h"
+#include "shaper/AtsQueue.h"
 
 #include <inet/linklayer/common/MacAddressTag_m.h>
 #include <inet/protocolelement/shaper/EligibilityTimeTag_m.h>

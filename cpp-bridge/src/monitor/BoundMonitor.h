@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "Bridge.h"
+#include "common/Bridge.h"
 
 #include <inet/common/SimpleModule.h>
 #include <inet/common/packet/Packet.h>

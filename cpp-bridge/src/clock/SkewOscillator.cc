@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: LGPL-3.0-or-later
 
-#include "SkewOscillator.h"
+#include "clock/SkewOscillator.h"
 
 using namespace omnetpp;
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: LGPL-3.0-or-later
 
-#include "Talker.h"
+#include "application/Talker.h"
 
 #include <inet/common/ModuleAccess.h>
 #include <inet/common/ProtocolTag_m.h>

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: LGPL-3.0-or-later
 
-#include "NetworkReader.h"
+#include "model/NetworkReader.h"
 
-#include "ModuleTree.h"
-#include "PortInspection.h"
+#include "common/ModuleTree.h"
+#include "model/PortInspection.h"
 
 #include <inet/common/ModuleAccess.h>
 

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: LGPL-3.0-or-later
 
-#include "AtsConfigurator.h"
+#include "model/AtsConfigurator.h"
 
-#include "ModuleTree.h"
-#include "NetworkReader.h"
+#include "common/ModuleTree.h"
+#include "model/NetworkReader.h"
 
 #include <inet/clock/servo/StepClockServo.h>
 #include <inet/common/ModuleAccess.h>

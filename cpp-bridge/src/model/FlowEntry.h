@@ -2,8 +2,8 @@
 
 #pragma once
 
-#include "Bridge.h"
-#include "Topology.h"
+#include "common/Bridge.h"
+#include "model/Topology.h"
 
 #include <string>
 #include <vector>

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: LGPL-3.0-or-later
 
-#include "EligibilityStamper.h"
+#include "shaper/EligibilityStamper.h"
 
-#include "ModuleTree.h"
+#include "common/ModuleTree.h"
 
 #include <inet/common/Simsignals.h>
 #include <inet/linklayer/common/MacAddressTag_m.h>

@@ -2,8 +2,8 @@
 
 #pragma once
 
-#include "AtsMeter.h"
-#include "FlowEntry.h"
+#include "model/FlowEntry.h"
+#include "shaper/AtsMeter.h"
 
 #include <map>
 #include <string>

@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "FlowEntry.h"
+#include "model/FlowEntry.h"
 
 #include <inet/common/SimpleModule.h>
 

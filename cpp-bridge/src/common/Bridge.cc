@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: LGPL-3.0-or-later
 
-#include "Bridge.h"
+#include "common/Bridge.h"
 
 #include <skewline.h>
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: LGPL-3.0-or-later
 
-#include "Topology.h"
+#include "model/Topology.h"
 
-#include "ModuleTree.h"
+#include "common/ModuleTree.h"
 
 #include <inet/common/ModuleAccess.h>
 #include <inet/linklayer/ethernet/contract/IMacForwardingTable.h>

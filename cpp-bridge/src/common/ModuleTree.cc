@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: LGPL-3.0-or-later
 
-#include "ModuleTree.h"
+#include "common/ModuleTree.h"
 
 #include <inet/common/ModuleAccess.h>
 

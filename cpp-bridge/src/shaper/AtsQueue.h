@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "EligibilityStamper.h"
+#include "shaper/EligibilityStamper.h"
 
 #include <memory>
 
