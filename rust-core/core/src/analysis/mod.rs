@@ -64,7 +64,8 @@ impl<'a> Model<'a> {
         let (paths, queues, regulators) =
             (model.path_bounds(&delays), model.queue_bounds(&delays), model.regulator_bounds(&delays));
         let settings = model.settings;
-        Ok(Analysis { envelope: envelope.clone(), margin, routes, settings, paths, queues, regulators })
+        let meters = network.meters.iter().map(|meter| meter.setting.clone()).collect();
+        Ok(Analysis { envelope: envelope.clone(), margin, routes, settings, meters, paths, queues, regulators })
     }
 
     fn new(

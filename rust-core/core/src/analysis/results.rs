@@ -19,6 +19,8 @@ pub struct Analysis {
     pub routes: Routes,
     /// For each hop of `routes`, the setting of the regulator at its end.
     pub settings: Vec<Option<Setting>>,
+    /// For each of the network's meters, its setting as given or as chosen. Without one it lets every frame pass.
+    pub meters: Vec<Option<Setting>>,
     /// One for each flow and listener, in the network's order.
     pub paths: Vec<PathBound>,
     /// One for each output queue in use.

@@ -3,10 +3,14 @@
 //! The types mirror the scenario file. Rates are in bit/s and sizes in bits.
 
 mod clocks;
+mod meter;
+mod port;
 mod routes;
 mod validate;
 
 pub use clocks::{ClockId, RunningClock};
+pub use meter::Meter;
+pub use port::{Capacity, HopSpec, Latency, PortSpec};
 pub use routes::{Hop, Port, Route, Routes};
 
 use crate::adaptation::Steps;
@@ -28,7 +32,9 @@ pub struct Network {
     pub gptp: Option<Gptp>,
     pub nodes: Vec<Node>,
     pub links: Vec<Link>,
+    pub ports: Vec<PortSpec>,
     pub flows: Vec<Flow>,
+    pub meters: Vec<Meter>,
 }
 
 /// What the clocks promise. The default is free-running IEEE 802.1AS clocks.
@@ -121,6 +127,8 @@ pub struct Gptp {
     pub interval: Duration,
     pub pdelay_interval: Duration,
     pub servo: ServoSpec,
+    /// Its frames count this many times.
+    pub domains: u32,
 }
 
 impl Gptp {
@@ -131,6 +139,7 @@ impl Gptp {
             interval: Duration::MILLISECOND * 125,
             pdelay_interval: Duration::SECOND,
             servo: ServoSpec::Pi(Default::default()),
+            domains: 1,
         }
     }
 }
@@ -168,6 +177,8 @@ impl Node {
 #[non_exhaustive]
 pub struct Link {
     pub between: [String; 2],
+    /// Tells parallel links apart.
+    pub name: Option<String>,
     pub rate: Rational,
     pub delay: Duration,
     /// For the port at each end, a mechanism that the analysis does not model, such as a time-aware shaper.
@@ -176,7 +187,7 @@ pub struct Link {
 
 impl Link {
     pub fn new(a: impl Into<String>, b: impl Into<String>, rate: Rational) -> Self {
-        Self { between: [a.into(), b.into()], rate, delay: Duration::ZERO, unmodelled: [None, None] }
+        Self { between: [a.into(), b.into()], name: None, rate, delay: Duration::ZERO, unmodelled: [None, None] }
     }
 }
 
@@ -186,15 +197,22 @@ pub struct Flow {
     pub name: String,
     /// One path for each listener. Together they form a tree.
     pub paths: Vec<Vec<String>>,
+    /// Further paths of the same tree. Their copies load ports and meters, but have no listener.
+    pub flooded: Vec<Vec<String>>,
     pub priority: u8,
     /// From destination address to FCS.
     pub frame: u64,
+    /// The smallest frame. By default 64 bytes, or `frame` if that is smaller.
+    pub min_frame: Option<u64>,
     pub contract: Contract,
+    /// Why the contract is only what the engines send, as "reason; remedy". The analysis then assumes any traffic.
+    pub unpromised: Option<String>,
     pub deadline: Option<Duration>,
     pub sending: Sending,
     /// The source's own clock, in place of the talker's.
     pub clock: Option<ClockSpec>,
     pub regulators: Vec<OwnRegulator>,
+    pub hops: Vec<HopSpec>,
 }
 
 impl Flow {
@@ -208,13 +226,17 @@ impl Flow {
         Self {
             name: name.into(),
             paths: vec![path.into_iter().map(Into::into).collect()],
+            flooded: Vec::new(),
             priority: 0,
             frame,
+            min_frame: None,
             contract,
+            unpromised: None,
             deadline: None,
             sending: Sending::GREEDY,
             clock: None,
             regulators: Vec::new(),
+            hops: Vec::new(),
         }
     }
 }
