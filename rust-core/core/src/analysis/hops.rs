@@ -1,150 +1,206 @@
-//! Follows each flow from its source, and judges every regulator on the way.
+//! Follows each flow from its source through every scheduler, and finds the fixed point of all delays.
 
 use std::sync::Arc;
 
 use super::Model;
+use super::loss::Losses;
 use super::penalty::Rule;
 use super::queues::Queues;
-use super::trouble::{Outcome, Trouble, chain, round_up};
+use super::rules::GroupVerdict;
+use super::trouble::{Outcome, Trouble, chain};
 use crate::Duration;
-use crate::network::Kind;
 
-/// The delay bounds of a whole network. The lists have an entry for each hop.
+/// Rounds of plain iteration, before a slowly converging cycle is overshot on purpose.
+const PATIENT_ROUNDS: usize = 200;
+const MOST_ROUNDS: usize = 1_000;
+const HOPELESS: Duration = Duration::from_fs(Duration::LIMIT.fs() / 10_000);
+
+/// The delay bounds of a whole network. The lists have an entry for each point, but for `waits`.
 pub(super) struct Delays {
     pub(super) queues: Queues,
-    /// From the last shaper's output until the flow leaves this hop's regulator, if there is one.
+    /// For each group that needs it, its longest wait in its own clock.
+    pub(super) waits: Vec<Outcome>,
+    /// From the last shaper's output until the flow gets to this point.
+    pub(super) between: Vec<Outcome>,
+    /// The same until it leaves this point's scheduler, if there is one.
     pub(super) since_shaped: Vec<Outcome>,
     /// The same from the source.
     pub(super) since_source: Vec<Outcome>,
     /// The weakest rule that the flow has needed so far.
     pub(super) rules: Vec<Option<Rule>>,
+    pub(super) losses: Losses,
 }
 
-/// What a scheduler group's flows have in common.
-type GroupVerdict = Result<(Duration, Rule), Arc<Trouble>>;
+impl Delays {
+    /// From the source until the flow gets to this point.
+    pub(super) fn arrival(&self, model: &Model<'_>, point: usize) -> Outcome {
+        chain(&self.until_shaped(model, point), &self.between[point])
+    }
+
+    fn until_shaped(&self, model: &Model<'_>, point: usize) -> Outcome {
+        model.shapers[point].map_or(Ok(Duration::ZERO), |shaper| self.since_source[shaper].clone())
+    }
+}
+
+/// How far each flow is known to get with a bounded delay and without loss. The lists are by point.
+pub(super) struct Reach {
+    pub(super) arrives: Vec<bool>,
+    pub(super) leaves: Vec<bool>,
+    /// The hop's queue drops nothing.
+    pub(super) kept: Vec<bool>,
+}
+
+/// Why groups have no bound, or the bound that all their flows share.
+#[derive(Clone, Default)]
+struct Judged {
+    in_order: Option<Option<(Duration, Rule)>>,
+    trouble: Option<Arc<Trouble>>,
+}
 
 impl Model<'_> {
     pub(super) fn delays(&self) -> Delays {
-        let delays = self.delays_given(&vec![false; self.routes.hops.len()]);
-        if delays.since_source.iter().all(Result::is_ok) {
+        let routes = self.routes;
+        let nowhere = || vec![false; routes.points()];
+        let blank = || Reach { arrives: nowhere(), leaves: nowhere(), kept: nowhere() };
+        let delays = self.delays_given(&blank(), &blank());
+        if delays.since_source.iter().all(Result::is_ok) && delays.losses.is_empty() {
             return delays;
         }
         // A counterexample needs its flows to get to the weak spot, and only now is it known which of them do.
-        let reaches = |hop: &crate::network::Hop| hop.parent.is_none_or(|parent| delays.since_source[parent].is_ok());
-        self.delays_given(&self.routes.hops.iter().map(reaches).collect::<Vec<_>>())
+        let mut reach = blank();
+        for point in routes.points_in_order() {
+            let hop = routes.hops.get(point);
+            reach.kept[point] = hop.is_none_or(|hop| !delays.losses.queues.contains_key(&(hop.port, hop.class)));
+            let sent = hop.is_none_or(|_| reach.leaves[routes.start_of(point)]);
+            reach.arrives[point] = sent && reach.kept[point] && delays.between[point].is_ok();
+            let passes = delays.since_source[point].is_ok() && !delays.losses.schedulers.contains_key(&point);
+            reach.leaves[point] = reach.arrives[point] && passes;
+        }
+        self.delays_given(&reach, &blank())
     }
 
-    fn delays_given(&self, reaches: &[bool]) -> Delays {
-        let queues = self.queues(reaches);
-        let mut delays = Delays { queues, since_shaped: Vec::new(), since_source: Vec::new(), rules: Vec::new() };
-        let mut group_verdicts: Vec<Option<GroupVerdict>> = vec![None; self.routes.groups.len()];
-        for (index, hop) in self.routes.hops.iter().enumerate() {
-            let earlier = self.shapers[index].map_or(Ok(Duration::ZERO), |shaper| delays.since_source[shaper].clone());
-            let between = self.between(&delays.queues, index);
-            let mut rule = hop.parent.and_then(|parent| delays.rules[parent]);
-            let through = match (hop.group, between) {
-                (Some(group), Ok(between)) => match self.routes.groups[group].as_slice() {
-                    [_] => self.judge_single(index, between, &earlier, reaches),
-                    all => group_verdicts[group].get_or_insert_with(|| self.judge_group(all, between, reaches)).clone(),
+    /// Counterexamples for schedulers are costly, so until the last walk they are sought in `nowhere`.
+    fn delays_given(&self, reach: &Reach, nowhere: &Reach) -> Delays {
+        let zeros = |count: usize| vec![Ok(Duration::ZERO); count];
+        let points = self.routes.points();
+        let mut delays = Delays {
+            queues: self.empty_queues(),
+            waits: zeros(self.plans.len()),
+            between: zeros(points),
+            since_shaped: zeros(points),
+            since_source: zeros(points),
+            rules: vec![None; points],
+            losses: Losses::default(),
+        };
+        let groups: Vec<usize> = (0..self.plans.len()).filter(|&group| self.plans[group].waits).collect();
+        let coupled = !groups.is_empty() || delays.queues.traffic.iter().flatten().any(|it| !it.metered.is_empty());
+        let mut ports: Vec<usize> = (0..self.routes.ports.len()).collect();
+        // Without a cycle, there are no more rounds than this.
+        let depth = ports.len() + groups.len();
+        // Delays only rise. Once a round changes none, they are a fixed point or above it, so they hold.
+        for round in 0.. {
+            let mut changed = false;
+            for &port in &ports {
+                for (class, found) in self.port_delays(&delays, port, reach) {
+                    let known = &mut delays.queues.delays[port][class];
+                    changed |= raise(known, found, [round, depth], || self.port_name(port));
                 }
-                .map(|(delay, used)| {
-                    rule = rule.max(Some(used));
-                    delay
-                }),
-                (_, between) => between,
-            };
-            let broken = hop.group.and_then(|_| self.broken.clocks.get(&self.regulator_clock(index)));
-            let through = broken.map_or(through, |trouble| Err(trouble.clone()));
-            delays.since_source.push(chain(&earlier, &through));
-            delays.since_shaped.push(through);
-            delays.rules.push(rule);
+            }
+            ports.retain(|&port| delays.queues.traffic[port].iter().any(|queue| queue.depends_on_others()));
+            if coupled {
+                self.walk(&mut delays, nowhere);
+                for &group in &groups {
+                    let found = self.group_wait(&delays, group);
+                    let first = self.routes.schedulers[self.routes.group_schedulers[group][0]].points[0];
+                    changed |= raise(&mut delays.waits[group], found, [round, depth], || self.scheduler_name(first));
+                }
+                self.walk(&mut delays, nowhere);
+            }
+            if !changed && (round > 0 || !coupled) {
+                break;
+            }
         }
+        self.walk(&mut delays, reach);
+        delays.losses = self.losses(&delays, reach);
         delays
     }
 
-    /// The paper's D: queueing, transmission, propagation, and the latency of a node that forwards the frame.
-    pub(super) fn element(&self, queues: &Queues, hop: usize, forwarded: bool) -> Outcome {
-        chain(queues.delay_of(self, hop), &Ok(self.fixed_delay(hop, forwarded)))
+    fn walk(&self, delays: &mut Delays, reach: &Reach) {
+        let routes = self.routes;
+        let mut judged = vec![Judged::default(); self.plans.len()];
+        for point in routes.points_in_order() {
+            let (between, mut rule) = match point < routes.hops.len() {
+                true => (self.between(&delays.queues, point), delays.rules[routes.start_of(point)]),
+                false => (self.doubts[point].clone().map_or(Ok(Duration::ZERO), Err), None),
+            };
+            let earlier = delays.until_shaped(self, point);
+            let mut through = between.clone();
+            if let Some(bucket) = routes.scheduler_at(point) {
+                if let (Ok(between), false) = (&between, bucket.policer) {
+                    let (wait, judged) = (&delays.waits[bucket.group], &mut judged[bucket.group]);
+                    through = self.judge(point, [&earlier, wait], *between, reach, judged).map(|(delay, used)| {
+                        rule = rule.max(Some(used));
+                        delay
+                    });
+                } else {
+                    rule = rule.max(Some(Rule::Conforms));
+                }
+                if let Some(broken) = self.broken.clocks.get(&self.regulator_clock(point)) {
+                    through = Err(broken.clone());
+                }
+            }
+            delays.between[point] = between;
+            delays.since_source[point] = chain(&earlier, &through);
+            delays.since_shaped[point] = through;
+            delays.rules[point] = rule;
+        }
     }
 
-    pub(super) fn fixed_delay(&self, hop: usize, forwarded: bool) -> Duration {
-        let port = self.routes.port_of(hop);
-        let latency = if forwarded { self.network.nodes[port.to].latency } else { Duration::ZERO };
-        self.network.links[port.link].delay + latency
+    fn judge(
+        &self,
+        point: usize,
+        [earlier, wait]: [&Outcome; 2],
+        between: Duration,
+        reach: &Reach,
+        judged: &mut Judged,
+    ) -> GroupVerdict {
+        let group = self.group_at(point);
+        let plan = self.plans[group];
+        let in_order = || plan.in_order.then(|| self.judge_in_order(point, between, earlier)).flatten();
+        let in_order = *judged.in_order.get_or_insert_with(in_order);
+        let by_wait = wait.as_ref().ok().filter(|_| plan.waits).map(|&wait| {
+            (between + self.in_true_time(wait), if wait > Duration::ZERO { Rule::ServiceCurve } else { Rule::Conforms })
+        });
+        match (in_order.into_iter().chain(by_wait).min(), earlier) {
+            (Some(best), _) => Ok(best),
+            (None, Err(trouble)) if plan.in_order && self.routes.groups[group].len() == 1 => Err(trouble.clone()),
+            (None, _) => Err(judged.trouble.get_or_insert_with(|| self.explain(group, wait, reach)).clone()),
+        }
+    }
+
+    /// The paper's D: queueing, transmission, propagation, and the latencies of the nodes that forward the frame.
+    pub(super) fn element(&self, queues: &Queues, hop: usize, forwarded: bool) -> Outcome {
+        chain(queues.delay_of(self, hop), &Ok(self.fixed_delay(hop, forwarded)))
     }
 
     fn between(&self, queues: &Queues, hop: usize) -> Outcome {
         let elements = self.since_shaped(hop).map(|earlier| self.element(queues, earlier, true));
         elements.reduce(|later, earlier| chain(&earlier, &later)).unwrap_or(Ok(Duration::ZERO))
     }
+}
 
-    fn judge_single(&self, hop: usize, between: Duration, earlier: &Outcome, reaches: &[bool]) -> GroupVerdict {
-        let between = between.seconds();
-        if self.meets_cascade(hop) {
-            return Ok((round_up(&self.cascade_delay(&between)), Rule::Cascade));
+/// Takes the delay `found` if it is worse than the one `known`, and tells whether it was.
+fn raise(known: &mut Outcome, found: Outcome, [round, depth]: [usize; 2], place: impl Fn() -> String) -> bool {
+    if !known.as_ref().is_ok_and(|known| !found.as_ref().is_ok_and(|found| found <= known)) {
+        return false;
+    }
+    *known = found.and_then(|delay| {
+        if round > depth + MOST_ROUNDS || (round > depth && delay > HOPELESS) {
+            let reason = format!("bursts feed on each other in a cycle that reaches {}", place());
+            return Err(Trouble::unknown(reason, "put regulators into the cycle, or lower its load"));
         }
-        match self.per_flow_delay(hop, &between, &earlier.clone()?.seconds()) {
-            Some((delay, rule)) => Ok((round_up(&delay), rule)),
-            None => Err(self.too_slow(&[hop], reaches).unwrap_or_else(|| self.unproved(hop))),
-        }
-    }
-
-    fn judge_group(&self, group: &[usize], between: Duration, reaches: &[bool]) -> GroupVerdict {
-        let first = group[0];
-        let ports = |hop: usize| self.since_shaped(hop).map(|earlier| self.routes.hops[earlier].port);
-        let first_in_first_out = group.iter().all(|&hop| ports(hop).eq(ports(first)));
-        let short_of_cascade = group.iter().copied().find(|&hop| !self.meets_cascade(hop));
-        if first_in_first_out {
-            if short_of_cascade.is_none() {
-                return Ok((round_up(&self.cascade_delay(&between.seconds())), Rule::Cascade));
-            }
-            if let Some(delta) = self.envelope.delta.as_ref().filter(|_| self.follows_one_clock(group)) {
-                let delay = self.synchronized_delay(&between.seconds(), delta, &(delta + delta));
-                return Ok((round_up(&delay), Rule::OneUpstreamClock));
-            }
-        }
-        let relay = || self.relay(group, reaches).filter(|_| first_in_first_out);
-        Err(self.too_slow(group, reaches).or_else(relay).unwrap_or_else(|| match short_of_cascade {
-            Some(hop) if first_in_first_out => self.unproved(hop),
-            _ => Trouble::unknown(
-                format!(
-                    "the flows of an interleaved regulator at {} were merged by a node without regulators, so they \
-                     do not arrive first in, first out",
-                    self.node_name(first)
-                ),
-                "regulate them where they merge, or use per-flow regulators here",
-            ),
-        }))
-    }
-
-    /// Whether one clock shaped the whole group, to buckets that all fit into the regulator's.
-    fn follows_one_clock(&self, group: &[usize]) -> bool {
-        let clocks_agree = self.envelope.delta.as_ref().is_some_and(|delta| !delta.is_positive());
-        group.iter().all(|&hop| {
-            let (previous, setting) = (self.last_shaped_to(hop), self.setting(hop));
-            (clocks_agree || self.last_shaped_by(hop) == self.last_shaped_by(group[0]))
-                && setting.rate >= previous.rate
-                && setting.burst >= previous.burst
-        })
-    }
-
-    fn unproved(&self, hop: usize) -> Arc<Trouble> {
-        let reason = format!(
-            "at {}, the setting of {} is short of the cascade's, and neither another bound nor a counterexample is \
-             known for it",
-            self.node_name(hop),
-            self.flow_name(hop)
-        );
-        Trouble::unknown(reason, self.cure(hop))
-    }
-
-    pub(super) fn cure(&self, hop: usize) -> String {
-        let regulated = &self.routes.hops[hop];
-        if regulated.own_setting.is_some() {
-            let needed = self.network.regulators.steps.cascade(self.last_shaped_to(hop), self.envelope);
-            return format!("set it to at least {}bps and {}b, as the cascade does", needed.rate, needed.burst);
-        }
-        let other = if regulated.kind == Kind::PerFlow { "ADAM" } else { "per-flow regulators with ADAM" };
-        format!("use the cascade, or {other}")
-    }
+        let overshoot_ppm = round.saturating_sub(PATIENT_ROUNDS).pow(2).min(10_000) as i128;
+        Ok(delay + Duration::from_fs(delay.fs() / 1_000_000 * overshoot_ppm))
+    });
+    true
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::hops::Reach;
 use super::queues::Queue;
 use super::trouble::Trouble;
 use super::{Analysis, Model};
@@ -16,6 +17,10 @@ use crate::units::{self, Dimension};
 pub(super) struct Instability {
     /// Seconds of delay per second of true time.
     pub(super) growth: f64,
+    /// A limit turns the growing delay into loss.
+    pub(super) loses: bool,
+    /// The schedulers that fall behind, if it is not a port that does.
+    pub(super) schedulers: Vec<usize>,
     pub(super) clocks: Vec<(ClockId, ClockSpec)>,
     pub(super) sendings: Vec<(usize, Sending)>,
 }
@@ -40,9 +45,8 @@ impl Analysis {
     /// The same promises and settings, with ideal clocks and greedy sources.
     pub(super) fn blank_witness(&self, network: &Network) -> Network {
         let mut witness = network.clone();
-        // A witness dictates its clocks, and a residence limit would turn its delays into drops.
+        // A witness dictates its clocks.
         witness.gptp = None;
-        witness.regulators.max_residence = None;
         witness.regulators.margin.clone_from(&self.margin);
         witness.nodes.iter_mut().for_each(|node| node.clock = ClockSpec::default());
         for flow in &mut witness.flows {
@@ -59,48 +63,77 @@ impl Model<'_> {
         if self.envelope.delta.is_some() { Rational::ZERO } else { self.network.frequency_limit(clock) }
     }
 
-    fn fastest_source_rate(&self, hop: usize) -> Rational {
-        &self.contract(hop).rate * (Rational::ONE + self.lasting_drift(self.source_clock(hop)))
+    /// A greedy source's rate, where each frame counts as `bits`, on a clock that is off by `drift`.
+    fn greedy_rate(&self, point: usize, bits: u64, drift: &Rational) -> Rational {
+        let route = &self.routes.flows[self.routes.flow_at(point)];
+        &route.contract.rate * Rational::new(bits.into(), route.wire_bits.into()) * (Rational::ONE + drift)
     }
 
-    /// Proposition 5: the flow of this `group` whose source outruns its regulator by most, if any does.
-    pub(super) fn too_slow(&self, group: &[usize], reaches: &[bool]) -> Option<Arc<Trouble>> {
-        let regulator = self.regulator_clock(group[0]);
-        let slowest = Rational::ONE - self.lasting_drift(regulator);
-        let share_let_through = |hop: usize| &self.setting(hop).rate * &slowest / self.fastest_source_rate(hop);
-        let (share, hop) = group.iter().filter(|&&hop| reaches[hop]).map(|&hop| (share_let_through(hop), hop)).min()?;
-        if share >= Rational::ONE {
-            return None;
-        }
-        let source = self.source_clock(hop);
-        let clocks = vec![
-            (source, ClockSpec::drifting(self.lasting_drift(source))),
-            (regulator, ClockSpec::drifting(-&self.lasting_drift(regulator))),
-        ];
+    /// Proposition 5: the scheduler of this `group` that its sources outrun by most, if they outrun any.
+    pub(super) fn too_slow(&self, group: usize, reach: &Reach) -> Option<Arc<Trouble>> {
+        let schedulers = &self.routes.schedulers;
+        let members = &self.routes.group_schedulers[group];
+        let regulator = ClockId::Node(schedulers[members[0]].node);
+        let drift =
+            |clock: ClockId| if clock == regulator { -&self.lasting_drift(clock) } else { self.lasting_drift(clock) };
+        let arriving = |scheduler: usize| schedulers[scheduler].points.iter().copied().filter(|&at| reach.arrives[at]);
+        let rate = |point: usize| self.greedy_rate(point, self.charge(point), &drift(self.source_clock(point)));
+        let share_let_through = |&scheduler: &usize| {
+            let setting = self.settings[arriving(scheduler).next()?].as_ref()?;
+            let offered: Rational = arriving(scheduler).map(rate).sum();
+            let holds_a_frame = setting.burst >= self.largest_charge(&schedulers[scheduler]);
+            holds_a_frame.then(|| (&setting.rate * (Rational::ONE + drift(regulator)) / offered, scheduler))
+        };
+        let (share, scheduler) =
+            members.iter().filter_map(share_let_through).min().filter(|it| it.0 < Rational::ONE)?;
+        let points = &schedulers[scheduler].points;
+        let (first, shared) = (points[0], points.len() > 1);
         let reason = format!(
-            "{} regulates {} to {}, which its source can outrun (Proposition 5)",
-            self.node_name(hop),
-            self.flow_name(hop),
-            units::format(&self.setting(hop).rate, Dimension::Rate, Some(6)),
+            "{} {} {} to {}, which {} can outrun (Proposition 5)",
+            self.meter_name(first).unwrap_or(self.node_name(first)),
+            if schedulers[scheduler].policer { "polices" } else { "regulates" },
+            if shared { format!("{} flows", points.len()) } else { self.flow_name(first).to_owned() },
+            units::format(&self.setting(first).rate, Dimension::Rate, Some(6)),
+            if shared { "their sources" } else { "its source" },
         );
-        let growth = (Rational::ONE - share).to_f64();
-        let sendings = vec![(self.routes.hops[hop].flow, Sending::GREEDY)];
-        Some(Trouble::unbounded(reason, self.cure(hop), Instability { growth, clocks, sendings }))
+        let remedy = match self.meter_name(first).and(self.given_setting(first)) {
+            Some(_) => {
+                let contracts: Rational = points.iter().map(|&point| self.source(point).rate.clone()).sum();
+                format!("raise its rate to at least {}bps", (contracts * &self.envelope.rho).ceil())
+            }
+            None => self.cure(first),
+        };
+        let clocks = arriving(scheduler).map(|point| self.source_clock(point)).chain([regulator]);
+        let instability = Instability {
+            growth: (Rational::ONE - share).to_f64(),
+            loses: false,
+            schedulers: vec![scheduler],
+            clocks: clocks.map(|clock| (clock, ClockSpec::drifting(drift(clock)))).collect(),
+            sendings: arriving(scheduler).map(|point| (self.routes.flow_at(point), Sending::GREEDY)).collect(),
+        };
+        Some(Trouble::unbounded(reason, remedy, instability))
     }
 
     /// Whether the sources themselves can overload the first of these `queues`; the others go before it.
-    pub(super) fn real_overload(&self, queues: &[Queue], capacity: &Rational, reaches: &[bool]) -> Option<Instability> {
-        let offered = |queues: &[Queue]| -> Rational {
-            let hops = queues.iter().flat_map(|queue| &queue.hops).filter(|&&hop| reaches[hop]);
-            hops.map(|&hop| self.fastest_source_rate(hop)).sum()
+    pub(super) fn real_overload(&self, queues: &[Queue], capacity: &Rational, reach: &Reach) -> Option<Instability> {
+        let joins = |&hop: &usize| reach.leaves[self.routes.start_of(hop)];
+        let own = || queues[0].hops.iter().copied().filter(joins);
+        // What a higher queue drops takes none of the link.
+        let higher =
+            || queues[1..].iter().flat_map(|queue| &queue.hops).copied().filter(|hop| joins(hop) && reach.kept[*hop]);
+        let rate = |hop: usize| {
+            let bits = self.bits_on_link(self.routes.hops[hop].port, self.routes.hops[hop].frame);
+            self.greedy_rate(hop, bits, &self.lasting_drift(self.source_clock(hop)))
         };
-        let (own, left) = (offered(&queues[..1]), (capacity - offered(&queues[1..])).max(Rational::ZERO));
+        let offered: Rational = own().map(rate).sum();
+        let left = (capacity - higher().map(rate).sum::<Rational>()).max(Rational::ZERO);
         let fast = |clock: ClockId| (clock, ClockSpec::drifting(self.lasting_drift(clock)));
-        let hops = || queues.iter().flat_map(|queue| &queue.hops).filter(|&&hop| reaches[hop]);
-        (own > left).then(|| Instability {
-            growth: (Rational::ONE - left / own).to_f64(),
-            clocks: hops().map(|&hop| fast(self.source_clock(hop))).collect(),
-            sendings: hops().map(|&hop| (self.routes.hops[hop].flow, Sending::GREEDY)).collect(),
+        (offered > left).then(|| Instability {
+            growth: (Rational::ONE - left / offered).to_f64(),
+            loses: false,
+            schedulers: Vec::new(),
+            clocks: own().chain(higher()).map(|hop| fast(self.source_clock(hop))).collect(),
+            sendings: own().chain(higher()).map(|hop| (self.routes.hops[hop].flow, Sending::GREEDY)).collect(),
         })
     }
 }

@@ -1,23 +1,35 @@
 //! Verdicts, regulator settings and delay bounds. docs/theory.md has the formulas and their proofs.
 
+mod cure;
 mod hops;
 mod instability;
+mod limits;
+mod loss;
 mod margin;
 mod penalty;
 mod promises;
 mod queues;
 mod relay;
 mod results;
+mod rules;
+mod settings;
 mod stress;
+mod transit;
 mod trouble;
+mod waits;
 
+pub use cure::cure;
 pub use results::{Analysis, HopBound, PathBound, QueueBound, RegulatorBound};
 pub use trouble::{Trouble, Verdict};
 
+use std::cell::OnceCell;
+use std::sync::Arc;
+
 use crate::network::{ClockId, Method, Network, Routes};
-use crate::regulator::{Scheduler, Setting};
-use crate::{Envelope, Invalid, Rational};
+use crate::regulator::Setting;
+use crate::{Duration, Envelope, Invalid, Rational};
 use promises::BrokenPromises;
+use rules::Plan;
 
 /// Sets the network's regulators, and bounds the delay of every flow to each of its listeners.
 pub fn analyze(network: &Network) -> Result<Analysis, Invalid> {
@@ -27,6 +39,7 @@ pub fn analyze(network: &Network) -> Result<Analysis, Invalid> {
 }
 
 /// The analysis that ignores clock errors, with the talkers' rates and bursts in every regulator.
+/// Meters keep their own settings.
 pub fn analyze_with_ideal_clocks(network: &Network) -> Result<Analysis, Invalid> {
     let mut ideal = network.clone();
     ideal.regulators.method = Method::None;
@@ -40,10 +53,17 @@ struct Model<'a> {
     routes: &'a Routes,
     envelope: &'a Envelope,
     broken: &'a BrokenPromises,
-    /// For each hop, the setting of the regulator at its end.
+    /// For each point, the setting of its scheduler.
     settings: Vec<Option<Setting>>,
-    /// For each hop, the nearest earlier hop with a regulator. Without one, the source shaped the flow last.
+    /// For each point, the nearest earlier one with a setting. Without one, the source shaped the flow last.
     shapers: Vec<Option<usize>>,
+    /// For each point, why that bucket says nothing of the traffic that gets there.
+    doubts: Vec<Option<Arc<Trouble>>>,
+    /// For each point, whether the flow has so far met only regulators of its own, that one included.
+    plain: Vec<bool>,
+    /// One for each scheduler group.
+    plans: Vec<Plan>,
+    least_transmissions: OnceCell<Vec<Duration>>,
 }
 
 impl<'a> Model<'a> {
@@ -63,8 +83,11 @@ impl<'a> Model<'a> {
         let delays = model.delays();
         let (paths, queues, regulators) =
             (model.path_bounds(&delays), model.queue_bounds(&delays), model.regulator_bounds(&delays));
-        let settings = model.settings;
-        let meters = network.meters.iter().map(|meter| meter.setting.clone()).collect();
+        let chosen = |bucket: &crate::network::Bucket| model.settings[*bucket.points.first()?].clone();
+        let meters = network.meters.iter().zip(&routes.schedulers);
+        let meters = meters.map(|(meter, bucket)| meter.setting.clone().or_else(|| chosen(bucket))).collect();
+        let mut settings = model.settings;
+        settings.truncate(routes.hops.len());
         Ok(Analysis { envelope: envelope.clone(), margin, routes, settings, meters, paths, queues, regulators })
     }
 
@@ -75,34 +98,23 @@ impl<'a> Model<'a> {
         broken: &'a BrokenPromises,
         margin: Option<&Rational>,
     ) -> Result<Self, Invalid> {
-        let count = routes.hops.len();
-        let (settings, shapers) = (Vec::with_capacity(count), Vec::with_capacity(count));
-        let mut model = Self { network, routes, envelope, broken, settings, shapers };
-        let steps = &network.regulators.steps;
-        for (index, hop) in routes.hops.iter().enumerate() {
-            let last_shaper = |parent: usize| routes.hops[parent].group.map(|_| parent).or(model.shapers[parent]);
-            model.shapers.push(hop.parent.and_then(last_shaper));
-            let source = &routes.flows[hop.flow].contract;
-            let setting = hop.group.map(|_| match (&hop.own_setting, network.regulators.method, margin) {
-                (Some(own), ..) => own.clone(),
-                (None, Method::Cascade, _) => steps.cascade(model.last_shaped_to(index), envelope),
-                (None, _, Some(margin)) => steps.adam(source, margin),
-                (None, _, None) => steps.unadapted(source),
-            });
-            model.settings.push(setting);
-            if hop.children.is_empty() {
-                model.check_settable(index)?;
-            }
-        }
+        let count = routes.points();
+        let mut model = Self {
+            network,
+            routes,
+            envelope,
+            broken,
+            settings: vec![None; count],
+            shapers: vec![None; count],
+            doubts: vec![None; count],
+            plain: vec![true; count],
+            plans: Vec::new(),
+            least_transmissions: OnceCell::new(),
+        };
+        model.set_schedulers(margin)?;
+        model.find_doubts();
+        model.plan_groups();
         Ok(model)
-    }
-
-    /// Settings only grow along a path, so the last one shows whether they leave a scheduler's range.
-    fn check_settable(&self, last_hop: usize) -> Result<(), Invalid> {
-        Scheduler::new(self.last_shaped_to(last_hop), None).map(drop).map_err(|error| {
-            let problem = format!("in a regulator of this flow, {}", error.problem);
-            Invalid::new(problem, error.remedy).within(self.routes.hops[last_hop].flow).within("flow")
-        })
     }
 
     /// The token bucket that the flow last passed before this hop.
@@ -120,33 +132,53 @@ impl<'a> Model<'a> {
         self.routes.upstream(hop).take_while(move |&earlier| Some(earlier) != self.shapers[hop])
     }
 
-    fn contract(&self, hop: usize) -> &Setting {
-        &self.routes.flows[self.routes.hops[hop].flow].contract
+    fn contract(&self, point: usize) -> &Setting {
+        &self.routes.flows[self.routes.flow_at(point)].contract
     }
 
-    /// Call it only for a hop that has a regulator.
-    fn setting(&self, hop: usize) -> &Setting {
-        self.settings[hop].as_ref().expect("every hop in a scheduler group has a setting")
+    fn setting(&self, point: usize) -> &Setting {
+        self.settings[point].as_ref().expect("only a point with a setting is asked for it")
     }
 
-    fn source_clock(&self, hop: usize) -> ClockId {
-        self.routes.flows[self.routes.hops[hop].flow].clock
+    fn source_clock(&self, point: usize) -> ClockId {
+        self.routes.flows[self.routes.flow_at(point)].clock
     }
 
-    fn regulator_clock(&self, hop: usize) -> ClockId {
-        ClockId::Node(self.routes.port_of(hop).to)
+    fn node_at(&self, point: usize) -> usize {
+        match self.routes.hops.get(point) {
+            Some(hop) => self.routes.ports[hop.port].to,
+            None => self.routes.flows[self.routes.flow_at(point)].talker,
+        }
     }
 
-    fn flow_name(&self, hop: usize) -> &str {
-        &self.network.flows[self.routes.hops[hop].flow].name
+    fn group_at(&self, point: usize) -> usize {
+        self.routes.scheduler_at(point).expect("only a point with a scheduler is asked for its group").group
     }
 
-    fn node_name(&self, hop: usize) -> &str {
-        &self.network.nodes[self.routes.port_of(hop).to].name
+    fn regulator_clock(&self, point: usize) -> ClockId {
+        ClockId::Node(self.node_at(point))
+    }
+
+    fn flow_name(&self, point: usize) -> &str {
+        &self.network.flows[self.routes.flow_at(point)].name
+    }
+
+    fn node_name(&self, point: usize) -> &str {
+        &self.network.nodes[self.node_at(point)].name
+    }
+
+    fn meter_name(&self, point: usize) -> Option<&str> {
+        Some(&self.network.meters[self.routes.scheduler_at(point)?.meter?].name)
+    }
+
+    fn scheduler_name(&self, point: usize) -> String {
+        let regulator = || format!("the regulator of {} at {}", self.flow_name(point), self.node_name(point));
+        self.meter_name(point).map_or_else(regulator, str::to_owned)
     }
 
     fn port_name(&self, port: usize) -> String {
         let port = self.routes.ports[port];
-        format!("{} -> {}", self.network.nodes[port.from].name, self.network.nodes[port.to].name)
+        let link = self.network.links[port.link].name.as_ref().map_or(String::new(), |name| format!(" ({name})"));
+        format!("{} -> {}{link}", self.network.nodes[port.from].name, self.network.nodes[port.to].name)
     }
 }

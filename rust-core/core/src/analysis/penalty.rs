@@ -10,16 +10,20 @@ use crate::regulator::Setting;
 /// Why a regulator's delay is bounded, from the strongest reason to the weakest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Rule {
+    Conforms,
     Cascade,
     Synchronized,
     OneUpstreamClock,
     Adam,
     OutrunsSource,
+    ServiceCurve,
 }
 
 impl Rule {
     pub(super) fn explanation(self) -> &'static str {
         match self {
+            Self::Conforms => "the traffic conforms to every meter that it meets, so none delays or drops it",
+            Self::ServiceCurve => "each meter is at least as fast as its flows, so its bucket bounds their wait",
             Self::Cascade => "the settings meet the cascade's conditions (Proposition 6)",
             Self::Synchronized => "synchronization limits each per-flow regulator's penalty (Proposition 9)",
             Self::OneUpstreamClock => "each synchronized interleaved regulator has one upstream clock",
@@ -31,12 +35,10 @@ impl Rule {
 
 impl Model<'_> {
     pub(super) fn meets_cascade(&self, hop: usize) -> bool {
-        if self.network.regulators.method == crate::network::Method::Cascade
-            && self.routes.hops[hop].own_setting.is_none()
-        {
+        if self.network.regulators.method == crate::network::Method::Cascade && self.given_setting(hop).is_none() {
             return true;
         }
-        let (previous, setting) = (self.last_shaped_to(hop), self.setting(hop));
+        let (previous, setting) = (&self.previous(hop), self.setting(hop));
         let seen = self.in_another_clock(previous);
         setting.rate >= seen.rate && Rational::from(setting.burst) >= seen.burst
     }
@@ -64,14 +66,14 @@ impl Model<'_> {
         earlier: &Rational,
     ) -> Option<(Rational, Rule)> {
         let envelope = self.envelope;
-        let (source, previous, setting) = (self.contract(hop), self.last_shaped_to(hop), self.setting(hop));
+        let (source, previous, setting) = (&*self.source(hop), &*self.previous(hop), self.setting(hop));
         let (rate, burst) = (&setting.rate, &Rational::from(setting.burst));
         let delayed =
             |arrivals: Arrivals, by: &Rational| Arrivals { burst: arrivals.burst + &arrivals.rate * by, ..arrivals };
         let drifting =
             |earlier: &Rational| [self.in_another_clock(previous), delayed(self.in_another_clock(source), earlier)];
 
-        let synchronized = envelope.delta.as_ref().and_then(|delta| {
+        let synchronized = self.delta_with(self.source_clock(hop)).and_then(|delta| {
             let spread = delta * Rational::from(2);
             let exact = |bucket: &Setting| Arrivals { rate: bucket.rate.clone(), burst: bucket.burst.into() };
             let buckets =

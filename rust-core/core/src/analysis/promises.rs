@@ -13,7 +13,7 @@ use crate::{Duration, Invalid, Rational, TrueTime};
 const SLACK_SECONDS: f64 = 1e-14;
 /// How many sync intervals of the servo model are checked.
 const SERVO_ROUNDS: i128 = 256;
-const CLOCK_REMEDY: &str = "widen the promise in [clocks], or change that clock";
+const CLOCK_REMEDY: &str = "widen the clocks' promise, or change that clock";
 
 #[derive(Default)]
 pub(super) struct BrokenPromises {
@@ -26,7 +26,7 @@ impl BrokenPromises {
     pub(super) fn find(network: &Network, routes: &Routes) -> Result<Self, Invalid> {
         let mut broken = Self::default();
         for (index, (flow, route)) in network.flows.iter().zip(&routes.flows).enumerate() {
-            if !flow.sending.conforms(&route.contract, route.wire_bits) {
+            if flow.unpromised.is_none() && !flow.sending.conforms(&route.contract, route.wire_bits) {
                 let reason = format!("the send times of {} break its own rate and burst", flow.name);
                 broken.sources.insert(index, Trouble::broken_promise(reason, "space them out, or raise its contract"));
             }
@@ -35,17 +35,24 @@ impl BrokenPromises {
             routes.used_clocks().into_iter().partition(|&clock| network.grandmaster_of(routes, clock).is_some());
         if let Some(breach) = network.first_gptp_breach(routes, servo_window(network, routes)?, 0)? {
             let remedy = "start the flows after the servos lock, use the PI servo or free-running clocks, or widen \
-                          the promise in [clocks]";
+                          the clocks' promise";
             let trouble = Trouble::broken_promise(format!("under gPTP, {breach}"), remedy);
-            broken.clocks.extend(followers.into_iter().map(|clock| (clock, trouble.clone())));
+            broken.clocks.extend(followers.iter().map(|&clock| (clock, trouble.clone())));
         }
-        let mut culprits = unstable_clocks(network, &free);
+        // A servo does not excuse the oscillator under it, and every follower inherits the grandmaster's.
+        let grandmaster = followers.first().and_then(|&clock| network.grandmaster_of(routes, clock));
+        let unused = grandmaster.filter(|grandmaster| !followers.contains(grandmaster));
+        let oscillators: Vec<_> = free.iter().chain(&followers).copied().chain(unused).collect();
+        let mut culprits = unstable_clocks(network, &oscillators);
         if let Some(delta) = &network.envelope().delta {
             culprits.extend(unsynchronized_clocks(network, &free, Duration::at_least(delta))?);
         }
         for (clock, what) in culprits {
             let reason = format!("the clock of {} {what}", network.clock_name(clock));
-            broken.clocks.entry(clock).or_insert_with(|| Trouble::broken_promise(reason, CLOCK_REMEDY));
+            let trouble = Trouble::broken_promise(reason, CLOCK_REMEDY);
+            for &clock in followers.iter().filter(|_| Some(clock) == grandmaster).chain([&clock]) {
+                broken.clocks.entry(clock).or_insert_with(|| trouble.clone());
+            }
         }
         Ok(broken)
     }

@@ -3,15 +3,12 @@
 use std::sync::Arc;
 
 use super::Model;
+use super::hops::{Delays, Reach};
+use super::limits::{Passage, flattest_and_lowest};
 use super::trouble::{Outcome, Trouble, chain, round_up};
 use crate::network::{Gptp, PRIORITIES};
 use crate::units::{self, Dimension};
 use crate::{Duration, Rational};
-
-/// Rounds of plain iteration, before a slowly converging cycle is overshot on purpose.
-const PATIENT_ROUNDS: usize = 200;
-const MOST_ROUNDS: usize = 1_000;
-const HOPELESS: Duration = Duration::from_fs(Duration::LIMIT.fs() / 10_000);
 
 /// The traffic of one queue, summed in the clocks that shaped it.
 #[derive(Clone, Default)]
@@ -19,14 +16,22 @@ pub(super) struct Queue {
     pub(super) hops: Vec<usize>,
     /// The hops whose flow has queued elsewhere since it was shaped, and so has a larger burst.
     carried: Vec<usize>,
-    pub(super) rate: Rational,
+    /// The hops that are not in the sums below, because they are limited bucket by bucket.
+    pub(super) metered: Vec<usize>,
+    rate: Rational,
     burst: i128,
     largest_frame: u64,
     /// A reason why some flow's token bucket says nothing.
     doubt: Option<Arc<Trouble>>,
 }
 
-/// A leaky bucket in true time.
+impl Queue {
+    pub(super) fn depends_on_others(&self) -> bool {
+        !self.carried.is_empty() || !self.metered.is_empty()
+    }
+}
+
+/// A leaky bucket.
 #[derive(Clone, Default)]
 pub(super) struct Arrivals {
     pub(super) rate: Rational,
@@ -34,6 +39,10 @@ pub(super) struct Arrivals {
 }
 
 impl Arrivals {
+    pub(super) fn plus(&self, other: &Self) -> Self {
+        Self { rate: &self.rate + &other.rate, burst: &self.burst + &other.burst }
+    }
+
     /// The most that arrives within so many `seconds`, which bounds the backlog of a system with that delay.
     pub(super) fn bits_within(&self, seconds: &Rational) -> Option<u64> {
         (&self.burst + &self.rate * seconds).ceil().try_into().ok()
@@ -54,117 +63,134 @@ impl Queues {
 }
 
 impl Model<'_> {
-    /// `reaches` tells which hops a flow is known to get to with a bounded delay.
-    pub(super) fn queues(&self, reaches: &[bool]) -> Queues {
-        let mut queues = Queues {
-            traffic: self.sum_traffic(),
-            delays: vec![[const { Ok(Duration::ZERO) }; PRIORITIES]; self.routes.ports.len()],
-        };
-        let mut ports: Vec<usize> = (0..queues.traffic.len()).collect();
-        // Delays only rise. Once a round changes none, they are a fixed point or above it, so they hold.
-        for round in 0.. {
-            let mut changed = false;
-            for &port in &ports {
-                for (class, found) in self.port_delays(&queues, port, reaches) {
-                    let known = &mut queues.delays[port][class];
-                    if known.as_ref().is_ok_and(|known| !found.as_ref().is_ok_and(|found| found <= known)) {
-                        *known = found.and_then(|found| self.hasten(found, round, port));
-                        changed = true;
-                    }
-                }
-            }
-            ports.retain(|&port| queues.traffic[port].iter().any(|queue| !queue.carried.is_empty()));
-            if !changed {
-                break;
-            }
-        }
-        queues
-    }
-
-    fn hasten(&self, delay: Duration, round: usize, port: usize) -> Outcome {
-        // Without a cycle, there are no more rounds than ports.
-        let ports = self.routes.ports.len();
-        if round > ports + MOST_ROUNDS || (round > ports && delay > HOPELESS) {
-            let reason = format!("bursts feed on each other in a cycle that reaches {}", self.port_name(port));
-            return Err(Trouble::unknown(reason, "put regulators into the cycle, or lower its load"));
-        }
-        let overshoot_ppm = round.saturating_sub(PATIENT_ROUNDS).pow(2).min(10_000) as i128;
-        Ok(delay + Duration::from_fs(delay.fs() / 1_000_000 * overshoot_ppm))
-    }
-
-    fn sum_traffic(&self) -> Vec<[Queue; PRIORITIES]> {
+    pub(super) fn empty_queues(&self) -> Queues {
         let mut traffic = vec![<[Queue; PRIORITIES]>::default(); self.routes.ports.len()];
+        // Where frames are counted or metered, a flow's jitter leaves out the time that its frames need in any case.
+        let mut exacting = vec![false; traffic.len()];
         for (index, hop) in self.routes.hops.iter().enumerate() {
-            let (queue, bucket) = (&mut traffic[hop.port][hop.class], self.last_shaped_to(index));
+            let finite = self.routes.ports[hop.port].capacity(self.network, hop.class).is_some();
+            exacting[hop.port] |= finite || !self.plain[self.routes.start_of(index)];
+        }
+        for (index, hop) in self.routes.hops.iter().enumerate() {
+            let (queue, limit) = (&mut traffic[hop.port][hop.class], self.limit(hop.flow, self.shapers[index]));
+            let bits = self.bits_on_link(hop.port, hop.frame);
             queue.hops.push(index);
-            if hop.parent != self.shapers[index] {
-                queue.carried.push(index);
-            }
-            queue.rate += &bucket.rate;
-            queue.burst += i128::from(bucket.burst);
-            queue.largest_frame = queue.largest_frame.max(self.routes.flows[hop.flow].wire_bits);
-            let oversending = self.broken.sources.get(&hop.flow).filter(|_| self.shapers[index].is_none());
-            if let Some(doubt) = oversending.or(self.broken.clocks.get(&self.last_shaped_by(index))) {
+            queue.largest_frame = queue.largest_frame.max(bits);
+            if let Some(doubt) = &self.doubts[index] {
                 queue.doubt.get_or_insert_with(|| doubt.clone());
             }
+            let carried = hop.parent.is_some_and(|parent| self.shapers[index] != Some(parent))
+                || self.egress_jitter(index) > Duration::ZERO;
+            if !self.plain[self.routes.start_of(index)] || !limit.fits(bits) || (carried && exacting[hop.port]) {
+                queue.metered.push(index);
+                continue;
+            }
+            if carried {
+                queue.carried.push(index);
+            }
+            queue.rate += &limit.setting.rate;
+            queue.burst += i128::from(limit.setting.burst);
         }
-        traffic
+        Queues { traffic, delays: vec![[const { Ok(Duration::ZERO) }; PRIORITIES]; self.routes.ports.len()] }
     }
 
-    /// The bound of each queue in use, given the present bounds of the queues upstream.
-    fn port_delays(&self, queues: &Queues, port: usize, reaches: &[bool]) -> Vec<(usize, Outcome)> {
-        let link = &self.network.links[self.routes.ports[port].link];
-        let ethernet = &self.network.ethernet;
-        let traffic = &queues.traffic[port];
-        let mut ahead = match &link.unmodelled[port % 2] {
-            None => Ok(self.gptp_arrivals()),
+    pub(super) fn bits_on_link(&self, port: usize, frame: u64) -> u64 {
+        self.network.ethernet.preamble + frame + self.routes.ports[port].gap
+    }
+
+    /// The bound of each queue in use, given the present bounds upstream.
+    pub(super) fn port_delays(&self, delays: &Delays, index: usize, reach: &Reach) -> Vec<(usize, Outcome)> {
+        let (port, traffic) = (&self.routes.ports[index], &delays.queues.traffic[index]);
+        let capacity = port.rate(self.network);
+        let mut ahead = match &self.network.links[port.link].unmodelled[index % 2] {
+            None => Ok(vec![self.gptp_arrivals(index)]),
             Some(what) => Err(Trouble::unknown(
-                format!("{} uses {what}, which the analysis does not model", self.port_name(port)),
+                format!("{} uses {what}, which the analysis does not model", self.port_name(index)),
                 "turn it off on this path",
             )),
         };
-        let mut delays = Vec::new();
+        let best_effort = Some(self.network.ethernet.best_effort_frame).filter(|&frame| frame > 0);
+        let mut found = Vec::new();
         for (class, queue) in traffic.iter().enumerate().rev().filter(|(_, queue)| !queue.hops.is_empty()) {
             let delay = ahead.clone().and_then(|higher| {
-                let own = self.arrivals(queues, queue).inspect_err(|doubt| ahead = Err(doubt.clone()))?;
-                let all = Arrivals { rate: &higher.rate + own.rate, burst: &higher.burst + own.burst };
-                ahead = Ok(all.clone());
-                if all.rate > link.rate {
-                    return Err(self.overload(port, class, traffic, &all.rate, reaches));
-                }
-                let best_effort = Some(ethernet.best_effort_frame).filter(|&frame| frame > 0);
+                let own = self.arrivals(delays, queue).inspect_err(|doubt| ahead = Err(doubt.clone()))?;
+                // The flattest curves go together, and so do the lowest.
+                let choices = 0..higher.len().max(own.len());
+                let higher = |choice: usize| &higher[choice % higher.len()];
+                let all: Vec<_> = choices.map(|choice| higher(choice).plus(&own[choice % own.len()])).collect();
                 let lower = traffic[..class].iter().map(|queue| queue.largest_frame);
-                let blocking = lower.chain(best_effort.map(|frame| ethernet.wire_bits(frame))).max().unwrap_or(0);
-                // A frame has arrived with its last bit, before its own gap.
-                let bits = all.burst + Rational::from(blocking) - Rational::from(ethernet.gap);
-                Ok(round_up(&(bits / (&link.rate - higher.rate))))
+                let blocking = lower.chain(best_effort.map(|frame| self.bits_on_link(index, frame))).max().unwrap_or(0);
+                let bounds = all.iter().enumerate().filter(|(_, all)| all.rate <= *capacity).map(|(choice, all)| {
+                    // A frame has arrived with its last bit, before its own gap.
+                    let bits = &all.burst + Rational::from(blocking) - Rational::from(port.gap);
+                    round_up(&(bits / (capacity - &higher(choice).rate)))
+                });
+                let delay = bounds.min().ok_or_else(|| self.overload(index, class, traffic, &all[0].rate, reach));
+                ahead = Ok(all);
+                delay
             });
-            delays.push((class, delay));
+            found.push((class, delay));
         }
-        delays
+        found
     }
 
-    /// Proposition 3, and for a carried flow the jitter of the queues since it was shaped.
-    pub(super) fn arrivals(&self, queues: &Queues, queue: &Queue) -> Result<Arrivals, Arc<Trouble>> {
+    /// Proposition 3, with each flow's jitter since it was shaped. Behind meters there are two curves, of which the
+    /// first has the least rate.
+    pub(super) fn arrivals(&self, delays: &Delays, queue: &Queue) -> Result<Vec<Arrivals>, Arc<Trouble>> {
         if let Some(doubt) = &queue.doubt {
             return Err(doubt.clone());
         }
         let mut bit_femtoseconds = Rational::ZERO;
         for &hop in &queue.carried {
-            let mut earlier = self.since_shaped(hop).skip(1).map(|earlier| queues.delay_of(self, earlier));
-            let jitter = earlier.try_fold(Duration::ZERO, |sum, delay| chain(&Ok(sum), delay));
+            let jitter = self.since_shaped(hop).skip(1).try_fold(self.egress_jitter(hop), |sum, earlier| {
+                chain(&Ok(sum + self.latency_jitter(earlier)), delays.queues.delay_of(self, earlier))
+            });
             let jitter = jitter.map_err(|trouble| self.spread(hop, &trouble))?;
             bit_femtoseconds += &(Rational::from(self.last_shaped_to(hop).rate.ceil()) * Rational::from(jitter.fs()));
         }
-        let gathered = &self.envelope.rho * bit_femtoseconds * Duration::FEMTOSECOND.seconds();
-        Ok(Arrivals {
-            rate: &self.envelope.rho * &queue.rate,
-            burst: Rational::from(queue.burst) + &self.envelope.eta * &queue.rate + gathered,
-        })
+        let (rho, eta) = (&self.envelope.rho, &self.envelope.eta);
+        let gathered = rho * bit_femtoseconds * Duration::FEMTOSECOND.seconds();
+        let plain =
+            Arrivals { rate: rho * &queue.rate, burst: Rational::from(queue.burst) + eta * &queue.rate + gathered };
+        if queue.metered.is_empty() {
+            return Ok(vec![plain]);
+        }
+        let bundles = self.bundles(queue.metered.iter().map(|&hop| self.entry(delays, hop)))?;
+        let curves = flattest_and_lowest(&bundles, |term| {
+            let curve = term.within(rho, &self.envelope.stretch(&(term.most - term.least).seconds()));
+            [curve.clone(), curve]
+        });
+        Ok(curves.iter().map(|curve| curve.plus(&plain)).collect())
+    }
+
+    /// A flow as it enters this hop's queue.
+    fn entry(&self, delays: &Delays, hop: usize) -> Passage {
+        let (start, jitter) = (self.routes.start_of(hop), Ok(self.egress_jitter(hop)));
+        let [shaped, source] = self.least_delays(start);
+        Passage {
+            point: hop,
+            shaper: self.shapers[hop],
+            bits: self.bits_on_link(self.routes.hops[hop].port, self.routes.hops[hop].frame),
+            since_shaped: match self.shapers[hop] == Some(start) {
+                true => (Duration::ZERO, jitter.clone()),
+                false => (shaped, chain(&delays.since_shaped[start], &jitter)),
+            },
+            since_source: (source, chain(&delays.since_source[start], &jitter)),
+        }
+    }
+
+    /// The rate that a queue's flows may bring, by their contracts alone if nothing else is known.
+    pub(super) fn load(&self, delays: &Delays, queue: &Queue) -> Rational {
+        let known = || self.arrivals(delays, queue).ok().map(|mut curves| curves.swap_remove(0).rate);
+        let contracts = queue.metered.iter().map(|&hop| self.contract(hop).rate.clone());
+        (!queue.metered.is_empty())
+            .then(known)
+            .flatten()
+            .unwrap_or_else(|| &self.envelope.rho * (&queue.rate + contracts.sum::<Rational>()))
     }
 
     /// What a flow without a bound means for those that meet it later. Their own delay need not grow.
-    fn spread(&self, hop: usize, trouble: &Arc<Trouble>) -> Arc<Trouble> {
+    pub(super) fn spread(&self, hop: usize, trouble: &Arc<Trouble>) -> Arc<Trouble> {
         if trouble.instability.is_none() {
             return trouble.clone();
         }
@@ -173,9 +199,11 @@ impl Model<'_> {
     }
 
     /// gPTP's frames count above every priority, which is safe whichever queue they use.
-    pub(super) fn gptp_arrivals(&self) -> Arrivals {
-        let Some(Gptp { interval, pdelay_interval, .. }) = &self.network.gptp else { return Arrivals::default() };
-        let wire = |bytes: u64| Rational::from(self.network.ethernet.wire_bits(bytes * 8));
+    fn gptp_arrivals(&self, port: usize) -> Arrivals {
+        let Some(Gptp { interval, pdelay_interval, domains, .. }) = &self.network.gptp else {
+            return Arrivals::default();
+        };
+        let wire = |bytes: u64| Rational::from(self.bits_on_link(port, bytes * 8) * u64::from(*domains));
         let (sync_and_follow_up, pdelay_exchange) = (wire(64) + wire(94), wire(72) * Rational::from(3));
         let rate = &sync_and_follow_up / interval.seconds() + &pdelay_exchange / pdelay_interval.seconds();
         // One round may be late and the next on time.
@@ -183,23 +211,19 @@ impl Model<'_> {
         Arrivals { rate: &self.envelope.rho * rate, burst }
     }
 
-    fn overload(
-        &self,
-        port: usize,
-        class: usize,
-        traffic: &[Queue],
-        rate: &Rational,
-        reaches: &[bool],
-    ) -> Arc<Trouble> {
-        let capacity = &self.network.links[self.routes.ports[port].link].rate;
+    fn overload(&self, port: usize, class: usize, traffic: &[Queue], rate: &Rational, reach: &Reach) -> Arc<Trouble> {
+        let capacity = self.routes.ports[port].rate(self.network);
         let load = format!(
             "{} is overloaded: queues {class} and up may bring {:.3}% of its {}",
             self.port_name(port),
             rate / capacity * Rational::from(100),
             units::format(capacity, Dimension::Rate, Some(3))
         );
-        match self.real_overload(&traffic[class..], capacity, reaches) {
-            Some(instability) => Trouble::unbounded(load, "lower the rates, or use a faster link", instability),
+        match self.real_overload(&traffic[class..], capacity, reach) {
+            Some(instability) => {
+                let trouble = Trouble::unbounded(load, "lower the rates, or use a faster link", instability);
+                if self.routes.ports[port].capacity(self.network, class).is_some() { trouble.losing() } else { trouble }
+            }
             None => Trouble::unknown(
                 format!("{load}, once clock errors and regulator settings are allowed for"),
                 "lower the rates, the margin or the rate step, or use a faster link",

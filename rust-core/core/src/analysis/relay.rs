@@ -8,6 +8,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::Model;
+use super::hops::Reach;
 use super::instability::Instability;
 use super::trouble::Trouble;
 use crate::clock::ClockSpec;
@@ -54,11 +55,16 @@ struct Round {
 
 impl Model<'_> {
     /// Call it only for a group that arrives first in, first out.
-    pub(super) fn relay(&self, group: &[usize], reaches: &[bool]) -> Option<Arc<Trouble>> {
+    pub(super) fn relay(&self, group: &[usize], reach: &Reach) -> Option<Arc<Trouble>> {
         let delta = self.envelope.delta.as_ref()?;
         let refill = |hop: usize| Rational::from(self.contract(hop).burst) / &self.contract(hop).rate;
         let mut runners = group.to_vec();
-        runners.retain(|&hop| reaches[hop] && self.shapers[hop].is_none() && !self.meets_cascade(hop));
+        runners.retain(|&hop| {
+            reach.arrives[hop]
+                && Rational::from(self.charge(hop)) == self.wire_bits(hop)
+                && self.shapers[hop].is_none()
+                && !self.meets_cascade(hop)
+        });
         runners.sort_by_cached_key(|&hop| refill(hop));
         let mut clocks = HashSet::new();
         runners.retain(|&hop| clocks.insert(self.source_clock(hop)));
@@ -123,7 +129,10 @@ impl Model<'_> {
     }
 
     fn instability(&self, round: &Round) -> Instability {
-        let mut instability = Instability { growth: round.growth, clocks: Vec::new(), sendings: Vec::new() };
+        let schedulers =
+            round.legs.iter().filter_map(|leg| Some(self.routes.metering_at(leg.hop)?.scheduler)).collect();
+        let mut instability =
+            Instability { growth: round.growth, loses: false, schedulers, clocks: Vec::new(), sendings: Vec::new() };
         let mut start = TrueTime::ZERO;
         for leg in &round.legs {
             let end = start + leg.true_length();

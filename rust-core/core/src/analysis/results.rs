@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Model;
 use super::hops::Delays;
 use super::penalty::Rule;
-use super::trouble::{Outcome, Trouble, Verdict, chain, round_up};
+use super::trouble::{Outcome, Trouble, Verdict, chain};
 use crate::network::{Kind, Routes};
 use crate::regulator::Setting;
 use crate::{Duration, Envelope, Rational};
@@ -98,7 +98,7 @@ pub struct QueueBound {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct RegulatorBound {
-    /// The port that the flows arrive through.
+    /// The port that the flows arrive through, or the first of them if a meter takes them from several.
     pub port: usize,
     pub kind: Kind,
     pub flows: Vec<usize>,
@@ -117,16 +117,29 @@ impl Model<'_> {
     }
 
     fn path_bound(&self, delays: &Delays, end: usize) -> PathBound {
-        let parent = self.routes.hops[end].parent;
-        let before = parent.map_or(Ok(Duration::ZERO), |parent| delays.since_source[parent].clone());
+        let start = self.routes.start_of(end);
+        let mut outcome = chain(&delays.since_source[start], &self.element(&delays.queues, end, false));
+        for hop in self.routes.upstream(end).filter(|_| !delays.losses.is_empty()).collect::<Vec<_>>().into_iter().rev()
+        {
+            let (losses, queue) = (&delays.losses, (self.routes.hops[hop].port, self.routes.hops[hop].class));
+            for loss in
+                [losses.schedulers.get(&self.routes.start_of(hop)), losses.queues.get(&queue)].into_iter().flatten()
+            {
+                outcome = chain(&outcome, &Err(loss.clone()));
+            }
+        }
+        let unmodelled = || self.routes.upstream(end).filter_map(|hop| self.unmodelled(hop)).last();
+        let stated = self.network.flows[self.routes.hops[end].flow].unpromised.as_deref().or_else(unmodelled);
+        let outcome =
+            stated.map_or(outcome.map_err(|trouble| self.as_felt(trouble, end)), |text| Err(Trouble::stated(text)));
         let mut hops: Vec<_> = self.routes.upstream(end).map(|hop| self.hop_bound(delays, hop, hop != end)).collect();
         hops.reverse();
         PathBound {
             flow: self.routes.hops[end].flow,
             listener: self.routes.port_of(end).to,
             hops,
-            outcome: chain(&before, &self.element(&delays.queues, end, false)),
-            rule: parent.and_then(|parent| delays.rules[parent]),
+            outcome,
+            rule: delays.rules[start],
         }
     }
 
@@ -147,13 +160,15 @@ impl Model<'_> {
         for (port, traffic) in queues.traffic.iter().enumerate() {
             for (class, queue) in traffic.iter().enumerate().rev().filter(|(_, queue)| !queue.hops.is_empty()) {
                 let delay = queues.delays[port][class].as_ref().ok().copied();
-                let arrivals = self.arrivals(queues, queue).ok();
+                let arrivals = self.arrivals(delays, queue).ok();
                 bounds.push(QueueBound {
                     port,
                     class,
-                    load: self.share_of(port, &self.envelope.rho * &queue.rate),
+                    load: self.share_of(port, self.load(delays, queue)),
                     delay,
-                    backlog: delay.zip(arrivals).and_then(|(delay, arrivals)| arrivals.bits_within(&delay.seconds())),
+                    backlog: delay.zip(arrivals).and_then(|(delay, arrivals)| {
+                        arrivals.iter().filter_map(|it| it.bits_within(&delay.seconds())).min()
+                    }),
                 });
             }
         }
@@ -163,27 +178,37 @@ impl Model<'_> {
     pub(super) fn regulator_bounds(&self, delays: &Delays) -> Vec<RegulatorBound> {
         let bound = |group: &Vec<usize>| {
             let first = &self.routes.hops[group[0]];
-            // A group with a bound has one way in, so its flows share this delay.
-            let fixed = self.since_shaped(group[0]).fold(Duration::ZERO, |sum, hop| sum + self.fixed_delay(hop, true));
-            let varying = delays.since_shaped[group[0]].as_ref().ok().map(|delay| (*delay - fixed).seconds());
-            let mut shaped = Setting { rate: Rational::ZERO, burst: 0 };
-            for bucket in group.iter().map(|&hop| self.last_shaped_to(hop)) {
+            let (mut shaped, mut varying) = (Setting { rate: Rational::ZERO, burst: 0 }, Some(Duration::ZERO));
+            for &hop in group {
+                let bucket = self.limit(self.routes.hops[hop].flow, self.shapers[hop]);
+                let bucket = bucket.counted_as(self.routes.flows[self.routes.hops[hop].flow].wire_bits);
                 shaped.rate += &bucket.rate;
                 shaped.burst = shaped.burst.saturating_add(bucket.burst);
+                let fixed = |sum, hop| sum + self.fixed_delay(hop, true) - self.latency_jitter(hop);
+                let own = delays.since_shaped[hop]
+                    .as_ref()
+                    .ok()
+                    .map(|&it| it - self.since_shaped(hop).fold(Duration::ZERO, fixed));
+                varying = varying.zip(own).map(|(most, own)| most.max(own));
             }
+            // The flows of a group that does not need its wait share one delay.
+            let distinct = if self.plans[self.group_at(group[0])].waits { &group[..] } else { &group[..1] };
+            let longest = |most: Duration, &hop: &usize| Some(most.max(self.residence(delays, hop).ok()?));
+            let schedulers = self.routes.group_schedulers[self.group_at(group[0])].iter();
+            let settings = schedulers.filter_map(|&it| self.settings[self.routes.schedulers[it].points[0]].as_ref());
             RegulatorBound {
                 port: first.port,
                 kind: first.kind,
                 flows: group.iter().map(|&hop| self.routes.hops[hop].flow).collect(),
-                load: self.share_of(first.port, group.iter().map(|&hop| self.setting(hop).rate.clone()).sum()),
-                backlog: varying.as_ref().and_then(|delay| self.in_another_clock(&shaped).bits_within(delay)),
-                max_residence: varying.map(|delay| round_up(&self.envelope.stretch(&delay))),
+                load: self.share_of(first.port, settings.map(|setting| setting.rate.clone()).sum()),
+                backlog: varying.and_then(|delay| self.in_another_clock(&shaped).bits_within(&delay.seconds())),
+                max_residence: distinct.iter().try_fold(Duration::ZERO, longest),
             }
         };
         self.routes.groups.iter().map(bound).collect()
     }
 
     fn share_of(&self, port: usize, rate: Rational) -> f64 {
-        rate.to_f64() / self.network.links[self.routes.ports[port].link].rate.to_f64()
+        rate.to_f64() / self.routes.ports[port].rate(self.network).to_f64()
     }
 }

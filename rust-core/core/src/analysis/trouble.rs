@@ -11,7 +11,7 @@ pub enum Verdict {
     Bounded,
     /// Neither a bound nor a counterexample is known.
     Unknown,
-    /// Some clocks and traffic keep their promises, and the delay still grows without limit.
+    /// Some clocks and traffic keep their promises, and the delay still grows without limit, or frames are lost without end.
     Unbounded,
 }
 
@@ -42,6 +42,18 @@ impl Trouble {
         Arc::new(Self { reason, remedy: remedy.into(), instability: None, breaks_promise: false })
     }
 
+    /// From the user's "reason; remedy".
+    pub(super) fn stated(text: &str) -> Arc<Self> {
+        let (reason, remedy) = text.split_once("; ").unwrap_or((text, ""));
+        Self::unknown(reason.to_owned(), remedy)
+    }
+
+    /// The same counterexample, where a limit turns the growing delay into loss.
+    pub(super) fn losing(&self) -> Arc<Self> {
+        let instability = self.instability.clone().map(|instability| Instability { loses: true, ..instability });
+        Arc::new(Self { instability, ..self.clone() })
+    }
+
     pub(super) fn broken_promise(reason: String, remedy: &str) -> Arc<Self> {
         Arc::new(Self { reason, remedy: remedy.into(), instability: None, breaks_promise: true })
     }
@@ -55,9 +67,14 @@ impl Trouble {
         if self.instability.is_some() { Verdict::Unbounded } else { Verdict::Unknown }
     }
 
-    /// The seconds of delay that each second can add, if the verdict is `unbounded`.
+    /// The seconds of delay that each second can add, if the verdict is `unbounded` and no limit stops it.
     pub fn growth(&self) -> Option<f64> {
-        self.instability.as_ref().map(|instability| instability.growth)
+        self.instability.as_ref().filter(|instability| !instability.loses).map(|instability| instability.growth)
+    }
+
+    /// Whether the verdict is `unbounded` because frames are lost without end.
+    pub fn loses_frames(&self) -> bool {
+        self.instability.as_ref().is_some_and(|instability| instability.loses)
     }
 
     /// Of two troubles on one path, the one to report: a broken promise, else the worse, else the earlier.
@@ -73,7 +90,10 @@ impl fmt::Display for Trouble {
         if let Some(growth) = self.growth() {
             write!(f, ", so the delay can grow by {:.3} per second", Duration::from_seconds_f64(growth))?;
         }
-        write!(f, "; {}", self.remedy)
+        if self.loses_frames() {
+            f.write_str(", so frames are lost without end")?;
+        }
+        if self.remedy.is_empty() { Ok(()) } else { write!(f, "; {}", self.remedy) }
     }
 }
 

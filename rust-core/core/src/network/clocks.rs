@@ -150,7 +150,7 @@ impl Network {
 impl Routes {
     /// The clocks of all sources and regulators, each once.
     pub fn used_clocks(&self) -> Vec<ClockId> {
-        let regulators = self.groups.iter().map(|group| ClockId::Node(self.port_of(group[0]).to));
+        let regulators = self.group_schedulers.iter().map(|group| ClockId::Node(self.schedulers[group[0]].node));
         let mut clocks: Vec<_> = self.flows.iter().map(|route| route.clock).chain(regulators).collect();
         clocks.sort_unstable();
         clocks.dedup();

@@ -5,13 +5,14 @@
 mod clocks;
 mod meter;
 mod port;
+mod resolve;
 mod routes;
 mod validate;
 
 pub use clocks::{ClockId, RunningClock};
 pub use meter::Meter;
 pub use port::{Capacity, HopSpec, Latency, PortSpec};
-pub use routes::{Hop, Port, Route, Routes};
+pub use routes::{Bucket, Hop, Metering, Port, Route, Routes};
 
 use crate::adaptation::Steps;
 use crate::clock::ClockSpec;
@@ -238,6 +239,10 @@ impl Flow {
             regulators: Vec::new(),
             hops: Vec::new(),
         }
+    }
+
+    fn size_range(&self) -> u64 {
+        self.frame.saturating_sub(self.min_frame.unwrap_or(64 * 8))
     }
 }
 

@@ -1,13 +1,10 @@
 //! A network's names resolved to indices: the ports, and each flow's tree of hops.
 
-use std::collections::{HashMap, VecDeque};
 use std::ops::Range;
 
-use super::{ClockId, Flow, Kind, Network};
-use crate::Invalid;
+use super::{Capacity, ClockId, Kind, Latency, Network};
 use crate::regulator::Setting;
-
-const LONGEST_PATH: usize = 1_000;
+use crate::{Duration, Rational};
 
 /// Indices refer to the lists here and to the [`Network`]'s.
 #[derive(Clone, Debug)]
@@ -19,8 +16,12 @@ pub struct Routes {
     pub hops: Vec<Hop>,
     /// One for each flow.
     pub flows: Vec<Route>,
-    /// The hops of each scheduler group.
+    /// The hops of each scheduler group. Groups that only meter flows in their talker have none, and are left out.
     pub groups: Vec<Vec<usize>>,
+    /// Every token bucket: the meters, and a regulator for each other flow that a node regulates.
+    pub schedulers: Vec<Bucket>,
+    /// The schedulers of each group: first those of `groups`, then the talkers' own.
+    pub(crate) group_schedulers: Vec<Vec<usize>>,
     /// Under gPTP, each node's master; the grandmaster has none. Empty without gPTP.
     pub masters: Vec<Option<usize>>,
 }
@@ -32,6 +33,68 @@ pub struct Port {
     pub from: usize,
     pub to: usize,
     pub link: usize,
+    pub delay: Duration,
+    pub gap: u64,
+    pub egress_latency: Latency,
+    pub ingress_latency: Latency,
+    spec: Option<usize>,
+}
+
+impl Port {
+    pub(super) fn new(network: &Network, [from, to]: [usize; 2], link: usize, spec: Option<usize>) -> Self {
+        let (own, latency) = (spec.map(|spec| &network.ports[spec]), network.nodes[to].latency);
+        Self {
+            from,
+            to,
+            link,
+            delay: own.and_then(|own| own.delay).unwrap_or(network.links[link].delay),
+            gap: own.and_then(|own| own.gap).unwrap_or(network.ethernet.gap),
+            egress_latency: own.map(|own| own.egress_latency).unwrap_or_default(),
+            ingress_latency: own
+                .and_then(|own| own.ingress_latency)
+                .unwrap_or(Latency { least: latency, most: latency }),
+            spec,
+        }
+    }
+
+    pub fn rate<'a>(&self, network: &'a Network) -> &'a Rational {
+        self.spec.and_then(|spec| network.ports[spec].rate.as_ref()).unwrap_or(&network.links[self.link].rate)
+    }
+
+    /// The limit of that output queue, if it has one.
+    pub fn capacity<'a>(&self, network: &'a Network, queue: usize) -> Option<&'a Capacity> {
+        let mut capacities = network.ports[self.spec?].capacities.iter();
+        capacities.find(|own| usize::from(own.queue) == queue && own.frames.or(own.bits).is_some())
+    }
+
+    pub(super) fn has_spec(&self) -> bool {
+        self.spec.is_some()
+    }
+}
+
+/// The token bucket of one scheduler or policer.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Bucket {
+    pub node: usize,
+    /// An index into the network's meters, if it is one of them.
+    pub meter: Option<usize>,
+    /// Its scheduler group. Those of talkers alone are numbered from the end of [`Routes::groups`].
+    pub group: usize,
+    pub policer: bool,
+    pub max_residence: Option<Duration>,
+    /// Where each of its flows meets it.
+    pub(crate) points: Vec<usize>,
+}
+
+/// A flow's use of a scheduler.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Metering {
+    /// An index into [`Routes::schedulers`].
+    pub scheduler: usize,
+    /// The bits that the flow's largest frame takes from the bucket.
+    pub charge: u64,
 }
 
 /// One flow crossing one link, and the regulator behind it. Multicast crosses a shared link once.
@@ -47,7 +110,13 @@ pub struct Hop {
     pub kind: Kind,
     /// The regulator's scheduler group, if there is a regulator.
     pub group: Option<usize>,
+    /// The scheduler at its end.
+    pub metering: Option<Metering>,
+    /// The largest frame on this link.
+    pub frame: u64,
     pub(crate) own_setting: Option<Setting>,
+    /// An index into the flow's `hops`.
+    pub(crate) spec: Option<usize>,
 }
 
 #[derive(Clone, Debug)]
@@ -61,6 +130,10 @@ pub struct Route {
     pub hops: Range<usize>,
     /// The last hop of each path.
     pub ends: Vec<usize>,
+    /// The meter in its talker.
+    pub metering: Option<Metering>,
+    /// By how many bits a frame may be smaller than the largest.
+    pub(crate) size_range: u64,
 }
 
 impl Routes {
@@ -72,233 +145,36 @@ impl Routes {
     pub fn port_of(&self, hop: usize) -> Port {
         self.ports[self.hops[hop].port]
     }
-}
 
-impl Network {
-    /// Checks the whole network, and resolves its names.
-    pub fn routes(&self) -> Result<Routes, Invalid> {
-        self.validate()?;
-        let mut resolver = Resolver::new(self)?;
-        unique_names("flow", self.flows.iter().map(|flow| flow.name.as_str()))?;
-        for (index, flow) in self.flows.iter().enumerate() {
-            resolver.add_flow(flow).map_err(|error| error.within(index).within("flow"))?;
-        }
-        resolver.form_groups()?;
-        resolver.find_masters().map_err(|error| error.within("gptp"))?;
-        Ok(resolver.routes)
-    }
-}
-
-struct Resolver<'a> {
-    network: &'a Network,
-    node_named: HashMap<&'a str, usize>,
-    port_between: HashMap<(usize, usize), usize>,
-    /// For each node, the newest hop that ends there.
-    hop_into: Vec<Option<usize>>,
-    routes: Routes,
-}
-
-impl<'a> Resolver<'a> {
-    fn new(network: &'a Network) -> Result<Self, Invalid> {
-        let mut resolver = Self {
-            network,
-            node_named: unique_names("node", network.nodes.iter().map(|node| node.name.as_str()))?,
-            port_between: HashMap::new(),
-            hop_into: vec![None; network.nodes.len()],
-            routes: Routes { ports: vec![], hops: vec![], flows: vec![], groups: vec![], masters: vec![] },
-        };
-        for link in 0..network.links.len() {
-            resolver.add_link(link).map_err(|error| error.within("between").within(link).within("link"))?;
-        }
-        Ok(resolver)
+    /// A point is where a flow can meet a scheduler: the end of a hop, which has the hop's number, or a source.
+    pub(crate) fn points(&self) -> usize {
+        self.hops.len() + self.flows.len()
     }
 
-    fn node(&self, name: &str) -> Result<usize, Invalid> {
-        let known = self.network.nodes.iter().map(|node| node.name.as_str());
-        self.node_named.get(name).copied().ok_or_else(|| Invalid::unknown("node", name, known))
+    pub(crate) fn source_point(&self, flow: usize) -> usize {
+        self.hops.len() + flow
     }
 
-    fn port(&self, from: usize, to: usize) -> Result<usize, Invalid> {
-        self.port_between.get(&(from, to)).copied().ok_or_else(|| {
-            let [from, to] = [from, to].map(|node| &self.network.nodes[node].name);
-            Invalid::new(format!("there is no link between `{from}` and `{to}`"), "add that link, or go another way")
-        })
+    /// The point from which this hop starts.
+    pub(crate) fn start_of(&self, hop: usize) -> usize {
+        self.hops[hop].parent.unwrap_or(self.source_point(self.hops[hop].flow))
     }
 
-    fn add_link(&mut self, link: usize) -> Result<(), Invalid> {
-        let [a, b] = [0, 1].map(|end| self.node(&self.network.links[link].between[end]).map_err(|e| e.within(end)));
-        let (a, b) = (a?, b?);
-        for (from, to) in [(a, b), (b, a)] {
-            if self.port_between.insert((from, to), self.routes.ports.len()).is_some() {
-                return Err(Invalid::new("duplicate link", "a link is full duplex, so list each pair of nodes once"));
-            }
-            self.routes.ports.push(Port { from, to, link });
-        }
-        Ok(())
+    pub(crate) fn flow_at(&self, point: usize) -> usize {
+        self.hops.get(point).map_or_else(|| point - self.hops.len(), |hop| hop.flow)
     }
 
-    fn add_flow(&mut self, flow: &Flow) -> Result<(), Invalid> {
-        let first_hop = self.routes.hops.len();
-        let mut ends = Vec::new();
-        for (index, path) in flow.paths.iter().enumerate() {
-            let place = |error: Invalid| match flow.paths.len() {
-                1 => error.within("path"),
-                _ => error.within(index).within("paths"),
-            };
-            let end = self.add_path(flow, path, first_hop).map_err(place)?;
-            if ends.contains(&end) {
-                return Err(place(Invalid::new("duplicate listener", "list each listener's path once")));
-            }
-            ends.push(end);
-        }
-        if ends.is_empty() {
-            return Err(Invalid::new("the flow has no path", "list its nodes from talker to listener").within("paths"));
-        }
-        for (index, own) in flow.regulators.iter().enumerate() {
-            let place = |error: Invalid| error.within("node").within(index).within("regulators");
-            let hop = self.hop_into[self.node(&own.node).map_err(place)?];
-            let Some(hop) = hop.filter(|&hop| hop >= first_hop && !self.routes.hops[hop].children.is_empty()) else {
-                let problem = format!("`{}` does not forward this flow", own.node);
-                return Err(place(Invalid::new(problem, "name a node inside its path")));
-            };
-            if flow.regulators[..index].iter().any(|earlier| earlier.node == own.node) {
-                return Err(place(Invalid::new("duplicate regulator", "list each node once")));
-            }
-            let hop = &mut self.routes.hops[hop];
-            hop.kind = own.kind.unwrap_or(hop.kind);
-            hop.own_setting.clone_from(&own.setting);
-            if hop.kind == Kind::None && own.setting.is_some() {
-                return Err(place(Invalid::new("there is no regulator here to take this setting", "give it a `kind`")));
-            }
-        }
-        let wire_bits = self.network.ethernet.wire_bits(flow.frame);
-        let talker = self.routes.port_of(first_hop).from;
-        self.routes.flows.push(Route {
-            talker,
-            clock: if flow.clock.is_some() { ClockId::Source(self.routes.flows.len()) } else { ClockId::Node(talker) },
-            contract: flow.contract.bucket(wire_bits),
-            wire_bits,
-            hops: first_hop..self.routes.hops.len(),
-            ends,
-        });
-        Ok(())
+    pub(crate) fn metering_at(&self, point: usize) -> Option<Metering> {
+        self.hops.get(point).map_or_else(|| self.flows[point - self.hops.len()].metering, |hop| hop.metering)
     }
 
-    /// Returns the path's last hop.
-    fn add_path(&mut self, flow: &Flow, path: &[String], first_hop: usize) -> Result<usize, Invalid> {
-        let wrong_length = || Invalid::new("a path needs 2 to 1000 nodes", "list them from talker to listener");
-        if path.is_empty() || path.len() > LONGEST_PATH {
-            return Err(wrong_length());
-        }
-        if path[0] != flow.paths[0][0] {
-            return Err(Invalid::new("the paths start at different nodes", "start each at the talker").within(0));
-        }
-        let mut from = self.node(&path[0]).map_err(|error| error.within(0))?;
-        let mut last = None;
-        for (index, name) in path.iter().enumerate().skip(1) {
-            if path[..index].contains(name) {
-                return Err(Invalid::new(format!("the path loops back to `{name}`"), "remove the loop").within(index));
-            }
-            let to = self.node(name).map_err(|error| error.within(index))?;
-            let port = self.port(from, to).map_err(|error| error.within(index))?;
-            last = Some(match self.hop_into[to].filter(|&hop| hop >= first_hop) {
-                Some(shared) if self.routes.hops[shared].port == port => shared,
-                Some(_) => {
-                    let problem = format!("two paths part and meet again at `{name}`");
-                    return Err(Invalid::new(problem, "make the paths form a tree").within(index));
-                }
-                None => self.add_hop(flow, port, last),
-            });
-            from = to;
-        }
-        last.ok_or_else(wrong_length)
+    pub(crate) fn scheduler_at(&self, point: usize) -> Option<&Bucket> {
+        self.metering_at(point).map(|metering| &self.schedulers[metering.scheduler])
     }
 
-    fn add_hop(&mut self, flow: &Flow, port: usize, parent: Option<usize>) -> usize {
-        let Port { from, to, .. } = self.routes.ports[port];
-        let index = self.routes.hops.len();
-        self.routes.hops.push(Hop {
-            flow: self.routes.flows.len(),
-            port,
-            class: self.network.nodes[from].classes[usize::from(flow.priority)].into(),
-            parent,
-            children: Vec::new(),
-            kind: self.network.nodes[to].regulator.unwrap_or(self.network.regulators.kind),
-            group: None,
-            own_setting: None,
-        });
-        if let Some(parent) = parent {
-            self.routes.hops[parent].children.push(index);
-        }
-        self.hop_into[to] = Some(index);
-        index
+    /// Every point, flow by flow, each after those before it on the flow's way.
+    pub(crate) fn points_in_order(&self) -> impl Iterator<Item = usize> {
+        let routes = self.flows.iter().enumerate();
+        routes.flat_map(|(flow, route)| std::iter::once(self.source_point(flow)).chain(route.hops.clone()))
     }
-
-    fn form_groups(&mut self) -> Result<(), Invalid> {
-        let Routes { ports, hops, groups, .. } = &mut self.routes;
-        let mut interleaved = HashMap::new();
-        for (index, hop) in hops.iter_mut().enumerate() {
-            if hop.children.is_empty() {
-                hop.kind = Kind::None;
-            }
-            let priority = self.network.flows[hop.flow].priority;
-            let group = match hop.kind {
-                Kind::None => continue,
-                Kind::PerFlow => groups.len(),
-                Kind::Interleaved => *interleaved.entry((hop.port, priority)).or_insert(groups.len()),
-            };
-            if hop.own_setting.is_none() {
-                self.network.check_method_suits(hop.kind, &self.network.nodes[ports[hop.port].to])?;
-            }
-            if group == groups.len() {
-                groups.push(Vec::new());
-            }
-            groups[group].push(index);
-            hop.group = Some(group);
-        }
-        Ok(())
-    }
-
-    fn find_masters(&mut self) -> Result<(), Invalid> {
-        let Some(gptp) = &self.network.gptp else { return Ok(()) };
-        let grandmaster = self.node(&gptp.grandmaster).map_err(|error| error.within("grandmaster"))?;
-        let listed = gptp.tree.iter().enumerate().map(|(index, [master, slave])| {
-            let port = self.node(master).and_then(|master| self.port(master, self.node(slave)?));
-            port.map(|port| self.routes.ports[port]).map_err(|error| error.within(index).within("tree"))
-        });
-        let ports = if gptp.tree.is_empty() { self.routes.ports.clone() } else { listed.collect::<Result<_, _>>()? };
-        let mut slaves = vec![Vec::new(); self.network.nodes.len()];
-        ports.iter().for_each(|port| slaves[port.from].push(port.to));
-
-        let mut masters = vec![None; slaves.len()];
-        let mut waiting = VecDeque::from([grandmaster]);
-        while let Some(master) = waiting.pop_front() {
-            for &slave in slaves[master].iter().filter(|&&slave| slave != grandmaster) {
-                if masters[slave].is_none() {
-                    masters[slave] = Some(master);
-                    waiting.push_back(slave);
-                }
-            }
-        }
-        if let Some(lost) = (0..masters.len()).find(|&node| masters[node].is_none() && node != grandmaster) {
-            let problem = format!("the grandmaster's time does not reach `{}`", self.network.nodes[lost].name);
-            return Err(Invalid::new(problem, "link it to the others").within("tree"));
-        }
-        if gptp.tree.len() >= masters.len() {
-            return Err(Invalid::new("a node has two masters", "list each node once as a slave").within("tree"));
-        }
-        self.routes.masters = masters;
-        Ok(())
-    }
-}
-
-fn unique_names<'a>(what: &str, names: impl Iterator<Item = &'a str>) -> Result<HashMap<&'a str, usize>, Invalid> {
-    let mut index_of = HashMap::with_capacity(names.size_hint().0);
-    for (index, name) in names.enumerate() {
-        if index_of.insert(name, index).is_some() {
-            let error = Invalid::new(format!("duplicate {what} name `{name}`"), "give each its own name");
-            return Err(error.within("name").within(index).within(what));
-        }
-    }
-    Ok(index_of)
 }

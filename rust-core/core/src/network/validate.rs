@@ -1,6 +1,6 @@
 //! The checks that need no look-up of names.
 
-use super::{Contract, Flow, Kind, Link, Method, Network, Node, PRIORITIES};
+use super::{Contract, Flow, Kind, Latency, Link, Meter, Method, Network, Node, PRIORITIES, PortSpec};
 use crate::adaptation::check_margin;
 use crate::clock::{Clock, ClockSpec};
 use crate::error::require;
@@ -12,6 +12,7 @@ use crate::{Duration, Invalid, Rational};
 const MOST_NODES: usize = 100_000;
 const MOST_LINKS: usize = 1_000_000;
 const MOST_FLOWS: usize = 1_000_000;
+const MOST_DOMAINS: u32 = 256;
 const LONGEST_NAME: usize = 256;
 const LARGEST_FRAME: u64 = 8_000_000;
 /// A greedy source releases its whole burst at one instant.
@@ -21,6 +22,8 @@ impl Network {
     pub(super) fn validate(&self) -> Result<(), Invalid> {
         each("node", &self.nodes, MOST_NODES, Node::validate)?;
         each("link", &self.links, MOST_LINKS, Link::validate)?;
+        each("port", &self.ports, 2 * MOST_LINKS, PortSpec::validate)?;
+        each("meter", &self.meters, MOST_FLOWS, Meter::validate)?;
         for (key, bits) in [
             ("preamble", self.ethernet.preamble),
             ("gap", self.ethernet.gap),
@@ -41,6 +44,18 @@ impl Network {
         require(usize::from(flow.priority) < PRIORITIES, "priority", "there is no such priority", "use 0 to 7")?;
         let frame_fits = (1..=LARGEST_FRAME).contains(&flow.frame);
         require(frame_fits, "frame", "the frame size is out of range", "keep it between 1b and 1MB")?;
+        let smallest_fits = flow.min_frame.is_none_or(|smallest| (1..=flow.frame).contains(&smallest));
+        require(
+            smallest_fits,
+            "min-frame",
+            "the smallest frame is out of range",
+            "keep it between 1b and the largest",
+        )?;
+        each("hops", &flow.hops, MOST_NODES, |hop| {
+            validate_queue(hop.queue.unwrap_or(0))?;
+            let frame_fits = hop.frame.is_none_or(|frame| (1..=LARGEST_FRAME).contains(&frame));
+            require(frame_fits, "frame", "the frame size is out of range", "keep it between 1b and 1MB")
+        })?;
         let deadline_fits = flow.deadline.is_none_or(|deadline| deadline > Duration::ZERO);
         require(deadline_fits, "deadline", "the deadline is zero or negative", "give a positive time")?;
         let bits = self.ethernet.wire_bits(flow.frame);
@@ -79,6 +94,8 @@ impl Network {
             let fits = (Duration::MILLISECOND..=Duration::SECOND * 1_000).contains(&interval);
             require(fits, key, "the interval is out of range", "keep it between 1ms and 1000s")?;
         }
+        let domains_fit = (1..=MOST_DOMAINS).contains(&gptp.domains);
+        require(domains_fit, "domains", "the number of domains is out of range", "give 1 to 256")?;
         Servo::new(gptp.servo.clone()).map(drop)
     }
 
@@ -111,8 +128,44 @@ impl Link {
     fn validate(&self) -> Result<(), Invalid> {
         require(self.delay >= Duration::ZERO, "delay", "the delay is negative", "give 0s or more")?;
         require(self.between[0] != self.between[1], "between", "a link joins a node to itself", "name two nodes")?;
+        self.name.as_deref().map_or(Ok(()), validate_name)?;
         Transmitter::new(&self.rate).map(drop)
     }
+}
+
+impl PortSpec {
+    fn validate(&self) -> Result<(), Invalid> {
+        self.rate.iter().try_for_each(|rate| Transmitter::new(rate).map(drop))?;
+        require(self.delay.unwrap_or_default() >= Duration::ZERO, "delay", "the delay is negative", "give 0s or more")?;
+        require(self.gap.unwrap_or(0) <= LARGEST_FRAME, "gap", "this size is out of range", "keep it within 1MB")?;
+        let latencies =
+            [("egress-latency", self.egress_latency), ("ingress-latency", self.ingress_latency.unwrap_or_default())];
+        for (key, Latency { least, most }) in latencies {
+            require(least >= Duration::ZERO, key, "the latency is negative", "give 0s or more")?;
+            require(least <= most, key, "the least latency is above the most", "exchange them")?;
+        }
+        each("capacities", &self.capacities, PRIORITIES, |capacity| {
+            validate_queue(capacity.queue)?;
+            let once = self.capacities.iter().filter(|other| other.queue == capacity.queue).count() == 1;
+            require(once, "queue", "duplicate capacity", "list each queue once")
+        })
+    }
+}
+
+impl Meter {
+    fn validate(&self) -> Result<(), Invalid> {
+        validate_name(&self.name)?;
+        let overhead_fits = self.overhead.unwrap_or(0).unsigned_abs() <= LARGEST_FRAME;
+        require(overhead_fits, "overhead", "this size is out of range", "keep it within 1MB")?;
+        let charges_fit = self.charges.iter().all(|charge| charge.1 <= 2 * LARGEST_FRAME);
+        require(charges_fit, "charges", "a charge is out of range", "keep it within 2MB")?;
+        let any = Setting { rate: Rational::ONE, burst: MOST_BITS };
+        Scheduler::new(self.setting.as_ref().unwrap_or(&any), self.max_residence).map(drop)
+    }
+}
+
+fn validate_queue(queue: u8) -> Result<(), Invalid> {
+    require(usize::from(queue) < PRIORITIES, "queue", "there is no such queue", "use 0 to 7")
 }
 
 fn validate_name(name: &str) -> Result<(), Invalid> {

@@ -1,0 +1,171 @@
+//! The token buckets that limit a set of flows at some place: the one that each passed last, and its source's.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::Model;
+use super::queues::Arrivals;
+use super::trouble::{Outcome, Trouble};
+use crate::network::{ClockId, Contract};
+use crate::regulator::Setting;
+use crate::{Duration, Rational};
+
+/// A bucket that a flow has kept to.
+#[derive(Clone, Copy)]
+pub(super) struct Limit<'a> {
+    pub(super) setting: &'a Setting,
+    pub(super) clock: ClockId,
+    /// What the flow's largest frame takes from it, and how much less its smallest takes.
+    cost: u64,
+    range: u64,
+    periodic: bool,
+}
+
+impl<'a> Limit<'a> {
+    /// The most bits for each token, where the largest frame counts as `bits`. The ratio is monotonic in the size.
+    pub(super) fn scale(&self, bits: u64) -> Rational {
+        let ratio = |less: u64| Rational::new(bits.saturating_sub(less).into(), (self.cost - less).into());
+        if bits == self.cost { Rational::ONE } else { ratio(0).max(ratio(self.range)) }
+    }
+
+    pub(super) fn counted_as(&self, bits: u64) -> Cow<'a, Setting> {
+        if self.fits(bits) {
+            return Cow::Borrowed(self.setting);
+        }
+        let scale = self.scale(bits);
+        let burst = (Rational::from(self.setting.burst.max(self.cost)) * &scale).ceil().try_into().unwrap_or(u64::MAX);
+        Cow::Owned(Setting { rate: &self.setting.rate * scale, burst })
+    }
+
+    /// Whether the setting limits the flow as it stands, where the largest frame counts as `bits`.
+    pub(super) fn fits(&self, bits: u64) -> bool {
+        bits == self.cost && self.setting.burst >= self.cost
+    }
+
+    /// Whether its frames are due at whole femtoseconds.
+    pub(super) fn is_exact(&self) -> bool {
+        let per_bit = Rational::from(Duration::SECOND.fs()) / &self.setting.rate;
+        self.periodic || per_bit.ceil() == per_bit.floor()
+    }
+}
+
+/// The least and the most time that frames take from a bucket to some place.
+pub(super) type Span = (Duration, Outcome);
+
+/// One flow at that place.
+pub(super) struct Passage {
+    /// A point of the flow.
+    pub(super) point: usize,
+    pub(super) shaper: Option<usize>,
+    /// What its largest frame counts there.
+    pub(super) bits: u64,
+    pub(super) since_shaped: Span,
+    pub(super) since_source: Span,
+}
+
+/// One bucket's limit on the flows that passed it.
+pub(super) struct Term<'a> {
+    pub(super) limit: Limit<'a>,
+    /// A shaper whose burst is below one frame still lets one through.
+    pub(super) burst: u64,
+    pub(super) scale: Rational,
+    pub(super) least_cost: u64,
+    pub(super) most_bits: u64,
+    pub(super) least: Duration,
+    pub(super) most: Duration,
+}
+
+impl Term<'_> {
+    /// What leaves the bucket within `factor * t + extra` of its own clock.
+    pub(super) fn within(&self, factor: &Rational, extra: &Rational) -> Arrivals {
+        let rate = &self.limit.setting.rate * &self.scale;
+        Arrivals { burst: Rational::from(self.burst) * &self.scale + &rate * extra, rate: rate * factor }
+    }
+}
+
+/// For the flows that last passed one bucket: one or two lists of terms, the sum of either of which limits them.
+pub(super) type Bundle<'a> = Vec<Vec<Term<'a>>>;
+
+/// Two valid sums over the bundles: of the curves with the least rate, and of those with the least burst.
+pub(super) fn flattest_and_lowest(
+    bundles: &[Bundle<'_>],
+    curves: impl Fn(&Term<'_>) -> [Arrivals; 2],
+) -> [Arrivals; 2] {
+    let mut sums = [Arrivals::default(), Arrivals::default()];
+    for bundle in bundles {
+        let sum = |terms: &Vec<Term<'_>>| {
+            terms.iter().map(&curves).fold(<[Arrivals; 2]>::default(), |[a, b], [c, d]| [a.plus(&c), b.plus(&d)])
+        };
+        let all: Vec<_> = bundle.iter().flat_map(sum).collect();
+        let best =
+            [all.iter().min_by_key(|it| (&it.rate, &it.burst)), all.iter().min_by_key(|it| (&it.burst, &it.rate))];
+        for (sum, best) in sums.iter_mut().zip(best.into_iter().flatten()) {
+            *sum = sum.plus(best);
+        }
+    }
+    sums
+}
+
+impl Model<'_> {
+    /// The bucket at the point `shaper`, or else the flow's contract.
+    pub(super) fn limit(&self, flow: usize, shaper: Option<usize>) -> Limit<'_> {
+        let route = &self.routes.flows[flow];
+        let Some(point) = shaper else {
+            let periodic = matches!(self.network.flows[flow].contract, Contract::Period(_));
+            let range = if periodic { 0 } else { route.size_range };
+            return Limit { setting: &route.contract, clock: route.clock, cost: route.wire_bits, range, periodic };
+        };
+        let (setting, clock) = (self.setting(point), self.regulator_clock(point));
+        Limit { setting, clock, cost: self.charge(point), range: route.size_range, periodic: false }
+    }
+
+    pub(super) fn bundles(&self, passages: impl Iterator<Item = Passage>) -> Result<Vec<Bundle<'_>>, Arc<Trouble>> {
+        let mut by_bucket: BTreeMap<_, Vec<Passage>> = BTreeMap::new();
+        for passage in passages {
+            let metering = passage.shaper.and_then(|shaper| self.routes.metering_at(shaper));
+            by_bucket.entry(metering.map(|it| it.scheduler).ok_or(passage.point)).or_default().push(passage);
+        }
+        let bundle = |passages: &Vec<Passage>| {
+            let sources: Result<Vec<_>, _> = passages.iter().map(|it| self.term(it, None, &it.since_source)).collect();
+            if passages[0].shaper.is_none() {
+                return Ok(vec![sources?]);
+            }
+            let shaped: Result<Vec<_>, _> =
+                passages.iter().map(|it| self.term(it, it.shaper, &it.since_shaped)).collect();
+            let shared = shaped.map(|terms| terms.into_iter().reduce(merge).into_iter().collect());
+            match (shared, sources) {
+                (Err(trouble), Err(_)) => Err(trouble),
+                (shared, sources) => Ok(shared.into_iter().chain(sources).collect()),
+            }
+        };
+        by_bucket.values().map(bundle).collect()
+    }
+
+    fn term(&self, passage: &Passage, shaper: Option<usize>, span: &Span) -> Result<Term<'_>, Arc<Trouble>> {
+        let limit = self.limit(self.routes.flow_at(passage.point), shaper);
+        let most = *span.1.as_ref().map_err(|trouble| self.spread(passage.point, trouble))?;
+        Ok(Term {
+            limit,
+            burst: limit.setting.burst.max(limit.cost),
+            scale: limit.scale(passage.bits),
+            least_cost: limit.cost - limit.range,
+            most_bits: passage.bits,
+            least: span.0.min(most),
+            most,
+        })
+    }
+}
+
+/// Flows that share a bucket have its tokens only once.
+fn merge<'a>(a: Term<'a>, b: Term<'a>) -> Term<'a> {
+    Term {
+        limit: a.limit,
+        burst: a.burst.max(b.burst),
+        scale: a.scale.max(b.scale),
+        least_cost: a.least_cost.min(b.least_cost),
+        most_bits: a.most_bits.max(b.most_bits),
+        least: a.least.min(b.least),
+        most: a.most.max(b.most),
+    }
+}

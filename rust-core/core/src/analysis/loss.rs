@@ -1,0 +1,163 @@
+//! Where a conforming frame can be dropped. Dropping frames breaks no arrival curve, so the delays need not know.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::Model;
+use super::hops::{Delays, Reach};
+use super::limits::{Passage, Term};
+use super::trouble::{Outcome, Trouble, chain};
+use crate::network::{Bucket, Capacity};
+use crate::{Duration, Rational};
+
+/// The frames in one round of gPTP, and the largest of them in bits.
+const GPTP_FRAMES: i128 = 5;
+const GPTP_FRAME: i128 = 94 * 8;
+
+#[derive(Default)]
+pub(super) struct Losses {
+    /// By point.
+    pub(super) schedulers: HashMap<usize, Arc<Trouble>>,
+    /// By port and class.
+    pub(super) queues: HashMap<(usize, usize), Arc<Trouble>>,
+}
+
+impl Losses {
+    pub(super) fn is_empty(&self) -> bool {
+        self.schedulers.is_empty() && self.queues.is_empty()
+    }
+}
+
+impl Model<'_> {
+    pub(super) fn losses(&self, delays: &Delays, reach: &Reach) -> Losses {
+        let mut losses = Losses::default();
+        let mut waits = HashMap::new();
+        for bucket in self.routes.schedulers.iter().filter(|bucket| !bucket.points.is_empty()) {
+            if bucket.policer {
+                let Some(trouble) = self.policing(delays, bucket, reach) else { continue };
+                losses.schedulers.extend(bucket.points.iter().map(|&point| (point, trouble.clone())));
+            } else if let Some(limit) = bucket.max_residence {
+                for &point in &bucket.points {
+                    let Some(safe) = self.residence(delays, point).ok().filter(|&safe| safe > limit) else { continue };
+                    let wait = waits.entry(bucket.group).or_insert_with(|| self.group_wait(delays, bucket.group));
+                    let safe = wait.as_ref().map_or(safe, |&wait| safe.min(wait));
+                    if safe > limit {
+                        let name = self.scheduler_name(point);
+                        let reason = format!("{name} can drop a conforming frame that has to wait over {limit}");
+                        let remedy = format!("raise its maximum residence time to {safe}");
+                        losses.schedulers.insert(point, Trouble::unknown(reason, remedy));
+                    }
+                }
+            }
+        }
+        for (index, port) in self.routes.ports.iter().enumerate().filter(|_| !self.network.ports.is_empty()) {
+            for (class, queue) in delays.queues.traffic[index].iter().enumerate() {
+                let capacity = port.capacity(self.network, class).filter(|_| !queue.hops.is_empty());
+                if let Some(trouble) = capacity.and_then(|capacity| self.overflow(delays, index, capacity)) {
+                    losses.queues.insert((index, class), trouble);
+                }
+            }
+        }
+        losses
+    }
+
+    fn policing(&self, delays: &Delays, bucket: &Bucket, reach: &Reach) -> Option<Arc<Trouble>> {
+        let name = || self.scheduler_name(bucket.points[0]);
+        let (reason, remedy) = match self.group_wait(delays, bucket.group) {
+            Ok(Duration::ZERO) => return None,
+            Ok(_) => (format!("{} can drop a conforming frame", name()), self.conforming_remedy(delays, bucket).ok()?),
+            Err(cause) => (format!("{} can drop a conforming frame: {}", name(), cause.reason), cause.remedy.clone()),
+        };
+        Some(self.too_slow(bucket.group, reach).unwrap_or_else(|| Trouble::unknown(reason, remedy)))
+    }
+
+    fn overflow(&self, delays: &Delays, port: usize, capacity: &Capacity) -> Option<Arc<Trouble>> {
+        let class = usize::from(capacity.queue);
+        let name = format!("queue {class} of {} can overflow and drop a conforming frame", self.port_name(port));
+        let [frames, bits] = match self.occupancy(delays, port, class) {
+            Ok(most) => most,
+            Err(cause) => return Some(Trouble::unknown(format!("{name}: {}", cause.reason), cause.remedy.clone())),
+        };
+        let short = |limit: Option<u64>, most: i128| limit.is_some_and(|limit| most > i128::from(limit));
+        let needs = [(capacity.frames, frames, " frames"), (capacity.bits, bits, "b")];
+        let needs: Vec<_> = needs.iter().filter(|it| short(it.0, it.1)).map(|it| format!("{}{}", it.1, it.2)).collect();
+        (!needs.is_empty()).then(|| Trouble::unknown(name, format!("raise its capacity to {}", needs.join(" and "))))
+    }
+
+    /// The most frames, and the most bits, that have joined a queue and not yet started.
+    fn occupancy(&self, delays: &Delays, port: usize, class: usize) -> Result<[i128; 2], Arc<Trouble>> {
+        let delay = delays.queues.delays[port][class].clone()?;
+        let latency = self.routes.ports[port].egress_latency;
+        let passages = delays.queues.traffic[port][class].hops.iter().map(|&hop| {
+            let start = self.routes.start_of(hop);
+            let until_sent = Ok(latency.most + delay - self.least_transmission(hop));
+            let [shaped, source] = self.least_delays(start);
+            // Frames that are not yet eligible have joined already.
+            let since_shaped = match self.shapers[hop] == Some(start) {
+                true => (Duration::ZERO, chain(&self.kept_wait(delays, start), &until_sent)),
+                false => (shaped + latency.least, chain(&delays.since_shaped[start], &until_sent)),
+            };
+            let since_source = (source + latency.least, chain(&delays.since_source[start], &until_sent));
+            let (shaper, bits) = (self.shapers[hop], self.routes.hops[hop].frame);
+            Passage { point: hop, shaper, bits, since_shaped, since_source }
+        });
+        let add = |a: [i128; 2], b: [i128; 2]| [a[0].saturating_add(b[0]), a[1].saturating_add(b[1])];
+        let bundles = self.bundles(passages)?;
+        let each = bundles.iter().filter_map(|bundle| {
+            let sums = bundle.iter().map(|terms| terms.iter().map(|term| self.whole_frames(term)).fold([0; 2], add));
+            sums.reduce(|a, b| [a[0].min(b[0]), a[1].min(b[1])])
+        });
+        Ok(each.fold(self.gptp_frames(delay), add))
+    }
+
+    /// The longest wait, in true time, of a frame that the scheduler does not drop.
+    fn kept_wait(&self, delays: &Delays, point: usize) -> Outcome {
+        let limit = self.routes.scheduler_at(point).and_then(drops_after);
+        let wait = match self.residence(delays, point) {
+            Ok(wait) => limit.map_or(wait, |limit| limit.min(wait)),
+            Err(trouble) => limit.ok_or(trouble)?,
+        };
+        Ok(self.in_true_time(wait))
+    }
+
+    fn whole_frames(&self, term: &Term<'_>) -> [i128; 2] {
+        let rounding = if term.limit.is_exact() { Duration::ZERO } else { Duration::FEMTOSECOND };
+        let window = self.envelope.stretch(&(term.most - term.least + rounding).seconds());
+        let tokens = Rational::from(term.burst) + &term.limit.setting.rate * window;
+        let frames = (&tokens / Rational::from(term.least_cost)).floor();
+        [frames, (tokens * &term.scale).floor().min(frames.saturating_mul(term.most_bits.into()))]
+    }
+
+    /// gPTP's frames may use any queue.
+    fn gptp_frames(&self, delay: Duration) -> [i128; 2] {
+        let Some(gptp) = &self.network.gptp else { return [0; 2] };
+        let rounds = self.envelope.stretch(&delay.seconds()) / gptp.interval.min(gptp.pdelay_interval).seconds();
+        let frames = (rounds.floor() + 2) * GPTP_FRAMES * i128::from(gptp.domains);
+        [frames, frames * GPTP_FRAME]
+    }
+
+    /// What a scheduler's counterexample means for the path that ends at `end`, given the limits on that path.
+    pub(super) fn as_felt(&self, trouble: Arc<Trouble>, end: usize) -> Arc<Trouble> {
+        let routes = self.routes;
+        let Some(culprits) = trouble.instability.as_ref().map(|it| &it.schedulers) else { return trouble };
+        let at_culprit = routes.upstream(end).find_map(|hop| {
+            let own = routes.metering_at(routes.start_of(hop))?.scheduler;
+            (routes.schedulers[own].group == routes.schedulers[*culprits.first()?].group).then_some((hop, own))
+        });
+        let Some((hop, own)) = at_culprit else { return trouble };
+        let limit = drops_after(&routes.schedulers[own]);
+        let others = culprits.iter().filter(|&&other| other != own);
+        // A scheduler that drops its own frames stops the waits of the others from growing.
+        if others.filter_map(|&other| drops_after(&routes.schedulers[other])).any(|it| limit.is_none_or(|own| own > it))
+        {
+            return Trouble::unknown(trouble.reason.clone(), trouble.remedy.clone());
+        }
+        let finite = routes.port_of(hop).capacity(self.network, routes.hops[hop].class).is_some();
+        if finite || limit.is_some() { trouble.losing() } else { trouble }
+    }
+}
+
+/// The longest that a frame may wait in this scheduler.
+pub(super) fn drops_after(bucket: &Bucket) -> Option<Duration> {
+    if bucket.policer { Some(Duration::ZERO) } else { bucket.max_residence }
+}

@@ -1,0 +1,125 @@
+//! The longest wait in a scheduler group, from its flows' arrival curves alone. It needs no order of arrival.
+
+use std::sync::Arc;
+
+use super::Model;
+use super::hops::Delays;
+use super::limits::{Passage, Term, flattest_and_lowest};
+use super::queues::Arrivals;
+use super::trouble::{Outcome, Trouble, round_up};
+use crate::network::{Bucket, ClockId};
+use crate::{Duration, Rational};
+
+impl Model<'_> {
+    /// In the node's clock.
+    pub(super) fn group_wait(&self, delays: &Delays, group: usize) -> Outcome {
+        let schedulers = &self.routes.group_schedulers[group];
+        let mut longest = Duration::ZERO;
+        for bucket in schedulers.iter().map(|&scheduler| &self.routes.schedulers[scheduler]) {
+            longest = longest.max(self.wait(delays, bucket)?);
+            if longest > Duration::ZERO && schedulers.len() > 1 {
+                let reason = format!(
+                    "{} can hold up its scheduler group, and the group's flows neither conform on arrival nor arrive \
+                     first in, first out within the cascade's conditions",
+                    self.scheduler_name(bucket.points[0])
+                );
+                return Err(Trouble::unknown(reason, self.conforming_remedy(delays, bucket)?));
+            }
+        }
+        Ok(longest)
+    }
+
+    /// The horizontal deviation between the arrivals and the bucket, which a lone scheduler offers as its service.
+    fn wait(&self, delays: &Delays, bucket: &Bucket) -> Outcome {
+        let first = bucket.points[0];
+        let setting = self.settings[first].as_ref().ok_or_else(|| self.unset(first))?;
+        let largest = self.largest_charge(bucket);
+        if setting.burst < largest {
+            let reason = format!("the burst of {} is below one frame", self.scheduler_name(first));
+            return Err(Trouble::unknown(reason, format!("raise it to at least {largest}b")));
+        }
+        let demand = self.demand(delays, bucket)?;
+        let served = demand.iter().filter(|arrivals| arrivals.rate <= setting.rate);
+        let Some(burst) = served.map(|arrivals| &arrivals.burst).min() else {
+            let reason = format!(
+                "the flows of {} may exceed its rate, once clock errors and small frames are allowed for",
+                self.scheduler_name(first)
+            );
+            return Err(Trouble::unknown(reason, format!("raise its rate to at least {}bps", demand[0].rate.ceil())));
+        };
+        Ok(round_up(&((burst - Rational::from(setting.burst)) / &setting.rate).max(Rational::ZERO)))
+    }
+
+    pub(super) fn largest_charge(&self, bucket: &Bucket) -> u64 {
+        bucket.points.iter().map(|&point| self.charge(point)).max().unwrap_or(0)
+    }
+
+    pub(super) fn conforming_remedy(&self, delays: &Delays, bucket: &Bucket) -> Result<String, Arc<Trouble>> {
+        let [flattest, _] = self.demand(delays, bucket)?;
+        Ok(format!("set it to at least {}bps and {}b", flattest.rate.ceil(), flattest.burst.ceil()))
+    }
+
+    /// Two arrival curves of a scheduler's flows, in its own clock and count. The first has the least rate.
+    pub(super) fn demand(&self, delays: &Delays, bucket: &Bucket) -> Result<[Arrivals; 2], Arc<Trouble>> {
+        let passages = bucket.points.iter().map(|&point| {
+            let [shaped, source] = self.least_delays(point);
+            Passage {
+                point,
+                shaper: self.shapers[point],
+                bits: self.charge(point),
+                since_shaped: (shaped, delays.between[point].clone()),
+                since_source: (source, delays.arrival(self, point)),
+            }
+        });
+        let clock = ClockId::Node(bucket.node);
+        Ok(flattest_and_lowest(&self.bundles(passages)?, |term| self.seen_by(clock, term)))
+    }
+
+    /// A term's curve in another clock: by rho and eta, and by delta where that applies.
+    fn seen_by(&self, clock: ClockId, term: &Term<'_>) -> [Arrivals; 2] {
+        let envelope = self.envelope;
+        let ideal = envelope.rho == Rational::ONE && !envelope.eta.is_positive();
+        // Due times and readings are each rounded to a femtosecond.
+        let mut jitter = if ideal && term.limit.is_exact() { Rational::ZERO } else { Duration::from_fs(2).seconds() };
+        if term.most > Duration::ZERO {
+            let least = ((term.least.seconds() - &envelope.eta) / &envelope.rho).max(Rational::ZERO);
+            jitter += &(envelope.stretch(&term.most.seconds()) - least);
+        }
+        // Even the bucket's own clock can show a tick more than the time at which a frame was due.
+        let steady = |spread: Rational| term.within(&Rational::ONE, &(&jitter + &envelope.eta + spread));
+        if term.limit.clock == clock {
+            return [steady(Rational::ZERO), steady(Rational::ZERO)];
+        }
+        let drifting = term.within(&envelope.rho, &envelope.stretch(&jitter));
+        [self.delta_with(term.limit.clock).map_or(drifting.clone(), |delta| steady(delta + delta)), drifting]
+    }
+
+    /// Delta, unless it fails between this clock and the nodes': gPTP keeps those near a grandmaster that may drift.
+    pub(super) fn delta_with(&self, clock: ClockId) -> Option<&Rational> {
+        let grandmaster = || self.network.grandmaster_of(self.routes, ClockId::Node(0));
+        let drifts = |master: ClockId| self.network.clock_spec(master).error_range().is_none();
+        let apart = || matches!(clock, ClockId::Source(_)) && grandmaster().is_some_and(drifts);
+        self.envelope.delta.as_ref().filter(|_| !apart())
+    }
+
+    /// A wait in a node's clock, in true time.
+    pub(super) fn in_true_time(&self, wait: Duration) -> Duration {
+        if wait > Duration::ZERO { round_up(&self.envelope.stretch(&wait.seconds())) } else { wait }
+    }
+
+    /// A residence time, in the node's clock, that no conforming frame exceeds at this point's scheduler.
+    pub(super) fn residence(&self, delays: &Delays, point: usize) -> Outcome {
+        let group = self.group_at(point);
+        let by_wait = self.plans[group].waits.then(|| delays.waits[group].clone());
+        let by_delay = delays.since_shaped[point].clone().map(|delay| {
+            let hops = self.routes.hops.get(point).into_iter().flat_map(|_| self.since_shaped(point));
+            let fixed =
+                hops.fold(Duration::ZERO, |sum, hop| sum + self.fixed_delay(hop, true) - self.latency_jitter(hop));
+            round_up(&self.envelope.stretch(&(delay - fixed).seconds()))
+        });
+        match (by_wait, by_delay) {
+            (Some(Ok(wait)), by_delay) => Ok(by_delay.map_or(wait, |delay| delay.min(wait))),
+            (_, by_delay) => by_delay,
+        }
+    }
+}

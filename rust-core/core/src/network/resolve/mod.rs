@@ -1,0 +1,235 @@
+//! Turns a network's names into indices, and refuses those that do not fit together.
+
+mod ports;
+mod schedulers;
+
+use std::collections::{HashMap, VecDeque};
+
+use super::{ClockId, Flow, Hop, Kind, Network, Port, Route, Routes};
+use crate::Invalid;
+
+const LONGEST_PATH: usize = 1_000;
+
+impl Network {
+    /// Checks the whole network, and resolves its names.
+    pub fn routes(&self) -> Result<Routes, Invalid> {
+        self.validate()?;
+        let mut resolver = Resolver::new(self)?;
+        let flow_named = unique_names("flow", self.flows.iter().map(|flow| flow.name.as_str()))?;
+        for (index, flow) in self.flows.iter().enumerate() {
+            resolver.add_flow(flow).map_err(|error| error.within(index).within("flow"))?;
+        }
+        resolver.add_schedulers(&flow_named)?;
+        resolver.find_masters().map_err(|error| error.within("gptp"))?;
+        Ok(resolver.routes)
+    }
+}
+
+struct Resolver<'a> {
+    network: &'a Network,
+    node_named: HashMap<&'a str, usize>,
+    /// The first port from one node to another.
+    port_between: HashMap<(usize, usize), usize>,
+    /// The ports of parallel links.
+    parallel: HashMap<(usize, usize), Vec<usize>>,
+    /// For each node, the newest hop that ends there.
+    hop_into: Vec<Option<usize>>,
+    routes: Routes,
+}
+
+impl<'a> Resolver<'a> {
+    fn new(network: &'a Network) -> Result<Self, Invalid> {
+        let mut resolver = Self {
+            network,
+            node_named: unique_names("node", network.nodes.iter().map(|node| node.name.as_str()))?,
+            port_between: HashMap::new(),
+            parallel: HashMap::new(),
+            hop_into: vec![None; network.nodes.len()],
+            routes: Routes {
+                ports: vec![],
+                hops: vec![],
+                flows: vec![],
+                groups: vec![],
+                schedulers: vec![],
+                group_schedulers: vec![],
+                masters: vec![],
+            },
+        };
+        for link in 0..network.links.len() {
+            resolver.add_link(link).map_err(|error| error.within("between").within(link).within("link"))?;
+        }
+        for spec in 0..network.ports.len() {
+            resolver.add_port_spec(spec).map_err(|error| error.within(spec).within("port"))?;
+        }
+        Ok(resolver)
+    }
+
+    fn node(&self, name: &str) -> Result<usize, Invalid> {
+        let known = self.network.nodes.iter().map(|node| node.name.as_str());
+        self.node_named.get(name).copied().ok_or_else(|| Invalid::unknown("node", name, known))
+    }
+
+    fn add_flow(&mut self, flow: &Flow) -> Result<(), Invalid> {
+        let first_hop = self.routes.hops.len();
+        let mut ends = Vec::new();
+        for (index, path) in flow.paths.iter().enumerate() {
+            let place = |error: Invalid| match flow.paths.len() {
+                1 => error.within("path"),
+                _ => error.within(index).within("paths"),
+            };
+            let end = self.add_path(flow, path, first_hop).map_err(place)?;
+            if ends.contains(&end) {
+                return Err(place(Invalid::new("duplicate listener", "list each listener's path once")));
+            }
+            ends.push(end);
+        }
+        if ends.is_empty() {
+            return Err(Invalid::new("the flow has no path", "list its nodes from talker to listener").within("paths"));
+        }
+        for (index, path) in flow.flooded.iter().enumerate() {
+            self.add_path(flow, path, first_hop).map_err(|error| error.within(index).within("flooded"))?;
+        }
+        for (index, spec) in flow.hops.iter().enumerate() {
+            let place = |error: Invalid| error.within("to").within(index).within("hops");
+            let Some(hop) = self.hop_into[self.node(&spec.to).map_err(place)?].filter(|&hop| hop >= first_hop) else {
+                let problem = format!("no hop of this flow ends at `{}`", spec.to);
+                return Err(place(Invalid::new(problem, "name a node on its path, after the talker")));
+            };
+            if self.routes.hops[hop].spec != Some(index) {
+                return Err(place(Invalid::new("duplicate hop", "list each node once")));
+            }
+        }
+        for (index, own) in flow.regulators.iter().enumerate() {
+            let place = |error: Invalid| error.within("node").within(index).within("regulators");
+            let hop = self.hop_into[self.node(&own.node).map_err(place)?];
+            let Some(hop) = hop.filter(|&hop| hop >= first_hop && !self.routes.hops[hop].children.is_empty()) else {
+                let problem = format!("`{}` does not forward this flow", own.node);
+                return Err(place(Invalid::new(problem, "name a node inside its path")));
+            };
+            if flow.regulators[..index].iter().any(|earlier| earlier.node == own.node) {
+                return Err(place(Invalid::new("duplicate regulator", "list each node once")));
+            }
+            let hop = &mut self.routes.hops[hop];
+            hop.kind = own.kind.unwrap_or(hop.kind);
+            hop.own_setting.clone_from(&own.setting);
+            if hop.kind == Kind::None && own.setting.is_some() {
+                return Err(place(Invalid::new("there is no regulator here to take this setting", "give it a `kind`")));
+            }
+        }
+        let wire_bits = self.network.ethernet.wire_bits(flow.frame);
+        let talker = self.routes.port_of(first_hop).from;
+        self.routes.flows.push(Route {
+            talker,
+            clock: if flow.clock.is_some() { ClockId::Source(self.routes.flows.len()) } else { ClockId::Node(talker) },
+            contract: flow.contract.bucket(wire_bits),
+            wire_bits,
+            hops: first_hop..self.routes.hops.len(),
+            ends,
+            metering: None,
+            size_range: flow.size_range(),
+        });
+        Ok(())
+    }
+
+    /// Returns the path's last hop.
+    fn add_path(&mut self, flow: &Flow, path: &[String], first_hop: usize) -> Result<usize, Invalid> {
+        let wrong_length = || Invalid::new("a path needs 2 to 1000 nodes", "list them from talker to listener");
+        if path.is_empty() || path.len() > LONGEST_PATH {
+            return Err(wrong_length());
+        }
+        if path[0] != flow.paths[0][0] {
+            return Err(Invalid::new("the paths start at different nodes", "start each at the talker").within(0));
+        }
+        let mut from = self.node(&path[0]).map_err(|error| error.within(0))?;
+        let mut last = None;
+        for (index, name) in path.iter().enumerate().skip(1) {
+            if path[..index].contains(name) {
+                return Err(Invalid::new(format!("the path loops back to `{name}`"), "remove the loop").within(index));
+            }
+            let to = self.node(name).map_err(|error| error.within(index))?;
+            let spec = flow.hops.iter().position(|spec| spec.to == *name);
+            let link = spec.and_then(|spec| flow.hops[spec].link.as_deref());
+            let port = self.port(from, to, link).map_err(|error| error.within(index))?;
+            last = Some(match self.hop_into[to].filter(|&hop| hop >= first_hop) {
+                Some(shared) if self.routes.hops[shared].port == port => shared,
+                Some(_) => {
+                    let problem = format!("two paths part and meet again at `{name}`");
+                    return Err(Invalid::new(problem, "make the paths form a tree").within(index));
+                }
+                None => self.add_hop(flow, port, last, spec),
+            });
+            from = to;
+        }
+        last.ok_or_else(wrong_length)
+    }
+
+    fn add_hop(&mut self, flow: &Flow, port: usize, parent: Option<usize>, spec: Option<usize>) -> usize {
+        let own = spec.map(|spec| &flow.hops[spec]);
+        let Port { from, to, .. } = self.routes.ports[port];
+        let index = self.routes.hops.len();
+        self.routes.hops.push(Hop {
+            flow: self.routes.flows.len(),
+            port,
+            class: own
+                .and_then(|own| own.queue)
+                .unwrap_or(self.network.nodes[from].classes[usize::from(flow.priority)])
+                .into(),
+            parent,
+            children: Vec::new(),
+            kind: self.network.nodes[to].regulator.unwrap_or(self.network.regulators.kind),
+            group: None,
+            metering: None,
+            frame: own.and_then(|own| own.frame).unwrap_or(flow.frame),
+            own_setting: None,
+            spec,
+        });
+        if let Some(parent) = parent {
+            self.routes.hops[parent].children.push(index);
+        }
+        self.hop_into[to] = Some(index);
+        index
+    }
+
+    fn find_masters(&mut self) -> Result<(), Invalid> {
+        let Some(gptp) = &self.network.gptp else { return Ok(()) };
+        let grandmaster = self.node(&gptp.grandmaster).map_err(|error| error.within("grandmaster"))?;
+        let listed = gptp.tree.iter().enumerate().map(|(index, [master, slave])| {
+            let port = self.node(master).and_then(|master| self.any_port(master, self.node(slave)?));
+            port.map(|port| self.routes.ports[port]).map_err(|error| error.within(index).within("tree"))
+        });
+        let ports = if gptp.tree.is_empty() { self.routes.ports.clone() } else { listed.collect::<Result<_, _>>()? };
+        let mut slaves = vec![Vec::new(); self.network.nodes.len()];
+        ports.iter().for_each(|port| slaves[port.from].push(port.to));
+
+        let mut masters = vec![None; slaves.len()];
+        let mut waiting = VecDeque::from([grandmaster]);
+        while let Some(master) = waiting.pop_front() {
+            for &slave in slaves[master].iter().filter(|&&slave| slave != grandmaster) {
+                if masters[slave].is_none() {
+                    masters[slave] = Some(master);
+                    waiting.push_back(slave);
+                }
+            }
+        }
+        if let Some(lost) = (0..masters.len()).find(|&node| masters[node].is_none() && node != grandmaster) {
+            let problem = format!("the grandmaster's time does not reach `{}`", self.network.nodes[lost].name);
+            return Err(Invalid::new(problem, "link it to the others").within("tree"));
+        }
+        if gptp.tree.len() >= masters.len() {
+            return Err(Invalid::new("a node has two masters", "list each node once as a slave").within("tree"));
+        }
+        self.routes.masters = masters;
+        Ok(())
+    }
+}
+
+fn unique_names<'a>(what: &str, names: impl Iterator<Item = &'a str>) -> Result<HashMap<&'a str, usize>, Invalid> {
+    let mut index_of = HashMap::with_capacity(names.size_hint().0);
+    for (index, name) in names.enumerate() {
+        if index_of.insert(name, index).is_some() {
+            let error = Invalid::new(format!("duplicate {what} name `{name}`"), "give each its own name");
+            return Err(error.within("name").within(index).within(what));
+        }
+    }
+    Ok(index_of)
+}
