@@ -19,6 +19,10 @@ pub(crate) enum Event {
     Arrival {
         hop: usize,
     },
+    /// A frame joins this hop's queue, after an egress latency.
+    Join {
+        hop: usize,
+    },
     Serve {
         port: usize,
     },
@@ -51,7 +55,7 @@ impl Agenda {
 
     #[inline]
     pub(crate) fn set_release(&mut self, flow: usize, time: Option<TrueTime>) {
-        let mut earliest = time.map_or(NO_EVENT, |time| key(time, self.first_hops[flow] as u32));
+        let mut earliest = time.map_or(NO_EVENT, |time| key(time, 2 * self.first_hops[flow] as u32));
         let mut node = self.releases.len() / 2 + flow;
         while node > 1 {
             self.releases[node] = earliest;
@@ -64,7 +68,11 @@ impl Agenda {
 
     #[inline]
     pub(crate) fn add_arrival(&mut self, time: TrueTime, hop: usize) {
-        self.network.push(Reverse(key(time, hop as u32)));
+        self.network.push(Reverse(key(time, 2 * hop as u32 + 1)));
+    }
+
+    pub(crate) fn add_join(&mut self, time: TrueTime, hop: usize) {
+        self.network.push(Reverse(key(time, 2 * hop as u32)));
     }
 
     #[inline]
@@ -78,14 +86,18 @@ impl Agenda {
         if release < self.first_in_network() {
             return Some((
                 time_of(release),
-                Event::Release { flow: self.flow_of_hop[release as u32 as usize] as usize },
+                Event::Release { flow: self.flow_of_hop[release as u32 as usize / 2] as usize },
             ));
         }
         let Reverse(key) = self.network.pop()?;
         let index = (key as u32 & !PORT_FLAG) as usize;
         Some((
             time_of(key),
-            if key as u32 & PORT_FLAG == 0 { Event::Arrival { hop: index } } else { Event::Serve { port: index } },
+            match (key as u32 & PORT_FLAG != 0, index % 2) {
+                (true, _) => Event::Serve { port: index },
+                (false, 0) => Event::Join { hop: index / 2 },
+                (false, _) => Event::Arrival { hop: index / 2 },
+            },
         ))
     }
 

@@ -16,8 +16,10 @@
 //! ```
 
 mod agenda;
+mod delayer;
 mod engine;
 mod port;
+mod queue;
 pub mod witness;
 
 use std::ops::ControlFlow;
@@ -33,7 +35,7 @@ use skewline_core::{Duration, Invalid, LocalTime, TrueTime};
 pub struct Options {
     /// Events at exactly this time still happen.
     pub duration: Duration,
-    /// Selects the clocks' jitter and wander.
+    /// Selects the clocks' jitter and wander, and the latencies that vary.
     pub seed: u64,
     /// The frames that each output queue holds, those waiting for their regulator included. More are dropped.
     pub buffer: usize,
@@ -59,9 +61,10 @@ impl Options {
 
 /// Sees a run as it goes, so that nothing has to be stored. A `hop` is an index into the analysis's routes.
 pub trait Observer {
-    /// Each path's frames come in order. A reception may be told up to a frame time and a link delay early.
+    /// Each path's frames come in order, unless a latency varies. A reception may be told up to a frame time and a link delay early.
     fn frame(&mut self, _event: &FrameEvent) {}
 
+    /// For the scheduler at the end of a hop, shared or not. A meter in a talker has no hop, and is not told of.
     fn decided(&mut self, _hop: usize, _arrival: LocalTime, _bits: u64, _decision: Decision) {}
 
     /// Told before the regulator's next decision, if the network has a maximum residence time.

@@ -1,11 +1,12 @@
 //! An output port: eight queues in strict priority, each in the order in which its frames become eligible.
 
-use std::cmp::Reverse;
-use std::collections::{BinaryHeap, VecDeque};
+use std::collections::VecDeque;
 
 use skewline_core::network::PRIORITIES;
 use skewline_core::transmitter::Transmitter;
 use skewline_core::{LocalTime, TrueTime};
+
+use crate::queue::Queue;
 
 /// After the end of any run.
 pub(crate) const NEVER: TrueTime = TrueTime::from_fs(i128::MAX);
@@ -28,7 +29,8 @@ impl Eligibility {
 pub(crate) struct Waiting {
     eligibility: Eligibility,
     order: u64,
-    pub(crate) hop: usize,
+    pub(crate) hop: u32,
+    pub(crate) bits: u32,
     pub(crate) released: TrueTime,
 }
 
@@ -43,12 +45,11 @@ pub(crate) struct Port {
     /// A bit for each queue that holds a frame.
     occupied: u8,
     arrivals: u64,
-    queues: [BinaryHeap<Reverse<Waiting>>; PRIORITIES],
+    queues: [Queue; PRIORITIES],
 }
 
 impl Port {
-    pub(crate) fn new(transmitter: Transmitter) -> Self {
-        let queues = Default::default();
+    pub(crate) fn new(transmitter: Transmitter, queues: [Queue; PRIORITIES]) -> Self {
         Self {
             transmitter,
             wake_at: NEVER,
@@ -69,10 +70,19 @@ impl Port {
         self.queues[class].len()
     }
 
-    pub(crate) fn push(&mut self, class: usize, eligibility: Eligibility, hop: usize, released: TrueTime) {
+    pub(crate) fn push(&mut self, class: usize, eligibility: Eligibility, hop: u32, bits: u32, released: TrueTime) {
         self.arrivals += 1;
         self.occupied |= 1 << class;
-        self.queues[class].push(Reverse(Waiting { eligibility, order: self.arrivals, hop, released }));
+        self.queues[class].push(Waiting { eligibility, order: self.arrivals, hop, bits, released });
+    }
+
+    /// Takes out a frame to drop, as long as that queue is over its capacity.
+    pub(crate) fn overflow(&mut self, class: usize) -> Option<Waiting> {
+        let frame = self.queues[class].overflow()?;
+        if self.queues[class].len() == 0 {
+            self.occupied &= !(1 << class);
+        }
+        Some(frame)
     }
 
     /// The first eligible frame of the highest queue that has one, if the link is free.
@@ -84,7 +94,7 @@ impl Port {
         if self.queues[class].len() == 1 {
             self.occupied &= !(1 << class);
         }
-        self.queues[class].pop().map(|waiting| waiting.0)
+        self.queues[class].pop()
     }
 
     pub(crate) fn first_eligible_at(&self) -> TrueTime {
@@ -96,7 +106,7 @@ impl Port {
         std::iter::from_fn(move || {
             let class = left.checked_ilog2()? as usize;
             left &= !(1 << class);
-            Some((class, self.queues[class].peek()?.0.eligibility.at))
+            Some((class, self.queues[class].first()?.eligibility.at))
         })
     }
 }

@@ -2,9 +2,9 @@
 
 mod random;
 
-use skewline_core::analysis::{Verdict, analyze};
+use skewline_core::analysis::{PathBound, Verdict, analyze};
 use skewline_core::clock::ClockSpec;
-use skewline_core::network::{Contract, Flow, Link, Method, Network, Node};
+use skewline_core::network::{Contract, Flow, Kind, Link, Meter, Method, Network, Node};
 use skewline_core::{Duration, Rational, TrueTime};
 use skewline_sim::witness::{Shown, witness};
 use skewline_sim::{Options, simulate};
@@ -44,6 +44,57 @@ fn no_frame_exceeds_its_bound() {
         "{bounded} of {paths} paths have a bound; {frames} frames checked; the nearest reached {nearest:.6} of it"
     );
     assert!(bounded * 2 > paths && nearest > 0.99);
+}
+
+#[test]
+fn behind_meters_no_frame_of_a_bounded_path_is_late_or_lost() {
+    let (mut paths, mut bounded, mut frames, mut lossy, mut nearest) = (0, 0, 0, 0, 0.0_f64);
+    for (seed, _) in networks(200) {
+        let network = random::metered_network(seed);
+        let analysis = analyze(&network).unwrap();
+        for tally in simulate(&network, &analysis, &options(seed), &mut ()).unwrap().tally.paths {
+            (paths, lossy) = (paths + 1, lossy + u64::from(tally.dropped > 0));
+            if let Some(bound) = tally.bound {
+                assert_eq!(tally.violations + tally.dropped, 0, "seed {seed}: {tally:?}");
+                (bounded, frames) = (bounded + 1, frames + tally.received);
+                nearest = nearest.max(tally.max_delay.unwrap_or_default().seconds_f64() / bound.seconds_f64());
+            }
+        }
+    }
+    println!("{bounded} of {paths} paths have a bound, and {lossy} others lost frames");
+    println!("{frames} frames checked; the nearest reached {nearest:.6} of its bound");
+    assert!(bounded * 4 > paths && lossy > 0 && nearest > 0.99);
+}
+
+#[test]
+fn behind_meters_a_witness_shows_growth_or_loss() {
+    for (seed, _) in networks(60) {
+        let network = random::metered_network(seed);
+        let analysis = analyze(&network).unwrap();
+        let Some(path) = analysis.paths.iter().position(|path| path.verdict() == Verdict::Unbounded) else { continue };
+        let Shown::Growth(growth) = witness(&network, &analysis, path).unwrap().result else { panic!("seed {seed}") };
+        let shown = growth.loss.map_or(growth.measured >= 0.9 * growth.predicted, |loss| loss.dropped_on_all_paths > 0);
+        assert!(shown, "seed {seed}: {growth:?}");
+    }
+}
+
+#[test]
+fn a_meter_for_each_flow_is_the_same_as_a_regulator() {
+    for (seed, mut network) in networks(100) {
+        network.flows.iter_mut().for_each(|flow| flow.regulators.clear());
+        let before = analyze(&network).unwrap();
+        for (index, hop) in before.routes.hops.iter().enumerate().filter(|(_, hop)| hop.group.is_some()) {
+            let mut meter = Meter::new(index.to_string(), &network.nodes[before.routes.port_of(index).to].name);
+            meter.flows.push(network.flows[hop.flow].name.clone());
+            meter.group = hop.group.filter(|_| hop.kind == Kind::Interleaved).map(|group| group.to_string());
+            network.meters.push(meter);
+        }
+        network.regulators.kind = Kind::None;
+        let after = analyze(&network).unwrap();
+        assert_eq!(before.settings, after.settings, "seed {seed}");
+        let same = |(a, b): (&PathBound, &PathBound)| a.bound() == b.bound() && a.verdict() == b.verdict();
+        assert!(before.paths.iter().zip(&after.paths).all(same), "seed {seed}");
+    }
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use skewline_core::Duration;
 use skewline_core::analysis::{Analysis, analyze};
-use skewline_core::network::{Contract, Flow, Network};
+use skewline_core::network::{Contract, Flow, HopSpec, Network};
 
 /// The network with one such flow on each of `hops`. There is none if listing them changes what is proved, as it does
 /// when they share the queue of the chosen `path`.
@@ -13,7 +13,12 @@ pub(super) fn add(network: &Network, analysis: &Analysis, path: usize, hops: &[u
         let port = analysis.routes.port_of(hop);
         let [from, to] = [port.from, port.to].map(|node| network.nodes[node].name.clone());
         let name = format!("best effort from {from} to {to}");
-        extended.flows.push(Flow::new(name, [from, to], frame, Contract::Period(Duration::SECOND)));
+        let mut flow = Flow::new(name, [&from, &to], frame, Contract::Period(Duration::SECOND));
+        if let Some(link) = &network.links[port.link].name {
+            flow.hops.push(HopSpec::new(to));
+            flow.hops[0].link = Some(link.clone());
+        }
+        extended.flows.push(flow);
     }
     let own = analyze(&extended).ok()?;
     let unchanged = own.paths[path].bound() == analysis.paths[path].bound() && own.verdict() == analysis.verdict();

@@ -5,11 +5,11 @@ use skewline_core::network::Network;
 use skewline_core::tally::FrameEvent;
 use skewline_core::{Duration, Invalid, TrueTime};
 
-use super::{Shown, Witness, crossings_per_second, rounded};
+use super::{Loss, Shown, Witness, crossings_per_second, rounded};
 use crate::{Observer, Options, simulate};
 
 /// The longest run, in link crossings.
-const BUDGET: f64 = 3e7;
+pub(super) const BUDGET: f64 = 3e7;
 const FIRST_RUN_FRAMES: f64 = 1_000.0;
 /// A measurement this close to the prediction needs no longer run.
 const CLOSE_ENOUGH: f64 = 0.02;
@@ -24,6 +24,8 @@ pub struct Growth {
     pub max_delay: Option<Duration>,
     /// When the flow first misses its deadline, if it has one.
     pub first_miss: Option<Miss>,
+    /// If a limit stops the growth by dropping frames. Both rates are then zero.
+    pub loss: Option<Loss>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -57,7 +59,7 @@ pub(super) fn measure(network: Network, analysis: &Analysis, path: usize, predic
                     Miss::Extrapolated(TrueTime::at(duration + Duration::from_seconds_f64(remaining.min(1e15))))
                 }
             });
-            let growth = Growth { predicted, measured, max_delay: tally.max_delay, first_miss };
+            let growth = Growth { predicted, measured, max_delay: tally.max_delay, first_miss, loss: None };
             return Ok(Witness { network, duration, result: Shown::Growth(growth) });
         }
         seconds = (seconds * 4.0).min(longest);

@@ -2,9 +2,11 @@
 
 mod best_effort;
 mod growth;
+mod loss;
 mod peak;
 
 pub use growth::{Growth, Miss};
+pub use loss::Loss;
 pub use peak::Peak;
 
 use skewline_core::analysis::{Analysis, Verdict, analyze};
@@ -30,14 +32,16 @@ pub enum Shown {
 /// A witness for one entry of `analysis.paths`. An `unknown` verdict has none.
 pub fn witness(network: &Network, analysis: &Analysis, path: usize) -> Result<Witness, Invalid> {
     let bound = &analysis.paths[path];
-    match (bound.bound(), analysis.counterexample(network, path), bound.trouble().and_then(|trouble| trouble.growth()))
-    {
-        (Some(bound), ..) => peak::search(network, analysis, path, bound),
-        (None, Some(counterexample), Some(predicted)) => {
+    match (bound.bound(), analysis.counterexample(network, path)) {
+        (Some(bound), _) => peak::search(network, analysis, path, bound),
+        (None, Some(counterexample)) => {
             let own = analyze(&counterexample)?;
             // The analysis checks clocks and send times against the promises, and says `unknown` if they break one.
             assert_eq!(own.paths[path].verdict(), Verdict::Unbounded, "{}", own.paths[path].reason());
-            growth::measure(counterexample, &own, path, predicted)
+            match bound.trouble().and_then(|trouble| trouble.growth()) {
+                Some(predicted) => growth::measure(counterexample, &own, path, predicted),
+                None => loss::measure(counterexample, &own, path),
+            }
         }
         _ => Err(Invalid::new(
             format!("the verdict on {} is unknown, so it has no witness", network.flows[bound.flow].name),

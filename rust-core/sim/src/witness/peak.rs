@@ -176,9 +176,9 @@ impl<'a> Search<'a> {
     fn crossing_time(&self, hop: usize) -> Duration {
         let routes = &self.analysis.routes;
         let (port, hop) = (routes.port_of(hop), &routes.hops[hop]);
-        let link = &self.network.links[port.link];
-        let bits = routes.flows[hop.flow].wire_bits - self.network.ethernet.gap;
-        let latency = if hop.children.is_empty() { Duration::ZERO } else { self.network.nodes[port.to].latency };
-        Duration::from_seconds_f64(bits as f64 / link.rate.to_f64()) + link.delay + latency
+        let bits = self.network.ethernet.preamble + hop.frame;
+        let latency = if hop.children.is_empty() { Duration::ZERO } else { port.ingress_latency.most };
+        let transmission = Duration::from_seconds_f64(bits as f64 / port.rate(&self.network).to_f64());
+        port.egress_latency.most + transmission + port.delay + latency
     }
 }

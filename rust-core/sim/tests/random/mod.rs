@@ -1,5 +1,8 @@
 //! Draws networks whose clocks and traffic keep their promises, often only just.
 
+mod meters;
+
+pub(crate) use meters::metered_network;
 use rand::prelude::*;
 use rand_chacha::ChaCha8Rng;
 use skewline_core::clock::ClockSpec;
@@ -16,16 +19,20 @@ struct Draw {
 
 /// Tolerances go far beyond real crystals', so that a short run shows what would otherwise take hours.
 pub(crate) fn network(seed: u64) -> Network {
-    let mut random = ChaCha8Rng::seed_from_u64(seed);
-    let tolerance_ppm = *[100, 1_000, 20_000].choose(&mut random).unwrap();
-    let mut draw = Draw { random, network: Network::default(), tolerance_ppm };
-    draw.policy();
-    draw.ring();
-    (0..draw.random.random_range(1..10)).for_each(|_| draw.flow());
-    draw.network
+    Draw::new(seed).network
 }
 
 impl Draw {
+    fn new(seed: u64) -> Self {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let tolerance_ppm = *[100, 1_000, 20_000].choose(&mut random).unwrap();
+        let mut draw = Draw { random, network: Network::default(), tolerance_ppm };
+        draw.policy();
+        draw.ring();
+        (0..draw.random.random_range(1..10)).for_each(|_| draw.flow());
+        draw
+    }
+
     fn one_of<T: Clone>(&mut self, choices: &[T]) -> T {
         choices.choose(&mut self.random).unwrap().clone()
     }

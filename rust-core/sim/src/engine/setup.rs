@@ -1,0 +1,134 @@
+//! Builds the engine's state from a network and its analysis.
+
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
+
+use skewline_core::analysis::Analysis;
+use skewline_core::network::{self, Bucket, ClockId, Network};
+use skewline_core::regulator::{Scheduler, SchedulerGroup};
+use skewline_core::source::Releases;
+use skewline_core::tally::Tally;
+use skewline_core::transmitter::Transmitter;
+use skewline_core::{Duration, Invalid, TrueTime};
+
+use super::{Engine, Hop, Metering, Regulator, Source};
+use crate::agenda::Agenda;
+use crate::delayer::Delayer;
+use crate::port::Port;
+use crate::queue::Queue;
+use crate::{Observer, Options};
+
+impl From<network::Metering> for Metering {
+    fn from(metering: network::Metering) -> Self {
+        Self { regulator: metering.scheduler as u32, bits: metering.charge as u32 }
+    }
+}
+
+impl<'a, O: Observer> Engine<'a, O> {
+    pub(crate) fn new(
+        network: &Network,
+        analysis: &'a Analysis,
+        options: &Options,
+        observer: &'a mut O,
+    ) -> Result<Self, Invalid> {
+        let routes = &analysis.routes;
+        let ids = routes.used_clocks();
+        let port = |port: &network::Port| {
+            let queues = std::array::from_fn(|class| Queue::new(port.capacity(network, class)));
+            Transmitter::new(port.rate(network)).map(|transmitter| Port::new(transmitter, queues))
+        };
+        let told = |bucket: &Bucket| bucket.max_residence.map(|_| Duration::ZERO);
+        let limited = routes.schedulers.iter().any(|bucket| bucket.max_residence.is_some());
+        let mut engine = Self {
+            routes,
+            observer,
+            end: TrueTime::at(options.duration),
+            buffer: options.buffer,
+            steps_told: routes.schedulers.iter().filter(|_| limited).map(told).collect(),
+            agenda: Agenda::new(routes),
+            clocks: ids.iter().map(|&id| network.start_clock(routes, id, options.seed)).collect::<Result<_, _>>()?,
+            groups: vec![SchedulerGroup::default(); routes.schedulers.iter().map(|it| it.group + 1).max().unwrap_or(0)],
+            sources: Vec::new(),
+            hops: Vec::new(),
+            regulators: Vec::new(),
+            timings: Vec::new(),
+            next_hops: Vec::new(),
+            ports: routes.ports.iter().map(port).collect::<Result<_, _>>()?,
+            delays: routes.ports.iter().map(|port| (port.delay, port.ingress_latency.most)).collect(),
+            egress: Delayer::new(options.seed),
+            ingress: Delayer::new(!options.seed),
+            tally: Tally::new(network, analysis),
+            crossings: 0,
+        };
+        let clock_index: HashMap<ClockId, usize> = ids.into_iter().zip(0..).collect();
+        engine.add_regulators(analysis, &clock_index)?;
+        engine.add_hops(network);
+        for (flow, route) in network.flows.iter().zip(&routes.flows) {
+            let clock = clock_index[&route.clock];
+            let now = engine.clocks[clock].read(TrueTime::ZERO);
+            let releases = Releases::new(&flow.sending, &route.contract, route.wire_bits, now)?;
+            let first_hops = engine.list_hops(route.hops.clone().filter(|&hop| routes.hops[hop].parent.is_none()));
+            engine.sources.push(Source { releases, clock, first_hops, metering: route.metering.map(Into::into) });
+            engine.plan_release(engine.sources.len() - 1, TrueTime::ZERO);
+        }
+        Ok(engine)
+    }
+
+    fn add_regulators(&mut self, analysis: &Analysis, clock_index: &HashMap<ClockId, usize>) -> Result<(), Invalid> {
+        let routes = self.routes;
+        let mut settings: Vec<_> = routes.schedulers.iter().map(|it| analysis.meters[it.meter?].as_ref()).collect();
+        for (hop, setting) in routes.hops.iter().zip(&analysis.settings) {
+            if let Some(metering) = hop.metering {
+                settings[metering.scheduler] = setting.as_ref();
+            }
+        }
+        for (bucket, setting) in routes.schedulers.iter().zip(settings) {
+            let limit = if bucket.policer { Some(Duration::ZERO) } else { bucket.max_residence };
+            // A meter without flows uses no clock.
+            self.regulators.push(match setting.zip(clock_index.get(&ClockId::Node(bucket.node))) {
+                Some((setting, &clock)) => Some(Regulator {
+                    scheduler: Scheduler::new(setting, limit)?,
+                    group: bucket.group as u32,
+                    clock: clock as u32,
+                    policed_burst: bucket.policer.then(|| setting.burst.try_into().unwrap_or(u32::MAX)),
+                }),
+                None => None,
+            });
+        }
+        Ok(())
+    }
+
+    fn add_hops(&mut self, network: &Network) {
+        let routes = self.routes;
+        let mut timings = BTreeMap::new();
+        for hop in &routes.hops {
+            let (port, bits) = (&routes.ports[hop.port], network.ethernet.preamble + hop.frame);
+            let timing = *timings.entry((bits, port.gap, port.rate(network))).or_insert_with(|| {
+                self.timings.push(self.ports[hop.port].transmitter.timing(bits, port.gap));
+                self.timings.len() as u32 - 1
+            });
+            let children = self.list_hops(hop.children.iter().copied());
+            self.hops.push(Hop {
+                port: hop.port as u32,
+                class: hop.class as u8,
+                path: None,
+                children,
+                timing,
+                frame: hop.frame as u32,
+                metering: hop.metering.map(Into::into),
+                delayed: port.egress_latency.most > Duration::ZERO,
+                finite: port.capacity(network, hop.class).is_some(),
+                reorders: port.ingress_latency.least < port.ingress_latency.most,
+            });
+        }
+        for (path, &end) in routes.flows.iter().flat_map(|route| &route.ends).enumerate() {
+            self.hops[end].path = Some(path as u32);
+        }
+    }
+
+    fn list_hops(&mut self, hops: impl Iterator<Item = usize>) -> Range<u32> {
+        let start = self.next_hops.len() as u32;
+        self.next_hops.extend(hops.map(|hop| hop as u32));
+        start..self.next_hops.len() as u32
+    }
+}
