@@ -15,11 +15,11 @@ fn unless<T: PartialEq + Clone>(value: &T, default: &T) -> Option<T> {
     (value != default).then(|| value.clone())
 }
 
-fn given<T: PartialEq + Clone + Default>(value: &T) -> Option<T> {
+pub(super) fn given<T: PartialEq + Clone + Default>(value: &T) -> Option<T> {
     unless(value, &T::default())
 }
 
-fn list<'a, T, U>(items: &'a [T], convert: impl Fn(&'a T) -> U) -> Option<Vec<U>> {
+pub(super) fn list<'a, T, U>(items: &'a [T], convert: impl Fn(&'a T) -> U) -> Option<Vec<U>> {
     (!items.is_empty()).then(|| items.iter().map(convert).collect())
 }
 
@@ -39,7 +39,9 @@ impl From<&Network> for schema::File {
             gptp: network.gptp.as_ref().map(gptp),
             node: list(&network.nodes, |each| node(each, &network.clocks.promise)),
             link: list(&network.links, link),
+            port: list(&network.ports, Into::into),
             flow: list(&network.flows, flow),
+            meter: list(&network.meters, Into::into),
         }
     }
 }
@@ -90,6 +92,7 @@ fn gptp(gptp: &Gptp) -> schema::Gptp {
         proportional: gains.and_then(|gains| number(gains.proportional)),
         integral: gains.and_then(|gains| number(gains.integral)),
         max_correction: gains.map(|gains| Frequency(gains.max_correction.clone())),
+        domains: unless(&gptp.domains, &1),
     }
 }
 
@@ -122,7 +125,18 @@ fn clock(spec: &ClockSpec) -> schema::Clock {
 }
 
 fn link(link: &Link) -> schema::Link {
-    schema::Link { between: link.between.clone(), rate: Rate(link.rate.clone()), delay: given(&link.delay).map(Time) }
+    schema::Link {
+        between: link.between.clone(),
+        rate: Rate(link.rate.clone()),
+        delay: given(&link.delay).map(Time),
+        name: link.name.clone(),
+        unmodelled: given(&link.unmodelled).map(|ends| ends.map(|what| what.map_or(String::new(), never_empty))),
+    }
+}
+
+/// An empty text stands for no mechanism at all.
+fn never_empty(what: String) -> String {
+    if what.is_empty() { "an unnamed mechanism".to_owned() } else { what }
 }
 
 fn flow(flow: &Flow) -> schema::Flow {
@@ -140,6 +154,10 @@ fn flow(flow: &Flow) -> schema::Flow {
         paths: (flow.paths.len() != 1).then(|| flow.paths.clone()),
         priority: given(&flow.priority),
         frame: Size(flow.frame),
+        min_frame: flow.min_frame.map(Size),
+        unpromised: flow.unpromised.clone(),
+        flooded: given(&flow.flooded),
+        hops: list(&flow.hops, Into::into),
         rate: bucket.map(|bucket| Rate(bucket.rate.clone())),
         burst: bucket.map(|bucket| Size(bucket.burst)),
         period,

@@ -2,6 +2,7 @@
 
 mod from_network;
 mod locate;
+mod meters_and_ports;
 mod schema;
 mod to_network;
 mod values;

@@ -4,7 +4,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::values::{
-    Aging, FreeRunning, Frequency, KindWord, MethodWord, Number, Preset, Rate, Size, Stepping, Temperature, Time,
+    Aging, DropsFirst, FreeRunning, Frequency, KindWord, MethodWord, Number, Preset, Rate, SignedSize, Size, Stepping,
+    Temperature, Time,
 };
 
 macro_rules! tables {
@@ -30,7 +31,9 @@ tables! {
         gptp: Option<Gptp>,
         node: Option<Vec<Node>>,
         link: Option<Vec<Link>>,
+        port: Option<Vec<Port>>,
         flow: Option<Vec<Flow>>,
+        meter: Option<Vec<Meter>>,
     }
 
     /// What every clock promises. The analysis uses this.
@@ -111,6 +114,8 @@ tables! {
         integral: Option<Number>,
         /// The bound on the PI servo's frequency correction. Default: 250ppm.
         max_correction: Option<Frequency>,
+        /// Its frames count this many times. Default: 1.
+        domains: Option<u32>,
     }
 
     struct Node {
@@ -159,6 +164,75 @@ tables! {
         rate: Rate,
         /// Default: 0s.
         delay: Option<Time>,
+        /// Tells parallel links apart.
+        name: Option<String>,
+        /// For the port at each end, a mechanism that the analysis does not model, or "" for none.
+        unmodelled: Option<[String; 2]>,
+    }
+
+    /// One direction of a link.
+    struct Port {
+        from: String,
+        to: String,
+        /// Which of several parallel links.
+        link: Option<String>,
+        rate: Option<Rate>,
+        delay: Option<Time>,
+        gap: Option<Size>,
+        /// Behind the meters of `from`, before the queue. Default: 0s.
+        egress_latency: Option<Time>,
+        /// Each frame draws its latency, down to this. Default: constant.
+        min_egress_latency: Option<Time>,
+        /// Before the meters of `to`, in place of its latency.
+        ingress_latency: Option<Time>,
+        /// Each frame draws its latency, down to this. Default: constant.
+        min_ingress_latency: Option<Time>,
+        capacities: Option<Vec<Capacity>>,
+    }
+
+    /// What an output queue holds, without the frame being sent.
+    struct Capacity {
+        queue: u8,
+        frames: Option<u64>,
+        /// From destination address to FCS.
+        size: Option<Size>,
+        /// The frame to drop: the one that would go last, or first. Default: last.
+        drops: Option<DropsFirst>,
+    }
+
+    /// One token bucket for one or several flows, in place of their regulators at that node.
+    struct Meter {
+        name: String,
+        node: String,
+        flows: Vec<String>,
+        /// It drops frames and delays none. Default: false.
+        policer: Option<bool>,
+        /// Default: set by the regulators' method.
+        rate: Option<Rate>,
+        burst: Option<Size>,
+        /// Charged on top of a frame. Default: the preamble and the gap.
+        overhead: Option<SignedSize>,
+        charges: Option<Vec<Charge>>,
+        /// Meters of a node with the same group keep their frames in order.
+        group: Option<String>,
+        max_residence: Option<Time>,
+    }
+
+    /// What a meter charges for this flow's largest frame.
+    struct Charge {
+        flow: String,
+        size: Size,
+    }
+
+    /// What differs on the hop that ends at this node.
+    struct Hop {
+        to: String,
+        /// Which of several parallel links.
+        link: Option<String>,
+        queue: Option<u8>,
+        frame: Option<Size>,
+        /// Something on this hop that the analysis does not model, as "reason; remedy".
+        unmodelled: Option<String>,
     }
 
     struct Flow {
@@ -171,6 +245,12 @@ tables! {
         priority: Option<u8>,
         /// From destination address to FCS.
         frame: Size,
+        /// Default: 64B, or `frame` if that is smaller.
+        min_frame: Option<Size>,
+        /// Why the source may send anything, as "reason; remedy".
+        unpromised: Option<String>,
+        /// Further paths, whose copies have no listener.
+        flooded: Option<Vec<Vec<String>>>,
         /// Counts preamble, frame and gap, in the source's clock.
         rate: Option<Rate>,
         /// Counts preamble, frame and gap.
@@ -187,6 +267,7 @@ tables! {
         clock: Option<Clock>,
         /// Your own regulators for this flow.
         regulators: Option<Vec<OwnRegulator>>,
+        hops: Option<Vec<Hop>>,
     }
 
     struct OwnRegulator {

@@ -10,6 +10,7 @@ use skewline_core::source::Sending;
 use skewline_core::{Duration, Invalid, LocalTime, Promise, TrueTime};
 
 use super::schema;
+use super::values::{Rate, Size};
 use crate::clock_log;
 
 /// Copies each value that the file gives over its default.
@@ -21,7 +22,7 @@ macro_rules! override_with {
     )*};
 }
 
-fn conflict(key: &str, problem: &str, remedy: &str) -> Invalid {
+pub(super) fn conflict(key: &str, problem: &str, remedy: &str) -> Invalid {
     Invalid::new(problem, remedy).within(key)
 }
 
@@ -41,6 +42,8 @@ impl schema::File {
         network.nodes = each("node", self.node, |node| node.convert(&network.clocks, folder))?;
         network.links = each("link", self.link, |link| Ok(link.convert()))?;
         network.flows = each("flow", self.flow, |flow| flow.convert(folder))?;
+        network.ports = each("port", self.port, schema::Port::convert)?;
+        network.meters = each("meter", self.meter, schema::Meter::convert)?;
         if network.flows.is_empty() {
             return Err(Invalid::new("the scenario has no flow", "add a [[flow]]; `skewline init` writes an example"));
         }
@@ -95,6 +98,7 @@ impl schema::Gptp {
         let mut gptp = network::Gptp::new(self.grandmaster);
         gptp.tree = self.tree.unwrap_or_default();
         override_with!(self => gptp; interval, pdelay_interval);
+        gptp.domains = self.domains.unwrap_or(gptp.domains);
         let tuned = self.proportional.is_some() || self.integral.is_some() || self.max_correction.is_some();
         let mut gains = PiGains::default();
         gains.proportional = self.proportional.map_or(gains.proportional, |gain| gain.0.to_f64());
@@ -154,6 +158,8 @@ impl schema::Link {
         let [a, b] = self.between;
         let mut link = network::Link::new(a, b, self.rate.0);
         override_with!(self => link; delay);
+        link.name = self.name;
+        link.unmodelled = self.unmodelled.unwrap_or_default().map(|what| Some(what).filter(|what| !what.is_empty()));
         link
     }
 }
@@ -189,6 +195,10 @@ impl schema::Flow {
             (Some(_), Some(_), _) => return Err(conflict("start", "`send` replaces `start`", "keep one")),
             (_, None, Some(_)) => return Err(conflict("repeat", "there is nothing to repeat", "give `send` times")),
         };
+        flow.min_frame = self.min_frame.map(|size| size.0);
+        flow.unpromised = self.unpromised;
+        flow.flooded = self.flooded.unwrap_or_default();
+        flow.hops = each("hops", self.hops, |hop| Ok(hop.convert()))?;
         flow.priority = self.priority.unwrap_or_default();
         flow.deadline = self.deadline.map(|time| time.0);
         flow.clock = self.clock.map(|clock| clock.convert(folder)).transpose()?;
@@ -199,10 +209,14 @@ impl schema::Flow {
 
 impl schema::OwnRegulator {
     fn convert(self) -> Result<network::OwnRegulator, Invalid> {
-        if self.rate.is_some() != self.burst.is_some() {
-            return Err(conflict("rate", "a setting needs a rate and a burst", "give both"));
-        }
-        let setting = self.rate.zip(self.burst).map(|(rate, burst)| Setting { rate: rate.0, burst: burst.0 });
+        let setting = setting(self.rate, self.burst)?;
         Ok(network::OwnRegulator::new(self.node, self.kind.map(|kind| kind.0), setting))
     }
+}
+
+pub(super) fn setting(rate: Option<Rate>, burst: Option<Size>) -> Result<Option<Setting>, Invalid> {
+    if rate.is_some() != burst.is_some() {
+        return Err(conflict("rate", "a setting needs a rate and a burst", "give both"));
+    }
+    Ok(rate.zip(burst).map(|(rate, burst)| Setting { rate: rate.0, burst: burst.0 }))
 }

@@ -96,6 +96,15 @@ string_value!(
     |bits| units::format(&(*bits).into(), Dimension::Size, None),
     { "type": "string", "examples": ["1522B"] }
 );
+string_value!(
+    SignedSize(i64),
+    |text| {
+        let (sign, size) = text.trim().strip_prefix('-').map_or((1, text), |size| (-1, size));
+        Ok(sign * i64::try_from(units::parse_bits(size)?).unwrap_or(i64::MAX))
+    },
+    |bits| format!("{}{}", if *bits < 0 { "-" } else { "" }, units::format(&bits.unsigned_abs().into(), Dimension::Size, None)),
+    { "type": "string", "examples": ["-22B"] }
+);
 quantity!(Rate, Dimension::Rate, "100Mbps");
 quantity!(Frequency, Dimension::Frequency, "100ppm");
 quantity!(Aging, Dimension::Aging, "1ppm/year");
@@ -105,6 +114,7 @@ quantity!(Number, Dimension::Number, "1.05");
 keyword!(KindWord(Kind) { "interleaved" => Kind::Interleaved, "per-flow" => Kind::PerFlow, "none" => Kind::None });
 keyword!(MethodWord(Method) { "cascade" => Method::Cascade, "adam" => Method::Adam, "none" => Method::None });
 keyword!(FreeRunning(bool) { "synchronized" => false, "free-running" => true });
+keyword!(DropsFirst(bool) { "last" => false, "first" => true });
 keyword!(Stepping(bool) { "pi" => false, "step" => true });
 keyword!(Preset(Option<Rational>) {
     "tsn" => skewline_core::Envelope::tsn().delta,

@@ -1,0 +1,111 @@
+//! Meters, ports and a flow's hops, to and from a scenario's keys.
+
+use skewline_core::Invalid;
+use skewline_core::network::{Capacity, HopSpec, Latency, Meter, PortSpec};
+
+use super::from_network::{given, list};
+use super::schema;
+use super::to_network::{conflict, setting};
+use super::values::{DropsFirst, Rate, SignedSize, Size, Time};
+
+fn latency(key: &str, least: Option<Time>, most: Option<Time>) -> Result<Option<Latency>, Invalid> {
+    match (least, most) {
+        (Some(_), None) => Err(conflict(&format!("min-{key}"), &format!("`{key}` is missing"), "give the most too")),
+        (least, most) => Ok(most.map(|most| Latency { least: least.map_or(most.0, |least| least.0), most: most.0 })),
+    }
+}
+
+fn least(latency: Latency) -> Option<Time> {
+    (latency.least != latency.most).then_some(Time(latency.least))
+}
+
+impl schema::Port {
+    pub(super) fn convert(self) -> Result<PortSpec, Invalid> {
+        let mut port = PortSpec::new(self.from, self.to);
+        port.link = self.link;
+        port.rate = self.rate.map(|rate| rate.0);
+        port.delay = self.delay.map(|time| time.0);
+        port.gap = self.gap.map(|size| size.0);
+        port.egress_latency =
+            latency("egress-latency", self.min_egress_latency, self.egress_latency)?.unwrap_or_default();
+        port.ingress_latency = latency("ingress-latency", self.min_ingress_latency, self.ingress_latency)?;
+        for stated in self.capacities.unwrap_or_default() {
+            let mut capacity = Capacity::new(stated.queue);
+            capacity.frames = stated.frames;
+            capacity.bits = stated.size.map(|size| size.0);
+            capacity.drops_first = stated.drops.is_some_and(|first| first.0);
+            port.capacities.push(capacity);
+        }
+        Ok(port)
+    }
+}
+
+impl From<&PortSpec> for schema::Port {
+    fn from(port: &PortSpec) -> Self {
+        Self {
+            from: port.from.clone(),
+            to: port.to.clone(),
+            link: port.link.clone(),
+            rate: port.rate.clone().map(Rate),
+            delay: port.delay.map(Time),
+            gap: port.gap.map(Size),
+            egress_latency: given(&port.egress_latency.most).map(Time),
+            min_egress_latency: least(port.egress_latency),
+            ingress_latency: port.ingress_latency.map(|latency| Time(latency.most)),
+            min_ingress_latency: port.ingress_latency.and_then(least),
+            capacities: list(&port.capacities, |capacity| schema::Capacity {
+                queue: capacity.queue,
+                frames: capacity.frames,
+                size: capacity.bits.map(Size),
+                drops: given(&capacity.drops_first).map(DropsFirst),
+            }),
+        }
+    }
+}
+
+impl schema::Meter {
+    pub(super) fn convert(self) -> Result<Meter, Invalid> {
+        let mut meter = Meter::new(self.name, self.node);
+        meter.flows = self.flows;
+        meter.policer = self.policer.unwrap_or_default();
+        meter.setting = setting(self.rate, self.burst)?;
+        meter.overhead = self.overhead.map(|size| size.0);
+        meter.charges = self.charges.into_iter().flatten().map(|charge| (charge.flow, charge.size.0)).collect();
+        meter.group = self.group;
+        meter.max_residence = self.max_residence.map(|time| time.0);
+        Ok(meter)
+    }
+}
+
+impl From<&Meter> for schema::Meter {
+    fn from(meter: &Meter) -> Self {
+        Self {
+            name: meter.name.clone(),
+            node: meter.node.clone(),
+            flows: meter.flows.clone(),
+            policer: given(&meter.policer),
+            rate: meter.setting.as_ref().map(|setting| Rate(setting.rate.clone())),
+            burst: meter.setting.as_ref().map(|setting| Size(setting.burst)),
+            overhead: meter.overhead.map(SignedSize),
+            charges: list(&meter.charges, |(flow, bits)| schema::Charge { flow: flow.clone(), size: Size(*bits) }),
+            group: meter.group.clone(),
+            max_residence: meter.max_residence.map(Time),
+        }
+    }
+}
+
+impl schema::Hop {
+    pub(super) fn convert(self) -> HopSpec {
+        let mut hop = HopSpec::new(self.to);
+        (hop.link, hop.queue, hop.unmodelled) = (self.link, self.queue, self.unmodelled);
+        hop.frame = self.frame.map(|size| size.0);
+        hop
+    }
+}
+
+impl From<&HopSpec> for schema::Hop {
+    fn from(hop: &HopSpec) -> Self {
+        let HopSpec { to, link, queue, frame, unmodelled, .. } = hop.clone();
+        Self { to, link, queue, frame: frame.map(Size), unmodelled }
+    }
+}
