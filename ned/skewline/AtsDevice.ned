@@ -23,7 +23,7 @@ module AtsDevice extends TsnDevice
         bridging.streamFilter.*.meter[*].typename = default("AtsMeter");
         bridging.streamFilter.*.meter[*].regulatorClock = default(this.regulatorClock);
         bridging.streamFilter.*.meter[*].packetOverheadLength = default(-1b);
-        bridging.streamFilter.*.filter[*].typename = default("EligibilityTimeFilter");
+        bridging.streamFilter.*.filter[*].typename = default("AtsFilter");
 
         hasEgressTrafficShaping = default(true);
         eth[*].macLayer.queue.queue[*].typename = default("AtsQueue");

@@ -17,6 +17,7 @@ simple BoundMonitor extends SimpleModule
         string configuratorModule = default("^.atsConfigurator"); // Path of the ~AtsConfigurator
         bool stopOnViolation = default(false); // Ends the run with an error at the first frame over its bound
         string frameLogFile = default(""); // A CSV file with a row for every release, reception and drop
+        bool alert = default(true); // Shows findings in express mode too
         @signal[delay](type=double);
         @signal[margin](type=double);
         @statistic[delay](title="true delay"; source=demux(delay); record=vector; unit=s; interpolationmode=none);

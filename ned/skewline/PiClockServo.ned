@@ -7,7 +7,7 @@ import inet.clock.contract.IClockServo;
 
 //
 // A PI servo for INET's gPTP. It steps the clock once, at the second measurement, and only
-// slews it from then on. Select it with gptp.clockServo.typename.
+// slews it from then on, unless a measurement was far off. Select it with gptp.clockServo.typename.
 //
 module PiClockServo extends ClockServoBase like IClockServo
 {
@@ -17,6 +17,7 @@ module PiClockServo extends ClockServoBase like IClockServo
         double proportionalGain = default(0.16); // The share of the offset to slew away before the next measurement
         double integralGain = default(0.016); // The share of the offset that becomes a lasting change of frequency
         double maxCorrection @unit(ppm) = default(250ppm); // The bound on the frequency correction
+        double stepThreshold @unit(s) = default(10ms); // When the offset jumps by more, the servo starts afresh
         @signal[offsetMeasured](type=simtime_t);
         @statistic[offset](title="offset from the grandmaster"; source=offsetMeasured; record=vector; unit=s; interpolationmode=none);
 }

@@ -2,6 +2,8 @@
 
 #include "application/Talker.h"
 
+#include "model/Report.h"
+
 #include <inet/common/ModuleAccess.h>
 #include <inet/common/ProtocolTag_m.h>
 #include <inet/common/ProtocolUtils.h>
@@ -42,6 +44,11 @@ bridge::SourceSpec Talker::readSpec() const
     const intval_t packetBits = par("packetLength");
     const intval_t overheadBits = par("packetOverheadLength");
     spec.wire_bits = overheadBits < 0 ? bridge::wire_bits(packetBits) : packetBits + overheadBits;
+    // A dry run has to see this flow's way soon, even if it starts late or never.
+    if (isDryRun()) {
+        spec.start = spec.repeat = NAN;
+        return spec;
+    }
     spec.start = par("startTime");
     spec.repeat = par("repeat");
     spec.listed = par("sendTimes").objectValue() != nullptr;
@@ -61,6 +68,9 @@ void Talker::handleMessage(cMessage *message)
 
 void Talker::scheduleRelease()
 {
+    constexpr int64_t dryRunFrames = 3;
+    if (isDryRun() && numSent == dryRunFrames)
+        return;
     const auto next = callRust(this, [&] { return (*core)->next_release(); });
     if (next.exists)
         scheduleClockEventAt(std::max(ClockTime::fromRaw(next.at), getClockTime()), timer);

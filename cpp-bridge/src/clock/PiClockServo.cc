@@ -14,7 +14,7 @@ void PiClockServo::initialize(int stage)
     if (stage == INITSTAGE_LOCAL) {
         core = callRust(this, [&] {
             return bridge::new_servo(par("proportionalGain"), par("integralGain"), par("maxCorrection"),
-                                     timeExponent());
+                                     par("stepThreshold"), timeExponent());
         });
         WATCH(frequencyPpm);
     }

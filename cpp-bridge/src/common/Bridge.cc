@@ -29,6 +29,16 @@ void recordScalars(cModule *module, const rust::Vec<bridge::Scalar>& scalars)
     }
 }
 
+void warn(const cModule *module, const std::string& text)
+{
+    EV_STATICCONTEXT
+    if (text.empty())
+        return;
+    EV_WARN << text << "\n";
+    if (module->par("alert"))
+        getEnvir()->alert(("Warning: " + text).c_str());
+}
+
 bridge::PromiseSpec readPromise(const cModule *module)
 {
     return {module->par("tolerance"), module->par("wander"), module->par("servo"), module->par("jitter"),

@@ -29,6 +29,9 @@ inline int timeExponent()
 
 void recordScalars(omnetpp::cModule *module, const rust::Vec<bridge::Scalar>& scalars);
 
+// Logs `text`, unless it is empty. Express mode hides the log, so the module's alert parameter shows it there too.
+void warn(const omnetpp::cModule *module, const std::string& text);
+
 // Reads the parameters of a ClockPromiseBase.
 bridge::PromiseSpec readPromise(const omnetpp::cModule *module);
 

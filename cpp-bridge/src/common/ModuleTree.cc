@@ -26,9 +26,9 @@ std::vector<cModule *> networkNodes()
     return nodes;
 }
 
-std::string shortPath(const cModule *module)
+std::string shortPath(const cComponent *component)
 {
-    const std::string path = module->getFullPath();
+    const std::string path = component->getFullPath();
     return path.substr(path.find('.') + 1);
 }
 
@@ -57,6 +57,14 @@ std::vector<cModule *> applicationsOf(const cModule *node)
         if ((*child)->isName("app"))
             applications.push_back(*child);
     return applications;
+}
+
+cModule *applicationAround(cModule *module)
+{
+    for (; module != nullptr; module = module->getParentModule())
+        if (module->isName("app") && inet::isNetworkNode(module->getParentModule()))
+            return module;
+    return nullptr;
 }
 
 bool wantsFreeRunningClock(const cModule *module)

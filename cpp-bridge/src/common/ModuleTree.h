@@ -14,8 +14,8 @@ std::vector<omnetpp::cModule *> descendantsOf(const omnetpp::cModule *root);
 
 std::vector<omnetpp::cModule *> networkNodes();
 
-// A module's path without the network's name.
-std::string shortPath(const omnetpp::cModule *module);
+// A module's or a channel's path without the network's name.
+std::string shortPath(const omnetpp::cComponent *component);
 
 // The module that `user`'s clockModule parameter names, if it has one and that is set.
 omnetpp::cModule *clockOf(const omnetpp::cModule *user);
@@ -27,6 +27,9 @@ omnetpp::cModule *freeRunningClockOf(omnetpp::cModule *clock);
 omnetpp::cModule *packetSourceOf(omnetpp::cModule *application);
 
 std::vector<omnetpp::cModule *> applicationsOf(const omnetpp::cModule *node);
+
+// The application that `module` is, or is a part of, if there is one.
+omnetpp::cModule *applicationAround(omnetpp::cModule *module);
 
 // Reads a module's regulatorClock parameter.
 bool wantsFreeRunningClock(const omnetpp::cModule *module);

@@ -3,10 +3,8 @@
 #include "model/AtsConfigurator.h"
 
 #include "common/ModuleTree.h"
-#include "model/NetworkReader.h"
-
-#include <inet/clock/servo/StepClockServo.h>
-#include <inet/common/ModuleAccess.h>
+#include "model/Report.h"
+#include "shaper/AtsMeter.h"
 
 using namespace inet;
 
@@ -14,17 +12,19 @@ namespace skewline {
 
 Define_Module(AtsConfigurator);
 
-static bool followsSteppingServo(const NetworkReader::MeterUse& use)
+AtsConfigurator *AtsConfigurator::find()
 {
-    cModule *servo = getContainingNode(use.meter)->findModuleByPath(".gptp.clockServo");
-    return dynamic_cast<StepClockServo *>(servo) != nullptr && clockOf(servo) == use.meter->getClockModule();
+    for (cModule *module : descendantsOf(omnetpp::getSimulation()->getSystemModule()))
+        if (auto *configurator = dynamic_cast<AtsConfigurator *>(module))
+            return configurator;
+    return nullptr;
 }
 
-// The forwarding tables are full by the last stage, and no frame has moved yet.
+// By the last stage, the model's own mistakes have been reported, and no frame has reached a meter.
 void AtsConfigurator::initialize(int stage)
 {
     SimpleModule::initialize(stage);
-    if (stage == INITSTAGE_LAST) {
+    if (stage == INITSTAGE_LAST && !isDryRun()) {
         getPlan();
         WATCH(warnings);
     }
@@ -38,48 +38,27 @@ const bridge::Plan& AtsConfigurator::getPlan()
     return **plan;
 }
 
-const std::vector<FlowEntry>& AtsConfigurator::getFlows()
-{
-    getPlan();
-    return flows;
-}
-
 void AtsConfigurator::analyze()
 {
-    const bool checkOnly = par("checkOnly");
-    const NetworkReader reader(asArray(par("configuration").getValue()), checkOnly);
-    bridge::NetworkSpec spec{};
-    spec.promise = readPromise(this);
-    spec.method = checkOnly ? "none" : par("method").stringValue();
-    spec.margin = par("margin");
-    spec.rate_step = par("rateStep");
-    spec.burst_step = par("burstStep");
-    spec.gap = par("interframeGap");
-    spec.padded = par("hasPadding");
-    spec.best_effort_frame = par("bestEffortFrame");
-    reader.describe(spec);
-    flows = reader.getFlows();
-    plan = callRust(this, [&] { return bridge::new_plan(spec); });
-
-    const auto& meters = reader.getMeters();
-    if (!checkOnly)
-        for (const auto& use : meters)
-            use.meter->configure(callRust(this, [&] { return (*plan)->setting(use.flow, use.node); }));
-    warn(std::string(callRust(this, [&] { return (*plan)->warnings(); })));
-    if (std::any_of(meters.begin(), meters.end(), followsSteppingServo))
-        warn("A stepping servo sets the regulators' clocks. Each step counts towards eta, and a backward step voids "
-             "the bounds; use PiClockServo, or free-running regulator clocks");
+    const cConfigurationEx *config = getEnvir()->getConfigEx();
+    bridge::RunSpec run{{}, config->getActiveConfigName(), config->getActiveRunNumber()};
+    for (int index = 1; index < getEnvir()->getArgCount(); index++)
+        run.arguments.push_back(getEnvir()->getArgVector()[index]);
+    plan = callRust(this, [&] { return bridge::new_plan(run); });
+    setMeters();
+    warnings = std::string(callRust(this, [&] { return (*plan)->warnings(); }));
+    warn(this, warnings);
 }
 
-// The log is hidden in express mode, and an alert is not.
-void AtsConfigurator::warn(std::string text)
+void AtsConfigurator::setMeters()
 {
-    if (text.empty())
-        return;
-    warnings += text + "\n";
-    EV_WARN << text << "\n";
-    if (par("alert"))
-        getEnvir()->alert(("Warning: " + std::move(text)).c_str());
+    for (const auto& setting : callRust(this, [&] { return (*plan)->settings(); }))
+        check_and_cast<AtsMeter *>(getSystemModule()->getModuleByPath(("." + std::string(setting.meter)).c_str()))
+            ->configure(setting);
+    if (!par("checkOnly"))
+        for (cModule *module : descendantsOf(getSystemModule()))
+            if (auto *meter = dynamic_cast<AtsMeter *>(module))
+                meter->passFramesIfUnset();
 }
 
 void AtsConfigurator::finish()

@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "model/FlowEntry.h"
+#include "common/Bridge.h"
 
 #include <inet/common/SimpleModule.h>
 
@@ -13,9 +13,11 @@ namespace skewline {
 class AtsConfigurator : public inet::SimpleModule
 {
   public:
-    // These two may be called in the last stage of initialization, or later.
+    // The network's configurator, if it has one.
+    static AtsConfigurator *find();
+
+    // Call it in the last stage of initialization, or later.
     const bridge::Plan& getPlan();
-    const std::vector<FlowEntry>& getFlows();
 
   protected:
     int numInitStages() const override { return inet::NUM_INIT_STAGES; }
@@ -24,10 +26,9 @@ class AtsConfigurator : public inet::SimpleModule
 
   private:
     void analyze();
-    void warn(std::string text);
+    void setMeters();
 
     std::optional<rust::Box<bridge::Plan>> plan;
-    std::vector<FlowEntry> flows;
     std::string warnings;
 };
 

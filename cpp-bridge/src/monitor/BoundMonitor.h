@@ -2,12 +2,11 @@
 
 #pragma once
 
-#include "common/Bridge.h"
+#include "monitor/FrameWatcher.h"
 
 #include <inet/common/SimpleModule.h>
-#include <inet/common/packet/Packet.h>
 
-#include <map>
+#include <memory>
 #include <optional>
 
 namespace skewline {
@@ -17,8 +16,6 @@ class BoundMonitor : public inet::SimpleModule, public omnetpp::cListener
   public:
     using cListener::finish;
     using cListener::receiveSignal;
-    void receiveSignal(omnetpp::cComponent *source, omnetpp::simsignal_t signal, omnetpp::cObject *object,
-                       omnetpp::cObject *details) override;
     void receiveSignal(omnetpp::cComponent *source, omnetpp::simsignal_t signal, const char *brokenPromise,
                        omnetpp::cObject *details) override;
 
@@ -28,12 +25,13 @@ class BoundMonitor : public inet::SimpleModule, public omnetpp::cListener
     void finish() override;
 
   private:
-    void noteRelease(const omnetpp::cModule *sender, inet::Packet *packet);
-    void noteReception(const omnetpp::cModule *receiver, const inet::Packet *frame);
-    void noteDrop(const omnetpp::cModule *dropper, const inet::Packet *packet);
+    void see(const bridge::Sighting& sighting, const char *note);
+    void tellFindings();
 
+    std::unique_ptr<FrameWatcher> watcher;
+    // Sources may send while the network is still being initialized.
+    std::vector<std::pair<bridge::Sighting, std::string>> earlySightings;
     std::optional<rust::Box<bridge::Monitor>> core;
-    std::map<const omnetpp::cModule *, size_t> flowOfApplication;
     std::vector<omnetpp::cNamedObject> flowNames;
     int64_t numViolations = 0;
 };

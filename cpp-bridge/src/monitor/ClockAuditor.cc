@@ -3,6 +3,7 @@
 #include "monitor/ClockAuditor.h"
 
 #include "common/ModuleTree.h"
+#include "model/Report.h"
 
 #include <inet/clock/base/ClockBase.h>
 
@@ -15,7 +16,7 @@ Define_Module(ClockAuditor);
 void ClockAuditor::initialize(int stage)
 {
     SimpleModule::initialize(stage);
-    if (stage != INITSTAGE_LAST)
+    if (stage != INITSTAGE_LAST || isDryRun())
         return;
     if (par("sampleInterval").doubleValue() <= 0)
         throw cRuntimeError("The sampleInterval must be positive");
@@ -24,9 +25,10 @@ void ClockAuditor::initialize(int stage)
         // A clock inside another is only a part of it.
         if (dynamic_cast<IClock *>(module) == nullptr || dynamic_cast<IClock *>(module->getParentModule()) != nullptr)
             continue;
-        clocks.push_back(wantsFreeRunningClock(this) ? freeRunningClockOf(module) : module);
-        clocks.back()->subscribe(ClockBase::timeChangedSignal, this);
-        names.push_back(shortPath(clocks.back()));
+        cModule *clock = wantsFreeRunningClock(this) ? freeRunningClockOf(module) : module;
+        clock->subscribe(ClockBase::timeChangedSignal, this);
+        clockIds.push_back(clock->getId());
+        names.push_back(shortPath(clock));
     }
     const cModule *promise = getModuleByPath(par("promiseModule"));
     core = callRust(this, [&] { return bridge::new_auditor(readPromise(promise), names, timeExponent()); });
@@ -53,19 +55,20 @@ void ClockAuditor::receiveSignal(cComponent * /*source*/, simsignal_t /*signal*/
 
 void ClockAuditor::sample()
 {
-    std::vector<int64_t> readings;
-    readings.reserve(clocks.size());
-    for (cModule *clock : clocks)
-        readings.push_back(check_and_cast<IClock *>(clock)->getClockTime().raw());
+    std::vector<bridge::ClockReading> readings;
+    readings.reserve(clockIds.size());
+    for (const int id : clockIds) {
+        // A script may have deleted the clock's node.
+        const auto *clock = dynamic_cast<IClock *>(getSimulation()->getModule(id));
+        readings.push_back({clock != nullptr, clock != nullptr ? clock->getClockTime().raw() : 0});
+    }
     const auto breach = callRust(this, [&] {
         return (*core)->sample(simTime().raw(), {readings.data(), readings.size()});
     });
     if (breach.empty())
         return;
     brokenPromise = std::string(breach);
-    EV_WARN << "A clock broke its promise: " << brokenPromise << "\n";
-    if (par("alert"))
-        getEnvir()->alert(("Warning: a clock broke its promise: " + brokenPromise).c_str());
+    warn(this, "a clock broke its promise: " + brokenPromise);
     emit(registerSignal("promiseBroken"), brokenPromise.c_str());
 }
 

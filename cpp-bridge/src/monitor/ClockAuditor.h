@@ -31,7 +31,7 @@ class ClockAuditor : public inet::SimpleModule, public omnetpp::cListener
     void sample();
 
     std::optional<rust::Box<bridge::Auditor>> core;
-    std::vector<omnetpp::cModule *> clocks;
+    std::vector<int> clockIds;
     omnetpp::cMessage *timer = nullptr;
     bool started = false;
     std::string brokenPromise;

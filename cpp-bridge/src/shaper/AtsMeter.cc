@@ -3,6 +3,7 @@
 #include "shaper/AtsMeter.h"
 
 #include "common/ModuleTree.h"
+#include "model/Report.h"
 #include "shaper/AtsQueue.h"
 #include "shaper/SetupCheck.h"
 
@@ -43,6 +44,7 @@ void AtsMeter::initialize(int stage)
     node = containingNode != nullptr ? containingNode : getParentModule();
     interleaved = par("kind").stdstringValue() == "interleaved";
     overheadBits = par("packetOverheadLength");
+    mayBeUnset = isDryRun();
     findClock();
     joinNetwork();
     if (!std::isnan(par("committedInformationRate").doubleValue()))
@@ -79,7 +81,7 @@ void AtsMeter::joinNetwork()
             if (auto *queue = dynamic_cast<queueing::PacketQueue *>(module))
                 if (dynamic_cast<AtsQueue *>(queue) == nullptr && eligibilityGateOf(queue) != nullptr)
                     entry->second.push_back(std::make_unique<EligibilityStamper>(queue));
-    if (const char *path = par("traceFile"); !opp_isempty(path))
+    if (const char *path = par("traceFile"); !opp_isempty(path) && !isDryRun())
         callRust(this, [&] { shared->regulators->trace_to(prepareOutputFile(path)); });
 }
 
@@ -118,10 +120,11 @@ bridge::GroupKey AtsMeter::groupOf(const Packet *packet) const
 
 void AtsMeter::meterPacket(Packet *packet)
 {
-    if (!scheduler)
-        throw cRuntimeError(
-            "Set committedInformationRate and committedBurstSize, or list the flow in an AtsConfigurator");
     const clocktime_t now = clock != nullptr ? clock->getClockTime() : ClockTime::from(simTime());
+    if (!scheduler && !mayBeUnset)
+        throw cRuntimeError("Set committedInformationRate and committedBurstSize, or let an AtsConfigurator set them");
+    if (!scheduler)
+        return packet->addTagIfAbsent<EligibilityTimeTag>()->setEligibilityTime(now);
     emitTokens(now);
     const auto admission = callRust(this, [&] {
         return shared->regulators->admit(*scheduler, groupOf(packet), now.raw(),

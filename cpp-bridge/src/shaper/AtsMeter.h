@@ -18,8 +18,9 @@ class AtsMeter : public inet::queueing::PacketMeterBase, public omnetpp::cListen
     // Replaces the parameters' setting with one that counts whole frames on the wire.
     void configure(const bridge::MeterSetting& setting);
 
-    int64_t chargedBits(int64_t packetBits) const;
-    bool isInterleaved() const { return interleaved; }
+    // Without this, a frame that reaches a meter without a setting is an error.
+    void passFramesIfUnset() { mayBeUnset = true; }
+
     omnetpp::cModule *getClockModule() const { return clockModule; }
 
     using cListener::finish;
@@ -38,6 +39,7 @@ class AtsMeter : public inet::queueing::PacketMeterBase, public omnetpp::cListen
     void findClock();
     void joinNetwork();
     void addScheduler(double rate, int64_t burst);
+    int64_t chargedBits(int64_t packetBits) const;
     bridge::GroupKey groupOf(const inet::Packet *packet) const;
     void emitTokens(inet::clocktime_t now);
 
@@ -47,6 +49,7 @@ class AtsMeter : public inet::queueing::PacketMeterBase, public omnetpp::cListen
     omnetpp::cModule *clockModule = nullptr;
     inet::IClock *clock = nullptr;
     bool interleaved = false;
+    bool mayBeUnset = false;
     int64_t overheadBits = 0;
     // The clock's last report, in true time and in its own. A step is two reports at one true time.
     omnetpp::simtime_t reportedAt = -1;

@@ -24,7 +24,7 @@ static clocktime_t longAgo()
     return ClockTime::fromRaw(INT64_MIN / 4);
 }
 
-static bool isGptp(const Packet *packet)
+bool isGptp(const Packet *packet)
 {
     constexpr uint64_t gptpAddress = 0x0180C200000E;
     const auto& address = packet->findTag<MacAddressReq>();

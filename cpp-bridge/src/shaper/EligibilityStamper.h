@@ -10,6 +10,9 @@ namespace skewline {
 // The EligibilityTimeGate behind a queue, if it has one.
 omnetpp::cModule *eligibilityGateOf(omnetpp::cModule *queue);
 
+// Whether a packet on its way out is one of gPTP's.
+bool isGptp(const inet::Packet *packet);
+
 // INET's eligibility queues and gates refuse a frame that no meter has seen. This gives such frames a time.
 class EligibilityStamper : public omnetpp::cListener
 {

@@ -3,6 +3,7 @@
 mod commands;
 mod console;
 mod import;
+mod input;
 mod report;
 mod run;
 mod sweep;
@@ -38,9 +39,9 @@ enum Command {
     Replay(replay::Arguments),
     /// Simulate many seeds or parameter values, in parallel
     Sweep(sweep::Arguments),
-    /// Write a scenario as an INET simulation, or its regulator settings as CSV
+    /// Write a scenario as an INET simulation, regulator settings as CSV, or the ini lines that cure a model
     Export(export::Arguments),
-    /// Turn a WOPANet file or a Thales stream list into a scenario
+    /// Turn an INET model, a WOPANet file or a Thales stream list into a scenario
     Import(commands::import::Arguments),
     /// Report whether OMNeT++, INET and the plugin are found
     Doctor(doctor::Arguments),

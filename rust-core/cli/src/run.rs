@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use skewline_core::analysis::Analysis;
 use skewline_core::network::Network;
 use skewline_core::regulator::Decision;
@@ -12,6 +12,7 @@ use skewline_core::{Duration, LocalTime, TrueTime};
 use skewline_formats::FileError;
 use skewline_formats::frame_log::FrameLog;
 use skewline_formats::trace::{Entry, TraceWriter};
+use skewline_inet::{Model, Monitored, Reading};
 use skewline_sim::{Observer, Options};
 
 use crate::console::{self, Progress};
@@ -33,17 +34,17 @@ impl Engine {
 
 #[derive(Clone, Debug, clap::Args)]
 pub(crate) struct Limits {
-    /// The network time to simulate
-    #[arg(long = "for", value_name = "TIME", default_value = "1s", allow_hyphen_values = true)]
-    pub(crate) duration: Duration,
+    /// The network time to simulate [default: a model's sim-time-limit, or 1s]
+    #[arg(long = "for", value_name = "TIME", allow_hyphen_values = true)]
+    pub(crate) duration: Option<Duration>,
     /// The frames that each output queue holds; more are dropped
     #[arg(long, value_name = "FRAMES", default_value_t = Options::DEFAULT_BUFFER)]
     pub(crate) buffer: usize,
 }
 
 impl Limits {
-    pub(crate) fn options(&self, seed: u64) -> Result<Options> {
-        let mut options = Options::new(self.duration);
+    pub(crate) fn options(&self, seed: u64, time_limit: Option<Duration>) -> Result<Options> {
+        let mut options = Options::new(self.duration.or(time_limit).unwrap_or(Duration::SECOND));
         (options.seed, options.buffer) = (seed, self.buffer);
         options.validate()?;
         Ok(options)
@@ -66,6 +67,8 @@ pub(crate) struct Outcome {
     pub(crate) simulated: Duration,
     pub(crate) partial: bool,
     pub(crate) peaks: Peaks,
+    /// Why the bounds do not apply to this run of a model.
+    pub(crate) void: Option<String>,
 }
 
 pub(crate) fn simulate(
@@ -75,26 +78,38 @@ pub(crate) fn simulate(
     options: &Options,
     wishes: Wishes<'_>,
 ) -> Result<Outcome> {
-    let mut recorder = Recorder {
-        duration: options.duration,
-        peaks: Peaks::new(analysis.paths.len(), options.duration, wishes.slices),
-        frames: wishes.frames.map(|path| FrameLog::create(path, network, analysis)).transpose()?,
-        trace: None,
-        progress: wishes.progress,
-        failure: None,
-    };
+    let (trace, mut recorder) = (wishes.trace, Recorder::new(network, analysis, options, wishes)?);
     let (tally, simulated) = match engine {
         Engine::Builtin => {
-            recorder.trace = wishes.trace.map(|path| Trace::create(path, network, analysis)).transpose()?;
+            recorder.trace = trace.map(|path| Trace::create(path, network, analysis)).transpose()?;
             let run = skewline_sim::simulate(network, analysis, options, &mut recorder)?;
             (run.tally, run.simulated)
         }
-        Engine::Inet => skewline_inet::simulate(network, analysis, options, wishes.trace, &mut recorder)?,
+        Engine::Inet => skewline_inet::simulate(network, analysis, options, trace, &mut recorder)?,
     };
-    recorder.failure.map_or(Ok(()), Err)?;
-    recorder.frames.map_or(Ok(()), FrameLog::finish)?;
-    recorder.trace.map_or(Ok(()), |trace| trace.writer.finish())?;
-    Ok(Outcome { engine, tally, simulated, partial: simulated < options.duration, peaks: recorder.peaks })
+    Ok(Outcome {
+        engine,
+        tally,
+        simulated,
+        partial: simulated < options.duration,
+        peaks: recorder.finish()?,
+        void: None,
+    })
+}
+
+/// Runs the user's own `model` in INET.
+pub(crate) fn monitor(model: &Model, reading: &Reading, options: &Options, wishes: Wishes<'_>) -> Result<Outcome> {
+    ensure!(wishes.trace.is_none(), "a model is traced by the traceFile of its AtsMeters; leave out --trace");
+    ensure!(options.seed == 0, "a model's seeds follow from its run; use -r in place of --seed");
+    ensure!(
+        options.buffer == Options::DEFAULT_BUFFER,
+        "a model's queues have their own packetCapacity; leave out --buffer"
+    );
+    let mut recorder = Recorder::new(&reading.network, &reading.analysis, options, wishes)?;
+    let model = Model { time_limit: Some(options.duration), ..model.clone() };
+    let Monitored { tally, simulated, interrupted, void, notes } = model.simulate(reading, &mut recorder)?;
+    notes.iter().for_each(console::note);
+    Ok(Outcome { engine: Engine::Inet, tally, simulated, partial: interrupted, peaks: recorder.finish()?, void })
 }
 
 /// Each path's largest delay in each slice of time. Its size does not depend on the length of the run.
@@ -156,6 +171,24 @@ struct Recorder {
 }
 
 impl Recorder {
+    fn new(network: &Network, analysis: &Analysis, options: &Options, wishes: Wishes<'_>) -> Result<Self> {
+        Ok(Self {
+            duration: options.duration,
+            peaks: Peaks::new(analysis.paths.len(), options.duration, wishes.slices),
+            frames: wishes.frames.map(|path| FrameLog::create(path, network, analysis)).transpose()?,
+            trace: None,
+            progress: wishes.progress,
+            failure: None,
+        })
+    }
+
+    fn finish(self) -> Result<Peaks> {
+        self.failure.map_or(Ok(()), Err)?;
+        self.frames.map_or(Ok(()), FrameLog::finish)?;
+        self.trace.map_or(Ok(()), |trace| trace.writer.finish())?;
+        Ok(self.peaks)
+    }
+
     fn trace(&mut self, hop: usize, entry: impl FnOnce(usize, usize) -> Entry) {
         if let Some(Trace { writer, regulators }) = &mut self.trace
             && let Err(failure) = writer.record(&entry(regulators[hop].0, regulators[hop].1))

@@ -49,6 +49,7 @@ pub struct Servo {
     last: Option<(LocalTime, Duration)>,
     /// The frequency correction that holds the offset steady, once it is known.
     steady: Option<f64>,
+    step_threshold: Option<Duration>,
 }
 
 impl Servo {
@@ -60,11 +61,22 @@ impl Servo {
             let bounded = max_correction.is_positive() && *max_correction <= Rational::new(1, 10);
             require(bounded, "max-correction", "the bound is out of range", "give more than 0ppm, up to 100000ppm")?;
         }
-        Ok(Self { spec, last: None, steady: None })
+        Ok(Self { spec, last: None, steady: None, step_threshold: None })
+    }
+
+    /// A PI servo starts afresh, and so steps again, when its offset jumps by more than `threshold`, as linuxptp's
+    /// does. Without this, one bad measurement at lock takes the servo over an hour to slew away for each second.
+    #[must_use]
+    pub fn with_step_threshold(self, threshold: Duration) -> Self {
+        Self { step_threshold: Some(threshold), ..self }
     }
 
     /// Takes the clock's `offset` from the grandmaster, measured when its free-running `oscillator` showed this.
     pub fn sample(&mut self, oscillator: LocalTime, offset: Duration) -> Correction {
+        let jump = self.last.map(|(_, left)| (offset - left).abs());
+        if self.step_threshold.zip(jump).is_some_and(|(threshold, jump)| jump > threshold) {
+            (self.last, self.steady) = (None, None);
+        }
         let correction = match self.last.filter(|&(last, _)| oscillator > last) {
             Some((last, left)) => self.follow(offset, offset - left, (oscillator - last).seconds_f64()),
             None => Correction {

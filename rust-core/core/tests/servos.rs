@@ -56,3 +56,19 @@ fn waiting_frames_keep_their_order_across_a_step_either_way() {
         assert_eq!(released, expected.map(at));
     }
 }
+
+#[test]
+fn with_a_step_threshold_the_pi_servo_locks_again_after_bad_measurements() {
+    for bad_measurements in 1..5 {
+        let mut servo = Servo::new(ServoSpec::Pi(PiGains::default())).unwrap().with_step_threshold(time("10ms"));
+        let (mut offset, mut frequency) = (0.0, 0.0);
+        for round in 0..10 {
+            let error = if round < bad_measurements { time("1s") } else { Duration::ZERO };
+            let measured = Duration::from_seconds_f64(offset) + error;
+            let correction = servo.sample(LocalTime::at(time("125ms") * round), measured);
+            frequency = correction.frequency;
+            offset += correction.step.seconds_f64() + (50e-6 + frequency) * 0.125;
+        }
+        assert!(offset.abs() < 1e-12 && (frequency + 50e-6).abs() < 1e-11, "{bad_measurements}: {offset}");
+    }
+}

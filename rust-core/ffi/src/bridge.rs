@@ -78,7 +78,13 @@ pub(crate) mod ffi {
 
     extern "Rust" {
         type Servo;
-        fn new_servo(proportional: f64, integral: f64, max_ppm: f64, time_exponent: i32) -> Result<Box<Servo>>;
+        fn new_servo(
+            proportional: f64,
+            integral: f64,
+            max_ppm: f64,
+            step_threshold: f64,
+            time_exponent: i32,
+        ) -> Result<Box<Servo>>;
         fn sample(self: &mut Servo, oscillator: i64, offset: i64) -> Result<Adjustment>;
     }
 
@@ -120,66 +126,15 @@ pub(crate) mod ffi {
         sync: f64,
     }
 
-    struct NodeSpec {
-        name: String,
-        latency: f64,
-        drift_ppm: f64,
-        classes: [u8; 8],
-    }
-
-    struct LinkSpec {
-        between: [String; 2],
-        rate: f64,
-        delay: f64,
-        /// For the port at each end; empty if all of it is modelled.
-        unmodelled: [String; 2],
-    }
-
-    struct PathSpec {
-        nodes: Vec<String>,
-    }
-
-    struct MeterSpec {
-        node: String,
-        interleaved: bool,
-        /// NaN for a meter that the plan is to set.
-        rate: f64,
-        burst: i64,
-        /// What the meter charges for one of the flow's packets.
-        charged_bits: i64,
-    }
-
-    struct FlowSpec {
-        name: String,
-        paths: Vec<PathSpec>,
-        priority: i64,
-        payload: i64,
-        contract: ContractSpec,
-        deadline: f64,
-        /// NaN unless the source has a clock of its own.
-        own_drift_ppm: f64,
-        meters: Vec<MeterSpec>,
-    }
-
-    struct NetworkSpec {
-        promise: PromiseSpec,
-        method: String,
-        margin: f64,
-        rate_step: f64,
-        burst_step: i64,
-        gap: i64,
-        padded: bool,
-        best_effort_frame: i64,
-        /// NaN without gPTP.
-        sync_interval: f64,
-        pdelay_interval: f64,
-        free_running: bool,
-        nodes: Vec<NodeSpec>,
-        links: Vec<LinkSpec>,
-        flows: Vec<FlowSpec>,
+    /// How this simulation was started.
+    struct RunSpec {
+        arguments: Vec<String>,
+        config: String,
+        run: i32,
     }
 
     struct MeterSetting {
+        meter: String,
         rate: f64,
         burst: i64,
     }
@@ -192,39 +147,77 @@ pub(crate) mod ffi {
 
     extern "Rust" {
         type Plan;
-        fn new_plan(spec: &NetworkSpec) -> Result<Box<Plan>>;
-        fn setting(self: &Plan, flow: usize, node: &str) -> Result<MeterSetting>;
-        /// A line for each flow that has no bound, or a bound above its deadline.
+        /// Reads the model in a dry run of its own.
+        fn new_plan(run: &RunSpec) -> Result<Box<Plan>>;
+        /// For the meters that the configurator is to set.
+        fn settings(self: &Plan) -> Result<Vec<MeterSetting>>;
+        fn flow_names(self: &Plan) -> Vec<String>;
+        /// A line for each note on the model, and for each flow that has no bound or a bound above its deadline.
         fn warnings(self: &Plan) -> Result<String>;
         fn scalars(self: &Plan) -> Result<Vec<Scalar>>;
     }
 
-    struct Reception {
-        /// Whether this node is one of the flow's listeners.
-        counted: bool,
+    /// As `skewline_inet::sighting::Kind`.
+    enum SightingKind {
+        Named,
+        Released,
+        Passed,
+        Metered,
+        Queued,
+        GptpQueued,
+        Sent,
+        Arrived,
+        Dropped,
+        Changed,
+        Stepped,
+        Synchronized,
+    }
+
+    struct Sighting {
+        kind: SightingKind,
+        module: i32,
+        time: i64,
+        packet: i64,
+        origin: i64,
+        bits: i64,
+        details: [i64; 3],
+    }
+
+    #[derive(Default)]
+    struct News {
+        has_findings: bool,
+        /// A listener has received a frame, which the other fields describe.
+        received: bool,
+        flow: usize,
         delay: f64,
         /// The bound less the delay. NaN without a bound.
         margin: f64,
-        /// Empty unless the frame is over a bound that holds.
-        violation: String,
+    }
+
+    struct Finding {
+        text: String,
+        is_violation: bool,
     }
 
     extern "Rust" {
         type Monitor;
-        fn new_monitor(plan: &Plan, frame_log: &str, time_exponent: i32) -> Result<Box<Monitor>>;
-        fn released(self: &mut Monitor, flow: usize, now: i64) -> Result<()>;
-        fn received(self: &mut Monitor, flow: usize, node: &str, times: [i64; 2], bits: u64) -> Result<Reception>;
-        /// The listeners behind `node` lose the frame; only those behind `next` too, unless that is empty.
-        fn dropped(self: &mut Monitor, flow: usize, node: &str, next: &str, released: i64) -> Result<()>;
+        fn new_monitor(plan: &Plan, frame_log: &str) -> Result<Box<Monitor>>;
+        fn see(self: &mut Monitor, sighting: &Sighting, note: &str) -> Result<News>;
         fn void_bounds(self: &mut Monitor, reason: &str) -> Result<()>;
-        fn finish(self: &mut Monitor) -> Result<Vec<Scalar>>;
+        fn take_findings(self: &mut Monitor) -> Result<Vec<Finding>>;
+        fn finish(self: &mut Monitor, now: i64) -> Result<Vec<Scalar>>;
+    }
+
+    struct ClockReading {
+        exists: bool,
+        time: i64,
     }
 
     extern "Rust" {
         type Auditor;
         fn new_auditor(promise: &PromiseSpec, names: Vec<String>, time_exponent: i32) -> Result<Box<Auditor>>;
         /// Returns the first broken promise once, and else an empty string.
-        fn sample(self: &mut Auditor, now: i64, readings: &[i64]) -> Result<String>;
+        fn sample(self: &mut Auditor, now: i64, readings: &[ClockReading]) -> Result<String>;
         fn scalars(self: &Auditor) -> Result<Vec<Scalar>>;
     }
 }

@@ -1,10 +1,19 @@
 //! Skewline's INET driver. It serves the command line and the plugin, and changes with them.
 
-mod engine;
 mod export;
+mod facts;
 pub mod layout;
+mod model;
+pub mod monitor;
+mod ned_path;
 mod plugin;
+mod process;
+mod read;
+mod retrofit;
+pub mod sighting;
 
-pub use engine::simulate;
-pub use export::export;
+pub use export::{export, simulate};
+pub use model::{Model, Monitored, read_own_model};
 pub use plugin::{Plugin, find_inet, find_omnetpp};
+pub use read::Reading;
+pub use retrofit::{Retrofit, retrofit};

@@ -13,6 +13,7 @@ pub struct Plugin {
     pub launcher: PathBuf,
     pub omnetpp: PathBuf,
     pub inet: PathBuf,
+    pub(crate) program: PathBuf,
     pub(crate) library: PathBuf,
     pub(crate) ned: PathBuf,
 }
@@ -35,6 +36,7 @@ impl Plugin {
         Ok(Self {
             omnetpp: path("OMNeT++")?,
             inet: path("INET")?,
+            program: path("opp_run")?,
             library: path("plugin")?,
             ned: path("NED")?,
             launcher,

@@ -4,13 +4,14 @@ use anyhow::Result;
 use skewline_core::analysis::{Analysis, Verdict, analyze, analyze_with_ideal_clocks};
 use skewline_core::network::{Kind, Method, Network};
 
-use super::{Status, keep_apart, load};
+use super::{Status, keep_apart};
+use crate::input::ModelOptions;
 use crate::view::{self, Analyzed};
 use crate::{console, report};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// The scenario
+    /// The scenario, or an INET model's ini file
     file: PathBuf,
     /// Print JSON, with every detail
     #[arg(long)]
@@ -24,13 +25,15 @@ pub(crate) struct Arguments {
     /// Write a self-contained page
     #[arg(long, value_name = "FILE.html")]
     report: Option<PathBuf>,
+    #[command(flatten)]
+    model: ModelOptions,
 }
 
 pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     keep_apart(&arguments.file, &arguments.report)?;
-    let (network, analysis) = load(&arguments.file)?;
-    let analyzed = Analyzed { network: &network, analysis: &analysis };
-    let methods = if arguments.compare { all_methods(&network)? } else { Vec::new() };
+    let input = arguments.model.load(&arguments.file, None)?;
+    let analyzed @ Analyzed { network, analysis, .. } = input.analyzed();
+    let methods = if arguments.compare { all_methods(network)? } else { Vec::new() };
     if arguments.json {
         console::print_json(&view::json::analysis(analyzed, &methods))?;
     } else {
@@ -41,7 +44,9 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
         report::write(path, &arguments.file, analyzed, None)?;
     }
     let in_time = analysis.paths.iter().all(|path| analyzed.meets_deadline(path) != Some(false));
-    Ok(Status::well_if(analysis.verdict() == Verdict::Bounded && in_time))
+    Ok(Status::well_if(
+        analysis.verdict() == Verdict::Bounded && in_time && analyzed.reading.is_none_or(|reading| reading.is_complete),
+    ))
 }
 
 /// The user's own settings are left out, and ADAM gets the per-flow regulators that it needs.
@@ -50,6 +55,10 @@ fn all_methods(network: &Network) -> Result<Vec<(&'static str, Analysis)>> {
     for (name, method) in [("none", Method::None), ("cascade", Method::Cascade), ("adam", Method::Adam)] {
         let mut variant = network.clone();
         variant.regulators.method = method;
+        for meter in variant.meters.iter_mut().filter(|meter| !meter.policer) {
+            meter.setting = None;
+            meter.group.take_if(|_| method == Method::Adam);
+        }
         let own = variant.flows.iter_mut().flat_map(|flow| &mut flow.regulators).filter_map(|own| {
             own.setting = None;
             own.kind.as_mut()

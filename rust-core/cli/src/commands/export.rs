@@ -1,11 +1,13 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, bail, ensure};
 use skewline_core::analysis::Verdict;
 use skewline_formats::output;
+use skewline_inet::{Model, Reading};
 
-use super::{Status, keep_apart, load};
+use super::{Status, keep_apart};
 use crate::console;
+use crate::input::{self, Input, ModelOptions};
 use crate::run::Limits;
 use crate::view::{self, Analyzed};
 
@@ -15,11 +17,13 @@ enum Target {
     Inet,
     /// The regulator settings, with the names and units of the IEEE ATS YANG model
     Csv,
+    /// An ini file that includes a model's own, and adds drifting clocks and the cure
+    Ini,
 }
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// The scenario
+    /// The scenario, or an INET model's ini file
     file: PathBuf,
     /// What to write
     #[arg(long, value_enum, ignore_case = true)]
@@ -32,20 +36,32 @@ pub(crate) struct Arguments {
     /// Selects the clocks' jitter and wander
     #[arg(long, default_value_t = 0)]
     seed: u64,
+    #[command(flatten)]
+    model: ModelOptions,
 }
 
 pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     keep_apart(&arguments.file, [&arguments.output])?;
-    let (network, analysis) = load(&arguments.file)?;
-    let analyzed = Analyzed { network: &network, analysis: &analysis };
+    let input = arguments.model.load(&arguments.file, None)?;
+    let analyzed @ Analyzed { network, analysis, .. } = input.analyzed();
     match arguments.to {
         Target::Csv => output::write(&arguments.output, view::settings_csv(analyzed)?)?,
+        Target::Ini => {
+            let Input::Model(model) = &input else {
+                bail!("--to ini adds to an INET model; give its ini file, or use --to inet")
+            };
+            return retrofit(&model.0, &model.1, &arguments.output);
+        }
         Target::Inet => {
+            ensure!(
+                analyzed.reading.is_none(),
+                "this is an INET model already; use --to ini to add clocks and the cure"
+            );
             let plugin = skewline_inet::Plugin::find().ok();
             skewline_inet::export(
                 &network,
                 &analysis,
-                &arguments.limits.options(arguments.seed)?,
+                &arguments.limits.options(arguments.seed, None)?,
                 plugin.as_ref(),
                 &arguments.output,
             )?;
@@ -58,5 +74,25 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     if analysis.verdict() != Verdict::Bounded {
         console::note(format_args!("the verdict on these settings is {}; see `skewline analyze`", analysis.verdict()));
     }
+    Ok(Status::Well)
+}
+
+/// Reads the result back, so that what it says of it is true of the model as INET builds it.
+fn retrofit(model: &Model, reading: &Reading, file: &Path) -> Result<Status> {
+    let folder = std::path::absolute(file)?.parent().map(Path::canonicalize).transpose()?.unwrap_or_default();
+    let original = model.ini.canonicalize()?;
+    let retrofit = skewline_inet::retrofit(reading, original.strip_prefix(folder).unwrap_or(&original))?;
+    output::write(file, &retrofit.text)?;
+    let cured = input::read(&Model { ini: file.to_owned(), config: Some(retrofit.config.clone()), ..model.clone() })?;
+    let bounded = |reading: &Reading| reading.analysis.paths.iter().filter(|path| path.bound().is_some()).count();
+    console::print(format_args!(
+        "Wrote the configuration {} to {}. It raises {} meter(s). On drifting clocks, {} of {} paths are now bounded, and {} were before.",
+        retrofit.config,
+        file.display(),
+        retrofit.raised_meters,
+        bounded(&cured),
+        cured.analysis.paths.len(),
+        bounded(reading),
+    ))?;
     Ok(Status::Well)
 }

@@ -13,9 +13,6 @@ pub(crate) mod witness;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
-use skewline_core::analysis::Analysis;
-use skewline_core::network::Network;
-use skewline_formats::scenario::Scenario;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Status {
@@ -29,16 +26,6 @@ impl Status {
     pub(crate) fn well_if(well: bool) -> Self {
         if well { Self::Well } else { Self::Finding }
     }
-}
-
-pub(crate) fn load(path: &Path) -> Result<(Network, Analysis)> {
-    analyzed(&Scenario::read(path)?)
-}
-
-pub(crate) fn analyzed(scenario: &Scenario) -> Result<(Network, Analysis)> {
-    let network = scenario.network()?;
-    let analysis = skewline_core::analysis::analyze(&network).map_err(|invalid| scenario.locate(invalid))?;
-    Ok((network, analysis))
 }
 
 /// A slip of the hand must not cost the user their input.

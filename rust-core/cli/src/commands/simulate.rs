@@ -4,8 +4,9 @@ use anyhow::Result;
 use skewline_core::TrueTime;
 use skewline_core::source::Sending;
 
-use super::{Status, keep_apart, load};
+use super::{Status, keep_apart};
 use crate::console::{self, Progress};
+use crate::input::{Input, ModelOptions};
 use crate::report;
 use crate::run::{self, Engine, Limits, Wishes};
 use crate::view::{self, Analyzed};
@@ -15,7 +16,7 @@ const SLICES_FOR_A_CHART: usize = 200;
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// The scenario
+    /// The scenario, or an INET model's ini file
     file: PathBuf,
     #[command(flatten)]
     limits: Limits,
@@ -37,13 +38,17 @@ pub(crate) struct Arguments {
     /// Write a row for every frame
     #[arg(long, value_name = "FILE.csv")]
     frames: Option<PathBuf>,
+    #[command(flatten)]
+    model: ModelOptions,
 }
 
 pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     keep_apart(&arguments.file, [&arguments.report, &arguments.trace, &arguments.frames].into_iter().flatten())?;
-    let options = arguments.limits.options(arguments.seed)?;
-    let (network, analysis) = load(&arguments.file)?;
-    let analyzed = Analyzed { network: &network, analysis: &analysis };
+    arguments.limits.options(arguments.seed, None)?;
+    let input = arguments.model.load(&arguments.file, arguments.limits.duration)?;
+    let analyzed @ Analyzed { network, analysis, .. } = input.analyzed();
+    let options = arguments.limits.options(arguments.seed, analyzed.reading.and_then(|reading| reading.time_limit))?;
+    analyzed.model_notes().for_each(console::note);
     note_skipped_frames(analyzed, arguments.seed)?;
 
     console::catch_interrupts()?;
@@ -53,7 +58,13 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
         frames: arguments.frames.as_deref(),
         progress: Some(Progress::new()),
     };
-    let outcome = run::simulate(&network, &analysis, arguments.engine, &options, wishes)?;
+    let outcome = match (&input, arguments.engine) {
+        (Input::Model(model), Engine::Inet) => run::monitor(&model.0, &model.1, &options, wishes)?,
+        _ => {
+            analyzed.left_out_by_engine().for_each(console::note);
+            run::simulate(network, analysis, arguments.engine, &options, wishes)?
+        }
+    };
     if arguments.json {
         console::print_json(&view::json::simulation(analyzed, &outcome, arguments.seed))?;
     } else {
@@ -62,10 +73,14 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     if let Some(path) = &arguments.report {
         report::write(path, &arguments.file, analyzed, Some((&outcome, arguments.seed)))?;
     }
-    Ok(if outcome.partial { Status::Interrupted } else { Status::well_if(outcome.tally.all_is_well()) })
+    Ok(if outcome.partial {
+        Status::Interrupted
+    } else {
+        Status::well_if(outcome.tally.all_is_well() && outcome.void.is_none())
+    })
 }
 
-fn note_skipped_frames(Analyzed { network, analysis }: Analyzed<'_>, seed: u64) -> Result<()> {
+fn note_skipped_frames(Analyzed { network, analysis, .. }: Analyzed<'_>, seed: u64) -> Result<()> {
     for (flow, route) in network.flows.iter().zip(&analysis.routes.flows) {
         let Sending::At { times, .. } = &flow.sending else { continue };
         let start = network.start_clock(&analysis.routes, route.clock, seed)?.read(TrueTime::ZERO);

@@ -8,13 +8,14 @@ use skewline_core::{Duration, Invalid};
 use skewline_formats::{output, scenario};
 use skewline_sim::witness::{Growth, Miss, Shown, Witness, witness};
 
-use super::{Status, keep_apart, load};
+use super::{Status, keep_apart};
 use crate::console;
+use crate::input::ModelOptions;
 use crate::view::{Analyzed, json::seconds};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// The scenario
+    /// The scenario, or an INET model's ini file
     file: PathBuf,
     /// Where to write the witness
     #[arg(short, long, value_name = "OUT")]
@@ -28,12 +29,15 @@ pub(crate) struct Arguments {
     /// Print JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    model: ModelOptions,
 }
 
 pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     keep_apart(&arguments.file, [&arguments.output])?;
-    let (network, analysis) = load(&arguments.file)?;
-    let analyzed = Analyzed { network: &network, analysis: &analysis };
+    let input = arguments.model.load(&arguments.file, None)?;
+    let analyzed @ Analyzed { network, analysis, .. } = input.analyzed();
+    analyzed.model_notes().for_each(console::note);
     let index = choose_path(analyzed, arguments)?;
     let path = &analysis.paths[index];
     let (flow, listener) = analyzed.names(path);
@@ -45,7 +49,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     if path.verdict() == Verdict::Unknown {
         text += "An unknown verdict has no witness, so nothing was written.";
     } else {
-        let found = witness(&network, &analysis, index)?;
+        let found = witness(network, analysis, index)?;
         text += &describe(&found, &mut json);
         let header: String = text.lines().map(|line| format!("# {line}\n")).collect();
         let advice = format!("Simulate it with --for {}.", found.duration);

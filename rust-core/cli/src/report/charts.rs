@@ -57,7 +57,7 @@ pub(super) fn delays(analyzed: Analyzed<'_>, outcome: &Outcome) -> Result<String
 }
 
 pub(super) fn clock_errors(
-    Analyzed { network, analysis }: Analyzed<'_>,
+    Analyzed { network, analysis, .. }: Analyzed<'_>,
     duration: Duration,
     seed: u64,
 ) -> Result<String> {

@@ -8,7 +8,7 @@ const PIXELS_PER_LINK: f64 = 120.0;
 const MARGIN: [f64; 2] = [80.0, 36.0];
 
 pub(super) fn draw(analyzed: Analyzed<'_>) -> String {
-    let Analyzed { network, analysis } = analyzed;
+    let Analyzed { network, analysis, .. } = analyzed;
     let routes = &analysis.routes;
     let in_pixels = |place: [f64; 2]| [0, 1].map(|axis| MARGIN[axis] + place[axis] * PIXELS_PER_LINK);
     let places: Vec<_> = layout::arrange(network.nodes.len(), routes).into_iter().map(in_pixels).collect();

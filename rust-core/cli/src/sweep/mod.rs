@@ -11,9 +11,11 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use anyhow::{Context, Result, anyhow, ensure};
 use serde_json::Value;
 use skewline_formats::output::{self, csv_text};
+use skewline_sim::Options;
 
-use crate::commands::{Status, analyzed, keep_apart};
+use crate::commands::{Status, keep_apart};
 use crate::console::{self, Progress};
+use crate::input::analyzed;
 use crate::run::{self, Engine, Limits, Wishes};
 use crate::view::{self, Analyzed};
 use grid::{Axis, Grid, Seeds};
@@ -75,7 +77,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     let parts = Parts::beside(&arguments.output);
     let Some(file) = arguments.file.as_ref().filter(|_| !arguments.merge) else { return parts.merge() };
     keep_apart(file, [&arguments.output])?;
-    arguments.limits.options(0)?;
+    let Options { duration, buffer, .. } = arguments.limits.options(0, None)?;
     let grid = Grid::new(file, &arguments.set, arguments.seeds)?;
     if let Some(shards) = arguments.slurm {
         return console::print(slurm::script(arguments, file, shards.get())?).map(|()| Status::Well);
@@ -84,9 +86,8 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     let keys = arguments.set.iter().map(|axis| csv_text(&axis.key).into_owned());
     parts.open(&Manifest {
         sweep: format!(
-            "{} {:?} {:?}\n{}",
+            "{} Limits {{ duration: {duration:?}, buffer: {buffer} }} {:?}\n{}",
             arguments.engine.name(),
-            arguments.limits,
             env!("CARGO_PKG_VERSION"),
             grid.identity()
         ),
@@ -137,11 +138,18 @@ fn in_parallel(runs: &[usize], jobs: Option<NonZeroUsize>, work: impl Fn(usize) 
 fn simulate(arguments: &Arguments, grid: &Grid<'_>, run: usize, parts: &Parts) -> Result<()> {
     let (scenario, values, seed) = grid.point(run)?;
     let (network, analysis) = analyzed(&scenario)?;
-    let outcome =
-        run::simulate(&network, &analysis, arguments.engine, &arguments.limits.options(seed)?, Wishes::default())?;
+    let outcome = run::simulate(
+        &network,
+        &analysis,
+        arguments.engine,
+        &arguments.limits.options(seed, None)?,
+        Wishes::default(),
+    )?;
     ensure!(!outcome.partial, "it was interrupted");
     let mut rows = csv::Writer::from_writer(Vec::new());
-    for flow in view::json::simulated_flows(Analyzed { network: &network, analysis: &analysis }, &outcome) {
+    for flow in
+        view::json::simulated_flows(Analyzed { network: &network, analysis: &analysis, reading: None }, &outcome)
+    {
         let results = RESULTS.map(|key| match &flow[key] {
             Value::String(text) => csv_text(text).into_owned(),
             Value::Null => String::new(),

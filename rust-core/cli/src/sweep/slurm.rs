@@ -1,5 +1,7 @@
 //! A batch script that runs a sweep as a Slurm job array.
 
+use skewline_core::Duration;
+
 use std::path::{Path, absolute};
 
 use anyhow::{Context, Result, ensure};
@@ -13,7 +15,7 @@ pub(super) fn script(arguments: &Arguments, file: &Path, shards: usize) -> Resul
     let mut words = vec![
         text(file)?,
         format!("--engine={}", arguments.engine.name()),
-        format!("--for={}", arguments.limits.duration),
+        format!("--for={}", arguments.limits.duration.unwrap_or(Duration::SECOND)),
         format!("--buffer={}", arguments.limits.buffer),
         format!("--seeds={}..{}", arguments.seeds.first, arguments.seeds.last),
     ];

@@ -43,10 +43,14 @@ pub(crate) fn analysis(analyzed: Analyzed<'_>, methods: &[(&str, Analysis)]) -> 
     let Analysis { envelope, margin, paths, queues, regulators, .. } = analyzed.analysis;
     let flows = paths.iter().enumerate().map(move |(index, path)| {
         let mut flow = flow(analyzed, path);
-        let compared = methods.iter().map(|(method, other)| {
+        let under = |other: &Analysis| {
             let path = &other.paths[index];
-            ((*method).to_owned(), json!({ "verdict": path.verdict().to_string(), "bound_s": seconds(path.bound()) }))
-        });
+            json!({ "verdict": path.verdict().to_string(), "bound_s": seconds(path.bound()) })
+        };
+        let compared = methods.iter().map(|(method, other)| ((*method).to_owned(), under(other)));
+        if let Some(ideal) = analyzed.ideal() {
+            flow["ideal_clocks"] = under(ideal);
+        }
         if !methods.is_empty() {
             flow["comparison"] = compared.collect::<Map<_, _>>().into();
         }
@@ -59,6 +63,7 @@ pub(crate) fn analysis(analyzed: Analyzed<'_>, methods: &[(&str, Analysis)]) -> 
         "eta_s": envelope.eta.to_f64(),
         "delta_s": envelope.delta.as_ref().map(Rational::to_f64),
         "margin": margin.as_ref().map(Rational::to_f64),
+        "notes": analyzed.warnings(),
     });
     let ports = queues.iter().map(move |each| queue(analyzed, each));
     let regulators = regulators.iter().map(move |each| regulator(analyzed, each));
@@ -121,6 +126,7 @@ pub(crate) fn simulation(analyzed: Analyzed<'_>, outcome: &Outcome, seed: u64) -
         "simulated_s": seconds(Some(outcome.simulated)),
         "partial": outcome.partial,
         "seed": seed,
+        "bounds_void": outcome.void,
     });
     with_list(summary, "flows", simulated_flows(analyzed, outcome))
 }
@@ -134,6 +140,7 @@ pub(crate) fn simulated_flows(analyzed: Analyzed<'_>, outcome: &Outcome) -> impl
             "sent": outcome.tally.sent[path.flow],
             "received": tally.received,
             "dropped": tally.dropped,
+            "in_flight": outcome.tally.sent[path.flow] - tally.received - tally.dropped,
             "max_delay_s": seconds(tally.max_delay),
             "bound_s": seconds(tally.bound),
             "verdict": path.verdict().to_string(),

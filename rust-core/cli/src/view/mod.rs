@@ -7,14 +7,18 @@ pub(crate) mod text;
 use anyhow::Result;
 use skewline_core::Duration;
 use skewline_core::analysis::{Analysis, PathBound, Verdict};
-use skewline_core::network::{Kind, Network};
+use skewline_core::network::{Flow, Kind, Network};
+use skewline_core::units::{self, Dimension};
 use skewline_formats::output::csv_text;
+use skewline_inet::Reading;
 
 /// A network with its analysis, which refers to it by index.
 #[derive(Clone, Copy)]
 pub(crate) struct Analyzed<'a> {
     pub(crate) network: &'a Network,
     pub(crate) analysis: &'a Analysis,
+    /// If they were read from an INET model.
+    pub(crate) reading: Option<&'a Reading>,
 }
 
 impl<'a> Analyzed<'a> {
@@ -71,7 +75,36 @@ impl<'a> Analyzed<'a> {
         let too_short = self.network.regulators.max_residence.zip(needed).filter(|(limit, needed)| limit < needed);
         let warning =
             |(limit, needed)| format!("a max-residence of {limit} may drop conforming frames; {needed:.3} never does");
-        too_short.map(warning).into_iter().collect()
+        too_short.map(warning).into_iter().chain(self.model_notes()).collect()
+    }
+
+    /// The analysis for perfect clocks, if this is a model that has none.
+    pub(crate) fn ideal(self) -> Option<&'a Analysis> {
+        self.reading?.ideal.as_ref()
+    }
+
+    pub(crate) fn model_notes(self) -> impl Iterator<Item = String> {
+        let assumption = self.ideal().map(|_| {
+            let tolerance = units::format(&self.network.clocks.promise.tolerance, Dimension::Frequency, None);
+            format!(
+                "the model's sources and meters use no clock, so the verdicts say what clocks of ±{tolerance} would do to \
+                 it; `skewline export --to ini` adds such clocks"
+            )
+        });
+        assumption.into_iter().chain(self.reading.into_iter().flat_map(|reading| reading.notes.clone()))
+    }
+
+    /// Where the built-in engine cannot do what a model does.
+    pub(crate) fn left_out_by_engine(self) -> impl Iterator<Item = String> {
+        let is_plain = |flow: &&Flow| flow.unpromised.is_none() && flow.hops.iter().all(|hop| hop.unmodelled.is_none());
+        let is_uniform = |flow: &&Flow| flow.min_frame.is_none_or(|smallest| smallest == flow.frame);
+        let flows = self.network.flows.iter().filter(|_| self.reading.is_some());
+        let count = flows.filter(|flow| !is_plain(flow) || !is_uniform(flow)).count();
+        let note = format!(
+            "for {count} flow(s), the built-in engine will not give INET's frames: it sends the largest frame as fast as the \
+             contract allows, and leaves out what is not modelled"
+        );
+        (count > 0).then_some(note).into_iter()
     }
 }
 
@@ -85,7 +118,7 @@ pub(crate) fn kind_name(kind: Kind) -> &'static str {
 
 /// One row for each scheduler, in bit/s, bits and nanoseconds, all rounded up.
 pub(crate) fn settings_csv(analyzed: Analyzed<'_>) -> Result<Vec<u8>> {
-    let Analyzed { network, analysis } = analyzed;
+    let Analyzed { network, analysis, .. } = analyzed;
     let mut writer = csv::Writer::from_writer(Vec::new());
     let yang = ["committed-information-rate", "committed-burst-size", "max-residence-time"];
     writer.write_record(["node", "from", "flow", "priority", "scheduler-group"].iter().chain(&yang))?;

@@ -40,17 +40,25 @@ fn path_row(analyzed: Analyzed<'_>, path: &PathBound, rest: impl IntoIterator<It
 }
 
 pub(crate) fn verdicts(analyzed: Analyzed<'_>) -> Table {
-    let row = |path: &PathBound| {
+    let row = |(index, path): (usize, &PathBound)| {
         let missed = if analyzed.meets_deadline(path) == Some(false) { "MISSED " } else { "" };
         let (priority, deadline) = (analyzed.network.flows[path.flow].priority, time(analyzed.deadline(path)));
+        let cells =
+            [path.verdict().to_string(), priority.to_string(), time(path.bound()), format!("{missed}{deadline}")];
         path_row(
             analyzed,
             path,
-            [path.verdict().to_string(), priority.to_string(), time(path.bound()), format!("{missed}{deadline}")],
+            cells.into_iter().chain(analyzed.ideal().map(|ideal| bound_or_verdict(&ideal.paths[index]))),
         )
     };
-    let header = vec!["flow", "listener", "verdict", "priority", "bound", "deadline"];
-    Table { title: "Flows", first_number: 3, header, rows: analyzed.analysis.paths.iter().map(row).collect() }
+    let mut header = vec!["flow", "listener", "verdict", "priority", "bound", "deadline"];
+    header.extend(analyzed.ideal().map(|_| "with ideal clocks"));
+    Table {
+        title: "Flows",
+        first_number: 3,
+        header,
+        rows: analyzed.analysis.paths.iter().enumerate().map(row).collect(),
+    }
 }
 
 pub(crate) fn hops(analyzed: Analyzed<'_>) -> Table {

@@ -34,13 +34,14 @@ pub(crate) fn simulation(analyzed: Analyzed<'_>, outcome: &Outcome) -> String {
 pub(crate) fn conclusion(outcome: &Outcome) -> String {
     let total = |count: fn(&skewline_core::tally::PathTally) -> u64| outcome.tally.paths.iter().map(count).sum::<u64>();
     format!(
-        "{}{:.6} on the {} engine: {} frame(s) over their bound, {} late, {} dropped.",
+        "{}{:.6} on the {} engine: {} frame(s) over their bound, {} late, {} dropped.{}",
         if outcome.partial { "PARTIAL results, interrupted after " } else { "Simulated " },
         outcome.simulated,
         outcome.engine.name(),
         outcome.tally.violations(),
         total(|path| path.missed_deadlines),
         total(|path| path.dropped),
+        outcome.void.as_ref().map(|cause| format!(" The bounds are void: {cause}.")).unwrap_or_default(),
     )
 }
 

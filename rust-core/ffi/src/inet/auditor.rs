@@ -3,7 +3,7 @@ use skewline_core::audit::Audit;
 use skewline_core::network::{Network, Node};
 
 use super::convert::{Resolution, clocks, scalar};
-use crate::bridge::ffi::{PromiseSpec, Scalar};
+use crate::bridge::ffi::{ClockReading, PromiseSpec, Scalar};
 use crate::guard::{Failure, guard};
 
 pub(crate) struct Auditor {
@@ -31,14 +31,15 @@ pub(crate) fn new_auditor(
 }
 
 impl Auditor {
-    pub(crate) fn sample(&mut self, now: i64, readings: &[i64]) -> Result<String, Failure> {
+    pub(crate) fn sample(&mut self, now: i64, readings: &[ClockReading]) -> Result<String, Failure> {
         guard(|| {
-            let errors =
-                readings.iter().map(|&reading| self.resolution.duration(reading) - self.resolution.duration(now));
+            let errors = readings.iter().map(|reading| {
+                reading.exists.then(|| self.resolution.duration(reading.time) - self.resolution.duration(now))
+            });
             let known = self.audit.findings().breach.is_some();
             self.audit.sample(
                 self.resolution.true_time(now),
-                &[Duration::ZERO].into_iter().chain(errors).map(Some).collect::<Vec<_>>(),
+                &[Some(Duration::ZERO)].into_iter().chain(errors).collect::<Vec<_>>(),
             );
             let breach = self.audit.findings().breach.filter(|_| !known);
             Ok(breach.map(|breach| breach.describe(&self.names)).unwrap_or_default())

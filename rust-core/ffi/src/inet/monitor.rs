@@ -1,113 +1,96 @@
-//! Compares each frame's true delay with its bound.
+//! The monitor, as a module of the model.
 
-use std::ops::Range;
 use std::path::Path;
 
-use skewline_core::tally::{FrameEvent, Tally};
+use skewline_core::tally::FrameEvent;
 use skewline_formats::frame_log::FrameLog;
+use skewline_inet::monitor;
+use skewline_inet::sighting::{self, Kind};
 
 use super::Plan;
-use super::convert::{Resolution, scalar, seconds_or_nan};
-use crate::bridge::ffi::{Reception, Scalar};
-use crate::guard::{Failure, Fallible, guard};
+use super::convert::{scalar, seconds_or_nan};
+use crate::bridge::ffi::{Finding, News, Scalar, Sighting};
+use crate::guard::{Failure, guard};
 
 pub(crate) struct Monitor {
-    plan: Plan,
-    tally: Tally,
+    monitor: monitor::Monitor,
+    /// Each path's flow and label.
+    paths: Vec<(usize, String)>,
     log: Option<FrameLog>,
-    void: bool,
-    resolution: Resolution,
 }
 
-pub(crate) fn new_monitor(plan: &Plan, frame_log: &str, time_exponent: i32) -> Result<Box<Monitor>, Failure> {
+pub(crate) fn new_monitor(Plan(reading): &Plan, frame_log: &str) -> Result<Box<Monitor>, Failure> {
     guard(|| {
-        let Plan { network, analysis } = plan;
-        let log =
-            (!frame_log.is_empty()).then(|| FrameLog::create(Path::new(frame_log), network, analysis)).transpose()?;
-        let (tally, resolution) = (Tally::new(network, analysis), Resolution::new(time_exponent)?);
-        let plan = Plan { network: network.clone(), analysis: analysis.clone() };
-        Ok(Box::new(Monitor { plan, tally, log, void: false, resolution }))
+        let create = || FrameLog::create(Path::new(frame_log), &reading.network, &reading.analysis);
+        Ok(Box::new(Monitor {
+            monitor: monitor::Monitor::new(reading),
+            paths: reading.analysis.paths.iter().map(|path| (path.flow, reading.label(path))).collect(),
+            log: (!frame_log.is_empty()).then(create).transpose()?,
+        }))
     })
 }
 
 impl Monitor {
-    pub(crate) fn released(&mut self, flow: usize, now: i64) -> Result<(), Failure> {
-        guard(|| self.record(&FrameEvent::Released { flow, at: self.resolution.true_time(now) }))
-    }
-
-    /// `times` are those of the release and of the last bit; `bits` include the preamble.
-    pub(crate) fn received(
-        &mut self,
-        flow: usize,
-        node: &str,
-        times: [i64; 2],
-        bits: u64,
-    ) -> Result<Reception, Failure> {
+    pub(crate) fn see(&mut self, sighting: &Sighting, note: &str) -> Result<News, Failure> {
         guard(|| {
-            let Plan { network, analysis } = &self.plan;
-            let Some(path) =
-                self.paths_of(flow).find(|&path| network.nodes[analysis.paths[path].listener].name == node)
-            else {
-                return Ok(Reception { counted: false, delay: 0.0, margin: f64::NAN, violation: String::new() });
-            };
-            let label = || self.plan.label(&analysis.paths[path]);
-            let excess = bits.saturating_sub(network.ethernet.preamble + network.flows[flow].frame);
-            if excess > 0 {
-                return Err(
-                    format!("a packet of {} is {excess}b longer than its packetLength; raise that", label()).into()
-                );
-            }
-            let [released, at] = times.map(|raw| self.resolution.true_time(raw));
-            let (delay, bound) = (at - released, self.tally.paths[path].bound);
-            let violation = bound.filter(|&bound| delay > bound && !self.void);
-            let violation =
-                violation.map(|bound| format!("a frame of {} took {delay:.3}, over its bound of {bound:.3}", label()));
-            self.record(&FrameEvent::Received { path, released, at })?;
-            let margin = seconds_or_nan(bound.map(|bound| bound - delay));
-            Ok(Reception {
-                counted: true,
+            let Sighting { time, packet, origin, details, .. } = *sighting;
+            let kind = Kind::numbered(sighting.kind.repr.into()).ok_or("there is no such sighting")?;
+            let (module, bits) = (sighting.module.try_into()?, sighting.bits.try_into()?);
+            let (mut reception, mut written) = (None, Ok(()));
+            self.monitor.see(
+                &sighting::Sighting { kind, module, time, packet, origin, bits, details },
+                note,
+                &mut |event| {
+                    if let FrameEvent::Received { path, released, at } = *event {
+                        reception = Some((path, at - released));
+                    }
+                    if let (Some(log), Ok(())) = (&mut self.log, &written) {
+                        written = log.record(event);
+                    }
+                },
+            );
+            written?;
+            let news = News { has_findings: self.monitor.has_findings(), ..News::default() };
+            Ok(reception.map_or(News { ..news }, |(path, delay)| News {
+                received: true,
+                flow: self.paths[path].0,
                 delay: delay.seconds_f64(),
-                margin,
-                violation: violation.unwrap_or_default(),
-            })
-        })
-    }
-
-    pub(crate) fn dropped(&mut self, flow: usize, node: &str, next: &str, released: i64) -> Result<(), Failure> {
-        guard(|| {
-            for path in self.paths_of(flow) {
-                let name = |node: usize| &self.plan.network.nodes[node].name;
-                let mut hops = self.plan.analysis.paths[path].hops.iter();
-                if hops.any(|hop| name(hop.from) == node && (next.is_empty() || name(hop.to) == next)) {
-                    self.record(&FrameEvent::Dropped { path, released: self.resolution.true_time(released) })?;
-                }
-            }
-            Ok(())
+                margin: seconds_or_nan(self.monitor.tally().paths[path].bound.map(|bound| bound - delay)),
+                ..news
+            }))
         })
     }
 
     pub(crate) fn void_bounds(&mut self, reason: &str) -> Result<(), Failure> {
         guard(|| {
-            tracing::warn!("the bounds are void: {reason}");
-            self.void = true;
+            self.monitor.void_bounds(|| reason.to_owned());
             Ok(())
         })
     }
 
-    pub(crate) fn finish(&mut self) -> Result<Vec<Scalar>, Failure> {
+    pub(crate) fn take_findings(&mut self) -> Result<Vec<Finding>, Failure> {
+        let convert = |monitor::Finding { text, is_violation }| Finding { text, is_violation };
+        guard(|| Ok(self.monitor.take_findings().into_iter().map(convert).collect()))
+    }
+
+    pub(crate) fn finish(&mut self, now: i64) -> Result<Vec<Scalar>, Failure> {
         guard(|| {
             self.log.take().map_or(Ok(()), FrameLog::finish)?;
+            self.monitor.finish(now);
+            let all = self.monitor.tally();
             let mut scalars = vec![
-                scalar("violations", self.tally.violations() as f64, ""),
-                scalar("boundsVoid", self.void.into(), ""),
+                scalar("violations", all.violations() as f64, ""),
+                scalar("boundsVoid", self.monitor.void().is_some().into(), ""),
+                scalar("unseenFlows", all.sent.iter().filter(|&&sent| sent == 0).count() as f64, ""),
             ];
-            for (path, tally) in self.plan.analysis.paths.iter().zip(&self.tally.paths) {
-                let name = |what: &str| format!("{}:{what}", self.plan.label(path));
+            for ((flow, label), tally) in self.paths.iter().zip(&all.paths) {
+                let name = |what: &str| format!("{label}:{what}");
                 let margin = tally.bound.zip(tally.max_delay).map(|(bound, delay)| bound - delay);
                 scalars.extend([
-                    scalar(name("sent"), self.tally.sent[path.flow] as f64, ""),
+                    scalar(name("sent"), all.sent[*flow] as f64, ""),
                     scalar(name("received"), tally.received as f64, ""),
                     scalar(name("dropped"), tally.dropped as f64, ""),
+                    scalar(name("inFlight"), (all.sent[*flow] - tally.received - tally.dropped) as f64, ""),
                     scalar(name("violations"), tally.violations as f64, ""),
                     scalar(name("maxDelay"), seconds_or_nan(tally.max_delay), "s"),
                     scalar(name("minMargin"), seconds_or_nan(margin), "s"),
@@ -116,14 +99,18 @@ impl Monitor {
             Ok(scalars)
         })
     }
+}
 
-    fn paths_of(&self, flow: usize) -> Range<usize> {
-        let paths = &self.plan.analysis.paths;
-        paths.partition_point(|path| path.flow < flow)..paths.partition_point(|path| path.flow <= flow)
-    }
+#[cfg(test)]
+mod tests {
+    use super::Kind;
+    use crate::bridge::ffi::SightingKind as Ours;
 
-    fn record(&mut self, event: &FrameEvent) -> Fallible<()> {
-        self.tally.record(event);
-        Ok(self.log.as_mut().map_or(Ok(()), |log| log.record(event))?)
+    #[test]
+    fn both_sides_number_the_sightings_alike() {
+        macro_rules! check {
+            ($($kind:ident)*) => {$(assert_eq!(Kind::numbered(Ours::$kind.repr.into()), Some(Kind::$kind));)*};
+        }
+        check!(Named Released Passed Metered Queued GptpQueued Sent Arrived Dropped Changed Stepped Synchronized);
     }
 }

@@ -1,8 +1,11 @@
 //! A scenario as an INET simulation.
 
+mod engine;
 mod ini;
 mod mapping;
 mod ned;
+
+pub use engine::simulate;
 
 use std::path::Path;
 

@@ -1,0 +1,33 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+
+#pragma once
+
+#include <inet/linklayer/ethernet/common/MacForwardingTable.h>
+
+#include <map>
+#include <string>
+
+namespace skewline {
+
+// Keeps the forwarding tables to the entries that last for a whole run, so that whatever can ever be flooded is.
+class StaticTables
+{
+  public:
+    // Removes what ages within `timeLimit`, which is negative for no limit. Returns such a table's id, as JSON.
+    std::string freeze(double timeLimit);
+
+    void forgetLearned(const omnetpp::cModule *receiver);
+
+  private:
+    // INET offers no way to list a table.
+    struct Opened : inet::MacForwardingTable
+    {
+        using MacForwardingTable::ForwardingTable;
+        static ForwardingTable& entriesOf(MacForwardingTable *table) { return table->*&Opened::forwardingTable; }
+    };
+
+    // By node.
+    std::multimap<const omnetpp::cModule *, std::pair<inet::MacForwardingTable *, Opened::ForwardingTable>> frozen;
+};
+
+} // namespace skewline

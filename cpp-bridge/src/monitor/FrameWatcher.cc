@@ -1,0 +1,154 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+
+#include "monitor/FrameWatcher.h"
+
+#include "common/ModuleTree.h"
+#include "shaper/AtsMeter.h"
+#include "shaper/EligibilityStamper.h"
+
+#include <inet/clock/base/ClockBase.h>
+#include <inet/common/Simsignals.h>
+#include <inet/common/lifecycle/NodeStatus.h>
+#include <inet/linklayer/common/PcpTag_m.h>
+#include <inet/networklayer/common/NetworkInterface.h>
+#include <inet/protocolelement/redundancy/StreamTag_m.h>
+#include <inet/protocolelement/shaper/EligibilityTimeTag_m.h>
+
+using namespace inet;
+
+namespace skewline {
+
+using Kind = bridge::SightingKind;
+
+static const simsignal_t offsetMeasuredSignal = cComponent::registerSignal("offsetMeasured");
+
+// A packet keeps its tree id through every copy and encapsulation. IP fragments do not, but they inherit this tag.
+struct OriginTag : public TagBase
+{
+    msgid_t treeId = 0;
+
+    OriginTag *dup() const override { return new OriginTag(*this); }
+};
+
+static bridge::Sighting sight(Kind kind, const cComponent *module, const Packet *packet = nullptr)
+{
+    bridge::Sighting sighting{kind, module->getId(), simTime().raw(), -1, -1, 0, {}};
+    if (packet != nullptr) {
+        const auto& origin = packet->findTag<OriginTag>();
+        sighting.packet = packet->getTreeId();
+        sighting.origin = origin != nullptr ? origin->treeId : sighting.packet;
+        sighting.bits = packet->getDataLength().get<b>();
+    }
+    return sighting;
+}
+
+static const char *streamOf(const Packet *packet)
+{
+    if (const auto& requested = packet->findTag<StreamReq>())
+        return requested->getStreamName();
+    const auto& received = packet->findTag<StreamInd>();
+    return received != nullptr ? received->getStreamName() : "";
+}
+
+FrameWatcher::FrameWatcher(bool everyStep, Receiver receiver) : everyStep(everyStep), receiver(std::move(receiver))
+{
+    cModule *network = getSimulation()->getSystemModule();
+    for (const cModule *module : descendantsOf(network))
+        this->receiver(sight(Kind::Named, module), shortPath(module).c_str());
+    for (const simsignal_t signal :
+         {packetSentSignal, packetPushStartedSignal, receptionEndedSignal, packetDroppedSignal, PRE_MODEL_CHANGE,
+          NodeStatus::nodeStatusChangedSignal, interfaceStateChangedSignal, ClockBase::timeChangedSignal})
+        network->subscribe(signal, this);
+    if (everyStep)
+        for (const simsignal_t signal :
+             {packetPushedInSignal, packetPushedOutSignal, transmissionStartedSignal, offsetMeasuredSignal})
+            network->subscribe(signal, this);
+}
+
+void FrameWatcher::receiveSignal(cComponent *source, simsignal_t signal, cObject *object, cObject * /*details*/)
+{
+    auto *carrier = dynamic_cast<cPacket *>(object);
+    if (carrier == nullptr)
+        return seeChange(source, signal, object);
+    // On the wire, a packet travels inside a signal.
+    auto *packet = dynamic_cast<Packet *>(carrier);
+    if (packet == nullptr)
+        packet = dynamic_cast<Packet *>(carrier->getEncapsulatedPacket());
+    if (packet != nullptr && source->isModule())
+        seePacket(static_cast<cModule *>(source), signal, packet);
+}
+
+void FrameWatcher::seePacket(cModule *module, simsignal_t signal, Packet *packet)
+{
+    if (signal == receptionEndedSignal)
+        receiver(sight(Kind::Arrived, module, packet), "");
+    else if (signal == packetPushStartedSignal && dynamic_cast<queueing::PacketQueue *>(module) != nullptr) {
+        const auto& priority = packet->findTag<PcpReq>();
+        bridge::Sighting sighting = sight(isGptp(packet) ? Kind::GptpQueued : Kind::Queued, module, packet);
+        sighting.details[0] = priority != nullptr ? priority->getPcp() : -1;
+        receiver(sighting, everyStep ? packet->getName() : "");
+    }
+    else if (signal == packetSentSignal && applicationAround(module) != nullptr) {
+        packet->addTagIfAbsent<OriginTag>()->treeId = packet->getTreeId();
+        receiver(sight(Kind::Released, applicationAround(module), packet), "");
+    }
+    else if (signal == packetDroppedSignal)
+        receiver(sight(Kind::Dropped, module, packet), "");
+    else if (signal == transmissionStartedSignal)
+        receiver(sight(Kind::Sent, module, packet), "");
+    else if (signal == packetPushedInSignal)
+        receiver(sight(Kind::Passed, module, packet), streamOf(packet));
+    else if (signal == packetPushedOutSignal && dynamic_cast<queueing::PacketMeterBase *>(module) != nullptr)
+        seeMetering(module, packet);
+}
+
+void FrameWatcher::seeMetering(cModule *meter, const Packet *packet)
+{
+    const auto *ours = dynamic_cast<AtsMeter *>(meter);
+    const auto *clock = dynamic_cast<IClock *>(ours != nullptr ? ours->getClockModule() : clockOf(meter));
+    const clocktime_t now = clock != nullptr ? clock->getClockTime() : ClockTime::from(simTime());
+    const auto& tag = packet->findTag<EligibilityTimeTag>();
+    const clocktime_t eligibleAt = tag != nullptr ? tag->getEligibilityTime() : now;
+    simtime_t inTrueTime = simTime();
+    if (eligibleAt > now)
+        inTrueTime = clock != nullptr ? clock->computeSimTimeFromClockTime(eligibleAt) : eligibleAt.asSimTime();
+    bridge::Sighting sighting = sight(Kind::Metered, meter, packet);
+    sighting.details = {now.raw(), eligibleAt.raw(), inTrueTime.raw()};
+    receiver(sighting, "");
+}
+
+void FrameWatcher::seeChange(cComponent *source, simsignal_t signal, cObject *change)
+{
+    if (getSimulation()->getSimulationStage() != CTX_EVENT)
+        return;
+    const auto report = [&](const cComponent *component, const std::string& what) {
+        const cComponent *module = component->isModule() ? component : component->getParentModule();
+        receiver(sight(Kind::Changed, module), what.c_str());
+    };
+    if (const auto *deletion = dynamic_cast<cPreModuleDeleteNotification *>(change))
+        report(deletion->module, "was deleted");
+    else if (const auto *cut = dynamic_cast<cPreGateDisconnectNotification *>(change))
+        report(cut->gate->getOwnerModule(), "was disconnected");
+    else if (const auto *setting = dynamic_cast<cPreParameterChangeNotification *>(change))
+        report(check_and_cast<cComponent *>(setting->par->getOwner()), "had " + setting->par->getFullPath() + " set");
+    else if (signal == NodeStatus::nodeStatusChangedSignal)
+        report(source->getParentModule(), "went down or came up");
+    else if (signal == interfaceStateChangedSignal)
+        report(check_and_cast<NetworkInterfaceChangeDetails *>(change)->getNetworkInterface(), "went down or came up");
+}
+
+void FrameWatcher::receiveSignal(cComponent *source, simsignal_t signal, const SimTime& time, cObject * /*details*/)
+{
+    if (signal == offsetMeasuredSignal)
+        return receiver(sight(Kind::Synchronized, source), "");
+    const auto [report, isFirst] = clockReports.try_emplace(source->getId());
+    auto& [reportedAt, reported] = report->second;
+    if (!isFirst && reportedAt == simTime() && reported != time) {
+        bridge::Sighting sighting = sight(Kind::Stepped, source);
+        sighting.details[0] = (time - reported).raw();
+        receiver(sighting, "");
+    }
+    report->second = {simTime(), time};
+}
+
+} // namespace skewline

@@ -1,0 +1,40 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+
+#pragma once
+
+#include "common/Bridge.h"
+
+#include <inet/common/packet/Packet.h>
+
+#include <functional>
+#include <map>
+
+namespace skewline {
+
+// Turns the signals of a whole network into sightings, and changes no frame.
+class FrameWatcher : public omnetpp::cListener
+{
+  public:
+    using Receiver = std::function<void(const bridge::Sighting& sighting, const char *note)>;
+
+    // Names every module to the `receiver` at once. With `everyStep`, frames are also followed inside the nodes.
+    FrameWatcher(bool everyStep, Receiver receiver);
+
+    using cListener::receiveSignal;
+    void receiveSignal(omnetpp::cComponent *source, omnetpp::simsignal_t signal, omnetpp::cObject *object,
+                       omnetpp::cObject *details) override;
+    void receiveSignal(omnetpp::cComponent *source, omnetpp::simsignal_t signal, const omnetpp::SimTime& time,
+                       omnetpp::cObject *details) override;
+
+  private:
+    void seePacket(omnetpp::cModule *module, omnetpp::simsignal_t signal, inet::Packet *packet);
+    void seeChange(omnetpp::cComponent *source, omnetpp::simsignal_t signal, omnetpp::cObject *change);
+    void seeMetering(omnetpp::cModule *meter, const inet::Packet *packet);
+
+    bool everyStep;
+    Receiver receiver;
+    // Each clock's last report, in true time and in its own. A step is two reports at one true time.
+    std::map<int, std::pair<omnetpp::simtime_t, omnetpp::simtime_t>> clockReports;
+};
+
+} // namespace skewline

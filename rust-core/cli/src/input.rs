@@ -1,0 +1,86 @@
+//! What a command works on: a scenario, or an INET model.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use skewline_core::Duration;
+use skewline_core::analysis::{Analysis, analyze};
+use skewline_core::network::Network;
+use skewline_formats::scenario::Scenario;
+use skewline_inet::{Model, Reading};
+
+use crate::view::Analyzed;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "With an INET model")]
+pub(crate) struct ModelOptions {
+    /// The configuration [default: General]
+    #[arg(short, long)]
+    config: Option<String>,
+    /// The run of that configuration [default: 0]
+    #[arg(short, long)]
+    run: Option<u32>,
+    /// A further folder of NED files; may be repeated
+    #[arg(short, long, value_name = "FOLDER")]
+    ned_path: Vec<PathBuf>,
+    /// A library with the model's own modules; may be repeated
+    #[arg(short, long, value_name = "FILE")]
+    library: Vec<PathBuf>,
+}
+
+impl ModelOptions {
+    /// There is none unless `file` is an ini file.
+    pub(crate) fn model(&self, file: &Path) -> Result<Option<Model>> {
+        if !file.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("ini")) {
+            let are_unused =
+                self.config.is_none() && self.run.is_none() && self.ned_path.is_empty() && self.library.is_empty();
+            ensure!(are_unused, "-c, -r, -n and -l go with an INET model, and {} is no .ini file", file.display());
+            return Ok(None);
+        }
+        Ok(Some(Model {
+            ini: file.to_owned(),
+            config: self.config.clone(),
+            run: self.run.unwrap_or(0),
+            ned_folders: self.ned_path.clone(),
+            libraries: self.library.clone(),
+            time_limit: None,
+        }))
+    }
+
+    /// A `time_limit` replaces a model's own.
+    pub(crate) fn load(&self, file: &Path, time_limit: Option<Duration>) -> Result<Input> {
+        let Some(model) = self.model(file)? else {
+            let (network, analysis) = analyzed(&Scenario::read(file)?)?;
+            return Ok(Input::Scenario(Box::new((network, analysis))));
+        };
+        let model = Model { time_limit, ..model };
+        let reading = read(&model)?;
+        Ok(Input::Model(Box::new((model, reading))))
+    }
+}
+
+pub(crate) enum Input {
+    Scenario(Box<(Network, Analysis)>),
+    Model(Box<(Model, Reading)>),
+}
+
+impl Input {
+    pub(crate) fn analyzed(&self) -> Analyzed<'_> {
+        match self {
+            Self::Scenario(scenario) => Analyzed { network: &scenario.0, analysis: &scenario.1, reading: None },
+            Self::Model(model) => {
+                Analyzed { network: &model.1.network, analysis: &model.1.analysis, reading: Some(&model.1) }
+            }
+        }
+    }
+}
+
+pub(crate) fn read(model: &Model) -> Result<Reading> {
+    model.read().with_context(|| model.ini.display().to_string())
+}
+
+pub(crate) fn analyzed(scenario: &Scenario) -> Result<(Network, Analysis)> {
+    let network = scenario.network()?;
+    let analysis = analyze(&network).map_err(|invalid| scenario.locate(invalid))?;
+    Ok((network, analysis))
+}

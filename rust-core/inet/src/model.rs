@@ -1,0 +1,163 @@
+//! A user's INET model as it stands: starting it for a dry run, or under the monitor.
+
+use std::ffi::OsString;
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::{Context, Result};
+use skewline_core::tally::Tally;
+use skewline_core::{Duration, TrueTime};
+use skewline_formats::FileError;
+use skewline_sim::Observer;
+
+use crate::facts::{End, Facts};
+use crate::monitor::Monitor;
+use crate::ned_path::NedPath;
+use crate::process::{self, Line};
+use crate::sighting::Sighting;
+use crate::{Plugin, Reading};
+
+/// They keep a run quiet, quick, and away from the user's results. Each replaces the user's own.
+const QUIET: [&str; 12] = [
+    "--cmdenv-express-mode=true",
+    "--cmdenv-redirect-output=false",
+    "--cmdenv-interactive=false",
+    "--cmdenv-autoflush=false",
+    "--debug-on-errors=false",
+    "--debugger-attach-on-error=false",
+    "--record-eventlog=false",
+    "--fingerprint=",
+    "--**.statistic-recording=false",
+    "--**.scalar-recording=false",
+    "--**.vector-recording=false",
+    "--**.param-recording=false",
+];
+const RESULT_FILES: [&str; 4] = ["result-dir", "output-scalar-file", "output-vector-file", "snapshot-file"];
+const SIGHTINGS_BETWEEN_PROGRESS: u32 = 512;
+
+/// One run of an ini file.
+#[derive(Clone, Debug, Default)]
+pub struct Model {
+    pub ini: PathBuf,
+    pub config: Option<String>,
+    pub run: u32,
+    /// Beyond those that are found.
+    pub ned_folders: Vec<PathBuf>,
+    pub libraries: Vec<PathBuf>,
+    /// In place of the model's own.
+    pub time_limit: Option<Duration>,
+}
+
+/// What the monitor made of a run.
+pub struct Monitored {
+    pub tally: Tally,
+    pub simulated: Duration,
+    pub interrupted: bool,
+    /// Why the bounds do not apply to this run.
+    pub void: Option<String>,
+    pub notes: Vec<String>,
+}
+
+impl Model {
+    pub fn read(&self) -> Result<Reading> {
+        let scratch = scratch()?;
+        Reading::of(&Facts::gather(self.command(scratch.path())?)?)
+    }
+
+    /// Runs the model itself, and compares its frames with the bounds of its `reading`.
+    pub fn simulate(&self, reading: &Reading, observer: &mut impl Observer) -> Result<Monitored> {
+        const DAMAGED: &str = "the plugin's report cannot be read; build the plugin again";
+        let scratch = scratch()?;
+        let mut command = self.command(scratch.path())?;
+        // A monitor in the model would end the run early.
+        command.args(["--**.stopOnViolation=false"]).env("SKEWLINE_REPORT", "frames");
+        process::shield_from_ctrl_c(&mut command);
+        let (mut monitor, mut now, mut count) = (Monitor::new(reading), 0, 0);
+        let time = |raw: i64| reading.watch.resolution.duration(raw);
+        let interrupted = process::follow(command, |line| {
+            match line {
+                Line::Record(b'S', record) => {
+                    let (sighting, note) = Sighting::parse(record).context(DAMAGED)?;
+                    monitor.see(&sighting, note, &mut |event| observer.frame(event));
+                    (now, count) = (sighting.time, (count + 1) % SIGHTINGS_BETWEEN_PROGRESS);
+                }
+                Line::Record(b'E', json) => now = serde_json::from_str::<End>(json).context(DAMAGED)?.time,
+                _ => count = 0,
+            }
+            Ok(if count == 0 { observer.progress(TrueTime::at(time(now))) } else { ControlFlow::Continue(()) })
+        })?;
+        monitor.finish(now);
+        let notes = monitor.take_findings().into_iter().filter(|finding| !finding.is_violation);
+        Ok(Monitored {
+            notes: notes.map(|finding| finding.text).collect(),
+            void: monitor.void().map(String::from),
+            tally: monitor.tally().clone(),
+            simulated: time(now),
+            interrupted,
+        })
+    }
+
+    fn command(&self, scratch: &Path) -> Result<Command> {
+        let ini = self.ini.canonicalize().map_err(|error| FileError::io(&self.ini, "read", &error))?;
+        let plugin = Plugin::find()?;
+        let NedPath { mut folders, excluded } = NedPath::find(&ini, &plugin.inet);
+        for folder in &self.ned_folders {
+            folders.push(folder.canonicalize().map_err(|error| FileError::io(folder, "read", &error))?);
+        }
+        folders.extend([plugin.ned, plugin.inet.join("src")]);
+        let mut command = Command::new(plugin.program);
+        command.current_dir(ini.parent().unwrap_or(&ini)).arg("-f").arg(&ini);
+        for library in [plugin.inet.join("src/INET"), plugin.library].iter().chain(&self.libraries) {
+            command.arg("-l").arg(library_name(library)?);
+        }
+        for folder in folders {
+            command.arg("-n").arg(folder);
+        }
+        command.args(["-x", &excluded.join(";")]);
+        command.args(self.time_limit.map(|limit| format!("--sim-time-limit={}s", limit.seconds())));
+        select(&mut command, self.config.as_deref().unwrap_or("General"), &self.run.to_string(), scratch);
+        Ok(command)
+    }
+}
+
+/// For the plugin: reads the model that this very process is about to run, given its `arguments`.
+pub fn read_own_model(arguments: &[String], config: &str, run: i32) -> Result<Reading> {
+    let scratch = scratch()?;
+    let mut command = Command::new(std::env::current_exe().context("cannot find this simulation's program")?);
+    let mut arguments = arguments.iter();
+    while let Some(argument) = arguments.next() {
+        let key = |option: &str| option.split('=').next().unwrap_or_default().trim_start_matches("--").to_owned();
+        let is_replaced = QUIET.iter().chain(&RESULT_FILES).any(|ours| key(ours) == key(argument));
+        match argument.get(..2) {
+            Some("-u" | "-c" | "-r") if argument.len() == 2 => drop(arguments.next()),
+            Some("-u" | "-c" | "-r") => {}
+            Some("--") if is_replaced && !argument.contains('=') => drop(arguments.next()),
+            Some("--") if is_replaced => {}
+            _ => drop(command.arg(argument)),
+        }
+    }
+    select(&mut command, config, &run.to_string(), scratch.path());
+    Reading::of(&Facts::gather(command)?)
+}
+
+fn scratch() -> Result<tempfile::TempDir> {
+    tempfile::tempdir().context("cannot create a temporary folder")
+}
+
+fn select(command: &mut Command, config: &str, run: &str, scratch: &Path) {
+    command.args(["-u", "Cmdenv", "-c", config, "-r", run]).args(QUIET);
+    for option in RESULT_FILES {
+        let mut argument = OsString::from(format!("--{option}="));
+        argument.push(scratch.join(option));
+        command.arg(argument);
+    }
+}
+
+/// OMNeT++ adds `lib` and the ending itself.
+fn library_name(library: &Path) -> Result<PathBuf> {
+    let library = std::path::absolute(library)?;
+    let file = library.file_name().and_then(|name| name.to_str()).unwrap_or_default();
+    let name = file.strip_prefix("lib").and_then(|name| name.strip_suffix(std::env::consts::DLL_SUFFIX));
+    Ok(name.map_or(library.clone(), |name| library.with_file_name(name)))
+}

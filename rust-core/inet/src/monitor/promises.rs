@@ -1,0 +1,66 @@
+//! What the bounds assume of a run: sources keep their contracts, and no other traffic gets in their flows' way.
+
+use skewline_core::analysis::Analysis;
+use skewline_core::network::{Contract, Network};
+use skewline_core::{Duration, TrueTime};
+
+/// A source's contract as true time may see it, on any clock that keeps the promise.
+pub(super) struct Allowance {
+    rate: f64,
+    burst: f64,
+    /// With a period, every frame counts as the largest.
+    least_charge: u64,
+    overhead: u64,
+    owed: f64,
+    last: TrueTime,
+}
+
+impl Allowance {
+    pub(super) fn of(network: &Network, analysis: &Analysis, flow: usize, resolution: Duration) -> Self {
+        let (route, envelope) = (&analysis.routes.flows[flow], &analysis.envelope);
+        let rate = route.contract.rate.to_f64();
+        let noise = envelope.eta.to_f64() + 2.0 * resolution.max(Duration::PICOSECOND).seconds_f64();
+        Self {
+            rate: rate * envelope.rho.to_f64() * (1.0 + f64::EPSILON * 8.0),
+            burst: route.contract.burst as f64 + noise * rate,
+            least_charge: if matches!(network.flows[flow].contract, Contract::Period(_)) { route.wire_bits } else { 0 },
+            overhead: network.ethernet.wire_bits(0),
+            owed: 0.0,
+            last: TrueTime::ZERO,
+        }
+    }
+
+    pub(super) fn admits(&mut self, released: TrueTime, frame: u64) -> bool {
+        let refill = self.rate * (released - self.last).seconds_f64();
+        self.last = released;
+        self.owed = (self.owed - refill).max(0.0) + (frame + self.overhead).max(self.least_charge) as f64;
+        self.owed <= self.burst
+    }
+}
+
+/// What a port can take of frames that the analysis does not know.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Room {
+    /// The lowest queue of a flow with a bound, if there is one.
+    pub(super) lowest_bounded: Option<usize>,
+    /// The largest frame that the bounds allow to block that queue.
+    pub(super) blocking: u64,
+}
+
+pub(super) fn room_at_ports(network: &Network, analysis: &Analysis) -> Vec<Room> {
+    let routes = &analysis.routes;
+    let mut rooms =
+        vec![Room { lowest_bounded: None, blocking: network.ethernet.best_effort_frame }; routes.ports.len()];
+    let ends = routes.flows.iter().flat_map(|route| &route.ends).zip(&analysis.paths);
+    for hop in ends.filter(|(_, path)| path.bound().is_some()).flat_map(|(&end, _)| routes.upstream(end)) {
+        let (hop, room) = (&routes.hops[hop], &mut rooms[routes.hops[hop].port]);
+        room.lowest_bounded = Some(room.lowest_bounded.map_or(hop.class, |lowest| lowest.min(hop.class)));
+    }
+    for hop in &routes.hops {
+        let room = &mut rooms[hop.port];
+        if Some(hop.class) < room.lowest_bounded {
+            room.blocking = room.blocking.max(hop.frame);
+        }
+    }
+    rooms
+}

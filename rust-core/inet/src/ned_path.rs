@@ -1,0 +1,156 @@
+//! Finds the folders that OMNeT++ must load for a model, as the IDE would.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+/// How deep `include` lines are followed.
+const DEEPEST_INCLUDE: usize = 8;
+
+#[derive(Debug, Default, PartialEq)]
+pub(crate) struct NedPath {
+    pub(crate) folders: Vec<PathBuf>,
+    pub(crate) excluded: Vec<String>,
+}
+
+impl NedPath {
+    /// For an absolute `ini` path. INET's own sources are not among the folders, but its exclusions are here.
+    pub(crate) fn find(ini: &Path, inet: &Path) -> Self {
+        let mut found = Self { folders: Vec::new(), excluded: listed(&inet.join(".nedexclusions")) };
+        for folder in with_includes(ini, DEEPEST_INCLUDE).iter().filter_map(|ini| ini.parent()) {
+            let package = declared_package(folder);
+            let project = folder.ancestors().find(|folder| folder.join(".nedfolders").is_file());
+            // All of INET's examples would take long to load, and a model needs only its own tree.
+            if let Some(project) = project.filter(|project| !same_folder(project, inet)) {
+                let folders = listed(&project.join(".nedfolders")).into_iter().filter(|line| !line.starts_with('-'));
+                found.folders.extend(folders.map(|name| project.join(name)).filter(|folder| folder.is_dir()));
+                found.excluded.extend(listed(&project.join(".nedexclusions")));
+            }
+            if let Some(package) = &package {
+                found.folders.push(root_of(folder, package));
+                found.include(folder, package);
+            } else if has_ned_files(folder) && !folder.join("Cargo.toml").exists() {
+                found.folders.push(folder.to_owned());
+            }
+        }
+        found
+    }
+
+    /// Lifts an exclusion that hides the model's own package, and keeps it for the packages beside that.
+    fn include(&mut self, mut folder: &Path, mut package: &str) {
+        let within = |inner: &str, outer: &str| inner == outer || inner.starts_with(&format!("{outer}."));
+        let Some(widest) = self.excluded.iter().filter(|outer| within(package, outer)).min().cloned() else { return };
+        self.excluded.retain(|outer| !within(package, outer));
+        while let (true, Some((outer, name)), Some(parent)) =
+            (package != widest, package.rsplit_once('.'), folder.parent())
+        {
+            let siblings = entries(parent).into_iter().filter(|sibling| sibling.is_dir());
+            let names = siblings.filter_map(|sibling| Some(sibling.file_name()?.to_str()?.to_owned()));
+            self.excluded.extend(names.filter(|sibling| sibling != name).map(|sibling| format!("{outer}.{sibling}")));
+            (folder, package) = (parent, outer);
+        }
+    }
+}
+
+fn listed(file: &Path) -> Vec<String> {
+    let text = fs::read_to_string(file).unwrap_or_default();
+    text.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#')).map(String::from).collect()
+}
+
+fn entries(folder: &Path) -> Vec<PathBuf> {
+    let mut entries: Vec<_> = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
+    entries.sort();
+    entries
+}
+
+fn same_folder(one: &Path, other: &Path) -> bool {
+    one.canonicalize().is_ok_and(|one| other.canonicalize().is_ok_and(|other| one == other))
+}
+
+fn lossy_text(file: &Path) -> String {
+    String::from_utf8_lossy(&fs::read(file).unwrap_or_default()).into_owned()
+}
+
+fn with_includes(ini: &Path, depth: usize) -> Vec<PathBuf> {
+    let text = if depth > 0 { lossy_text(ini) } else { String::new() };
+    let names = text.lines().filter_map(|line| line.strip_prefix("include")?.strip_prefix([' ', '\t']));
+    let included = names.filter_map(|name| ini.parent()?.join(name.split('#').next()?.trim()).canonicalize().ok());
+    [ini.to_owned()].into_iter().chain(included.flat_map(|file| with_includes(&file, depth - 1))).collect()
+}
+
+fn is_ned(file: &Path) -> bool {
+    file.extension().is_some_and(|extension| extension == "ned")
+}
+
+/// Here, or one folder down.
+fn has_ned_files(folder: &Path) -> bool {
+    entries(folder).iter().any(|entry| is_ned(entry) || entries(entry).iter().any(|file| is_ned(file)))
+}
+
+fn package_of(ned: &Path) -> Option<String> {
+    let text = lossy_text(ned);
+    let declaration =
+        text.lines().find_map(|line| line.trim_start().strip_prefix("package")?.strip_prefix([' ', '\t']));
+    Some(declaration?.split(';').next()?.trim().to_owned())
+}
+
+fn declared_package(folder: &Path) -> Option<String> {
+    entries(folder).iter().filter(|file| is_ned(file)).find_map(|file| package_of(file))
+}
+
+/// Packages follow the folders, up to a root that is the default package or names its own in package.ned.
+fn root_of(mut folder: &Path, mut package: &str) -> PathBuf {
+    let mut root = folder;
+    loop {
+        if package.is_empty() || package_of(&folder.join("package.ned")).is_some_and(|named| named == package) {
+            root = folder;
+        }
+        let (outer, name) = package.rsplit_once('.').unwrap_or(("", package));
+        match folder.parent().filter(|_| folder.file_name().is_some_and(|own| own == name)) {
+            Some(parent) => (folder, package) = (parent, outer),
+            None => return root.to_owned(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn tree(files: &[(&str, &str)]) -> tempfile::TempDir {
+        let folder = tempfile::tempdir().unwrap();
+        for (name, text) in files {
+            let file = folder.path().join(name);
+            fs::create_dir_all(file.parent().unwrap()).unwrap();
+            fs::write(file, text).unwrap();
+        }
+        folder
+    }
+
+    #[test]
+    fn an_excluded_package_is_loaded_without_its_neighbours() {
+        let inet = tree(&[
+            (".nedfolders", "src\ntests/validation\n"),
+            (".nedexclusions", "inet.validation\ninet.wireless\n"),
+            ("tests/validation/package.ned", "package inet.validation;"),
+            ("tests/validation/tsn/ats/Net.ned", "// package wrong;\npackage inet.validation.tsn.ats;"),
+            ("tests/validation/tsn/cbs/Net.ned", ""),
+        ]);
+        let found = NedPath::find(&inet.path().join("tests/validation/tsn/ats/omnetpp.ini"), inet.path());
+        assert_eq!(found.folders, [inet.path().join("tests/validation")]);
+        assert_eq!(found.excluded, ["inet.wireless", "inet.validation.tsn.cbs"]);
+    }
+
+    #[test]
+    fn a_project_and_the_folders_of_included_files_are_found() {
+        let home = tree(&[
+            ("project/.nedfolders", "src\nsimulations\n"),
+            ("project/src/Node.ned", ""),
+            ("project/simulations/car/Car.ned", "package car;"),
+            ("project/simulations/car/omnetpp.ini", ""),
+            ("out/clocks.ini", "include ../project/simulations/car/omnetpp.ini # the model\n"),
+        ]);
+        let home = home.path().canonicalize().unwrap();
+        let found = NedPath::find(&home.join("out/clocks.ini"), &home.join("inet"));
+        assert_eq!(found.folders, ["src", "simulations", "simulations"].map(|name| home.join("project").join(name)));
+    }
+}

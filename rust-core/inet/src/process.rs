@@ -1,0 +1,69 @@
+//! Runs OMNeT++, and hands on what it prints.
+
+use std::collections::VecDeque;
+use std::io::{BufRead, BufReader, Read, Seek};
+use std::ops::ControlFlow;
+use std::os::unix::process::CommandExt;
+use std::process::{Command, Stdio};
+
+use anyhow::{Context, Result, bail};
+use rustix::process::{Pid, Signal, kill_process};
+
+/// The lines of OMNeT++'s output that an error quotes, if it has no message of its own.
+const LINES_KEPT: usize = 6;
+/// Starts each of the plugin's records.
+const RECORD_MARK: char = '\x1e';
+
+pub(crate) enum Line<'a> {
+    /// A letter for its kind, and the rest.
+    Record(u8, &'a str),
+    Text(&'a str),
+}
+
+/// Runs to the end, or until `each` has had enough. Returns whether it was interrupted in that way.
+pub(crate) fn follow(mut command: Command, mut each: impl FnMut(Line<'_>) -> Result<ControlFlow<()>>) -> Result<bool> {
+    let mut errors = tempfile::tempfile().context("cannot create a temporary file")?;
+    command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(errors.try_clone()?);
+    let mut child = command.spawn().context("cannot start OMNeT++")?;
+    let mut output = BufReader::with_capacity(1 << 16, child.stdout.take().context("OMNeT++ has no output")?);
+    let (mut bytes, mut last_lines, mut interrupted) = (Vec::new(), VecDeque::new(), false);
+    // A crash may cut the last line short.
+    while output.read_until(b'\n', &mut bytes)? > 0 && bytes.pop() == Some(b'\n') {
+        let line = String::from_utf8_lossy(&bytes);
+        let record = line.split_once(RECORD_MARK).and_then(|(_, record)| record.split_at_checked(1));
+        if record.is_none() && !line.trim().is_empty() {
+            last_lines.push_back(line.to_string());
+            last_lines.drain(..last_lines.len().saturating_sub(LINES_KEPT));
+        }
+        match each(record.map_or(Line::Text(&line), |(letter, rest)| Line::Record(letter.as_bytes()[0], rest))) {
+            Ok(ControlFlow::Break(())) if !interrupted => {
+                interrupted = true;
+                kill_process(Pid::from_child(&child), Signal::INT)?;
+            }
+            Ok(_) => {}
+            Err(error) => {
+                child.kill().and_then(|()| child.wait())?;
+                return Err(error);
+            }
+        }
+        bytes.clear();
+    }
+    let status = child.wait()?;
+    if status.success() || (interrupted && last_lines.iter().any(|line| line.contains("Calling finish"))) {
+        return Ok(interrupted);
+    }
+    errors.rewind().and_then(|()| errors.read_to_end(&mut bytes))?;
+    let printed = Vec::from(last_lines).join("\n") + "\n" + &String::from_utf8_lossy(&bytes);
+    match printed.split_once("<!> ") {
+        Some((_, message)) => {
+            let message = message.trim_start_matches("Error: ");
+            bail!("INET stopped: {}", message.split("\n\n").next().unwrap_or(message).trim())
+        }
+        None => bail!("INET failed ({status}):\n{}", printed.trim()),
+    }
+}
+
+/// In a group of its own, it gets Ctrl-C from us alone. A second signal would kill it before it has finished.
+pub(crate) fn shield_from_ctrl_c(command: &mut Command) {
+    command.process_group(0);
+}

@@ -1,0 +1,239 @@
+//! Replays the dry run on the built-in engine's state machines, with the values that were read.
+//!
+//! Each hop gets INET's own arrivals as its input. So a difference shows at the hop that causes it, and neither a
+//! random delayer nor the order of simultaneous events upstream is taken for one.
+
+use std::collections::{BTreeMap, HashMap};
+
+use skewline_core::network::{Latency, PortSpec};
+use skewline_core::regulator::{Decision, Scheduler, SchedulerGroup};
+use skewline_core::transmitter::Transmitter;
+use skewline_core::{Duration, LocalTime, TrueTime};
+
+use super::catalogue::{self, Role};
+use super::clocks::{UsedClocks, clock_of};
+use super::draft::Draft;
+use super::meters::Bucket;
+use super::values::{self, Doubt};
+use crate::sighting::Kind;
+
+/// A frame at a port.
+struct Waiting {
+    departure: usize,
+    class: u8,
+    is_gptp: bool,
+    queued: TrueTime,
+    /// Its eligibility time, or else when it was queued.
+    rank: TrueTime,
+    /// How far `rank` may be off, because a clock may tick or be corrected during the wait.
+    slack: Duration,
+    /// When it was sent or dropped.
+    left: Option<TrueTime>,
+}
+
+fn parting(place: &str, time: TrueTime, what: &str) -> Doubt {
+    format!(
+        "at {place}, INET and the built-in engine part at {time:.6} of the dry run: {what}; look for a module or a parameter there that changes the timing"
+    )
+}
+
+impl<'a> Draft<'a> {
+    /// Call it while the network has a `PortSpec` for every port.
+    pub(super) fn cross_check(&mut self, buckets: &[Bucket<'a>], clocks: &UsedClocks<'a>) {
+        self.check_meters(buckets);
+        let mut departures = vec![Vec::new(); self.topology.ports.len()];
+        self.trace.departures.iter().enumerate().for_each(|(index, departure)| departures[departure.port].push(index));
+        for (port, departures) in departures.into_iter().enumerate() {
+            let hops = || self.flows.iter().flat_map(|flow| &flow.hops).filter(|hop| hop.port == port);
+            // A queue in doubt may well idle while its frames wait.
+            let highest_doubted = hops().filter(|hop| hop.doubt.is_some()).map(|hop| hop.class).max();
+            let Some(lowest) = hops().map(|hop| hop.class).filter(|&class| Some(class) > highest_doubted).min() else {
+                continue;
+            };
+            let frames: Vec<_> = departures.into_iter().map(|departure| self.waiting(departure, clocks)).collect();
+            let spec = &self.network.ports[port];
+            let checked = self.check_latencies(spec, &frames, lowest).and(self.check_service(spec, &frames, lowest));
+            if let Err((time, what)) = checked.and(self.check_drops(spec, &frames, lowest)) {
+                self.doubt_hops(&parting(&self.topology.ports[port].interface.path, time, &what), |hop| {
+                    hop.port == port
+                });
+            }
+        }
+    }
+
+    fn true_time(&self, raw: i64) -> TrueTime {
+        TrueTime::at(self.topology.facts.resolution.duration(raw))
+    }
+
+    /// INET works out times in doubles, and rounds them to its time base.
+    fn tolerance(&self) -> Duration {
+        self.topology.facts.resolution.unit().max(Duration::PICOSECOND) * 2
+    }
+
+    fn check_meters(&mut self, buckets: &[Bucket<'a>]) {
+        let (facts, mut groups) = (self.topology.facts, BTreeMap::<_, SchedulerGroup>::new());
+        let mut replays = HashMap::new();
+        for (meter, bucket) in self.network.meters.iter().zip(buckets) {
+            // A frame that only the filter's limit drops has still taken its tokens.
+            let limit = if meter.policer {
+                Some(Duration::ZERO)
+            } else {
+                values::time(bucket.module, "maxResidenceTime").ok().filter(|limit| limit.fs() >= 0)
+            };
+            let scheduler = meter.setting.as_ref().and_then(|setting| Scheduler::new(setting, limit).ok());
+            replays.extend(scheduler.map(|scheduler| (bucket.module.id, (meter, bucket, scheduler, 0))));
+        }
+        let mut sightings = facts
+            .sightings
+            .iter()
+            .map(|(sighting, _)| sighting)
+            .filter(|seen| matches!(seen.kind, Kind::Metered | Kind::Dropped))
+            .peekable();
+        while let Some(seen) = sightings.next() {
+            let Some((meter, bucket, scheduler, count)) =
+                replays.get_mut(&seen.module).filter(|_| seen.kind == Kind::Metered)
+            else {
+                continue;
+            };
+            let [now, eligible] = [0, 1].map(|index| LocalTime::at(facts.resolution.duration(seen.details[index])));
+            let was_dropped = sightings.peek().is_some_and(|next| {
+                next.kind == Kind::Dropped
+                    && next.packet == seen.packet
+                    && facts.find(next.module).is_some_and(|dropper| catalogue::role(dropper) == Role::MeterFilter)
+            });
+            *count += 1;
+            let group = groups.entry((&meter.node, meter.group.as_ref().unwrap_or(&meter.name))).or_default();
+            let tolerance = self.topology.facts.resolution.unit() * (*count + 1) + Duration::PICOSECOND;
+            let what = match scheduler.admit(group, now, bucket.charge(seen.bits)) {
+                Decision::Discard if !was_dropped => "INET passes a frame that the engine drops".to_owned(),
+                Decision::EligibleAt(_) if was_dropped && meter.max_residence.is_none() => {
+                    "INET drops a frame that the engine passes".to_owned()
+                }
+                Decision::EligibleAt(ours) if !was_dropped && (ours - eligible).abs() > tolerance => {
+                    format!("INET holds a frame for {:.3}, and the engine for {:.3}", eligible - now, ours - now)
+                }
+                _ => continue,
+            };
+            self.spoiled_meters
+                .push((seen.module, parting(&meter.name, TrueTime::at(facts.resolution.duration(seen.time)), &what)));
+            replays.remove(&seen.module);
+        }
+    }
+
+    fn waiting(&self, index: usize, clocks: &UsedClocks<'a>) -> Waiting {
+        let (departure, passage) = (&self.trace.departures[index], &self.passages.onward[index]);
+        let visit = &self.trace.visits[departure.visit];
+        let queued = self.true_time(departure.queued.or(departure.sent).map_or(0, |seen| seen.time));
+        let shaper = passage.meter.filter(|meter| catalogue::role(meter) == Role::Shaper);
+        let metering = shaper.and_then(|shaper| visit.meterings.iter().find(|seen| seen.module == shaper.id));
+        let rank = metering.map_or(queued, |metering| self.true_time(metering.details[2]));
+        let clock = shaper.and_then(|shaper| clocks.get(&clock_of(self.topology.facts, shaper)?.id));
+        let slack = clock.map_or(Duration::ZERO, |(_, spec)| {
+            let tick = spec.as_ref().map_or(Duration::ZERO, |spec| spec.tick);
+            tick * 2 + Duration::from_fs((rank - queued).fs().max(0) / 1_000)
+        });
+        let left = departure.sent.or(departure.dropped).map(|seen| self.true_time(seen.time));
+        Waiting {
+            departure: index,
+            class: passage.class,
+            is_gptp: self.trace.frame_of(visit).is_gptp,
+            queued,
+            rank,
+            slack,
+            left,
+        }
+    }
+
+    fn check_latencies(&self, spec: &PortSpec, frames: &[Waiting], lowest: u8) -> Result<(), (TrueTime, String)> {
+        for frame in frames.iter().filter(|frame| frame.class >= lowest && !frame.is_gptp) {
+            let visit = &self.trace.visits[self.trace.departures[frame.departure].visit];
+            let way_in = self.trace.way_in(visit).and_then(|port| self.network.ports[port].ingress_latency);
+            let Latency { least, most } = way_in.unwrap_or_default();
+            let (least, most) = (least + spec.egress_latency.least, most + spec.egress_latency.most);
+            let taken = visit.arrived.map(|arrived| frame.queued - self.true_time(arrived));
+            if !taken.is_some_and(|taken| least - self.tolerance() <= taken && taken <= most + self.tolerance()) {
+                let taken = taken.map_or("no time".to_owned(), |taken| format!("{taken:.3}"));
+                return Err((
+                    frame.queued,
+                    format!(
+                        "a frame takes {taken} to get to its queue in INET, and {least:.3} to {most:.3} in the engine"
+                    ),
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    fn check_service(&self, spec: &PortSpec, frames: &[Waiting], lowest: u8) -> Result<(), (TrueTime, String)> {
+        let Some(Ok(idle)) = spec.rate.as_ref().map(Transmitter::new) else { return Ok(()) };
+        let (tolerance, mut free_at) = (self.tolerance(), TrueTime::ZERO);
+        let mut sent: Vec<_> =
+            frames.iter().filter_map(|frame| Some((self.trace.departures[frame.departure].sent?, frame))).collect();
+        sent.sort_by_key(|(seen, _)| seen.time);
+        let (mut arriving, mut waiting) = (frames.iter().filter(|frame| frame.class >= lowest).peekable(), Vec::new());
+        for (seen, frame) in sent {
+            let start = self.true_time(seen.time);
+            waiting.extend(std::iter::from_fn(|| arriving.next_if(|next| next.queued <= start)));
+            waiting.retain(|other: &&Waiting| other.left.is_none_or(|left| left >= start));
+            let was_ready_by =
+                |other: &Waiting, time: TrueTime| other.queued.max(other.rank + other.slack) + tolerance < time;
+            let goes_first = |other: &Waiting| {
+                let is_earlier =
+                    other.rank + other.slack + frame.slack + tolerance < frame.rank && !other.is_gptp && !frame.is_gptp;
+                other.class > frame.class || (other.class == frame.class && is_earlier)
+            };
+            let has_idled = free_at + tolerance < start;
+            if waiting.iter().any(|other| was_ready_by(other, start) && (has_idled || goes_first(other))) {
+                return Err((
+                    start,
+                    format!(
+                        "INET {} a frame that the engine would have sent",
+                        if has_idled { "idles with" } else { "passes over" }
+                    ),
+                ));
+            }
+            if start + tolerance < free_at || (frame.class >= lowest && start + frame.slack + tolerance < frame.rank) {
+                return Err((start, "INET sends a frame sooner than the engine could".to_owned()));
+            }
+            let mut transmitter = idle.clone();
+            let last_bit = transmitter.send(start, &idle.timing(seen.bits, spec.gap.unwrap_or_default()))
+                + spec.delay.unwrap_or_default();
+            free_at = transmitter.free_at();
+            let effect = self.trace.departures[frame.departure].effect;
+            if let Some(arrived) =
+                effect.and_then(|visit| self.trace.visits[visit].arrived).map(|time| self.true_time(time))
+                && (arrived - last_bit).abs() > tolerance
+            {
+                return Err((
+                    start,
+                    format!(
+                        "a frame takes {:.3} on the link in INET, and {:.3} in the engine",
+                        arrived - start,
+                        last_bit - start
+                    ),
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    fn check_drops(&self, spec: &PortSpec, frames: &[Waiting], lowest: u8) -> Result<(), (TrueTime, String)> {
+        let departure = |frame: &Waiting| &self.trace.departures[frame.departure];
+        for frame in frames.iter().filter(|frame| frame.class >= lowest && departure(frame).sent.is_none()) {
+            let Some(time) = frame.left else { continue };
+            let held = || {
+                frames.iter().filter(|other| {
+                    other.class == frame.class && other.queued <= time && other.left.is_none_or(|left| left >= time)
+                })
+            };
+            let overflows = spec.capacities.iter().filter(|capacity| capacity.queue == frame.class).any(|capacity| {
+                capacity.frames.is_some_and(|most| held().count() as u64 > most)
+                    || capacity.bits.is_some_and(|most| held().map(|other| departure(other).bits()).sum::<u64>() > most)
+            });
+            if !overflows {
+                return Err((time, "INET drops a frame that the engine's queue has room for".to_owned()));
+            }
+        }
+        Ok(())
+    }
+}

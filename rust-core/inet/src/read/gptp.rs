@@ -1,0 +1,190 @@
+//! gPTP: how many frames it sends, which clocks it sets, and from when they can be relied on.
+
+use std::collections::{BTreeSet, HashSet};
+
+use skewline_core::clock::ClockSpec;
+use skewline_core::network::Gptp;
+use skewline_core::servo::{PiGains, ServoSpec};
+use skewline_core::{Duration, TrueTime};
+
+use super::catalogue;
+use super::clocks::{UsedClocks, clock_of};
+use super::draft::Draft;
+use super::values::{self, Doubt};
+use crate::facts::{Facts, Module};
+use crate::sighting::Kind;
+
+/// The range of intervals that the core takes.
+const INTERVALS: [Duration; 2] = [Duration::MILLISECOND, Duration::from_fs(1_000 * Duration::SECOND.fs())];
+/// Time enough for a link's delay to be measured.
+const PEER_DELAY_EXCHANGE: f64 = 1e-3;
+/// The sizes of gPTP's frames that the core allows for, in bytes.
+const FRAME_SIZES: [u64; 3] = [64, 72, 94];
+
+#[derive(Default)]
+pub(super) struct Synchronization {
+    /// The node and the id of the clock that the used clocks follow, if any does.
+    pub(super) grandmaster: Option<(usize, usize)>,
+    followers: HashSet<usize>,
+    /// Until then, a servo may step.
+    lock: Option<TrueTime>,
+}
+
+impl Synchronization {
+    /// Whether a clock, or true time, keeps step with all others as far as gPTP is concerned.
+    pub(super) fn covers(&self, clock: Option<usize>) -> bool {
+        self.grandmaster
+            .is_none_or(|(_, master)| clock.is_some_and(|clock| clock == master || self.followers.contains(&clock)))
+    }
+
+    pub(super) fn unlocked(&self, clock: usize, flow: &str, start: Option<TrueTime>) -> Option<Doubt> {
+        let lock =
+            self.lock.filter(|&lock| self.followers.contains(&clock) && start.is_some_and(|start| start < lock))?;
+        Some(format!(
+            "{flow} starts before gPTP's servos have made their step; start it after {lock:.3}, or use free-running clocks"
+        ))
+    }
+}
+
+impl<'a> Draft<'a> {
+    /// Turns a used clock's description into a doubt where gPTP does what no promise covers.
+    pub(super) fn read_gptp(
+        &mut self,
+        used: &mut UsedClocks<'a>,
+        describe: impl Fn(&'a Module) -> Result<ClockSpec, Doubt>,
+    ) -> Synchronization {
+        let (topology, facts) = (self.topology, self.topology.facts);
+        let instances: Vec<_> =
+            facts.of_class("inet::Gptp").filter(|gptp| topology.node_of(gptp.id).is_some()).collect();
+        let mut found = Synchronization::default();
+        let Some(mut gptp) = self.traffic_of(&instances) else { return found };
+        let mut members = Vec::new();
+        for (&id, (clock, spec)) in used.iter_mut() {
+            let Some((instance, servo)) = servo_of(facts, &instances, clock) else { continue };
+            let master = master_of(facts, &instances, instance, servo).and_then(|(master, master_clock)| {
+                let node = topology.node_of(master.id).unwrap_or_default();
+                if *found.grandmaster.get_or_insert((node, master_clock.id)) != (node, master_clock.id) {
+                    return Err(format!(
+                        "{} follows another grandmaster than other clocks do; use one domain for all",
+                        clock.path
+                    ));
+                }
+                gptp.servo = gains_of(servo)?;
+                describe(master_clock).map(|spec| (master_clock, spec))
+            });
+            match master {
+                Ok((master_clock, master_spec)) => {
+                    found.followers.insert(id);
+                    members.push((master_clock, master_spec));
+                }
+                Err(doubt) => *spec = Err(doubt),
+            }
+        }
+        match (members.pop(), found.grandmaster) {
+            (Some((clock, spec)), Some((node, _))) => {
+                gptp.grandmaster.clone_from(&topology.nodes[node].path);
+                let agrees = |id: &usize| used[id].1.as_ref().is_ok_and(|own| *own == spec);
+                let is_ideal = ClockSpec::default() == {
+                    let mut plain = spec.clone();
+                    (plain.tick, plain.offset) = Default::default();
+                    plain
+                };
+                let is_symmetric = self.network.ports.chunks(2).all(|pair| pair[0].delay == pair[1].delay);
+                let has_nothing_to_step = is_ideal && is_symmetric && found.followers.iter().all(agrees);
+                found.lock = lock_time(&instances, has_nothing_to_step);
+                used.insert(clock.id, (clock, Ok(spec)));
+            }
+            _ => (self.network.regulators.free_running, found.grandmaster) = (true, None),
+        }
+        let reached: BTreeSet<_> =
+            topology.reach(0).into_iter().map(|(port, _)| topology.ports[port].to).chain([0]).collect();
+        if reached.len() < topology.nodes.len() {
+            self.doubt_hops("the model has gPTP and several unconnected networks; analyze them one at a time", |_| {
+                true
+            });
+        } else {
+            self.network.gptp = Some(gptp);
+        }
+        found
+    }
+
+    /// Enough domains to cover the frames of these `instances`, whatever their intervals and tags.
+    fn traffic_of(&mut self, instances: &[&'a Module]) -> Option<Gptp> {
+        let mut gptp = Gptp::new(&self.topology.nodes[self.topology.node_of(instances.first()?.id)?].path);
+        let mut times_as_often = 1;
+        for (name, interval) in [("syncInterval", &mut gptp.interval), ("pdelayInterval", &mut gptp.pdelay_interval)] {
+            let fastest = instances.iter().min_by(|one, other| one.number(name).total_cmp(&other.number(name)))?;
+            let real = values::time(fastest, name).unwrap_or(INTERVALS[1]);
+            if real < Duration::MICROSECOND {
+                self.doubt_hops(&values::out_of_range(fastest, name), |_| true);
+            }
+            *interval = real.clamp(INTERVALS[0], INTERVALS[1]);
+            times_as_often =
+                times_as_often.max((interval.seconds() / real.max(Duration::MICROSECOND).seconds()).ceil() as u32);
+        }
+        let in_node =
+            |node| instances.iter().filter(|gptp| self.topology.node_of(gptp.id) == Some(node)).count() as u32;
+        let mut sent = self
+            .trace
+            .departures
+            .iter()
+            .filter(|departure| self.trace.frame_of(&self.trace.visits[departure.visit]).is_gptp);
+        let is_tagged = sent.any(|departure| !FRAME_SIZES.contains(&(departure.bits() / 8)));
+        gptp.domains = (0..self.topology.nodes.len()).map(in_node).max()? * times_as_often * (1 + u32::from(is_tagged));
+        Some(gptp)
+    }
+}
+
+fn servo_of<'a>(facts: &'a Facts, instances: &[&'a Module], clock: &Module) -> Option<(&'a Module, &'a Module)> {
+    let servos = instances.iter().filter_map(|&instance| Some((instance, facts.target(instance, "clockServoModule")?)));
+    servos.into_iter().find(|(_, servo)| clock_of(facts, servo).is_some_and(|set| set.id == clock.id))
+}
+
+/// The grandmaster of a follower's domain, and its clock.
+fn master_of<'a>(
+    facts: &'a Facts,
+    instances: &[&'a Module],
+    follower: &Module,
+    servo: &'a Module,
+) -> Result<(&'a Module, &'a Module), Doubt> {
+    if let Some(objection) = catalogue::objection(facts, servo, servo) {
+        return Err(objection.text);
+    }
+    if servo.class != "skewline::PiClockServo" {
+        return Err(format!(
+            "{} steps its clock at every Sync, backwards too, which no promise covers; set its typename to \"PiClockServo\", \
+             or use the clock's underlyingClock",
+            servo.path
+        ));
+    }
+    if !facts.sightings.iter().any(|(sighting, _)| sighting.kind == Kind::Synchronized && sighting.module == servo.id) {
+        return Err(format!(
+            "no Sync reached {} in the dry run; check slavePort and masterPorts on the way to it",
+            follower.path
+        ));
+    }
+    let is_master = |other: &&&Module| {
+        other.text("gptpNodeType") == "MASTER_NODE" && other.value("domainNumber") == follower.value("domainNumber")
+    };
+    let masters: Vec<_> =
+        instances.iter().filter(is_master).filter_map(|&master| Some((master, clock_of(facts, master)?))).collect();
+    match masters[..] {
+        [(master, clock)] if servo_of(facts, instances, clock).is_none() => Ok((master, clock)),
+        _ => Err(format!("the domain of {} does not have one free-running grandmaster; give it one", follower.path)),
+    }
+}
+
+fn gains_of(servo: &Module) -> Result<ServoSpec, Doubt> {
+    let (proportional, integral) = (servo.number("proportionalGain"), servo.number("integralGain"));
+    Ok(ServoSpec::Pi(PiGains { proportional, integral, max_correction: values::fraction(servo, "maxCorrection")? }))
+}
+
+/// A servo steps at its second measurement. One before the first peer delay is a second off, and makes it start afresh.
+fn lock_time(instances: &[&Module], has_nothing_to_step: bool) -> Option<TrueTime> {
+    let latest = |name: &str| instances.iter().map(|gptp| gptp.number(name)).fold(0.0, f64::max);
+    let masters = instances.iter().filter(|gptp| gptp.text("gptpNodeType") == "MASTER_NODE");
+    let first_sync = masters.map(|master| master.number("syncInitialOffset")).fold(f64::INFINITY, f64::min);
+    let delay_known = latest("pdelayInitialOffset") + PEER_DELAY_EXCHANGE;
+    let lock = latest("syncInitialOffset").max(delay_known) + 3.0 * latest("syncInterval");
+    (first_sync < delay_known || !has_nothing_to_step).then(|| TrueTime::at(Duration::from_seconds_f64(lock.min(1e9))))
+}

@@ -1,0 +1,39 @@
+//! Lines for a `typename` or a drift that OMNeT++ ignores without a word.
+
+use std::collections::{BTreeMap, HashSet};
+
+use crate::facts::Facts;
+
+const WATCHED: [&str; 3] = ["typename", "driftRate", "initialDriftRate"];
+
+pub(super) fn without_effect(facts: &Facts) -> Vec<String> {
+    let mut overruled = BTreeMap::new();
+    let mut matched = HashSet::new();
+    for module in &facts.modules[1..] {
+        matched.extend(module.parameters.values().filter_map(|parameter| Some(&parameter.line.as_ref()?.key)));
+        let Some(line) = &module.typename_line else { continue };
+        matched.insert(&line.key);
+        let wanted =
+            line.value.strip_prefix('"').and_then(|value| value.strip_suffix('"')).filter(|name| !name.contains('"'));
+        if wanted.is_some_and(|wanted| wanted != module.type_name() && wanted != module.ned_type) {
+            overruled.entry(&line.key).or_insert_with(|| {
+                let (place, path, real) = (line.place(), &module.path, module.type_name());
+                format!(
+                    "`{} = {}` ({place}) has no effect on {path}, whose type is fixed as {real} in NED",
+                    line.key, line.value
+                )
+            });
+        }
+    }
+    // An empty typename takes a module away, and so leaves nothing to match.
+    let is_watched = |(key, value): &&(String, String)| {
+        WATCHED.contains(&key.rsplit('.').next().unwrap_or_default())
+            && !value.contains("\"\"")
+            && !value.contains("Omitted")
+    };
+    let unmatched = facts.run.lines.iter().filter(is_watched).filter(|(key, _)| matched.insert(key));
+    let unmatched = unmatched.map(|(key, value)| {
+        format!("`{key} = {value}` has no effect: it matches nothing, or another line comes first")
+    });
+    overruled.into_values().chain(unmatched).collect()
+}

@@ -1,0 +1,254 @@
+//! The token buckets on the flows' ways: their settings, what they charge, and their scheduler groups.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use anyhow::{Result, ensure};
+use skewline_core::network::{Ethernet, Meter};
+use skewline_core::regulator::{Scheduler, Setting};
+use skewline_core::{Duration, Rational};
+
+use super::catalogue::{self, Role};
+use super::clocks::clock_of;
+use super::draft::{Draft, FlowDraft, HopDraft};
+use super::values::{self, Doubt};
+use crate::facts::{self, Facts, Module};
+
+/// Less than this is the noise of doubles, which INET's rounding to its time base removes.
+const NEGLIGIBLE: f64 = 1e-13;
+
+/// A meter as INET has it.
+pub(super) struct Bucket<'a> {
+    pub(super) module: &'a Module,
+    /// Added to a packet. Without it, the meter works out a tagged frame on the wire.
+    overhead: Option<u64>,
+    /// How far its rate may be off, as a fraction, because it rounds.
+    pub(super) rate_error: f64,
+}
+
+impl Bucket<'_> {
+    pub(super) fn charge(&self, packet: u64) -> u64 {
+        self.overhead
+            .map_or_else(|| Ethernet::default().wire_bits(Ethernet::frame_around(packet)), |overhead| packet + overhead)
+    }
+}
+
+/// A flow with its first hop behind a meter.
+type User<'d, 'a> = (&'d FlowDraft<'a>, &'d HopDraft<'a>);
+
+impl<'a> Draft<'a> {
+    /// Returns a bucket for each of the network's meters. With `sets_meters`, the configurator sets each `AtsMeter`.
+    pub(super) fn read_meters(&mut self, sets_meters: bool) -> Result<Vec<Bucket<'a>>> {
+        let mut users = BTreeMap::<usize, Vec<User<'_, 'a>>>::new();
+        for (flow, hop) in self.flows.iter().flat_map(|flow| flow.hops.iter().map(move |hop| (flow, hop))) {
+            let Some(meter) = hop.passage.meter else { continue };
+            self.spoiled_meters
+                .extend(hop.passage.doubt.clone().filter(|_| hop.passage.spoils_meter).map(|doubt| (meter.id, doubt)));
+            let list = users.entry(meter.id).or_default();
+            if list.last().is_none_or(|(last, _)| last.application.id != flow.application.id) {
+                list.push((flow, hop));
+            }
+        }
+        let groups: BTreeMap<_, _> =
+            users.iter().map(|(&id, users)| (id, self.groups_of(self.topology.facts.module(id), users))).collect();
+        let mut buckets = Vec::new();
+        for (&id, users) in &users {
+            let module = self.topology.facts.module(id);
+            let is_ours = module.class == "skewline::AtsMeter";
+            let is_unset = is_ours && module.number("committedInformationRate").is_nan();
+            ensure!(
+                sets_meters || !is_unset,
+                "There is nothing to check: set {}.committedInformationRate",
+                module.path
+            );
+            let shares = |group: &String| groups.iter().any(|(&other, theirs)| other != id && theirs.contains(group));
+            let shared: Vec<_> = groups[&id].iter().filter(|group| shares(group)).collect();
+            match self.read_meter(module, users, is_ours && sets_meters) {
+                Ok(_) if !shared.is_empty() && groups[&id].len() > 1 => {
+                    let doubt = format!(
+                        "{} is in several scheduler groups; give it the flows of one input port and priority",
+                        module.path
+                    );
+                    let rivals = groups.iter().filter(|(_, theirs)| !theirs.is_disjoint(&groups[&id]));
+                    self.spoiled_meters.extend(rivals.map(|(&rival, _)| (rival, doubt.clone())));
+                }
+                Ok((mut meter, bucket)) => {
+                    meter.group = groups[&id].first().filter(|_| groups[&id].len() == 1).cloned();
+                    self.network.meters.push(meter);
+                    buckets.push(bucket);
+                }
+                Err(doubt) => {
+                    let rivals =
+                        groups.iter().filter(|&(&other, theirs)| other == id || !theirs.is_disjoint(&groups[&id]));
+                    self.spoiled_meters.extend(rivals.map(|(&rival, _)| (rival, doubt.clone())));
+                }
+            }
+        }
+        Ok(buckets)
+    }
+
+    /// An interleaved meter joins a group for each input port and priority that it sees.
+    fn groups_of(&self, meter: &Module, users: &[User<'_, 'a>]) -> BTreeSet<String> {
+        let facts = self.topology.facts;
+        let is_interleaved = meter.class == "skewline::AtsMeter" && meter.text("kind") == "interleaved";
+        let owner = facts
+            .target(meter, "groupEligibilityTimeTableModule")
+            .or(meter.parent.filter(|_| is_interleaved).map(|parent| facts.module(parent)));
+        let name = |owner: &Module, (flow, hop): &User<'_, 'a>| match hop.parent.map(|parent| &flow.hops[parent]) {
+            Some(way_in) => format!(
+                "{} from {}, pcp {}",
+                owner.path,
+                self.topology.ports[way_in.port ^ 1].interface.name(),
+                way_in.priority
+            ),
+            // Before the stream encoder, a talker's frames mostly have no priority yet.
+            None => owner.path.clone(),
+        };
+        owner.into_iter().flat_map(|owner| users.iter().map(move |user| name(owner, user))).collect()
+    }
+
+    fn read_meter(
+        &self,
+        module: &'a Module,
+        users: &[User<'_, 'a>],
+        is_set_for_us: bool,
+    ) -> Result<(Meter, Bucket<'a>), Doubt> {
+        let (facts, filter) = (self.topology.facts, users[0].1.passage.filter);
+        let mut meter = Meter::new(&module.path, &self.topology.nodes[self.topology.ports[users[0].1.port].from].path);
+        meter.policer = catalogue::role(module) == Role::Policer;
+        let (setting, overhead) = match (meter.policer, is_set_for_us) {
+            (true, _) => policer(module, filter).map(|(setting, overhead)| (Some(setting), Some(overhead)))?,
+            (false, true) => (None, None),
+            (false, false) => {
+                let rate = values::number(module, "committedInformationRate")?;
+                let overhead = values::limit(module, "packetOverheadLength").map(|overhead| overhead as u64);
+                if overhead.is_none() && module.class != "skewline::AtsMeter" {
+                    return Err(values::out_of_range(module, "packetOverheadLength"));
+                }
+                (Some(Setting { rate, burst: module.number("committedBurstSize") as u64 }), overhead)
+            }
+        };
+        if let Some(Err(error)) = setting.as_ref().map(|setting| Scheduler::new(setting, None)) {
+            return Err(format!("in {}, {}; {}", module.path, error.problem, error.remedy));
+        }
+        meter.setting = setting;
+        meter.max_residence = if meter.policer { None } else { residence(facts, module, filter)? };
+        let mut bucket = Bucket { module, overhead, rate_error: 0.0 };
+        for &(flow, hop) in users {
+            let charge = self.charge_of(&bucket, flow, hop)?;
+            let usual = *meter.overhead.get_or_insert(charge.cast_signed() - flow.flow.frame.cast_signed());
+            meter.charges.extend(
+                Some((flow.flow.name.clone(), charge))
+                    .filter(|_| flow.flow.frame.checked_add_signed(usual) != Some(charge)),
+            );
+            meter.flows.push(flow.flow.name.clone());
+            let smallest = (charge + flow.flow.min_frame.unwrap_or_default()).saturating_sub(flow.flow.frame).max(1);
+            bucket.rate_error = bucket.rate_error.max(rate_error(facts, module, &meter, smallest, flow.sizes_vary));
+        }
+        let ethernet = &self.network.ethernet;
+        meter.overhead.take_if(|overhead| *overhead == (ethernet.preamble + ethernet.gap).cast_signed());
+        Ok((meter, bucket))
+    }
+
+    /// What the meter charges for the flow's largest frame.
+    fn charge_of(&self, bucket: &Bucket<'a>, flow: &FlowDraft<'a>, hop: &HopDraft<'a>) -> Result<u64, Doubt> {
+        let departures = hop.departures.iter().map(|&index| &self.trace.departures[index]);
+        let offsets: BTreeSet<_> = departures
+            .filter_map(|departure| {
+                let metering =
+                    self.trace.visits[departure.visit].meterings.iter().find(|seen| seen.module == bucket.module.id)?;
+                Some(bucket.charge(metering.bits).cast_signed() - departure.bits().cast_signed())
+            })
+            .collect();
+        let misses_padding = flow.sizes_vary && hop.parent.is_none() && bucket.overhead.is_some();
+        let charge = offsets.first().and_then(|&offset| (hop.frame + flow.growth).checked_add_signed(offset));
+        charge.filter(|&charge| charge > 0 && offsets.len() == 1 && !misses_padding).ok_or_else(|| {
+            format!(
+                "{} does not count the padding of the frames of {}, whose size varies; use an AtsMeter with packetOverheadLength = -1b",
+                bucket.module.path, flow.flow.name
+            )
+        })
+    }
+
+    /// Gives each spoiled meter's doubt to all flows of its scheduler group.
+    pub(super) fn spread_from_meters(&mut self) {
+        let mut done = BTreeSet::new();
+        for (id, doubt) in std::mem::take(&mut self.spoiled_meters).into_iter().filter(|(id, _)| done.insert(*id)) {
+            let (meters, path) = (&self.network.meters, &self.topology.facts.module(id).path);
+            let group = meters.iter().find(|meter| meter.name == *path).and_then(|meter| meter.group.as_ref());
+            let mates = meters.iter().filter(|meter| group.is_some() && meter.group.as_ref() == group);
+            let names: BTreeSet<_> = mates.map(|meter| meter.name.clone()).chain([path.clone()]).collect();
+            self.doubt_hops(&doubt, |hop| hop.passage.meter.is_some_and(|meter| names.contains(&meter.path)));
+        }
+    }
+}
+
+/// The first of its buckets, in bits, and the overhead. Only what that bucket labels may pass the `filter`.
+fn policer(module: &Module, filter: Option<&Module>) -> Result<(Setting, u64), Doubt> {
+    let buckets = module.value("buckets").as_array();
+    let first = |name: &str| {
+        buckets.map_or(module.value(name), |buckets| {
+            buckets.first().map_or(&serde_json::Value::Null, |first| &first[name])
+        })
+    };
+    let passing = filter.map(|filter| filter.text("labelFilter")).filter(|label| !label.is_empty()).unwrap_or("green");
+    let later_labels = buckets.into_iter().flatten().skip(1).map(|bucket| &bucket["label"]);
+    let feeds_back = buckets.into_iter().flatten().any(|bucket| bucket.get("excessTokenModule").is_some());
+    if first("label") != passing
+        || later_labels.chain([module.value("defaultLabel")]).any(|label| label == passing)
+        || feeds_back
+    {
+        return Err(format!(
+            "the filter behind {} passes more or less than its committed bucket; let it pass green alone",
+            module.path
+        ));
+    }
+    let (initial, most) = (facts::number(first("initialNumTokens")), facts::number(first("maxNumTokens")));
+    if initial.is_nan() || initial < most {
+        return Err(format!(
+            "{} does not start with a full bucket; leave initialNumTokens at its default",
+            module.path
+        ));
+    }
+    let per_bit = module.number("tokenConsumptionPerBit");
+    let in_bits = |tokens: f64| {
+        values::exact(tokens / per_bit).map_err(|_| values::out_of_range(module, "tokenConsumptionPerBit"))
+    };
+    let whole =
+        |bits: Rational| bits.parts().filter(|parts| parts.1 == 1).and_then(|parts| u64::try_from(parts.0).ok());
+    let (burst, overhead) = whole(in_bits(most)?)
+        .zip(whole(in_bits(module.number("tokenConsumptionPerPacket"))?))
+        .ok_or_else(|| format!("the tokens of {} are no whole bits; round them", module.path))?;
+    Ok((Setting { rate: in_bits(facts::number(first("tokenProductionRate")))?, burst }, overhead))
+}
+
+fn residence(facts: &Facts, meter: &Module, filter: Option<&Module>) -> Result<Option<Duration>, Doubt> {
+    let mut limits = Vec::new();
+    for module in [meter].into_iter().chain(filter) {
+        let (limit, clock) =
+            (module.number("maxResidenceTime"), |module| clock_of(facts, module).map(|clock| clock.id));
+        if limit >= 0.0 && clock(module) != clock(meter) {
+            return Err(format!(
+                "{} is another clock than that of {}; give them the same",
+                module.cite("clockModule"),
+                meter.path
+            ));
+        } else if limit >= 0.0 {
+            limits.push(values::time(module, "maxResidenceTime")?);
+        } else if limit != -1.0 && module.class != "skewline::AtsMeter" {
+            return Err(values::out_of_range(module, "maxResidenceTime"));
+        }
+    }
+    Ok(limits.into_iter().min())
+}
+
+/// INET's shaper rounds each frame's recovery time to its time base, and its policer counts tokens in doubles.
+fn rate_error(facts: &Facts, module: &Module, meter: &Meter, charge: u64, sizes_vary: bool) -> f64 {
+    let Some(setting) = meter.setting.as_ref().filter(|_| module.class != "skewline::AtsMeter") else { return 0.0 };
+    if meter.policer {
+        return NEGLIGIBLE * 10.0;
+    }
+    let units = Rational::from(charge) / &setting.rate / facts.resolution.unit().seconds();
+    let rounding =
+        if sizes_vary { 0.5 } else { (Rational::from((&units + Rational::new(1, 2)).floor()) - &units).abs().to_f64() };
+    Some(rounding / units.to_f64()).filter(|&error| error > NEGLIGIBLE).unwrap_or(0.0)
+}

@@ -1,0 +1,172 @@
+//! Reads a model from the facts of a dry run. docs/inet.md describes the steps.
+
+mod catalogue;
+mod clocks;
+mod cross_check;
+mod draft;
+mod expression;
+mod flows;
+mod gptp;
+mod ini_lines;
+mod meters;
+mod oscillator;
+mod passage;
+mod ports;
+mod promise;
+mod route;
+mod script;
+mod sizes;
+mod source;
+mod statement;
+mod topology;
+mod trace;
+mod unaccounted;
+mod values;
+mod watch_list;
+mod way;
+
+pub(crate) use promise::allow_for;
+pub(crate) use watch_list::WatchList;
+
+use anyhow::{Context, Result, ensure};
+use skewline_core::analysis::{Analysis, PathBound, analyze};
+use skewline_core::network::{Network, Node};
+use skewline_core::regulator::Setting;
+use skewline_core::{Duration, Promise, Rational};
+
+use crate::facts::Facts;
+use crate::retrofit::Fittings;
+use draft::Draft;
+use passage::Passages;
+use topology::Topology;
+use trace::Trace;
+use way::Ways;
+
+/// A model as a network, and the verdicts on it. Nodes, meters and unlisted flows are named by their module paths.
+#[non_exhaustive]
+pub struct Reading {
+    pub network: Network,
+    pub analysis: Analysis,
+    /// If the model uses no clock: the analysis for perfect ones, with the model's own settings.
+    pub ideal: Option<Analysis>,
+    /// So many of the first flows are listed in the configuration.
+    pub listed: usize,
+    /// Whether every application that sends is among the flows.
+    pub is_complete: bool,
+    pub notes: Vec<String>,
+    pub time_limit: Option<Duration>,
+    pub(crate) watch: WatchList,
+    pub(crate) fittings: Fittings,
+}
+
+impl Reading {
+    pub(crate) fn of(facts: &Facts) -> Result<Self> {
+        let configurator =
+            facts.of_class("skewline::AtsConfigurator").next().context("the dry run has no configurator")?;
+        let added = facts.run.added_configurator;
+        let topology = &Topology::of(facts);
+        let (trace, mut ways) = (&Trace::of(topology), Ways::new(topology));
+        let passages = &Passages::of(topology, &mut ways, trace);
+        let mut network = promise::read(configurator, added)?;
+        network.nodes = topology.nodes.iter().map(|node| Node::new(&node.path)).collect();
+        let (flows, spoiled_meters, intrusions, strays) = Default::default();
+        let notes = ini_lines::without_effect(facts);
+        let mut draft = Draft { topology, trace, passages, network, flows, spoiled_meters, intrusions, strays, notes };
+
+        // The first doubt on a hop is the one that is reported, so the most specific causes come first.
+        let statements = statement::read_all(topology, configurator)?;
+        let is_complete = draft.read_flows(&ways, &statements)?;
+        ensure!(
+            !added || !draft.flows.is_empty(),
+            "no application of this model sends over a full-duplex Ethernet link between two network nodes"
+        );
+        draft.read_ports();
+        draft.read_bystanders(&ways);
+        let buckets = draft.read_meters(!added && configurator.value("checkOnly") == false)?;
+        let meddled_with = draft.read_scripts();
+        let clocks = draft.read_clocks(&meddled_with);
+        draft.read_protocol_frames();
+        draft.spread_from_meters();
+        draft.note_dry_run();
+        draft.spread_from_strays();
+        draft.spread_from_meters();
+        draft.cross_check(&buckets, &clocks);
+        draft.spread_from_meters();
+        draft.drop_defaults_of_ports();
+        draft.finish();
+
+        let listed = draft
+            .flows
+            .iter()
+            .filter(|flow| statements.iter().any(|stated| stated.application.id == flow.application.id))
+            .count();
+        let (watch, fittings) =
+            (WatchList::of(&draft, &clocks), Fittings::of(facts, clocks.is_empty(), &draft.network));
+        let Draft { mut network, notes, .. } = draft;
+        if added && !configurator.is_set_in_ini("tick") {
+            promise::adopt_tick(&mut network, &clocks);
+        }
+        let rate_error = buckets.iter().map(|bucket| bucket.rate_error).fold(0.0, f64::max);
+        let mut perfect = network.clone();
+        (perfect.clocks.promise, perfect.clocks.pair_bounds) = (Promise::default(), None);
+        [&mut network, &mut perfect].into_iter().for_each(|network| allow_for(&mut network.clocks, rate_error));
+        let analysis = analyze(&network).map_err(|error| promise::explain(&error, &network, configurator))?;
+        perfect.meters.iter_mut().zip(&analysis.meters).for_each(|(meter, setting)| meter.setting.clone_from(setting));
+        let ideal = clocks.is_empty().then(|| analyze(&perfect)).transpose()?;
+        let time_limit = facts.run.time_limit.and_then(|limit| values::seconds(&values::exact(limit).ok()?).ok());
+        Ok(Self { network, analysis, ideal, listed, is_complete, notes, time_limit, watch, fittings })
+    }
+
+    /// The flow and the listener, as in the plugin's scalars.
+    pub fn label(&self, path: &PathBound) -> String {
+        format!("{}->{}", self.network.flows[path.flow].name, self.network.nodes[path.listener].name)
+    }
+
+    /// For each flow of each meter: `FLOW@NODE`, the setting as it counts that flow's frames on the wire, and a
+    /// residence limit that drops none of them.
+    pub fn settings_on_the_wire(&self) -> Vec<(String, Setting, Option<Duration>)> {
+        let Self { network, analysis, .. } = self;
+        let mut rows = Vec::new();
+        for (meter, setting) in network.meters.iter().zip(&analysis.meters) {
+            let flows = network.flows.iter().enumerate().filter(|(_, flow)| meter.flows.contains(&flow.name));
+            for ((index, flow), setting) in flows.zip(setting.iter().cycle()) {
+                let wire_bits = network.ethernet.wire_bits(flow.frame);
+                let usual = meter.overhead.map_or(wire_bits, |overhead| flow.frame.saturating_add_signed(overhead));
+                let charge = meter.charges.iter().find(|(name, _)| *name == flow.name).map_or(usual, |charge| charge.1);
+                let scale = Rational::new(wire_bits.into(), charge.max(1).into());
+                let burst = (Rational::from(setting.burst) * &scale).floor().try_into().unwrap_or(u64::MAX);
+                let is_here = |port: usize| network.nodes[analysis.routes.ports[port].to].name == meter.node;
+                let group =
+                    analysis.regulators.iter().find(|group| group.flows.contains(&index) && is_here(group.port));
+                let setting = Setting { rate: &setting.rate * scale, burst };
+                rows.push((
+                    format!("{}@{}", flow.name, meter.node),
+                    setting,
+                    group.and_then(|group| group.max_residence),
+                ));
+            }
+        }
+        rows
+    }
+}
+
+impl Draft<'_> {
+    fn note_dry_run(&mut self) {
+        let facts = self.topology.facts;
+        if let Some(failure) = &facts.failure {
+            let doubt = format!(
+                "the dry run failed, as the model itself will ({}); mend that first",
+                failure.replace("; ", ", ")
+            );
+            self.doubt_hops(&doubt, |_| true);
+            self.note(format!("the dry run failed. {failure}"));
+        }
+        if let Some(table) = facts.run.aging_table.map(|table| facts.module(table)) {
+            self.note(format!(
+                "the entries of forwarding tables age within this run, and their frames are then flooded, so the verdicts allow \
+                 for that; to prevent it, raise {} above the sim-time-limit",
+                table.cite("agingTime")
+            ));
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! The links and their two directions: timing, delayers and capacities.
+
+use skewline_core::Rational;
+use skewline_core::network::{Latency, Link, PortSpec};
+
+use super::draft::Draft;
+
+/// For a port whose rate cannot be read. No flow there gets a bound.
+const STAND_IN_RATE: i32 = 1_000_000_000;
+
+impl Draft<'_> {
+    /// Call it once the flows have their hops.
+    pub(super) fn read_ports(&mut self) {
+        let topology = self.topology;
+        for (index, port) in topology.ports.iter().enumerate() {
+            let spec = topology.timing(index).unwrap_or_else(|doubt| {
+                self.doubt_hops(&doubt, |hop| hop.port == index);
+                PortSpec::new(&topology.nodes[port.from].path, &topology.nodes[port.to].path)
+            });
+            if index % 2 == 0 {
+                let mut link =
+                    Link::new(&spec.from, &spec.to, spec.rate.clone().unwrap_or(Rational::from(STAND_IN_RATE)));
+                link.delay = spec.delay.unwrap_or_default();
+                let is_parallel =
+                    topology.ports_from(port.from).any(|other| other != index && topology.ports[other].to == port.to);
+                link.name = is_parallel.then(|| port.interface.path.clone());
+                self.network.links.push(link);
+            }
+            self.network.ports.push(spec);
+            self.network.ports[index].link.clone_from(&self.network.links[index / 2].name);
+        }
+        let mut egress = vec![None; topology.ports.len()];
+        for flow in &self.flows {
+            for hop in &flow.hops {
+                let [early, late] = hop.passage.latencies;
+                widen(&mut egress[hop.port], late);
+                if let Some(parent) = hop.parent {
+                    widen(&mut self.network.ports[flow.hops[parent].port].ingress_latency, early);
+                }
+                let capacities = &mut self.network.ports[hop.port].capacities;
+                let is_new = capacities.iter().all(|known| known.queue != hop.passage.class);
+                capacities.extend(hop.passage.capacity.clone().filter(|_| is_new));
+            }
+        }
+        self.network
+            .ports
+            .iter_mut()
+            .zip(egress)
+            .for_each(|(spec, latency)| spec.egress_latency = latency.unwrap_or_default());
+    }
+
+    /// After this, the list no longer has an entry for every port.
+    pub(super) fn drop_defaults_of_ports(&mut self) {
+        let network = &mut self.network;
+        for (index, spec) in network.ports.iter_mut().enumerate() {
+            let link = &network.links[index / 2];
+            spec.rate.take_if(|rate| *rate == link.rate);
+            spec.delay.take_if(|delay| *delay == link.delay);
+            spec.gap.take_if(|gap| *gap == network.ethernet.gap);
+            spec.ingress_latency.take_if(|latency| *latency == Latency::default());
+        }
+        network.ports.retain(|spec| {
+            let mut plain = PortSpec::new(&spec.from, &spec.to);
+            plain.link.clone_from(&spec.link);
+            *spec != plain
+        });
+    }
+}
+
+/// Flows that meet different delayers on one port get a range that holds them all.
+fn widen(range: &mut Option<Latency>, latency: Latency) {
+    let known = range.unwrap_or(latency);
+    *range = Some(Latency { least: known.least.min(latency.least), most: known.most.max(latency.most) });
+}

@@ -1,0 +1,260 @@
+//! Where the copies of an application's frames go: a tree of hops, its listeners, and all that does not fit a tree.
+
+use std::collections::HashSet;
+
+use anyhow::{Result, ensure};
+
+use super::catalogue::{self, Role};
+use super::draft::{Draft, FlowDraft, HopDraft, Priorities, Stray};
+use super::statement::Statement;
+use super::trace::Visit;
+use super::values::Doubt;
+
+/// What became of the copies that took one hop, if none went further.
+enum Ending {
+    Accepted,
+    /// They were not for that node.
+    Ignored(Doubt),
+    /// Later frames may well go on.
+    Open(Doubt),
+}
+
+impl<'a> Draft<'a> {
+    /// Fills in the hops and ends of a `flow`, from the `visits` of its frames.
+    pub(super) fn trace_route(
+        &mut self,
+        flow: &mut FlowDraft<'a>,
+        visits: &[usize],
+        stated: Option<&Statement<'a>>,
+    ) -> Result<()> {
+        for &departure in visits.iter().flat_map(|&visit| &self.trace.visits[visit].departures) {
+            self.add_departure(flow, departure);
+        }
+        flow.flow.priority = flow.hops.first().map_or(0, |hop| hop.priority);
+        if flow.hops.is_empty() {
+            self.assume_route(flow, visits, stated);
+            return Ok(());
+        }
+        self.find_listeners(flow, stated)?;
+        self.check_every_frame_arrives(flow, visits);
+        stated.into_iter().for_each(|stated| self.check_statement(flow, stated));
+        Ok(())
+    }
+
+    fn add_departure(&mut self, flow: &mut FlowDraft<'a>, index: usize) {
+        let (ports, departure) = (&self.topology.ports, &self.trace.departures[index]);
+        let (passage, port) = (&self.passages.onward[index], departure.port);
+        let way_in = self.trace.way_in(&self.trace.visits[departure.visit]);
+        let hop_at = |port: usize| flow.hops.iter().position(|hop| hop.port == port);
+        let parent = way_in.map(hop_at);
+        let name = &flow.flow.name;
+        if let Some(known) = hop_at(port).filter(|&known| parent == flow.hops[known].parent.map(Some)) {
+            let hop = &mut flow.hops[known];
+            let meters = [passage.meter, hop.passage.meter].map(|meter| meter.map(|meter| meter.id));
+            if hop.class != passage.class || meters[0] != meters[1] {
+                let node = &self.topology.nodes[ports[port].from].path;
+                let doubt =
+                    format!("the frames of {name} use different queues or meters in {node}; classify them alike");
+                self.spoiled_meters.extend(meters.into_iter().flatten().map(|meter| (meter, doubt.clone())));
+                hop.cast_doubt(&doubt);
+            }
+            (hop.class, hop.frame) = (hop.class.max(passage.class), hop.frame.max(departure.bits()));
+            hop.doubt = hop.doubt.take().or(passage.doubt.clone());
+            hop.departures.push(index);
+            return;
+        }
+        let is_reached = |node: usize| node == flow.talker || flow.hops.iter().any(|hop| ports[hop.port].to == node);
+        if parent == Some(None) || is_reached(ports[port].to) {
+            let node = &self.topology.nodes[ports[port].to].path;
+            let doubt = format!(
+                "copies of the frames of {name} meet again at {node}, by replication (FRER) or by flooding in a loop, \
+                 which the analysis does not model; send them along a tree"
+            );
+            self.spoiled_meters.extend(passage.meter.map(|meter| (meter.id, doubt.clone())));
+            flow.hops.iter_mut().for_each(|hop| hop.cast_doubt(&doubt));
+            self.intrude(port, passage.class, departure.bits(), || doubt);
+            return;
+        }
+        flow.hops.push(HopDraft {
+            port,
+            parent: parent.flatten(),
+            class: passage.class,
+            frame: departure.bits(),
+            priority: departure.priority().unwrap_or(0),
+            passage: passage.clone(),
+            departures: vec![index],
+            doubt: passage.doubt.clone(),
+        });
+    }
+
+    /// A flow that was not seen still needs a path, to carry its verdict.
+    fn assume_route(&mut self, flow: &mut FlowDraft<'a>, visits: &[usize], stated: Option<&Statement<'a>>) {
+        let (topology, name) = (self.topology, &flow.flow.name);
+        let dropper = visits.iter().find_map(|&visit| self.trace.visits[visit].dropped_by);
+        let doubt = match dropper {
+            Some(dropper) => {
+                format!("{} drops every frame of {name}; check its settings", topology.facts.module(dropper).path)
+            }
+            None => {
+                format!("no frame of {name} reached an Ethernet port in the dry run; check that it sends, and where to")
+            }
+        };
+        self.strays.push(Stray { node: flow.talker, priorities: Priorities::Encoded, cause: doubt.clone() });
+        let reach = topology.reach(flow.talker);
+        let way_to =
+            |node: usize| reach.iter().find(|(port, _)| topology.ports[*port].to == node && node != flow.talker);
+        let mut last_ports: Vec<_> =
+            stated.into_iter().flat_map(|stated| &stated.listeners).filter_map(|&node| way_to(node)).collect();
+        last_ports.extend(reach.first().filter(|_| last_ports.is_empty()));
+        for last in last_ports {
+            let backwards = std::iter::successors(Some(last), |(_, before)| way_to(topology.ports[(*before)?].to));
+            let mut parent = None;
+            for &(port, _) in backwards.collect::<Vec<_>>().into_iter().rev() {
+                let known = flow.hops.iter().position(|hop| hop.port == port);
+                let (passage, doubt) = (Default::default(), Some(doubt.clone()));
+                let hop = HopDraft {
+                    port,
+                    parent,
+                    class: 0,
+                    frame: 512,
+                    priority: 0,
+                    passage,
+                    departures: Vec::new(),
+                    doubt,
+                };
+                parent = known.or(Some(flow.hops.len()));
+                flow.hops.extend(Some(hop).filter(|_| known.is_none()));
+            }
+            flow.ends.extend(parent.filter(|end| !flow.ends.contains(end)));
+        }
+    }
+
+    fn find_listeners(&mut self, flow: &mut FlowDraft<'a>, stated: Option<&Statement<'a>>) -> Result<()> {
+        let (topology, mut unaccepted) = (self.topology, Vec::new());
+        for index in 0..flow.hops.len() {
+            if flow.hops.iter().any(|hop| hop.parent == Some(index)) {
+                continue;
+            }
+            let port = &topology.ports[flow.hops[index].port];
+            match self.ending(flow, index) {
+                Ending::Accepted => flow.ends.push(index),
+                Ending::Ignored(doubt) => unaccepted.push((index, doubt)),
+                Ending::Open(doubt) => {
+                    let priorities = Priorities::Only(flow.hops[index].priority);
+                    if topology.ports_from(port.to).count() > 1 {
+                        self.strays.push(Stray { node: port.to, priorities, cause: doubt.clone() });
+                    }
+                    flow.hops[index].cast_doubt(&doubt);
+                    flow.ends.push(index);
+                }
+            }
+        }
+        let listeners = stated.map_or(&[][..], |stated| &stated.listeners);
+        let hop_into = |node: &usize| flow.hops.iter().position(|hop| topology.ports[hop.port].to == *node);
+        if let Some(missed) = listeners.iter().find(|node| hop_into(node).is_none()) {
+            let doubt = format!(
+                "the configuration sends {} to {}, but its frames do not get there; correct one or the other",
+                flow.flow.name, topology.nodes[*missed].path
+            );
+            flow.hops.iter_mut().filter(|hop| hop.parent.is_none()).for_each(|hop| hop.cast_doubt(&doubt));
+        } else if !listeners.is_empty() {
+            flow.ends = listeners.iter().filter_map(hop_into).collect();
+            let distinct: HashSet<_> = flow.ends.iter().collect();
+            ensure!(
+                distinct.len() == flow.ends.len(),
+                "the configuration lists a destination of {} twice",
+                flow.flow.name
+            );
+            // A switch ignores a frame that it has nowhere to send, and it may still be where the user wants it.
+            unaccepted.retain(|(end, _)| topology.ports_from(topology.ports[flow.hops[*end].port].to).count() == 1);
+            unaccepted.retain(|(end, _)| flow.ends.contains(end));
+            unaccepted.into_iter().for_each(|(end, doubt)| flow.hops[end].cast_doubt(&doubt));
+            return Ok(());
+        }
+        unaccepted.retain(|_| flow.ends.is_empty());
+        for (end, doubt) in unaccepted {
+            flow.hops[end].cast_doubt(&doubt);
+            flow.ends.push(end);
+        }
+        Ok(())
+    }
+
+    fn ending(&mut self, flow: &mut FlowDraft<'a>, index: usize) -> Ending {
+        let (topology, name, hop) = (self.topology, &flow.flow.name, &flow.hops[index]);
+        let (facts, node) = (topology.facts, &topology.nodes[topology.ports[hop.port].to].path);
+        let effects = hop.departures.iter().filter_map(|&departure| self.trace.departures[departure].effect);
+        let arrivals: Vec<_> = effects.filter(|&visit| self.trace.visits[visit].arrived.is_some()).collect();
+        let Some(passage) = arrivals.iter().find_map(|visit| self.passages.ending.get(visit)) else {
+            return Ending::Open(hop.doubt.clone().unwrap_or(format!(
+                "no frame of {name} got to {node} in the dry run; check what holds or drops them on the way there"
+            )));
+        };
+        let in_listener =
+            |meter: &str| format!("{meter} meters frames that go no further, which is not modelled; take it out");
+        self.spoiled_meters.extend(passage.meter.map(|meter| (meter.id, in_listener(&meter.path))));
+        let droppers: Option<Vec<_>> = arrivals.iter().map(|&visit| self.trace.visits[visit].dropped_by).collect();
+        let dropper = droppers.map(|droppers| facts.module(droppers[0]));
+        let drops = |path: &str| format!("{path} drops every frame of {name}; check its settings");
+        match dropper {
+            // With no socket open, the frames have still reached the node that they are for.
+            Some(dropper) if dropper.class == "inet::Udp" => {}
+            Some(dropper) if catalogue::role(dropper) == Role::Addressing => {
+                return Ending::Ignored(drops(&dropper.path));
+            }
+            Some(dropper) => return Ending::Open(passage.doubt.clone().unwrap_or(drops(&dropper.path))),
+            None => {}
+        }
+        if let Some(doubt) = passage.doubt.clone().or(passage.meter.map(|meter| in_listener(&meter.path))) {
+            return Ending::Open(doubt);
+        }
+        if passage.latencies.iter().any(|latency| latency.most.fs() > 0) {
+            self.note(format!("a bound ends with the last bit at the listener, so the delayers in {node} come on top"));
+        }
+        Ending::Accepted
+    }
+
+    /// Apart from what a meter or a full queue drops, which the analysis accounts for.
+    fn check_every_frame_arrives(&self, flow: &mut FlowDraft<'a>, visits: &[usize]) {
+        let (trace, facts) = (self.trace, self.topology.facts);
+        let needed: HashSet<_> =
+            flow.ends.iter().flat_map(|&end| std::iter::successors(Some(end), |&hop| flow.hops[hop].parent)).collect();
+        for visit in visits.iter().map(|&visit| &trace.visits[visit]).filter(|visit| visit.arrived.is_some()) {
+            let dropper = visit.dropped_by.map(|dropper| facts.module(dropper));
+            if dropper.is_some_and(|dropper| catalogue::role(dropper) == Role::MeterFilter)
+                || (dropper.is_none() && !facts.drained)
+            {
+                continue;
+            }
+            let takes = |visit: &Visit, port: usize| {
+                visit.departures.iter().any(|&departure| trace.departures[departure].port == port)
+            };
+            for &index in &needed {
+                let way_in = flow.hops[index].parent.map(|parent| flow.hops[parent].port);
+                if way_in == trace.way_in(visit) && !takes(visit, flow.hops[index].port) {
+                    let place = dropper.unwrap_or(self.topology.nodes[visit.node]);
+                    let doubt = format!(
+                        "{} drops or diverts some frames of {}; treat them all alike",
+                        place.path, flow.flow.name
+                    );
+                    flow.hops[index].cast_doubt(&doubt);
+                }
+            }
+        }
+    }
+
+    fn check_statement(&mut self, flow: &FlowDraft<'a>, stated: &Statement<'a>) {
+        let (name, ports, nodes) = (&flow.flow.name, &self.topology.ports, &self.topology.nodes);
+        if let Some(pcp) = stated.priority.filter(|&pcp| pcp != f64::from(flow.flow.priority)) {
+            let real = flow.flow.priority;
+            self.note(format!(
+                "the configuration gives {name} pcp {pcp}, but its frames carry {real}; the verdict is for {real}"
+            ));
+        }
+        let is_taken =
+            |step: &&[usize; 2]| flow.hops.iter().any(|hop| [ports[hop.port].from, ports[hop.port].to] == **step);
+        if let Some(step) = stated.steps.iter().find(|step| !is_taken(step)) {
+            let [from, to] = step.map(|node| &nodes[node].path);
+            self.note(format!("the pathFragments of {name} go from {from} to {to}, but its frames do not; the verdict is for their real way"));
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! The nodes and their links, as the gates connect them.
+
+use std::collections::{HashMap, VecDeque};
+
+use skewline_core::network::PortSpec;
+use skewline_core::transmitter::Transmitter;
+use skewline_core::{Duration, Rational};
+
+use super::catalogue::{self, Role};
+use super::values::{self, Doubt};
+use crate::facts::{Component, Facts, Module, ModuleKind};
+
+const STANDARD_GAP: u64 = 96;
+/// Rounding to a coarser unit than this adds up to more than the bounds allow for.
+const FINE_ENOUGH: Duration = Duration::PICOSECOND;
+
+pub(super) struct Topology<'a> {
+    pub(super) facts: &'a Facts,
+    /// Only those that have a link.
+    pub(super) nodes: Vec<&'a Module>,
+    /// Link `i` has ports `2i` and `2i + 1`, as in the core.
+    pub(super) ports: Vec<Port<'a>>,
+    /// For each module's id, its node, and the port that its interface sends through.
+    places: HashMap<usize, (usize, Option<usize>)>,
+}
+
+pub(super) struct Port<'a> {
+    pub(super) from: usize,
+    pub(super) to: usize,
+    pub(super) interface: &'a Module,
+    pub(super) transmitter: &'a Module,
+    /// At the other end.
+    pub(super) receiver: &'a Module,
+    channels: &'a [Component],
+}
+
+impl<'a> Topology<'a> {
+    pub(super) fn of(facts: &'a Facts) -> Self {
+        let around = |module: &'a Module, kind| facts.around(module, kind);
+        let ends = |module: &'a Module| around(module, ModuleKind::Node).zip(around(module, ModuleKind::Interface));
+        let mut halves = Vec::new();
+        for transmitter in &facts.modules {
+            for connection in &transmitter.outputs {
+                let receiver = facts.module(connection.to);
+                if let Some((near, far)) =
+                    ends(transmitter).zip(ends(receiver)).filter(|(near, far)| near.0.id != far.0.id)
+                {
+                    let (interface, channels) = (near.1, connection.channels.as_slice());
+                    let port = Port { from: near.0.id, to: far.0.id, interface, transmitter, receiver, channels };
+                    halves.push(([near.1.id, far.1.id], port));
+                }
+            }
+        }
+        let (mut unpaired, mut ports) = (HashMap::new(), Vec::new());
+        for ([near, far], port) in halves {
+            match unpaired.remove(&[far, near]) {
+                Some(reverse) => ports.extend([reverse, port]),
+                None => drop(unpaired.insert([near, far], port)),
+            }
+        }
+        let mut linked: Vec<_> = ports.iter().map(|port| port.from).collect();
+        linked.sort_unstable();
+        linked.dedup();
+        let index_of = |id: usize| linked.binary_search(&id).ok();
+        for port in &mut ports {
+            [port.from, port.to] = [port.from, port.to].map(|id| index_of(id).unwrap_or_default());
+        }
+        let port_of: HashMap<_, _> = ports.iter().zip(0..).map(|(port, index)| (port.interface.id, index)).collect();
+        let place = |module: &'a Module| {
+            let port = facts.lineage(module).find_map(|outer| port_of.get(&outer.id).copied());
+            Some((module.id, (index_of(around(module, ModuleKind::Node)?.id)?, port)))
+        };
+        let places = facts.modules.iter().filter_map(place).collect();
+        Self { facts, nodes: linked.iter().map(|&id| facts.module(id)).collect(), ports, places }
+    }
+
+    pub(super) fn node_of(&self, module: usize) -> Option<usize> {
+        self.places.get(&module).map(|place| place.0)
+    }
+
+    pub(super) fn port_of(&self, module: usize) -> Option<usize> {
+        self.places.get(&module)?.1
+    }
+
+    pub(super) fn ports_from(&self, node: usize) -> impl Iterator<Item = usize> {
+        (0..self.ports.len()).filter(move |&port| self.ports[port].from == node)
+    }
+
+    /// The ports that a frame from `node` could get to without turning round, nearest first, each with the one before.
+    pub(super) fn reach(&self, node: usize) -> Vec<(usize, Option<usize>)> {
+        let mut waiting: VecDeque<_> = self.ports_from(node).map(|port| (port, None)).collect();
+        let (mut seen, mut reached) = (vec![false; self.ports.len()], Vec::new());
+        while let Some((port, before)) = waiting.pop_front() {
+            if !std::mem::replace(&mut seen[port], true) {
+                reached.push((port, before));
+                let onward = self.ports_from(self.ports[port].to).filter(|&next| next != port ^ 1);
+                waiting.extend(onward.map(|next| (next, Some(port))));
+            }
+        }
+        reached
+    }
+
+    /// Its rate, delay and gap, or why they cannot be told.
+    pub(super) fn timing(&self, index: usize) -> Result<PortSpec, Doubt> {
+        let (facts, port) = (self.facts, &self.ports[index]);
+        if let Some(objection) =
+            port.channels.iter().find_map(|channel| catalogue::objection(facts, channel, port.transmitter))
+        {
+            return Err(objection.text);
+        }
+        // The older MAC takes its rate from the cable, and the layered one from a parameter.
+        let mut with_rate = [&**port.transmitter].into_iter().chain(port.channels);
+        let with_rate =
+            with_rate.find(|component| component.parameters.contains_key("datarate")).unwrap_or(port.transmitter);
+        let rate = values::number(with_rate, "datarate")?;
+        Transmitter::new(&rate).map_err(|_| values::out_of_range(with_rate, "datarate"))?;
+        let unit = facts.resolution.unit();
+        if unit > FINE_ENOUGH && (Rational::from(8) / &rate / unit.seconds()).parts().is_none_or(|parts| parts.1 != 1) {
+            return Err(format!(
+                "a byte on {} takes no whole number of {unit}; set simtime-resolution to ps",
+                port.interface.path
+            ));
+        }
+        let mut spec = PortSpec::new(&self.nodes[port.from].path, &self.nodes[port.to].path);
+        let mut delays = port.channels.iter().map(|channel| values::simulated_time(facts, channel, "delay"));
+        spec.delay = Some(delays.try_fold(Duration::ZERO, |sum, delay| delay.map(|delay| sum + delay))?);
+        spec.gap = Some(STANDARD_GAP);
+        if let Some(inserter) =
+            facts.family(port.interface).into_iter().find(|module| catalogue::role(module) == Role::Gap)
+        {
+            let longer_than = values::time(inserter, "duration")? - unit.min(FINE_ENOUGH);
+            let bits = u32::try_from((longer_than.seconds() * &rate).ceil()).ok();
+            spec.gap = Some(bits.ok_or_else(|| values::out_of_range(inserter, "duration"))?.into());
+        }
+        spec.rate = Some(rate);
+        Ok(spec)
+    }
+}

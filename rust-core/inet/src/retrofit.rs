@@ -1,0 +1,159 @@
+//! The few ini lines that give a model drifting clocks, and the settings that it needs on them.
+
+use std::collections::{BTreeSet, HashSet};
+use std::fmt::Write;
+use std::path::Path;
+
+use anyhow::Result;
+use skewline_core::analysis::cure;
+use skewline_core::network::Network;
+use skewline_core::units::{self, Dimension};
+use skewline_core::{Duration, Rational};
+
+use crate::Reading;
+use crate::facts::{Facts, ModuleKind};
+use crate::read::allow_for;
+
+/// The classes that time frames, and that INET leaves in true time unless told otherwise.
+const CLOCK_USERS: [&str; 8] = [
+    "inet::queueing::ActivePacketSource",
+    "inet::UdpBasicApp",
+    "skewline::Talker",
+    "inet::EligibilityTimeMeter",
+    "inet::GroupEligibilityTimeMeter",
+    "inet::EligibilityTimeFilter",
+    "skewline::AtsFilter",
+    "inet::EligibilityTimeGate",
+];
+/// The shortest frame at 100 Gb/s takes about this long, so rounding it costs the largest share.
+const SHORTEST_RECOVERY: f64 = 5e-9;
+
+/// What an export needs to know of the model's modules.
+pub(crate) struct Fittings {
+    config: String,
+    resolution: Duration,
+    /// Empty if the model has clocks of its own at work. Otherwise the nodes that have no clock module.
+    bare_nodes: Vec<String>,
+    /// Ini patterns for the modules that would run in true time, each with its depth in its node.
+    clock_users: BTreeSet<(String, usize)>,
+    /// The meters whose rate and burst have INET's usual names.
+    settable: HashSet<String>,
+}
+
+impl Fittings {
+    pub(crate) fn of(facts: &Facts, needs_clocks: bool, network: &Network) -> Self {
+        let nodes = || {
+            facts
+                .modules
+                .iter()
+                .filter(move |module| needs_clocks && network.nodes.iter().any(|node| node.name == module.path))
+        };
+        let mut clock_users = BTreeSet::new();
+        for node in nodes() {
+            let users = facts.family(node).into_iter().filter(|part| CLOCK_USERS.contains(&part.class.as_str()));
+            for user in users.filter(|user| facts.around(user, ModuleKind::Node).is_some_and(|own| own.id == node.id)) {
+                let general =
+                    |step: &str| step.split_once('[').map_or(step.to_owned(), |(name, _)| format!("{name}[*]"));
+                let steps: Vec<_> = user.path[node.path.len() + 1..].split('.').map(general).collect();
+                clock_users.insert((format!("{}.{}", wildcard(&node.path), steps.join(".")), steps.len()));
+            }
+        }
+        let bare = nodes().filter(|node| facts.children(node).all(|part| part.name() != "clock"));
+        let settable = facts.modules.iter().filter(|module| module.parameters.contains_key("committedInformationRate"));
+        Self {
+            config: facts.run.config.clone(),
+            resolution: facts.resolution.unit(),
+            bare_nodes: bare.map(|node| node.path.clone()).collect(),
+            clock_users,
+            settable: settable.map(|meter| meter.path.clone()).collect(),
+        }
+    }
+}
+
+/// A pattern for every node as deep in the network as this one.
+fn wildcard(node: &str) -> String {
+    format!("*{}", ".*".repeat(node.split('.').count()))
+}
+
+pub struct Retrofit {
+    pub text: String,
+    /// The configuration that it defines.
+    pub config: String,
+    pub raised_meters: usize,
+}
+
+/// `included` is the way from the new file to the model's ini file.
+pub fn retrofit(reading: &Reading, included: &Path) -> Result<Retrofit> {
+    let Reading { network, fittings, .. } = reading;
+    let base = Some(fittings.config.as_str()).filter(|&config| config != "General");
+    let config = format!("{}Cured", base.unwrap_or_default());
+    let mut text = format!("include {}\n\n[Config {config}]\n", included.display());
+    writeln!(text, "description = \"The model on drifting clocks, with the meter settings that those need\"")?;
+    base.into_iter().try_for_each(|base| writeln!(text, "extends = {base}"))?;
+    let drifts = add_clocks(&mut text, reading)?;
+
+    // The settings must still do once INET has rounded them.
+    let mut strict = network.clone();
+    let recoveries =
+        network.meters.iter().filter_map(|meter| Some(512.0 / 4.0 / meter.setting.as_ref()?.rate.to_f64()));
+    allow_for(
+        &mut strict.clocks,
+        fittings.resolution.seconds_f64() / recoveries.fold(1e-6, f64::min).max(SHORTEST_RECOVERY),
+    );
+    strict.regulators.steps.burst = strict.regulators.steps.burst.next_multiple_of(8);
+    let mut raised = cure(&strict)?;
+    raised.retain(|(meter, _)| fittings.settable.contains(&network.meters[*meter].name));
+    text += if raised.is_empty() { "\n# No meter needs another setting.\n" } else { "\n# The cure\n" };
+    for (meter, setting) in &raised {
+        let path = &network.meters[*meter].name;
+        let rate = units::format(&setting.rate.round_up_to(&Rational::ONE), Dimension::Rate, None);
+        writeln!(text, "*.{path}.committedInformationRate = {rate}")?;
+        writeln!(
+            text,
+            "*.{path}.committedBurstSize = {}",
+            units::format(&setting.burst.into(), Dimension::Size, None)
+        )?;
+    }
+    if !drifts.is_empty() {
+        writeln!(text, "\n[Config {config}Ideal]\ndescription = \"The same without the drift\"\nextends = {config}")?;
+        drifts.iter().try_for_each(|nodes| writeln!(text, "{nodes}.clock.oscillator.driftRate = 0ppm"))?;
+    }
+    Ok(Retrofit { text, config, raised_meters: raised.len() })
+}
+
+/// Returns the patterns of the nodes whose drift it has set.
+fn add_clocks(text: &mut String, Reading { network, analysis, fittings, .. }: &Reading) -> Result<BTreeSet<String>> {
+    if fittings.clock_users.is_empty() {
+        *text += "\n# The model has clocks of its own, and keeps them.\n";
+        return Ok(BTreeSet::new());
+    }
+    let are_all_bare = fittings.bare_nodes.len() == network.nodes.len();
+    let pattern = |node: &String| if are_all_bare { wildcard(node) } else { format!("*.{node}") };
+    let patterns: BTreeSet<_> = fittings.bare_nodes.iter().map(pattern).collect();
+    let tolerance = units::format(&network.clocks.promise.tolerance, Dimension::Frequency, None);
+    *text += "\n# Switches are as slow as the promise allows, and the other nodes as fast\n";
+    let routes = &analysis.routes;
+    let forwarding = routes
+        .hops
+        .iter()
+        .filter(|hop| hop.parent.is_some())
+        .map(|hop| &network.nodes[routes.ports[hop.port].from].name);
+    for switch in forwarding.filter(|node| fittings.bare_nodes.contains(node)).collect::<BTreeSet<_>>() {
+        writeln!(text, "*.{switch}.clock.oscillator.driftRate = -{tolerance}")?;
+    }
+    for nodes in &patterns {
+        writeln!(text, "{nodes}.clock.oscillator.driftRate = {tolerance}")?;
+        writeln!(text, "{nodes}.clock.oscillator.typename = \"SkewOscillator\"")?;
+        writeln!(text, "{nodes}.clock.oscillator.nominalTickLength = {}", fittings.resolution)?;
+        writeln!(text, "{nodes}.clock.typename = \"OscillatorBasedClock\"")?;
+    }
+    *text += "\n# INET does not pass a node's clock down to its sources, meters and gates\n";
+    for (users, depth) in &fittings.clock_users {
+        writeln!(text, "{users}.clockModule = \"{}clock\"", "^.".repeat(*depth))?;
+    }
+    if fittings.clock_users.iter().any(|(users, _)| users.ends_with("meter[*]")) {
+        *text += "\n# INET's meter stamps this statistic with its clock's time, which the recorder refuses\n";
+        *text += "**.meter[*].numTokens.statistic-recording = false\n";
+    }
+    Ok(patterns)
+}

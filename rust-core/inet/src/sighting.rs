@@ -1,0 +1,99 @@
+//! What the plugin sees happen in a running model.
+
+use skewline_core::{Duration, Invalid};
+
+/// The plugin numbers them in this order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// The note is the module's path.
+    Named,
+    /// An application hands a packet down.
+    Released,
+    /// The note is the packet's stream.
+    Passed,
+    /// The details are the meter's clock, the eligibility time on that clock, and the same in true time.
+    Metered,
+    /// The first detail is the PCP, or -1. The note is the packet's name.
+    Queued,
+    GptpQueued,
+    /// The first bit leaves.
+    Sent,
+    /// The last bit arrives.
+    Arrived,
+    Dropped,
+    /// The note says what happened to the module.
+    Changed,
+    /// The first detail is how far the clock was set.
+    Stepped,
+    /// A servo gets a measurement.
+    Synchronized,
+}
+
+impl Kind {
+    pub fn numbered(number: usize) -> Option<Self> {
+        use Kind::*;
+        let all = [
+            Named,
+            Released,
+            Passed,
+            Metered,
+            Queued,
+            GptpQueued,
+            Sent,
+            Arrived,
+            Dropped,
+            Changed,
+            Stepped,
+            Synchronized,
+        ];
+        all.get(number).copied()
+    }
+}
+
+/// Times are raw, in units of the run's [`Resolution`].
+#[derive(Clone, Copy, Debug)]
+pub struct Sighting {
+    pub kind: Kind,
+    pub module: usize,
+    pub time: i64,
+    /// The same for every copy of a packet.
+    pub packet: i64,
+    /// For an IP fragment in its talker, the datagram. Otherwise `packet`.
+    pub origin: i64,
+    pub bits: u64,
+    pub details: [i64; 3],
+}
+
+impl Sighting {
+    /// Nine numbers and a note.
+    pub(crate) fn parse(record: &str) -> Option<(Self, &str)> {
+        let mut fields = record.splitn(10, ' ');
+        let mut number = || fields.next()?.parse::<i64>().ok();
+        let (kind, module) = (Kind::numbered(number()?.try_into().ok()?)?, number()?.try_into().ok()?);
+        let (time, packet, origin, bits) = (number()?, number()?, number()?, number()?.try_into().ok()?);
+        let details = [number()?, number()?, number()?];
+        Some((Self { kind, module, time, packet, origin, bits, details }, fields.next()?))
+    }
+}
+
+/// One raw unit of simulation time.
+#[derive(Clone, Copy, Debug)]
+pub struct Resolution(Duration);
+
+impl Resolution {
+    pub fn new(time_exponent: i32) -> Result<Self, Invalid> {
+        match time_exponent {
+            -15..=0 => Ok(Self(Duration::from_fs(10_i128.pow(time_exponent.abs_diff(-15))))),
+            _ => Err(Invalid::new("Skewline counts in femtoseconds", "set simtime-resolution to fs or coarser")),
+        }
+    }
+
+    pub fn unit(self) -> Duration {
+        self.0
+    }
+
+    #[inline]
+    pub fn duration(self, raw: i64) -> Duration {
+        self.0 * raw.into()
+    }
+}
