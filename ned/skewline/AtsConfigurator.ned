@@ -3,20 +3,20 @@
 package skewline;
 
 //
-// Reads the topology, bounds every flow's delay, and sets every ~AtsMeter on the flows' paths.
+// Reads the model in a dry run, bounds every flow's delay, and sets every ~AtsMeter on the flows'
+// paths. Each application that sends is a flow.
 //
-// Each flow in the configuration has these keys:
-//  - name: the stream's name in the switches' classifiers
-//  - source, application: the talker, and the module in it that sends the flow
-//  - destination: a listener, or an array of listeners
-//  - pcp: the priority; 0 by default
-//  - packetLength: the largest packet that the Ethernet layer is given, such as an IP packet
+// The configuration is needed only for names, deadlines, and sources without a fixed contract.
+// What an entry states is checked against the model. Its keys are:
+//  - source, application: the talker, and the application in it; app[0] by default
+//  - name: for the results; by default the application's path
+//  - maxLatency: a bound above it gives a warning
 //  - packetInterval; or rate and burst, which count whole frames on the wire
-//  - maxLatency: optional; a bound above it gives a warning
-//  - pathFragments: optional; by default the path follows the MAC forwarding tables
+//  - packetLength: the largest packet that the Ethernet layer is given, such as an IP packet
+//  - destination: a listener, or an array of listeners; [] for an application that sends nothing
+//  - pcp, pathFragments: only checked
 //
-// Verdicts are recorded as scalars: 0 for bounded, 1 for unknown, 2 for unbounded. Traffic that
-// is not listed must use a lower queue than every listed flow.
+// Verdicts are recorded as scalars: 0 for bounded, 1 for unknown, 2 for unbounded.
 //
 simple AtsConfigurator extends ClockPromiseBase
 {
@@ -29,8 +29,8 @@ simple AtsConfigurator extends ClockPromiseBase
         double margin = default(nan); // ADAM's W; by default chosen to minimise the bounds
         double rateStep @unit(bps) = default(1bps); // Rates are rounded up to this step
         int burstStep @unit(b) = default(1b); // Bursts are rounded up to this step
-        int bestEffortFrame @unit(b) = default(1522B); // The largest unlisted frame; 0B for none
-        int interframeGap @unit(b) = default(12B); // Change it only along with the interfaces' gap
-        bool hasPadding = default(true); // Change it only along with the nodes' padding to 64B
+        int bestEffortFrame @unit(b) = default(1522B); // The bounds allow for such a frame below every flow; 0B for none
+        int interframeGap @unit(b) = default(12B); // The gap that rates and bursts count
+        bool hasPadding = default(true); // Has no effect: the padding is read from the model
         bool alert = default(true); // Shows warnings in express mode too
 }

@@ -21,6 +21,7 @@ simple AtsMeter extends PacketMeterBase like IPacketMeter
         string clockModule = default(""); // Path of an ~IClock; by default the node's clock, if it has one
         string regulatorClock @enum("synchronized", "free-running") = default("synchronized"); // Free-running ignores what gPTP does to that clock
         string kind @enum("per-flow", "interleaved") = default("per-flow"); // Interleaved meters share a scheduler group for each input port and PCP
+        string group = default(""); // In place of kind: the meters of a node that give one name share a scheduler group
         int packetOverheadLength @unit(b) = default(0b); // Added to each packet; -1b works out MAC header, tag, padding, FCS, preamble and gap
         double committedInformationRate @unit(bps) = default(nan bps); // Leave it out where an ~AtsConfigurator sets it
         int committedBurstSize @unit(b) = default(0b); // Leave it out where an ~AtsConfigurator sets it

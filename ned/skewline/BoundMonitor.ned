@@ -5,9 +5,12 @@ package skewline;
 import inet.common.SimpleModule;
 
 //
-// Compares the true delay of every frame, from its release to its last bit at the listener, with
-// the ~AtsConfigurator's bound. Once a ~ClockAuditor finds a broken promise, the bounds are void:
-// frames over them are still counted, but no longer stop the run.
+// Follows every frame from its release to its last bit at the listener, and compares its true delay
+// with the ~AtsConfigurator's bound. A frame that is still in flight past its bound counts as over it.
+//
+// The bounds become void when a source exceeds its contract, unlisted traffic gets in a flow's way,
+// a node or a link changes, a clock steps, or a ~ClockAuditor finds a broken promise. Frames over
+// them are then still counted, but no longer stop the run.
 //
 simple BoundMonitor extends SimpleModule
 {
@@ -15,7 +18,7 @@ simple BoundMonitor extends SimpleModule
         @class(BoundMonitor);
         @display("i=block/check");
         string configuratorModule = default("^.atsConfigurator"); // Path of the ~AtsConfigurator
-        bool stopOnViolation = default(false); // Ends the run with an error at the first frame over its bound
+        bool stopOnViolation = default(false); // Ends the run with an error at the first frame that is over its bound, or dropped in spite of it
         string frameLogFile = default(""); // A CSV file with a row for every release, reception and drop
         bool alert = default(true); // Shows findings in express mode too
         @signal[delay](type=double);

@@ -2,8 +2,6 @@
 
 #include "clock/SkewOscillator.h"
 
-#include "common/ModuleTree.h"
-
 using namespace omnetpp;
 
 namespace skewline {
@@ -24,23 +22,9 @@ static rust::Vec<bridge::Point> readPoints(const cPar& parameter, const char *un
     return points;
 }
 
-// It would stop the run later, with an error about a cast.
-static void refuseSimpleSynchronizer(const cModule *clock)
-{
-    for (const cModule *node : networkNodes())
-        for (const cModule *application : applicationsOf(node))
-            for (const char *role : {"masterClockModule", "slaveClockModule"})
-                if (application->hasPar(role) && application->findModuleByPath(application->par(role)) == clock &&
-                    strcmp(application->getClassName(), "inet::SimpleClockSynchronizer") == 0)
-                    throw cRuntimeError("%s is a SimpleClockSynchronizer, which works with INET's own oscillators "
-                                        "only. Use gPTP, or set *.%s.oscillator.typename = \"ConstantDriftOscillator\"",
-                                        shortPath(application).c_str(), shortPath(clock).c_str());
-}
-
 void SkewOscillator::initialize(int stage)
 {
     if (stage == inet::INITSTAGE_LOCAL) {
-        refuseSimpleSynchronizer(getParentModule());
         nominalTickLength = par("nominalTickLength");
         // A quiet clock draws no number, so that it leaves other modules' random streams as they were.
         const bool noisy = par("jitter").doubleValue() != 0 || par("wander").doubleValue() != 0;

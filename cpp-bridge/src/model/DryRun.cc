@@ -125,8 +125,10 @@ void DryRun::start()
 
 void DryRun::see(const bridge::Sighting& sighting, const char *note)
 {
-    if (sighting.kind == bridge::SightingKind::Named || sighting.kind == bridge::SightingKind::Changed)
+    if (sighting.kind == bridge::SightingKind::Named)
         return;
+    if (sighting.kind == bridge::SightingKind::Changed)
+        return tables.noteChange(getSimulation()->getModule(sighting.module));
     report(sighting, note);
     if (sighting.kind == bridge::SightingKind::Arrived)
         tables.forgetLearned(getSimulation()->getModule(sighting.module));

@@ -12,28 +12,45 @@ namespace skewline {
 
 std::string StaticTables::freeze(double timeLimit)
 {
+    end = timeLimit < 0 ? SimTime::getMaxTime().dbl() / 2 : timeLimit;
     std::string aging = "null";
-    for (cModule *module : descendantsOf(getSimulation()->getSystemModule())) {
-        auto *table = dynamic_cast<MacForwardingTable *>(module);
-        if (table == nullptr)
-            continue;
-        const double end = timeLimit < 0 ? SimTime::getMaxTime().dbl() / 2 : timeLimit;
-        auto& entries = Opened::entriesOf(table);
-        for (auto entry = entries.begin(); entry != entries.end();) {
-            const bool ages = entry->second.insertionTime.dbl() + table->par("agingTime").doubleValue() <= end;
-            aging = ages ? std::to_string(table->getId()) : aging;
-            entry = ages ? entries.erase(entry) : std::next(entry);
+    for (cModule *module : descendantsOf(getSimulation()->getSystemModule()))
+        if (auto *table = dynamic_cast<MacForwardingTable *>(module)) {
+            aging = removeAging(table) ? std::to_string(table->getId()) : aging;
+            frozen.emplace(findContainingNode(table), Frozen{table, Opened::entriesOf(table)});
         }
-        frozen.emplace(findContainingNode(table), std::make_pair(table, entries));
-    }
     return aging;
+}
+
+bool StaticTables::removeAging(MacForwardingTable *table) const
+{
+    auto& entries = Opened::entriesOf(table);
+    const size_t before = entries.size();
+    for (auto entry = entries.begin(); entry != entries.end();) {
+        const bool ages = entry->second.insertionTime.dbl() + table->par("agingTime").doubleValue() <= end;
+        entry = ages ? entries.erase(entry) : std::next(entry);
+    }
+    return entries.size() < before;
+}
+
+void StaticTables::noteChange(const cModule *module)
+{
+    for (auto [entry, last] = frozen.equal_range(findContainingNode(module)); entry != last; ++entry)
+        if (entry->second.table == module)
+            entry->second.lasting.reset();
 }
 
 void StaticTables::forgetLearned(const cModule *receiver)
 {
-    for (auto [entry, last] = frozen.equal_range(findContainingNode(receiver)); entry != last; ++entry)
-        if (auto& [table, entries] = entry->second; Opened::entriesOf(table).size() != entries.size())
-            Opened::entriesOf(table) = entries;
+    for (auto [entry, last] = frozen.equal_range(findContainingNode(receiver)); entry != last; ++entry) {
+        auto& [table, lasting] = entry->second;
+        if (!lasting) {
+            removeAging(table);
+            lasting = Opened::entriesOf(table);
+        }
+        else if (Opened::entriesOf(table).size() != lasting->size())
+            Opened::entriesOf(table) = *lasting;
+    }
 }
 
 } // namespace skewline

@@ -5,6 +5,7 @@
 #include <inet/linklayer/ethernet/common/MacForwardingTable.h>
 
 #include <map>
+#include <optional>
 #include <string>
 
 namespace skewline {
@@ -16,6 +17,9 @@ class StaticTables
     // Removes what ages within `timeLimit`, which is negative for no limit. Returns such a table's id, as JSON.
     std::string freeze(double timeLimit);
 
+    // A configurator fills the tables anew when a listener joins a multicast group.
+    void noteChange(const omnetpp::cModule *module);
+
     void forgetLearned(const omnetpp::cModule *receiver);
 
   private:
@@ -26,8 +30,17 @@ class StaticTables
         static ForwardingTable& entriesOf(MacForwardingTable *table) { return table->*&Opened::forwardingTable; }
     };
 
+    struct Frozen
+    {
+        inet::MacForwardingTable *table;
+        std::optional<Opened::ForwardingTable> lasting;
+    };
+
+    bool removeAging(inet::MacForwardingTable *table) const;
+
+    double end = 0;
     // By node.
-    std::multimap<const omnetpp::cModule *, std::pair<inet::MacForwardingTable *, Opened::ForwardingTable>> frozen;
+    std::multimap<const omnetpp::cModule *, Frozen> frozen;
 };
 
 } // namespace skewline

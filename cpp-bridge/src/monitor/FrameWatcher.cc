@@ -9,6 +9,7 @@
 #include <inet/clock/base/ClockBase.h>
 #include <inet/common/Simsignals.h>
 #include <inet/common/lifecycle/NodeStatus.h>
+#include <inet/linklayer/common/MacAddressTag_m.h>
 #include <inet/linklayer/common/PcpTag_m.h>
 #include <inet/networklayer/common/NetworkInterface.h>
 #include <inet/protocolelement/redundancy/StreamTag_m.h>
@@ -40,6 +41,28 @@ static bridge::Sighting sight(Kind kind, const cComponent *module, const Packet 
         sighting.bits = packet->getDataLength().get<b>();
     }
     return sighting;
+}
+
+static bool isRunning()
+{
+    return getSimulation()->getSimulationStage() == CTX_EVENT;
+}
+
+// The module that inserts a VLAN tag turns the request into an indication.
+static int priorityOf(const Packet *packet)
+{
+    if (const auto& requested = packet->findTag<PcpReq>())
+        return requested->getPcp();
+    const auto& inserted = packet->findTag<PcpInd>();
+    return inserted != nullptr ? inserted->getPcp() : -1;
+}
+
+static bool isForGroup(const Packet *packet)
+{
+    if (const auto& requested = packet->findTag<MacAddressReq>())
+        return requested->getDestAddress().isMulticast();
+    const auto& received = packet->findTag<MacAddressInd>();
+    return received != nullptr && received->getDestAddress().isMulticast();
 }
 
 static const char *streamOf(const Packet *packet)
@@ -83,17 +106,20 @@ void FrameWatcher::seePacket(cModule *module, simsignal_t signal, Packet *packet
     if (signal == receptionEndedSignal)
         receiver(sight(Kind::Arrived, module, packet), "");
     else if (signal == packetPushStartedSignal && dynamic_cast<queueing::PacketQueue *>(module) != nullptr) {
-        const auto& priority = packet->findTag<PcpReq>();
         bridge::Sighting sighting = sight(isGptp(packet) ? Kind::GptpQueued : Kind::Queued, module, packet);
-        sighting.details[0] = priority != nullptr ? priority->getPcp() : -1;
+        sighting.details[0] = priorityOf(packet);
         receiver(sighting, everyStep ? packet->getName() : "");
     }
     else if (signal == packetSentSignal && applicationAround(module) != nullptr) {
         packet->addTagIfAbsent<OriginTag>()->treeId = packet->getTreeId();
         receiver(sight(Kind::Released, applicationAround(module), packet), "");
     }
-    else if (signal == packetDroppedSignal)
-        receiver(sight(Kind::Dropped, module, packet), "");
+    // A sink drops what it has consumed, and a network that is taken down drops what it still holds.
+    else if (signal == packetDroppedSignal && applicationAround(module) == nullptr && isRunning()) {
+        bridge::Sighting sighting = sight(Kind::Dropped, module, packet);
+        sighting.details[0] = static_cast<int>(isForGroup(packet));
+        receiver(sighting, "");
+    }
     else if (signal == transmissionStartedSignal)
         receiver(sight(Kind::Sent, module, packet), "");
     else if (signal == packetPushedInSignal)
@@ -119,7 +145,7 @@ void FrameWatcher::seeMetering(cModule *meter, const Packet *packet)
 
 void FrameWatcher::seeChange(cComponent *source, simsignal_t signal, cObject *change)
 {
-    if (getSimulation()->getSimulationStage() != CTX_EVENT)
+    if (!isRunning())
         return;
     const auto report = [&](const cComponent *component, const std::string& what) {
         const cComponent *module = component->isModule() ? component : component->getParentModule();
@@ -130,7 +156,8 @@ void FrameWatcher::seeChange(cComponent *source, simsignal_t signal, cObject *ch
     else if (const auto *cut = dynamic_cast<cPreGateDisconnectNotification *>(change))
         report(cut->gate->getOwnerModule(), "was disconnected");
     else if (const auto *setting = dynamic_cast<cPreParameterChangeNotification *>(change))
-        report(check_and_cast<cComponent *>(setting->par->getOwner()), "had " + setting->par->getFullPath() + " set");
+        report(check_and_cast<cComponent *>(setting->par->getOwner()),
+               std::string("had ") + setting->par->getName() + " set");
     else if (signal == NodeStatus::nodeStatusChangedSignal)
         report(source->getParentModule(), "went down or came up");
     else if (signal == interfaceStateChangedSignal)

@@ -33,6 +33,7 @@ struct AtsMeter::Shared
     rust::Box<bridge::Regulators> regulators = bridge::new_regulators(timeExponent());
     std::map<const cModule *, std::vector<std::unique_ptr<EligibilityStamper>>> stampersByNode;
     std::set<std::pair<const cModule *, const cModule *>> checkedNodesAndClocks;
+    std::map<std::string, int> groupNumbers;
 };
 
 void AtsMeter::initialize(int stage)
@@ -81,6 +82,8 @@ void AtsMeter::joinNetwork()
             if (auto *queue = dynamic_cast<queueing::PacketQueue *>(module))
                 if (dynamic_cast<AtsQueue *>(queue) == nullptr && eligibilityGateOf(queue) != nullptr)
                     entry->second.push_back(std::make_unique<EligibilityStamper>(queue));
+    if (const std::string name = par("group"); !name.empty())
+        namedGroup = shared->groupNumbers.emplace(name, shared->groupNumbers.size()).first->second;
     if (const char *path = par("traceFile"); !opp_isempty(path) && !isDryRun())
         callRust(this, [&] { shared->regulators->trace_to(prepareOutputFile(path)); });
 }
@@ -108,6 +111,8 @@ int64_t AtsMeter::chargedBits(int64_t packetBits) const
 
 bridge::GroupKey AtsMeter::groupOf(const Packet *packet) const
 {
+    if (namedGroup >= 0)
+        return {node->getId(), namedGroup, namedGroup};
     if (!interleaved)
         return {getId(), -1, -1};
     const auto& port = packet->findTag<InterfaceInd>();

@@ -49,6 +49,7 @@ class AtsMeter : public inet::queueing::PacketMeterBase, public omnetpp::cListen
     omnetpp::cModule *clockModule = nullptr;
     inet::IClock *clock = nullptr;
     bool interleaved = false;
+    int namedGroup = -1;
     bool mayBeUnset = false;
     int64_t overheadBits = 0;
     // The clock's last report, in true time and in its own. A step is two reports at one true time.

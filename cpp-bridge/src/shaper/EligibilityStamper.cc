@@ -4,6 +4,7 @@
 
 #include "common/ModuleTree.h"
 
+#include <inet/clock/base/ClockBase.h>
 #include <inet/common/Simsignals.h>
 #include <inet/linklayer/common/MacAddressTag_m.h>
 #include <inet/protocolelement/shaper/EligibilityTimeGate.h>
@@ -18,12 +19,6 @@ cModule *eligibilityGateOf(cModule *queue)
     return dynamic_cast<EligibilityTimeGate *>(queue->gate("out")->getPathEndGate()->getOwnerModule());
 }
 
-// Far enough from the end of the range that INET can still subtract any later time from it.
-static clocktime_t longAgo()
-{
-    return ClockTime::fromRaw(INT64_MIN / 4);
-}
-
 bool isGptp(const Packet *packet)
 {
     constexpr uint64_t gptpAddress = 0x0180C200000E;
@@ -31,10 +26,18 @@ bool isGptp(const Packet *packet)
     return address != nullptr && address->getDestAddress().getInt() == gptpAddress;
 }
 
+static clocktime_t stampOf(const Packet *packet)
+{
+    return packet->getTag<EligibilityTimeTag>()->getEligibilityTime();
+}
+
 EligibilityStamper::EligibilityStamper(queueing::PacketQueue *queue) : queue(queue)
 {
-    if (const cModule *gate = eligibilityGateOf(queue))
-        clock = dynamic_cast<IClock *>(clockOf(gate));
+    const cModule *gate = eligibilityGateOf(queue);
+    cModule *clockModule = gate != nullptr ? clockOf(gate) : nullptr;
+    clock = dynamic_cast<IClock *>(clockModule);
+    if (clock != nullptr)
+        clockModule->subscribe(ClockBase::timeChangedSignal, this);
     queue->subscribe(packetPushStartedSignal, this);
 }
 
@@ -43,18 +46,31 @@ void EligibilityStamper::receiveSignal(cComponent * /*source*/, simsignal_t /*si
 {
     auto *packet = check_and_cast<Packet *>(object);
     if (queue->isEmpty())
-        lastStamp = longAgo();
+        lastStamp.reset();
     if (packet->hasTag<EligibilityTimeTag>())
         return;
+    clocktime_t stamp = clock != nullptr ? clock->getClockTime() : ClockTime::from(simTime());
     if (isGptp(packet)) {
-        // gPTP must not wait for the very clock that it sets.
-        packet->addTag<EligibilityTimeTag>()->setEligibilityTime(longAgo());
-        return;
+        // They go first, in their own order, and ahead of a frame that comes at this very time.
+        const Packet *first = queue->isEmpty() ? nullptr : queue->getPacket(0);
+        stamp = first != nullptr ? std::min(stamp, stampOf(first)) : stamp;
+        stamp = first != nullptr && isGptp(first) ? stamp : ClockTime::fromRaw(stamp.raw() - 1);
     }
-    const clocktime_t now = clock != nullptr ? clock->getClockTime() : ClockTime::from(simTime());
-    // After a backward step, a frame must not overtake those that were stamped before it.
-    lastStamp = std::max(now, lastStamp);
-    packet->addTag<EligibilityTimeTag>()->setEligibilityTime(lastStamp);
+    else
+        // After a backward step, a frame must not overtake those that were stamped before it.
+        lastStamp = stamp = std::max(stamp, lastStamp.value_or(stamp));
+    packet->addTag<EligibilityTimeTag>()->setEligibilityTime(stamp);
+}
+
+// gPTP must not wait for the very clock that it sets.
+void EligibilityStamper::receiveSignal(cComponent * /*source*/, simsignal_t /*signal*/, const SimTime& /*time*/,
+                                       cObject * /*details*/)
+{
+    for (int index = 0; index < queue->getNumPackets() && isGptp(queue->getPacket(index)); index++) {
+        Packet *packet = queue->getPacket(index);
+        const clocktime_t stamp = std::min(stampOf(packet), ClockTime::fromRaw(clock->getClockTime().raw() - 1));
+        packet->getTagForUpdate<EligibilityTimeTag>()->setEligibilityTime(stamp);
+    }
 }
 
 } // namespace skewline

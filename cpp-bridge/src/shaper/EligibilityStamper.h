@@ -5,6 +5,8 @@
 #include <inet/clock/contract/IClock.h>
 #include <inet/queueing/queue/PacketQueue.h>
 
+#include <optional>
+
 namespace skewline {
 
 // The EligibilityTimeGate behind a queue, if it has one.
@@ -22,11 +24,13 @@ class EligibilityStamper : public omnetpp::cListener
     using cListener::receiveSignal;
     void receiveSignal(omnetpp::cComponent *source, omnetpp::simsignal_t signal, omnetpp::cObject *object,
                        omnetpp::cObject *details) override;
+    void receiveSignal(omnetpp::cComponent *source, omnetpp::simsignal_t signal, const omnetpp::SimTime& time,
+                       omnetpp::cObject *details) override;
 
   private:
     inet::queueing::PacketQueue *queue;
     inet::IClock *clock = nullptr;
-    inet::clocktime_t lastStamp;
+    std::optional<inet::clocktime_t> lastStamp;
 };
 
 } // namespace skewline

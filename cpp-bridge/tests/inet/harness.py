@@ -13,11 +13,13 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 CHECKOUT = HERE.parents[2]
 SHOWCASES = CHECKOUT / "simulations"
+MODELS = HERE.parent / "models"
 BIN = Path(os.environ["SKEWLINE_ROOT"]) / "bin"
 LAUNCHER = BIN / "skewline_run"
 PATHS = dict(line.split("=", 1) for line in subprocess.check_output([LAUNCHER, "--paths"], text=True).splitlines())
 INET = Path(PATHS["INET"])
 INET_SHOWCASE = INET / "showcases/tsn/trafficshaping/asynchronousshaper/omnetpp.ini"
+VALIDATION = INET / "tests/validation/tsn/trafficshaping/asynchronousshaper"
 
 
 class Results:
@@ -81,3 +83,24 @@ class InetTest(unittest.TestCase):
         done = subprocess.run([BIN / "skewline", *arguments, "--json"], capture_output=True, text=True, check=False)
         self.assertIn(done.returncode, (0, 1), done.stderr)
         return json.loads(done.stdout)
+
+    def command(self, *arguments, status=0):
+        done = subprocess.run([BIN / "skewline", *arguments], capture_output=True, text=True, check=False)
+        self.assertEqual(done.returncode, status, done.stdout + done.stderr)
+        return done.stdout + done.stderr
+
+    def variant(self, model, lines, base="General"):
+        """The arguments for a model with some lines put in front of its own."""
+        file = self.scratch() / "variant.ini"
+        extends = "" if base == "General" else f"extends = {base}\n"
+        file.write_text(f"include {model}\n[Config Variant]\n{extends}" + "\n".join(lines) + "\n")
+        return [file, "-c", "Variant"]
+
+    def assert_bounds_hold(self, *model):
+        """Runs the model itself, and returns its flows by name."""
+        run = self.skewline("simulate", *model, "--engine", "inet")
+        for flow in run["flows"]:
+            self.assertEqual(flow["sent"], flow["received"] + flow["dropped"] + flow["in_flight"])
+            if flow["verdict"] == "bounded":
+                self.assertEqual((flow["violations"], flow["dropped"]), (0, 0), flow)
+        return {flow["name"]: flow for flow in run["flows"]}

@@ -36,16 +36,16 @@ class Configurator(InetTest):
 
     def test_marks_what_it_does_not_model(self):
         for words, options in [
-            ("TAS", [SHAPER + "transmissionGate[0].durations=[1ms, 1ms]"]),
+            ("TAS", [SHAPER + "transmissionGate[4].durations=[1ms, 1ms]"]),
             (
                 "CBS",
                 [
-                    SHAPER + 'transmissionSelectionAlgorithm[7].typename="Ieee8021qCreditBasedShaper"',
+                    SHAPER + 'transmissionSelectionAlgorithm[4].typename="Ieee8021qCreditBasedShaper"',
                     "--**.idleSlope=1Mbps",
                 ],
             ),
             ("frame preemption", ["--*.talker.hasFramePreemption=true"]),
-            ("FRER", ["--*.switch.hasStreamRedundancy=true"]),
+            ("FRER", ["--*.switch.hasStreamRedundancy=true", '--**.splitter.mapping={video: ["video"]}']),
             ("cut-through", ["--*.switch.hasCutthroughSwitching=true"]),
             ("ignores eligibility times", [SHAPER + 'transmissionSelectionAlgorithm[4].typename=""']),
             ("runs at 150ppm", ["--*.talker.clock.oscillator.driftRate=150ppm"]),
@@ -55,12 +55,32 @@ class Configurator(InetTest):
                 self.assertEqual(results.configurator("verdict"), UNKNOWN)
                 self.assertIn(words, results.output)
 
+    def test_what_no_frame_meets_spoils_nothing(self):
+        for options in [
+            [SHAPER + "transmissionGate[0].durations=[1ms, 1ms]"],
+            [
+                SHAPER + 'transmissionSelectionAlgorithm[7].typename="Ieee8021qCreditBasedShaper"',
+                "--**.idleSlope=1Mbps",
+            ],
+            ["--*.switch.hasStreamRedundancy=true"],
+        ]:
+            with self.subTest(options[0]):
+                results = self.simulate(*DRIFT, *options)
+                self.assertEqual((results.configurator("verdict"), results.monitor("violations")), (BOUNDED, 0))
+
+    def test_an_empty_configuration_gives_the_same_bound(self):
+        listed, read = self.simulate(*DRIFT), self.simulate(*DRIFT, "--*.atsConfigurator.configuration=[]")
+        self.assertEqual(
+            read.configurator("talker.app[0]->listener:bound"), listed.configurator("video->listener:bound")
+        )
+        self.assertEqual(read.monitor("talker.app[0]->listener:received"), 500)
+
     def test_refuses_bad_flows(self):
         self.assert_fails(["Unknown key 'packetIntervall'"], *DRIFT, flow(packetIntervall="1ms"))
         self.assert_fails(["no node 'nobody'"], *DRIFT, flow(destination='"nobody"'))
-        self.assert_fails(["meters the stream 'video'"], *DRIFT, flow(name='"audio"'))
+        self.assert_fails(["no application talker.app[7]"], *DRIFT, flow(application='"app[7]"'))
         self.assert_fails(["longer than its packetLength"], *DRIFT, flow(packetLength="972B"))
-        self.assert_fails(["no service curve"], *DRIFT, '--**.method="adam"', '--**.kind="interleaved"')
+        self.assert_fails(["no service curve"], SHOWCASES / "interleaved", "-c", "Cascade", '--**.method="adam"')
 
 
 class Monitor(InetTest):
@@ -73,11 +93,28 @@ class Monitor(InetTest):
             self.assertAlmostEqual(results.monitor(f"{path}:received"), 3000, delta=1)
             self.assertGreater(results.monitor(f"{path}:minMargin"), 0)
 
+    def test_frames_of_a_source_over_its_contract_do_not_stop_the_run(self):
+        results = self.simulate(*DRIFT, "--**.productionInterval=0.9ms", "--**.stopOnViolation=true")
+        self.assertEqual((results.configurator("verdict"), results.monitor("boundsVoid")), (UNKNOWN, 1))
+        # The meter still holds the flow to its listed rate of a frame each millisecond.
+        self.assertEqual(results.monitor("video->listener:received"), 500)
+
     def test_a_violation_is_counted_or_stops_the_run(self):
-        oversending = [*DRIFT, "--**.productionInterval=0.9ms"]
-        results = self.simulate(*oversending)
-        self.assertEqual(results.monitor("violations"), results.monitor("video->listener:received") - 1)
-        self.assert_fails(["Bound violated: a frame of video->listener"], *oversending, "--**.stopOnViolation=true")
+        # The source keeps within rho of its contract in true time, so the monitor cannot blame it, but on the slow
+        # switch's clock it does not.
+        sly = [
+            *DRIFT,
+            "--*.talker.clock.oscillator.driftRate=0ppm",
+            "--**.productionInterval=0.99985ms + 0 * simTime()",
+        ]
+        results = self.simulate(*sly)
+        self.assertEqual((results.configurator("verdict"), results.monitor("boundsVoid")), (BOUNDED, 0))
+        self.assertGreater(results.monitor("violations"), 490)
+        self.assert_fails(["Bound violated: a frame of video->listener took"], *sly, "--**.stopOnViolation=true")
+        # The last frame is released at 499.925 ms, and has been waiting for 25 us when its bound is up.
+        cut_short = self.simulate(*sly[:3], "--sim-time-limit=500.1ms", *sly[4:])
+        self.assertEqual(cut_short.monitor("video->listener:inFlight"), 1)
+        self.assertEqual(cut_short.monitor("violations"), results.monitor("violations") + 1)
 
     def test_a_broken_promise_voids_the_bounds(self):
         stock = ['--*.*.clock.oscillator.typename="ConstantDriftOscillator"', "--**.nominalTickLength=1ns"]

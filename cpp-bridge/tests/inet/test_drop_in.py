@@ -2,9 +2,8 @@
 
 from decimal import Decimal
 
-from harness import INET, INET_SHOWCASE, InetTest
+from harness import INET_SHOWCASE, VALIDATION, InetTest
 
-VALIDATION = INET / "tests/validation/tsn/trafficshaping/asynchronousshaper"
 NANOSECOND = Decimal("1e-9")
 RECORDING = [
     "--**.macLayer.outboundEmitter.outgoingPacketLengths.statistic-recording=true",

@@ -85,6 +85,58 @@ def random_scenario(seed):
     return "\n".join(lines)
 
 
+def scenario_with_meters(seed):
+    """Two switches with parallel links, and meters, delayers and queues as INET's users write them."""
+    draw = random.Random(seed)
+    lines = ["format = 1", "[regulators]", 'kind = "none"']
+    for name in ("a", "b", "s", "t", "x", "y"):
+        lines += ["[[node]]", f'name = "{name}"', f'clock = {{ drift = "{draw.randint(-100, 100)}ppm" }}']
+    for ends, name in [("as", ""), ("bs", ""), ("st", "left"), ("st", "right"), ("tx", ""), ("ty", "")]:
+        link = [f'link = "{name}"'] * bool(name)
+        lines += [
+            "[[link]]",
+            f"between = {json.dumps(list(ends))}",
+            'rate = "100Mbps"',
+            *[f'name = "{name}"'] * bool(name),
+        ]
+        lines += ["[[port]]", f'from = "{ends[0]}"', f'to = "{ends[1]}"', *link]
+        capacity = f'{{ queue = 3, frames = {draw.randint(1, 4)}, drops = "{draw.choice(["first", "last"])}" }}'
+        keys = [
+            'rate = "50Mbps"',
+            'delay = "701ns"',
+            'gap = "40B"',
+            'egress-latency = "8003ns"',
+            'ingress-latency = "2011ns"',
+        ]
+        lines += draw.sample([*keys, f"capacities = [{capacity}]"], 3)
+    for index in range(6):
+        talker, (listener, other) = "ab"[index % 2], draw.sample("xy", 2)
+        lines += [
+            "[[flow]]",
+            f'name = "f{index}"',
+            f'path = ["{talker}", "s", "t", "{listener}"]',
+            f"priority = {draw.choice([3, 3, 6])}",
+        ]
+        lines += [
+            f'frame = "{draw.randint(64, 900)}B"',
+            'rate = "3Mbps"',
+            'burst = "3000B"',
+            f'start = "{draw.randint(0, 999_999)}ns"',
+        ]
+        lines += [f'hops = [{{ to = "t", link = "{draw.choice(["left", "right"])}" }}]']
+        lines += draw.choice([[], [f'flooded = [["{talker}", "s", "t", "{other}"]]']])
+    for node, flows, key in [
+        ("a", ["f0", "f2"], 'overhead = "-22B"'),
+        ("s", ["f0", "f1"], 'group = "g"'),
+        ("s", ["f3"], 'group = "g"'),
+        ("t", ["f4", "f5"], "policer = true"),
+        ("t", ["f1"], 'max-residence = "300us"'),
+    ]:
+        lines += ["[[meter]]", f'name = "{node}{flows[0]}"', f'node = "{node}"', f"flows = {json.dumps(flows)}", key]
+        lines += [f'rate = "{len(flows) * draw.randint(2900, 4000)}kbps"', f'burst = "{draw.randint(1000, 7000)}B"']
+    return "\n".join(lines)
+
+
 class Engines(InetTest):
     def frames(self, scenario, engine, duration):
         log = self.scratch() / "frames.csv"
@@ -122,6 +174,13 @@ class Engines(InetTest):
             with self.subTest(seed):
                 scenario = self.scratch() / "random.toml"
                 scenario.write_text(random_scenario(seed))
+                self.assert_agree(scenario, "50.5ms")
+
+    def test_random_networks_with_meters(self):
+        for seed in range(8):
+            with self.subTest(seed):
+                scenario = self.scratch() / "random.toml"
+                scenario.write_text(scenario_with_meters(seed))
                 self.assert_agree(scenario, "50.5ms")
 
     def test_witnesses_reach_the_papers_growth_rates(self):

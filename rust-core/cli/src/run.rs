@@ -1,11 +1,12 @@
 //! One simulation on either engine, and what is recorded of it.
 
+use std::collections::HashMap;
 use std::ops::ControlFlow;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
 use skewline_core::analysis::Analysis;
-use skewline_core::network::Network;
+use skewline_core::network::{Network, Route};
 use skewline_core::regulator::Decision;
 use skewline_core::tally::{FrameEvent, Tally};
 use skewline_core::{Duration, LocalTime, TrueTime};
@@ -138,22 +139,34 @@ impl Peaks {
 struct Trace {
     writer: TraceWriter,
     /// For each hop that has a regulator, its number in the trace and its group.
-    regulators: Vec<(usize, usize)>,
+    regulators: Vec<Option<(usize, usize)>>,
 }
 
 impl Trace {
-    fn create(path: &Path, network: &Network, analysis: &Analysis) -> Result<Self, FileError> {
-        let (mut writer, mut regulators, mut count) = (TraceWriter::create(path)?, Vec::new(), 0);
-        for (index, (hop, setting)) in analysis.routes.hops.iter().zip(&analysis.settings).enumerate() {
-            regulators.push((count, hop.group.unwrap_or_default()));
-            if let Some(setting) = setting.clone() {
-                let name = format!(
-                    "{}@{}",
-                    network.flows[hop.flow].name,
-                    network.nodes[analysis.routes.port_of(index).to].name
-                );
-                writer.record(&Entry::Regulator { name, setting, max_residence: network.regulators.max_residence })?;
-                count += 1;
+    fn create(path: &Path, network: &Network, analysis: &Analysis) -> Result<Self> {
+        let (mut writer, mut regulators, mut numbers) = (TraceWriter::create(path)?, Vec::new(), HashMap::new());
+        for (hop, setting) in analysis.routes.hops.iter().zip(&analysis.settings) {
+            let Some((scheduler, setting)) = hop.metering.map(|metering| metering.scheduler).zip(setting.clone())
+            else {
+                regulators.push(None);
+                continue;
+            };
+            let (bucket, next) = (&analysis.routes.schedulers[scheduler], numbers.len());
+            let number = *numbers.entry(scheduler).or_insert(next);
+            // The engine does not tell of a node's own flows, so a replay would miss the tokens that they take.
+            let meters_own_flows = |route: &Route| {
+                route.metering.is_some_and(|own| analysis.routes.schedulers[own.scheduler].group == bucket.group)
+            };
+            ensure!(
+                bucket.meter.is_none() || !analysis.routes.flows.iter().any(meters_own_flows),
+                "a meter or a group that takes both a node's own flows and others cannot be traced"
+            );
+            regulators.push(Some((number, bucket.group)));
+            if number == next {
+                let regulator = || format!("{}@{}", network.flows[hop.flow].name, network.nodes[bucket.node].name);
+                let name = bucket.meter.map_or_else(regulator, |meter| network.meters[meter].name.clone());
+                let max_residence = if bucket.policer { Some(Duration::ZERO) } else { bucket.max_residence };
+                writer.record(&Entry::Regulator { name, setting, max_residence })?;
             }
         }
         Ok(Self { writer, regulators })
@@ -191,7 +204,8 @@ impl Recorder {
 
     fn trace(&mut self, hop: usize, entry: impl FnOnce(usize, usize) -> Entry) {
         if let Some(Trace { writer, regulators }) = &mut self.trace
-            && let Err(failure) = writer.record(&entry(regulators[hop].0, regulators[hop].1))
+            && let Some((regulator, group)) = regulators[hop]
+            && let Err(failure) = writer.record(&entry(regulator, group))
         {
             self.failure.get_or_insert(failure);
         }

@@ -23,11 +23,11 @@ const QUIET: [&str; 12] = [
     "--cmdenv-express-mode=true",
     "--cmdenv-redirect-output=false",
     "--cmdenv-interactive=false",
-    "--cmdenv-autoflush=false",
+    "--cmdenv-autoflush=true",
     "--debug-on-errors=false",
     "--debugger-attach-on-error=false",
     "--record-eventlog=false",
-    "--fingerprint=",
+    "--fingerprint=\"\"",
     "--**.statistic-recording=false",
     "--**.scalar-recording=false",
     "--**.vector-recording=false",
@@ -125,6 +125,8 @@ impl Model {
 pub fn read_own_model(arguments: &[String], config: &str, run: i32) -> Result<Reading> {
     let scratch = scratch()?;
     let mut command = Command::new(std::env::current_exe().context("cannot find this simulation's program")?);
+    // With this, OMNeT++ tells that its kernel is loaded twice into one process.
+    command.env_remove("__OPPSIM_LOADED__");
     let mut arguments = arguments.iter();
     while let Some(argument) = arguments.next() {
         let key = |option: &str| option.split('=').next().unwrap_or_default().trim_start_matches("--").to_owned();

@@ -20,6 +20,7 @@ pub enum Kind {
     Sent,
     /// The last bit arrives.
     Arrived,
+    /// The first detail is 1 for a frame with a group address.
     Dropped,
     /// The note says what happened to the module.
     Changed,

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use skewline_core::analysis::Verdict;
 use skewline_core::{Duration, Invalid};
 use skewline_formats::{output, scenario};
-use skewline_sim::witness::{Growth, Miss, Shown, Witness, witness};
+use skewline_sim::witness::{Growth, Loss, Miss, Shown, Witness, witness};
 
 use super::{Status, keep_apart};
 use crate::console;
@@ -73,6 +73,7 @@ fn choose_path(analyzed: Analyzed<'_>, arguments: &Arguments) -> Result<usize> {
     let worst = candidates.max_by_key(|&(index, path)| {
         (
             path.trouble().and_then(|trouble| trouble.growth()).map(Duration::from_seconds_f64),
+            path.verdict() == Verdict::Unbounded,
             path.bound(),
             Reverse(index),
         )
@@ -92,6 +93,15 @@ fn describe(found: &Witness, json: &mut Value) -> String {
                 peak.max_delay,
                 peak.share() * 100.0,
                 peak.bound
+            )
+        }
+        Shown::Growth(Growth { loss: Some(Loss { sent, dropped, dropped_on_all_paths, .. }), max_delay, .. }) => {
+            json["max_delay_s"] = seconds(*max_delay);
+            json["dropped"] = (*dropped).into();
+            json["dropped_on_all_paths"] = (*dropped_on_all_paths).into();
+            format!(
+                "In {}, it loses {dropped} of {sent} frames, and all flows together lose {dropped_on_all_paths}.",
+                found.duration
             )
         }
         Shown::Growth(Growth { predicted, measured, max_delay, first_miss, .. }) => {

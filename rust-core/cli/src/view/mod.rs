@@ -116,19 +116,46 @@ pub(crate) fn kind_name(kind: Kind) -> &'static str {
     }
 }
 
-/// One row for each scheduler, in bit/s, bits and nanoseconds, all rounded up.
+/// One row for each flow of each scheduler, in bit/s, bits and nanoseconds, all rounded up.
 pub(crate) fn settings_csv(analyzed: Analyzed<'_>) -> Result<Vec<u8>> {
     let Analyzed { network, analysis, .. } = analyzed;
     let mut writer = csv::Writer::from_writer(Vec::new());
+    let nanoseconds = |time: Duration| (time.seconds() / Duration::NANOSECOND.seconds()).ceil();
     let yang = ["committed-information-rate", "committed-burst-size", "max-residence-time"];
     writer.write_record(["node", "from", "flow", "priority", "scheduler-group"].iter().chain(&yang))?;
     for (hop, setting) in analysis.routes.hops.iter().zip(&analysis.settings) {
         let Some((group, setting)) = hop.group.zip(setting.as_ref()) else { continue };
         let ([from, node], flow) = (analyzed.port_ends(hop.port), &network.flows[hop.flow]);
-        let residence = network.regulators.max_residence.or(analysis.regulators[group].max_residence);
-        let nanoseconds = residence.map(|time| (time.seconds() / Duration::NANOSECOND.seconds()).ceil());
+        let bucket = hop.metering.map(|metering| &analysis.routes.schedulers[metering.scheduler]);
+        let limit = bucket.and_then(|bucket| if bucket.policer { Some(Duration::ZERO) } else { bucket.max_residence });
+        let residence = limit.or(analysis.regulators[group].max_residence);
         let [node, from, name] = [node, from, &flow.name].map(csv_text);
-        writer.serialize((node, from, name, flow.priority, group, setting.rate.ceil(), setting.burst, nanoseconds))?;
+        writer.serialize((
+            node,
+            from,
+            name,
+            flow.priority,
+            group,
+            setting.rate.ceil(),
+            setting.burst,
+            residence.map(nanoseconds),
+        ))?;
+    }
+    for (flow, metering) in network.flows.iter().zip(analysis.routes.flows.iter().map(|route| route.metering)) {
+        let Some(bucket) = metering.map(|metering| &analysis.routes.schedulers[metering.scheduler]) else { continue };
+        let Some(setting) = bucket.meter.and_then(|meter| analysis.meters[meter].as_ref()) else { continue };
+        let limit = if bucket.policer { Some(Duration::ZERO) } else { bucket.max_residence };
+        let [node, name] = [analyzed.node(bucket.node), &flow.name].map(csv_text);
+        writer.serialize((
+            node,
+            "",
+            name,
+            flow.priority,
+            bucket.group,
+            setting.rate.ceil(),
+            setting.burst,
+            limit.map(nanoseconds),
+        ))?;
     }
     Ok(writer.into_inner()?)
 }

@@ -22,8 +22,9 @@ impl Plan {
     pub(crate) fn settings(&self) -> Result<Vec<MeterSetting>, Failure> {
         guard(|| {
             let mut settings = Vec::new();
-            for (meter, setting) in self.0.network.meters.iter().zip(&self.0.analysis.meters) {
-                if let (None, Some(setting)) = (&meter.setting, setting) {
+            for &index in &self.0.to_set {
+                if let Some(setting) = &self.0.analysis.meters[index] {
+                    let meter = &self.0.network.meters[index];
                     let (rate, burst) = (setting.rate.to_f64(), setting.burst.try_into()?);
                     settings.push(MeterSetting { meter: meter.name.clone(), rate, burst });
                 }

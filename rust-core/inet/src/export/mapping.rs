@@ -30,6 +30,8 @@ pub(super) struct Model<'a> {
     pub(super) ports: Vec<Vec<usize>>,
     /// For each node, the hops that end there.
     pub(super) arrivals: Vec<Vec<usize>>,
+    /// For each port, the hops that go through it.
+    pub(super) departures: Vec<Vec<usize>>,
     /// For each node, the flows that start there, in the order of its applications.
     pub(super) talkers: Vec<Vec<usize>>,
 }
@@ -50,7 +52,10 @@ impl<'a> Model<'a> {
                 flow.name
             );
         }
+        let mut departures = vec![Vec::new(); routes.ports.len()];
+        routes.hops.iter().enumerate().for_each(|(index, hop)| departures[hop.port].push(index));
         Ok(Self {
+            departures,
             network,
             analysis,
             routes,

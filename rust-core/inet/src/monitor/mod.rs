@@ -101,7 +101,7 @@ impl Monitor {
             self.places[sighting.module] = Place::at(note, &self.watch);
             return;
         }
-        let Some(&Place { node, port, flow, class, .. }) = self.places.get(sighting.module) else { return };
+        let Some(&Place { node, port, flow, class, is_relay, .. }) = self.places.get(sighting.module) else { return };
         let now = TrueTime::at(self.watch.resolution.duration(sighting.time));
         if sighting.origin != sighting.packet {
             self.follow_fragment(sighting, sink);
@@ -112,6 +112,7 @@ impl Monitor {
                 class.into_iter().for_each(|class| self.queue(sighting, port, class.into(), now))
             }
             (Kind::Arrived, Some(node), _) => self.arrive(sighting.packet, node, now, sink),
+            (Kind::Dropped, ..) if is_relay && sighting.details[0] == 1 => {}
             (Kind::Dropped, Some(node), _) => self.drop(sighting, node, port, sink),
             (Kind::Changed | Kind::Stepped, ..) => self.notice_change(sighting, note, now),
             _ => {}
@@ -315,6 +316,8 @@ impl Monitor {
         match sighting.kind {
             // A server makes and deletes modules as its clients come and go.
             Kind::Changed if path.is_empty() || (is_in_application && !note.ends_with(" set")) => {}
+            // Listeners join their groups, in the dry run as here.
+            Kind::Changed if now == TrueTime::ZERO && note == "had forwardingTable set" => {}
             Kind::Changed => self.void_bounds(|| format!("at {now:.6}, {path} {note}")),
             _ if !is_used_clock || !has_begun() => {}
             _ if step < Duration::ZERO => {

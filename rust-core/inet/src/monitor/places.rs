@@ -12,6 +12,7 @@ pub(super) struct Place {
     pub(super) flow: Option<usize>,
     /// If it is an output queue.
     pub(super) class: Option<u8>,
+    pub(super) is_relay: bool,
     pub(super) is_used_clock: bool,
     pub(super) is_in_application: bool,
 }
@@ -25,6 +26,7 @@ impl Place {
             port: lineage().find_map(|outer| watch.interfaces.get(outer)).copied(),
             flow: watch.applications.get(path).copied(),
             class: watch.queues.get(path).copied(),
+            is_relay: watch.relays.contains(path),
             is_used_clock: watch.clocks.contains(path),
             is_in_application: path.contains(".app["),
         }

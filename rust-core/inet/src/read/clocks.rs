@@ -32,13 +32,14 @@ impl<'a> Draft<'a> {
     /// `meddled_with` says, by a module's id, what sets that clock or oscillator during the run.
     pub(super) fn read_clocks(&mut self, meddled_with: &HashMap<usize, Doubt>) -> UsedClocks<'a> {
         let facts = self.topology.facts;
+        let promised = self.network.clocks.clone();
         let describe = |clock: &'a Module| {
             let parts = facts
                 .lineage(clock)
                 .take_while(|part| catalogue::role(part) == Role::Clock)
                 .chain(oscillator_of(facts, clock));
             let meddling = parts.into_iter().find_map(|part| meddled_with.get(&part.id));
-            meddling.map_or_else(|| oscillator::describe(facts, clock), |doubt| Err(doubt.clone()))
+            meddling.map_or_else(|| oscillator::describe(facts, clock, &promised), |doubt| Err(doubt.clone()))
         };
         let users = self
             .flows

@@ -107,7 +107,8 @@ fn words(text: &str) -> Vec<Word<'_>> {
 pub(super) fn range(text: &str, dimension: Dimension) -> Option<[Rational; 2]> {
     let quantity = |text: &str| units::parse(text, dimension).ok();
     let mut sum = [Rational::ZERO, Rational::ZERO];
-    for term in text.replace(" - ", " + -").split(" + ") {
+    for term in terms(&text.replace(' ', "")) {
+        let term = term.trim_start_matches('+');
         let (negative, term) = term.strip_prefix('-').map_or((false, term), |term| (true, term));
         let call = term.strip_suffix(')').and_then(|call| call.split_once('(')).filter(|call| !call.1.contains(')'));
         let mut ends: Vec<_> = match call {
@@ -123,6 +124,20 @@ pub(super) fn range(text: &str, dimension: Dimension) -> Option<[Rational; 2]> {
     Some(sum)
 }
 
+/// Each with its sign. A sign inside a call, or that of an exponent, starts no term.
+fn terms(sum: &str) -> Vec<&str> {
+    let (mut terms, mut start, mut depth) = (Vec::new(), 0, 0);
+    for (index, character) in sum.char_indices() {
+        depth += i32::from(character == '(') - i32::from(character == ')');
+        if matches!(character, '+' | '-') && depth == 0 && index > 0 && !sum[..index].ends_with(['e', 'E']) {
+            terms.push(&sum[start..index]);
+            start = index;
+        }
+    }
+    terms.push(&sum[start..]);
+    terms
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -132,6 +147,7 @@ mod tests {
         let microseconds = |text| range(text, Dimension::Time).map(|ends| ends.map(|end| (end.to_f64() * 1e6).round()));
         assert_eq!(microseconds("uniform(1us, 5us)"), Some([1.0, 5.0]));
         assert_eq!(microseconds("10us - triang(1us, 2us, 4us) + intuniform(0us, 3us)"), Some([6.0, 12.0]));
+        assert_eq!(microseconds("2e-06s+uniform(1us, 3us)"), Some([3.0, 5.0]));
         for text in ["exponential(1us)", "2 * uniform(1us, 5us)", "uniform(1us, 5us) * 2", "uniform(1us, 2us + x)"] {
             assert_eq!(microseconds(text), None, "{text}");
         }

@@ -89,6 +89,10 @@ impl<'a> Draft<'a> {
     /// An interleaved meter joins a group for each input port and priority that it sees.
     fn groups_of(&self, meter: &Module, users: &[User<'_, 'a>]) -> BTreeSet<String> {
         let facts = self.topology.facts;
+        if !meter.text("group").is_empty() {
+            let node = self.topology.node_of(meter.id).map_or("", |node| &self.topology.nodes[node].path);
+            return [format!("{} in {node}", meter.text("group"))].into();
+        }
         let is_interleaved = meter.class == "skewline::AtsMeter" && meter.text("kind") == "interleaved";
         let owner = facts
             .target(meter, "groupEligibilityTimeTableModule")

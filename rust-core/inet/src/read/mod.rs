@@ -32,7 +32,7 @@ use anyhow::{Context, Result, ensure};
 use skewline_core::analysis::{Analysis, PathBound, analyze};
 use skewline_core::network::{Network, Node};
 use skewline_core::regulator::Setting;
-use skewline_core::{Duration, Promise, Rational};
+use skewline_core::{Duration, Invalid, Promise, Rational};
 
 use crate::facts::Facts;
 use crate::retrofit::Fittings;
@@ -51,6 +51,8 @@ pub struct Reading {
     pub ideal: Option<Analysis>,
     /// So many of the first flows are listed in the configuration.
     pub listed: usize,
+    /// The meters of the network that the configurator is to set.
+    pub to_set: Vec<usize>,
     /// Whether every application that sends is among the flows.
     pub is_complete: bool,
     pub notes: Vec<String>,
@@ -107,14 +109,13 @@ impl Reading {
             promise::adopt_tick(&mut network, &clocks);
         }
         let rate_error = buckets.iter().map(|bucket| bucket.rate_error).fold(0.0, f64::max);
-        let mut perfect = network.clone();
-        (perfect.clocks.promise, perfect.clocks.pair_bounds) = (Promise::default(), None);
-        [&mut network, &mut perfect].into_iter().for_each(|network| allow_for(&mut network.clocks, rate_error));
-        let analysis = analyze(&network).map_err(|error| promise::explain(&error, &network, configurator))?;
-        perfect.meters.iter_mut().zip(&analysis.meters).for_each(|(meter, setting)| meter.setting.clone_from(setting));
-        let ideal = clocks.is_empty().then(|| analyze(&perfect)).transpose()?;
+        allow_for(&mut network.clocks, rate_error);
+        let to_set = (0..network.meters.len()).filter(|&meter| network.meters[meter].setting.is_none()).collect();
+        let analysis = judge(&mut network, &watch.has_contract)
+            .map_err(|error| promise::explain(&error, &network, configurator))?;
+        let ideal = clocks.is_empty().then(|| with_perfect_clocks(&network, &analysis, rate_error)).transpose()?;
         let time_limit = facts.run.time_limit.and_then(|limit| values::seconds(&values::exact(limit).ok()?).ok());
-        Ok(Self { network, analysis, ideal, listed, is_complete, notes, time_limit, watch, fittings })
+        Ok(Self { network, analysis, ideal, listed, to_set, is_complete, notes, time_limit, watch, fittings })
     }
 
     /// The flow and the listener, as in the plugin's scalars.
@@ -148,6 +149,31 @@ impl Reading {
         }
         rows
     }
+}
+
+/// A meter is set for its flows' contracts even where those are in doubt, because it then protects the other flows.
+fn judge(network: &mut Network, has_contract: &[bool]) -> Result<Analysis, Invalid> {
+    let analysis = analyze(network)?;
+    if analysis.meters.iter().all(Option::is_some) {
+        return Ok(analysis);
+    }
+    let mut trusting = network.clone();
+    for (flow, &has_contract) in trusting.flows.iter_mut().zip(has_contract) {
+        flow.unpromised.take_if(|_| has_contract);
+        flow.hops.iter_mut().for_each(|hop| hop.unmodelled = None);
+    }
+    let trusted = analyze(&trusting)?;
+    network.regulators.margin = trusted.margin;
+    network.meters.iter_mut().zip(trusted.meters).for_each(|(meter, setting)| meter.setting = setting);
+    analyze(network)
+}
+
+fn with_perfect_clocks(network: &Network, analysis: &Analysis, rate_error: f64) -> Result<Analysis, Invalid> {
+    let mut perfect = network.clone();
+    (perfect.clocks.promise, perfect.clocks.pair_bounds) = (Promise::default(), None);
+    allow_for(&mut perfect.clocks, rate_error);
+    perfect.meters.iter_mut().zip(&analysis.meters).for_each(|(meter, setting)| meter.setting.clone_from(setting));
+    analyze(&perfect)
 }
 
 impl Draft<'_> {

@@ -1,6 +1,8 @@
 //! What one of INET's clocks does, as far as its parameters say.
 
 use skewline_core::clock::{Clock, ClockSpec};
+use skewline_core::network::Clocks;
+use skewline_core::units::{self, Dimension};
 use skewline_core::{Duration, Rational, TrueTime};
 use skewline_formats::clock_log;
 
@@ -12,7 +14,7 @@ pub(super) fn oscillator_of<'a>(facts: &'a Facts, clock: &Module) -> Option<&'a 
     facts.target(clock, "oscillatorModule")
 }
 
-pub(super) fn describe(facts: &Facts, clock: &Module) -> Result<ClockSpec, Doubt> {
+pub(super) fn describe(facts: &Facts, clock: &Module, promised: &Clocks) -> Result<ClockSpec, Doubt> {
     let oscillator = oscillator_of(facts, clock);
     if let Some(objection) =
         [clock].into_iter().chain(oscillator).find_map(|part| catalogue::objection(facts, part, part))
@@ -27,6 +29,19 @@ pub(super) fn describe(facts: &Facts, clock: &Module) -> Result<ClockSpec, Doubt
         "skewline::SkewOscillator" => ours(facts, oscillator)?,
         _ => return Err(format!("{} is no oscillator; correct it", clock.cite("oscillatorModule"))),
     };
+    // The analysis checks all of a clock. Here the commonest breach gets its ini line.
+    let most = &promised.promise.tolerance + &promised.promise.wander + &promised.promise.servo;
+    if oscillator.parameters.contains_key("driftRate")
+        && promised.pair_bounds.is_none()
+        && spec.temperature.is_empty()
+        && spec.drift.abs() > most
+    {
+        let [drift, most] = [&spec.drift, &most].map(|fraction| units::format(fraction, Dimension::Frequency, Some(6)));
+        return Err(format!(
+            "a clock runs at {drift} by {}, outside the promised ±{most}; change that, or raise *.atsConfigurator.tolerance",
+            oscillator.cite("driftRate")
+        ));
+    }
     let tick = values::time(
         oscillator,
         if oscillator.class == "inet::IdealOscillator" { "tickLength" } else { "nominalTickLength" },
@@ -50,7 +65,7 @@ fn random_walk(facts: &Facts, oscillator: &Module) -> Result<ClockSpec, Doubt> {
             oscillator.path
         ));
     };
-    let interval = values::range(facts, oscillator, "changeInterval", skewline_core::units::Dimension::Time);
+    let interval = values::range(facts, oscillator, "changeInterval", Dimension::Time);
     let Some([shortest, _]) = interval.filter(|[shortest, _]| shortest.is_positive()) else {
         return Err(format!("{} has no least value; give a constant", oscillator.cite("changeInterval")));
     };

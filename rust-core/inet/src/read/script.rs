@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use serde_json::Value;
 use skewline_core::units::{self, Dimension};
 
-use super::draft::{Draft, Priorities, Stray};
+use super::draft::{Draft, FlowDraft, Priorities, Stray};
 use super::values::Doubt;
 use crate::facts::{Facts, Module};
 
@@ -46,19 +46,18 @@ impl Draft<'_> {
         let ports = &self.topology.ports;
         let Some(node) = self.topology.node_of(module.id) else { return self.doubt_hops(doubt, |_| true) };
         self.doubt_node(node, doubt);
-        // A switch floods what it had for a port that has gone down.
-        let hit = self
-            .flows
-            .iter()
-            .flat_map(|flow| &flow.hops)
-            .filter(|hop| [ports[hop.port].from, ports[hop.port].to].contains(&node));
-        let from_switches = hit.filter(|hop| hop.parent.is_some());
-        let stray = |hop: &super::draft::HopDraft<'_>| Stray {
-            node: ports[hop.port].from,
-            priorities: Priorities::Only(hop.priority),
+        // A switch floods what it had for a port that has gone down, and a configurator may find another way.
+        let is_hit = |flow: &&FlowDraft<'_>| {
+            flow.hops
+                .iter()
+                .any(|hop| [ports[hop.port].from, ports[hop.port].to].contains(&node) && hop.parent.is_some())
+        };
+        let stray = |flow: &FlowDraft<'_>| Stray {
+            node: flow.talker,
+            priorities: Priorities::Only(flow.flow.priority),
             cause: doubt.to_owned(),
         };
-        self.strays.extend(from_switches.map(stray));
+        self.strays.extend(self.flows.iter().filter(is_hit).map(stray));
         // Without their grandmaster, or the way to it, clocks run free.
         if self.topology.facts.of_class("inet::Gptp").next().is_some() && self.network.clocks.sync.take().is_some() {
             self.note("a script makes a node or a link fail, so the promise `sync` is not relied on".into());

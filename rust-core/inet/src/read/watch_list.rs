@@ -16,6 +16,8 @@ pub(crate) struct WatchList {
     pub(crate) interfaces: HashMap<String, usize>,
     /// The output queues, each with its rank at its port.
     pub(crate) queues: HashMap<String, u8>,
+    /// They drop the copy of a multicast frame that would go back, and send the others on.
+    pub(crate) relays: HashSet<String>,
     /// Those that time a source or a meter.
     pub(crate) clocks: HashSet<String>,
     /// For each flow, whether it is held to its contract.
@@ -34,6 +36,13 @@ impl WatchList {
                 .ports
                 .iter()
                 .flat_map(|port| super::passage::queues_of(topology.facts, port.interface))
+                .collect(),
+            relays: topology
+                .facts
+                .modules
+                .iter()
+                .filter(|module| module.class.contains("Relay"))
+                .map(|relay| relay.path.clone())
                 .collect(),
             clocks: clocks.values().map(|(clock, _)| clock.path.clone()).collect(),
             has_contract: draft.flows.iter().map(|flow| flow.has_contract).collect(),

@@ -52,7 +52,6 @@ impl Ini<'_> {
         flow.clock.iter().try_for_each(|clock| self.clock(&format!("{path}.clock"), clock, ClockId::Source(index)))
     }
 
-    /// The talker's parameters that are also the configurator's keys.
     fn contract(&self, index: usize) -> Vec<(&'static str, String)> {
         let flow = &self.model.network.flows[index];
         let mut keys = vec![("pcp", flow.priority.to_string()), ("packetLength", size(self.model.payload(index)))];
@@ -63,8 +62,8 @@ impl Ini<'_> {
         keys
     }
 
-    /// Talkers and meters work out the overhead of standard Ethernet by themselves.
-    pub(super) fn overhead(&mut self, path: &str, flow: usize) {
+    /// A talker works out the overhead of standard Ethernet by itself.
+    fn overhead(&mut self, path: &str, flow: usize) {
         let (payload, wire_bits) = (self.model.payload(flow), self.model.routes.flows[flow].wire_bits);
         if Ethernet::default().wire_bits(Ethernet::frame_around(payload)) != wire_bits {
             self.set(format_args!("{path}.packetOverheadLength"), size(wire_bits - payload));
@@ -92,7 +91,6 @@ impl Ini<'_> {
         parameters.extend(network.clocks.sync.map(|sync| ("sync", sync.to_string())));
         parameters.push(("bestEffortFrame", size(network.ethernet.best_effort_frame)));
         parameters.push(("interframeGap", size(network.ethernet.gap)));
-        parameters.extend(self.has_short_frames().then(|| ("hasPadding", false.to_string())));
         parameters.push(("configuration", array((0..network.flows.len()).map(|flow| self.entry(flow)))));
         self.heading(
             "The configurator judges the settings above, and the monitor checks every frame against its bound",
@@ -103,12 +101,6 @@ impl Ini<'_> {
     fn entry(&self, flow: usize) -> String {
         let Model { network, routes, node_names, flow_names, talkers, .. } = self.model;
         let (route, name) = (&routes.flows[flow], |node: usize| quoted(&node_names[node]));
-        let fragment = |&end: &usize| {
-            let mut nodes: Vec<_> =
-                routes.upstream(end).map(|hop| routes.port_of(hop).to).chain([route.talker]).collect();
-            nodes.reverse();
-            array(nodes.into_iter().map(name))
-        };
         let mut keys = vec![
             ("name", quoted(&flow_names[flow])),
             ("source", name(route.talker)),
@@ -118,9 +110,8 @@ impl Ini<'_> {
             ),
             ("destination", array(route.ends.iter().map(|&end| name(routes.port_of(end).to)))),
         ];
-        keys.extend(self.contract(flow));
         keys.extend(network.flows[flow].deadline.map(|deadline| ("maxLatency", deadline.to_string())));
         let keys: Vec<_> = keys.iter().map(|(key, value)| format!("{key}: {value}")).collect();
-        format!("{{{},\n     pathFragments: {}}}", keys.join(", "), array(route.ends.iter().map(fragment)))
+        format!("{{{}}}", keys.join(", "))
     }
 }

@@ -1,7 +1,9 @@
 //! The omnetpp.ini of an exported scenario.
 
 mod flows;
+mod meters;
 mod nodes;
+mod ports;
 
 use std::fmt::Display;
 
@@ -28,6 +30,7 @@ pub(super) fn write(model: &Model<'_>, plugin: Option<&Plugin>) -> Result<String
     for node in 0..model.network.nodes.len() {
         ini.node(node)?;
     }
+    ini.queue_defaults();
     ini.configurator();
     if let Some(plugin) = plugin {
         ini.load(plugin);
@@ -54,7 +57,7 @@ impl Ini<'_> {
     }
 
     fn common(&mut self) {
-        let Model { network, options, .. } = *self.model;
+        let network = self.model.network;
         self.heading("Plain Ethernet, with a multicast address for each flow and fixed forwarding tables");
         for module in
             ["configurator", "macForwardingTableConfigurator", "visualizer", "*.bridging.interfaceRelay.learner"]
@@ -69,14 +72,6 @@ impl Ini<'_> {
         }
         self.heading("A port chooses its next frame after everything else at that instant");
         self.set("*.*.eth[*].macLayer.server.serveSchedulingPriority", 1);
-        self.set("*.*.eth[*].macLayer.queue.queue[*].packetCapacity", options.buffer.min(i32::MAX as usize));
-        self.set(
-            "*.*.eth[*].macLayer.queue.queue[*].dropperClass",
-            quoted("inet::queueing::PacketAtCollectionEndDropper"),
-        );
-        if let Some(limit) = network.regulators.max_residence {
-            self.set("*.*.bridging.streamFilter.ingress.meter[*].maxResidenceTime", limit);
-        }
         let Some(gptp) = &network.gptp else { return };
         self.heading("gPTP");
         self.set("*.*.hasTimeSynchronization", true);

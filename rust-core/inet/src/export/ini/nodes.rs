@@ -1,11 +1,11 @@
-//! A node's ports, clock, gPTP role, forwarding table and meters.
+//! A node's clock, gPTP role and forwarding table.
 
 use anyhow::Result;
 use skewline_core::clock::{Clock, ClockSpec};
-use skewline_core::network::{ClockId, Ethernet, Kind, PRIORITIES};
+use skewline_core::network::ClockId;
 use skewline_core::{Duration, Rational, TrueTime};
 
-use super::{Ini, Model, array, bit_rate, ppm, quoted, size};
+use super::{Ini, Model, array, ppm, quoted};
 use crate::export::mapping::address;
 
 impl Ini<'_> {
@@ -13,40 +13,16 @@ impl Ini<'_> {
         let model = self.model;
         let path = format!("*.{}", model.node_names[node]);
         self.heading(&model.node_names[node]);
-        self.ports(&path, node);
+        self.ports(&path, node)?;
         self.clock(&format!("{path}.clock"), &model.network.nodes[node].clock, ClockId::Node(node))?;
         if model.network.gptp.is_some() {
             self.gptp_role(&format!("{path}.gptp"), node);
         }
         if model.is_switch(node) {
             self.forwarding_table(&path, node);
-            self.meters(&format!("{path}.bridging"), node);
         }
+        self.meters(&path, node)?;
         self.applications(&path, node)
-    }
-
-    fn ports(&mut self, path: &str, node: usize) {
-        let Model { network, routes, ports, .. } = self.model;
-        for (index, &port) in ports[node].iter().enumerate() {
-            let rate = &network.links[routes.ports[port].link].rate;
-            self.set(format_args!("{path}.eth[{index}].bitrate"), bit_rate(rate));
-            if network.ethernet.gap != Ethernet::default().gap {
-                let gap = Duration::at_least(&(Rational::from(network.ethernet.gap) / rate));
-                self.set(format_args!("{path}.eth[{index}].phyLayer.interFrameGapInserter.duration"), gap);
-            }
-        }
-        let node = &network.nodes[node];
-        // INET's own table puts priority 0 above priority 1.
-        let table = node.classes.map(|class| array([class; PRIORITIES]).replace(' ', ""));
-        self.set(
-            format_args!("{path}.eth[*].macLayer.queue.classifier.mapping"),
-            format_args!("[{}]", table.join(",")),
-        );
-        if node.latency > Duration::ZERO {
-            self.set(format_args!("{path}.eth[*].processingDelayLayer.typename"), quoted("ProcessingDelayLayer"));
-            self.set(format_args!("{path}.eth[*].processingDelayLayer.ingress.delay"), node.latency);
-            self.set(format_args!("{path}.eth[*].processingDelayLayer.egress.typename"), quoted(""));
-        }
     }
 
     pub(super) fn clock(&mut self, path: &str, spec: &ClockSpec, id: ClockId) -> Result<()> {
@@ -111,32 +87,5 @@ impl Ini<'_> {
             })
         });
         self.set(format_args!("{path}.macTable.forwardingTable"), array(entries));
-    }
-
-    fn meters(&mut self, path: &str, node: usize) {
-        let Model { analysis, routes, arrivals, flow_names, .. } = self.model;
-        let regulated =
-            arrivals[node].iter().filter_map(|&hop| Some((&routes.hops[hop], analysis.settings[hop].as_ref()?)));
-        let regulated: Vec<_> = regulated.collect();
-        let streams = regulated.iter().map(|(hop, _)| (address(hop.flow), &flow_names[hop.flow]));
-        let decoded =
-            streams.clone().map(|(address, name)| format!("{{destination: \"{address}\", stream: \"{name}\"}}"));
-        let classified = array(streams.enumerate().map(|(index, (_, name))| format!("\"{name}\": {index}")));
-        self.set(format_args!("{path}.streamCoder.decoder.mapping"), array(decoded));
-        let path = format!("{path}.streamFilter.ingress");
-        self.set(format_args!("{path}.numStreams"), regulated.len());
-        self.set(
-            format_args!("{path}.classifier.mapping"),
-            format_args!("{{{}}}", classified.trim_matches(['[', ']'])),
-        );
-        for (index, (hop, setting)) in regulated.into_iter().enumerate() {
-            let meter = format!("{path}.meter[{index}]");
-            if hop.kind == Kind::Interleaved {
-                self.set(format_args!("{meter}.kind"), quoted("interleaved"));
-            }
-            self.set(format_args!("{meter}.committedInformationRate"), bit_rate(&setting.rate));
-            self.set(format_args!("{meter}.committedBurstSize"), size(setting.burst));
-            self.overhead(&meter, hop.flow);
-        }
     }
 }

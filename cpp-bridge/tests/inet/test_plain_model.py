@@ -1,0 +1,193 @@
+"""The commands on a model made of plain INET nodes, with ATS as people write it."""
+
+import re
+
+from harness import INET, MODELS, InetTest
+
+PLANT = MODELS / "plant/omnetpp.ini"
+VIDEO, BULK, CONTROL = "camera.app[0]", "camera.app[1]", "sensor.app[0]"
+GPTP = [
+    "*.*.hasTimeSynchronization = true",
+    '*.*.eth[*].phyLayer.typename = "EthernetStreamingPhyLayer"',
+    '*.near.gptp.gptpNodeType = "MASTER_NODE"',
+    '*.near.gptp.slavePort = ""',
+    '*.near.gptp.masterPorts = ["eth0", "eth1", "eth2"]',
+    '*.far.gptp.masterPorts = ["eth2", "eth3"]',
+    "*.*.app[*].source.initialProductionOffset = 1s",
+    "sim-time-limit = 1.2s",
+]
+
+
+class PlainModel(InetTest):
+    def judge(self, *lines, base="General"):
+        """The reason for each flow without a bound, after a run has shown that the others keep theirs."""
+        model = self.variant(PLANT, lines, base)
+        self.assert_bounds_hold(*model)
+        return {
+            flow["name"]: flow["reason"]
+            for flow in self.skewline("analyze", *model)["flows"]
+            if flow["verdict"] != "bounded"
+        }
+
+    def assert_spoils(self, flows, words, *lines, base="General"):
+        reasons = self.judge(*lines, base=base)
+        self.assertEqual(reasons.keys(), set(flows))
+        self.assertIn(words, reasons[flows[0]])
+
+    def test_it_is_judged_untouched_and_as_tsn_clocks_would_run_it(self):
+        analysis = self.skewline("analyze", PLANT)
+        self.assertEqual([flow["name"] for flow in analysis["flows"]], [VIDEO, BULK, CONTROL])
+        self.assertIn("±100ppm", analysis["notes"][0])
+        # The top priority: 230 B on each of three links, blocked twice by a bulk frame of 1270 B.
+        by_hand = (3 * 230 + 2 * 1270) * 8 / 100e6 + 3 * 50e-9 + 5e-6
+        ideal = analysis["flows"][2]["ideal_clocks"]["bound_s"]
+        self.assertTrue(by_hand <= ideal <= min(analysis["flows"][2]["bound_s"], 1.04 * by_hand), (by_hand, ideal))
+        self.assertEqual(self.judge(), {})
+
+    def test_a_random_source_spoils_only_what_nothing_protects_and_its_measured_contract_is_accepted(self):
+        random = "*.camera.app[1].source.productionInterval = uniform(0.5ms, 1.5ms)"
+        reasons = self.judge(random)
+        self.assertEqual(reasons.keys(), {BULK})
+        contract = re.search(r"\{.*\}", reasons[BULK]).group()
+        self.assertEqual(self.judge(random, f"*.atsConfigurator.configuration = [{contract}]"), {})
+        # The policer stands between the highest priority and the others.
+        self.assert_spoils(
+            [CONTROL], "no fixed contract", "*.sensor.app[0].source.productionInterval = exponential(0.2ms)"
+        )
+
+    def test_a_source_that_changes_after_the_dry_run_has_no_contract(self):
+        for interval in ("simTime() < 0.15s ? 0.73ms : 50us", "0.73ms + 0 * uniform(0s, 1s)"):
+            self.assert_spoils(
+                [BULK],
+                "productionInterval (variant.ini:3) varies",
+                f"*.camera.app[1].source.productionInterval = {interval}",
+            )
+
+    def test_a_late_source_is_read(self):
+        late = [
+            "*.camera.app[1].source.initialProductionOffset = 100s",
+            "*.camera.app[1].source.productionInterval = 50us",
+        ]
+        self.assert_spoils([BULK], "overloaded", *late)
+
+    def test_delayers_may_be_bounded_but_not_unbounded(self):
+        delay = "*.far.bridging.directionReverser.delayer.delay = "
+        self.assertEqual(self.judge(delay + "2us + uniform(1us, 300us)"), {})
+        self.assert_spoils(
+            [VIDEO, BULK, CONTROL], "delayer.delay (variant.ini:3) has no bounds", delay + "exponential(5us)"
+        )
+
+    def test_a_finite_queue_is_bounded_only_if_it_cannot_overflow(self):
+        queue = "*.far.eth[2].macLayer.queue.queue[2]."
+        dropper = queue + 'dropperClass = "inet::queueing::PacketAtCollectionEndDropper"'
+        self.assertEqual(self.judge(queue + "packetCapacity = 10", dropper), {})
+        self.assert_spoils([BULK], "", queue + "dataCapacity = 1000B", dropper)
+
+    def test_inets_scheduler_groups(self):
+        lines = [
+            '*.near.bridging.streamFilter.ingress.typename = "ATSIeee8021qFilter"',
+            '*.near.eth[*].macLayer.queue.queue[6].typename = "EligibilityTimeQueue"',
+        ]
+        lines.append('*.near.eth[*].macLayer.queue.transmissionSelectionAlgorithm[6].typename = "EligibilityTimeGate"')
+        self.assertEqual(self.judge(*lines), {})
+
+    def test_an_unknown_module_is_named_and_spoils_its_queue_and_those_below(self):
+        queue = "*.far.eth[2].macLayer.queue.transmissionSelectionAlgorithm[4]."
+        self.assert_spoils(
+            [VIDEO, BULK],
+            "transmissionSelectionAlgorithm[4] belongs to a credit-based",
+            queue + 'typename = "Ieee8021qCreditBasedShaper"',
+            queue + "idleSlope = 20Mbps",
+        )
+        meter = "*.near.bridging.streamFilter.ingress."
+        self.assert_spoils(
+            [VIDEO, BULK],
+            "gateFilter[0] is of type ContentBasedFilter",
+            meter + 'gateFilter[0].typename = "ContentBasedFilter"',
+        )
+
+    def test_an_unknown_application_spoils_the_priorities_that_it_can_use(self):
+        burst = [
+            "*.spare.numApps = 1",
+            '*.spare.app[0].typename = "UdpBasicBurst"',
+            '*.spare.app[0].destAddresses = "display"',
+            '*.spare.app[0].chooseDestAddrMode = "once"',
+        ]
+        burst += [
+            f"*.spare.app[0].{line}"
+            for line in (
+                "destPort = 1001",
+                "messageLength = 1400B",
+                "sendInterval = 10us",
+                "startTime = 0.15s",
+                "burstDuration = 2ms",
+                "sleepDuration = 1s",
+            )
+        ]
+        self.assertEqual(self.judge(*burst, "*.spare.bridging.streamCoder.encoder.mapping = []"), {})
+        one_queue = "*.far.hasEgressTrafficShaping = false"
+        self.assert_spoils([VIDEO, BULK, CONTROL], "spare.app[0] is of type UdpBasicBurst", *burst, one_queue)
+
+    def test_a_filter_that_sees_the_packet_counter_is_not_trusted(self):
+        mapping = '*.camera.bridging.streamIdentifier.identifier.mapping = [{stream: "control", packetFilter: "*-1??"}, {stream: "bulk"}]'
+        self.assert_spoils([VIDEO, BULK, CONTROL], "may not treat all frames of a flow alike", mapping)
+
+    def test_forwarding_entries_that_age_within_the_run_are_taken_for_flooding(self):
+        # Over parallel links, a flooded frame goes round for ever.
+        notes = self.skewline("analyze", *self.variant(PLANT, ["sim-time-limit = 200s"]))
+        self.assertEqual({flow["verdict"] for flow in notes["flows"]}, {"unknown"})
+        self.assertIn("agingTime", " ".join(notes["notes"]))
+        self.assertEqual(
+            self.skewline("analyze", *self.variant(PLANT, ["sim-time-limit = 200s", "**.agingTime = 202s"]))["verdict"],
+            "bounded",
+        )
+
+    def test_inets_oscillators_are_held_to_the_promise(self):
+        self.assertEqual(self.judge(base="Clocks"), {})
+        oscillator = "*.near.clock.oscillator."
+        walk = [
+            oscillator + 'typename = "RandomDriftOscillator"',
+            oscillator + "changeInterval = 1ms",
+            oscillator + "driftRateChange = uniform(-9ppm, 9ppm)",
+        ]
+        self.assert_spoils([VIDEO, BULK], "can grow without limit", *walk, base="Clocks")
+        limits = [oscillator + "driftRateChangeLowerLimit = -50ppm", oscillator + "driftRateChangeUpperLimit = 50ppm"]
+        self.assertEqual(self.judge(*walk, *limits, base="Clocks"), {})
+        self.assertIn("runs at 101ppm", self.judge(oscillator + "driftRate = 101ppm", base="Clocks")[VIDEO])
+        gate = '*.near.**.transmissionSelectionAlgorithm[4].clockModule = ""'
+        self.assert_spoils([VIDEO, BULK], "is another clock than that of near.bridging", gate, base="Clocks")
+
+    def test_under_gptp_the_servo_must_slew_and_have_locked(self):
+        servo = '*.*.gptp.clockServo.typename = "PiClockServo"'
+        self.assertEqual(self.judge(servo, *GPTP, base="Clocks"), {})
+        self.assertIn("steps its clock at every Sync", self.judge(*GPTP, base="Clocks")[VIDEO])
+        self.assertIn("starts before gPTP's servos", self.judge(servo, *GPTP[:-2], base="Clocks")[VIDEO])
+
+    def test_lines_without_effect_are_pointed_out(self):
+        lines = [
+            '*.near.typename = "AtsSwitch"',
+            "*.nowhere.clock.oscillator.driftRate = 5ppm",
+            '*.sensor.app[0].source.clockModule = ""',
+        ]
+        notes = "\n".join(self.skewline("analyze", *self.variant(PLANT, lines, "Clocks"))["notes"])
+        self.assertIn("(variant.ini:4) has no effect on near, whose type is fixed as TsnSwitch", notes)
+        self.assertIn("`*.nowhere.clock.oscillator.driftRate = 5ppm` has no effect", notes)
+        self.assertIn("has no effect on sensor.app[0].source, which runs in true time", notes)
+
+    def test_a_deadline_is_stated_without_a_configurator(self):
+        entry = '*.atsConfigurator.configuration = [{name: "video", source: "camera", maxLatency: 100us}]'
+        video = self.skewline("analyze", *self.variant(PLANT, [entry]))["flows"][0]
+        self.assertEqual((video["name"], video["deadline_s"], video["meets_deadline"]), ("video", 100e-6, False))
+
+    def test_bad_input_gets_a_clear_error(self):
+        self.assertIn("Nope", self.command("analyze", PLANT, "-c", "Nope", status=2))
+        self.assertIn("cannot read", self.command("analyze", PLANT.with_name("missing.ini"), status=2))
+        self.assertIn("-r in place of --seed", self.command("simulate", PLANT, "--engine=inet", "--seed=1", status=2))
+        self.assertIn("is the input file", self.command("export", PLANT, "--to=ini", "-o", PLANT, status=2))
+
+    def test_inets_showcases_with_other_features_get_verdicts(self):
+        showcases = INET / "showcases/tsn/combiningfeatures"
+        standard = self.assert_bounds_hold(showcases / "invehicle/omnetpp.ini", "-c", "StandardEthernet")
+        self.assertEqual(len(standard), 13)
+        domains = self.skewline("analyze", showcases / "gptpandtas/omnetpp.ini", "-c", "NormalOperation")
+        self.assertEqual({flow["verdict"] for flow in domains["flows"]}, {"unknown"})

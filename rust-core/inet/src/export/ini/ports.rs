@@ -1,0 +1,95 @@
+//! A node's interfaces: each direction's rate, gap and delay, its delayers, and its queues.
+
+use anyhow::{Result, ensure};
+use skewline_core::network::{Ethernet, Latency, PRIORITIES};
+use skewline_core::{Duration, Rational};
+
+use super::{Ini, Model, array, bit_rate, quoted, size};
+
+impl Ini<'_> {
+    pub(super) fn ports(&mut self, path: &str, node: usize) -> Result<()> {
+        let Model { network, routes, ports, .. } = self.model;
+        for (index, &number) in ports[node].iter().enumerate() {
+            let (port, way_in) = (&routes.ports[number], &routes.ports[number ^ 1]);
+            let (interface, link, rate) =
+                (format!("{path}.eth[{index}]"), &network.links[port.link], port.rate(network));
+            self.set(format_args!("{interface}.bitrate"), bit_rate(rate));
+            if way_in.rate(network) != rate {
+                self.set(format_args!("{interface}.phyLayer.receiver.datarate"), bit_rate(way_in.rate(network)));
+            }
+            if *rate != link.rate || port.delay != link.delay {
+                self.set(format_args!("{path}.ethg$o[{index}].channel.datarate"), bit_rate(rate));
+                self.set(format_args!("{path}.ethg$o[{index}].channel.delay"), port.delay);
+            }
+            if port.gap != Ethernet::default().gap {
+                let gap = Duration::at_least(&(Rational::from(port.gap) / rate));
+                self.set(format_args!("{interface}.phyLayer.interFrameGapInserter.duration"), gap);
+            }
+            self.delayers(&interface, [("ingress", way_in.ingress_latency), ("egress", port.egress_latency)]);
+            self.queues(&format!("{interface}.macLayer.queue"), number)?;
+        }
+        self.classifier(&format!("{path}.eth[*].macLayer.queue"), network.nodes[node].classes);
+        Ok(())
+    }
+
+    fn delayers(&mut self, interface: &str, latencies: [(&str, Latency); 2]) {
+        if latencies.iter().all(|(_, latency)| latency.most == Duration::ZERO) {
+            return;
+        }
+        let layer = format!("{interface}.processingDelayLayer");
+        self.set(format_args!("{layer}.typename"), quoted("ProcessingDelayLayer"));
+        for (name, Latency { least, most }) in latencies {
+            match (most == Duration::ZERO, least == most) {
+                (true, _) => self.set(format_args!("{layer}.{name}.typename"), quoted("")),
+                (_, true) => self.set(format_args!("{layer}.{name}.delay"), most),
+                _ => self.set(format_args!("{layer}.{name}.delay"), format_args!("uniform({least}, {most})")),
+            }
+        }
+    }
+
+    fn queues(&mut self, path: &str, port: usize) -> Result<()> {
+        let Model { network, routes, departures, options, .. } = self.model;
+        let usual = network.nodes[routes.ports[port].from].classes;
+        let mut chosen = [None; PRIORITIES];
+        for hop in departures[port].iter().map(|&hop| &routes.hops[hop]) {
+            let flow = &network.flows[hop.flow];
+            ensure!(
+                *chosen[usize::from(flow.priority)].get_or_insert(hop.class as u8) == hop.class as u8
+                    && hop.frame == flow.frame,
+                "an export chooses a queue by port and priority alone, and never changes a frame; change the `hops` of `{}`",
+                flow.name
+            );
+        }
+        let classes = std::array::from_fn(|priority| chosen[priority].unwrap_or(usual[priority]));
+        if classes != usual {
+            self.classifier(path, classes);
+        }
+        for capacity in (0..PRIORITIES).filter_map(|queue| routes.ports[port].capacity(network, queue)) {
+            let queue = format!("{path}.queue[{}]", capacity.queue);
+            let frames = capacity.frames.map(|frames| frames.min(options.buffer as u64).min(i32::MAX as u64));
+            frames.into_iter().for_each(|frames| self.set(format_args!("{queue}.packetCapacity"), frames));
+            capacity.bits.into_iter().for_each(|bits| self.set(format_args!("{queue}.dataCapacity"), size(bits)));
+            if capacity.drops_first {
+                self.set(
+                    format_args!("{queue}.dropperClass"),
+                    quoted("inet::queueing::PacketAtCollectionBeginDropper"),
+                );
+            }
+        }
+        Ok(())
+    }
+
+    /// INET's own table puts priority 0 above priority 1.
+    fn classifier(&mut self, path: &str, classes: [u8; PRIORITIES]) {
+        let table = classes.map(|class| array([class; PRIORITIES]).replace(' ', ""));
+        self.set(format_args!("{path}.classifier.mapping"), format_args!("[{}]", table.join(",")));
+    }
+
+    /// They come last, because the first line that matches wins.
+    pub(super) fn queue_defaults(&mut self) {
+        const QUEUES: &str = "*.*.eth[*].macLayer.queue.queue[*]";
+        self.heading("All other queues");
+        self.set(format_args!("{QUEUES}.packetCapacity"), self.model.options.buffer.min(i32::MAX as usize));
+        self.set(format_args!("{QUEUES}.dropperClass"), quoted("inet::queueing::PacketAtCollectionEndDropper"));
+    }
+}
