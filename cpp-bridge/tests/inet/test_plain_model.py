@@ -1,8 +1,10 @@
 """The commands on a model made of plain INET nodes, with ATS as people write it."""
 
+import os
 import re
+from unittest.mock import patch
 
-from harness import INET, MODELS, InetTest
+from harness import INET, MODELS, PATHS, InetTest
 
 PLANT = MODELS / "plant/omnetpp.ini"
 VIDEO, BULK, CONTROL = "camera.app[0]", "camera.app[1]", "sensor.app[0]"
@@ -15,6 +17,19 @@ GPTP = [
     '*.far.gptp.masterPorts = ["eth2", "eth3"]',
     "*.*.app[*].source.initialProductionOffset = 1s",
     "sim-time-limit = 1.2s",
+]
+LATE_BURST = ["*.spare.numApps = 1", '*.spare.app[0].typename = "UdpBasicBurst"'] + [
+    f"*.spare.app[0].{line}"
+    for line in (
+        'destAddresses = "display"',
+        'chooseDestAddrMode = "once"',
+        "destPort = 1001",
+        "messageLength = 1400B",
+        "sendInterval = 10us",
+        "startTime = 0.15s",
+        "burstDuration = 2ms",
+        "sleepDuration = 1s",
+    )
 ]
 
 
@@ -107,29 +122,13 @@ class PlainModel(InetTest):
         )
 
     def test_an_unknown_application_spoils_the_priorities_that_it_can_use(self):
-        burst = [
-            "*.spare.numApps = 1",
-            '*.spare.app[0].typename = "UdpBasicBurst"',
-            '*.spare.app[0].destAddresses = "display"',
-            '*.spare.app[0].chooseDestAddrMode = "once"',
-        ]
-        burst += [
-            f"*.spare.app[0].{line}"
-            for line in (
-                "destPort = 1001",
-                "messageLength = 1400B",
-                "sendInterval = 10us",
-                "startTime = 0.15s",
-                "burstDuration = 2ms",
-                "sleepDuration = 1s",
-            )
-        ]
-        self.assertEqual(self.judge(*burst, "*.spare.bridging.streamCoder.encoder.mapping = []"), {})
+        self.assertEqual(self.judge(*LATE_BURST, "*.spare.bridging.streamCoder.encoder.mapping = []"), {})
         one_queue = "*.far.hasEgressTrafficShaping = false"
-        self.assert_spoils([VIDEO, BULK, CONTROL], "spare.app[0] is of type UdpBasicBurst", *burst, one_queue)
+        self.assert_spoils([VIDEO, BULK, CONTROL], "spare.app[0] is of type UdpBasicBurst", *LATE_BURST, one_queue)
 
     def test_a_filter_that_sees_the_packet_counter_is_not_trusted(self):
-        mapping = '*.camera.bridging.streamIdentifier.identifier.mapping = [{stream: "control", packetFilter: "*-1??"}, {stream: "bulk"}]'
+        entries = '[{stream: "control", packetFilter: "*-1??"}, {stream: "bulk"}]'
+        mapping = f"*.camera.bridging.streamIdentifier.identifier.mapping = {entries}"
         self.assert_spoils([VIDEO, BULK, CONTROL], "may not treat all frames of a flow alike", mapping)
 
     def test_forwarding_entries_that_age_within_the_run_are_taken_for_flooding(self):
@@ -163,6 +162,60 @@ class PlainModel(InetTest):
         self.assertIn("steps its clock at every Sync", self.judge(*GPTP, base="Clocks")[VIDEO])
         self.assertIn("starts before gPTP's servos", self.judge(servo, *GPTP[:-2], base="Clocks")[VIDEO])
 
+    def test_several_gptp_domains(self):
+        lines = ['*.*.clock.typename = "MultiClock"', "*.*.clock.numClocks = 2", "**.nominalTickLength = 1ns"]
+        lines += ['*.*.gptp.typename = "MultiDomainGptp"', "*.*.gptp.numDomains = 2"]
+        lines += ['**.clockServo.typename = "PiClockServo"', "*.far.clock.**.driftRate = 30ppm"]
+        lines += [
+            line.replace(".gptp.slave", ".gptp.*.slave").replace(".gptp.master", ".gptp.*.master") for line in GPTP
+        ]
+        lines += ['*.*.gptp.*.slavePort = "eth0"']
+        one = self.variant(PLANT, ['**.clockServo.typename = "PiClockServo"', *GPTP], "Clocks")
+        self.assertEqual(self.judge(*lines, base="Clocks"), {})
+        # A second domain sends its frames too.
+        with_one, with_two = [
+            self.skewline("analyze", *model)["flows"][0]["bound_s"]
+            for model in (one, self.variant(PLANT, lines, "Clocks"))
+        ]
+        self.assertGreater(with_two, with_one + 3 * 60e-6)
+
+    def test_the_monitor_voids_the_bounds_for_traffic_that_the_dry_run_did_not_show(self):
+        silent = '*.atsConfigurator.configuration = [{source: "spare", destination: []}]'
+        model = self.variant(PLANT, [*LATE_BURST, silent, "*.far.hasEgressTrafficShaping = false"])
+        run = self.skewline("simulate", *model, "--engine=inet")
+        self.assertRegex(run["bounds_void"], r"at 150\.\d+ms, in far.eth\[2\].macLayer.queue, unlisted traffic uses")
+
+    def test_a_misread_is_caught_by_the_cross_check_at_its_hop(self):
+        # The real INET runs, but its report is altered on the way, as if a parameter had been misread.
+        for wrong, words in [
+            ('/"path":"far.eth.2..phyLayer.transmitter"/s/"value":100000000/"value":110000000/', "at far.eth[2],"),
+            (
+                '/"path":"near.bridging.streamFilter.ingress.meter.0."/s/"value":8000,/"value":7000,/',
+                "at near.bridging.",
+            ),
+            (
+                '/"path":"far.bridging.directionReverser.delayer"/s/"value":[0-9.]*e-06/"value":0/',
+                "to get to its queue",
+            ),
+        ]:
+            with self.subTest(words), self.altered_report(wrong):
+                video = self.skewline("analyze", PLANT)["flows"][0]
+                self.assertEqual(video["verdict"], "unknown")
+                self.assertIn("INET and the built-in engine part", video["reason"])
+                self.assertIn(words, video["reason"])
+
+    def altered_report(self, sed_script):
+        root = self.scratch()
+        (root / "bin").mkdir()
+        paths = "\n".join(f"{name}={path}" for name, path in (PATHS | {"opp_run": root / "filter"}).items())
+        for file, script in [
+            ("filter", f"'{PATHS['opp_run']}' \"$@\" | sed '{sed_script}'"),
+            ("bin/skewline_run", f"echo '{paths}'"),
+        ]:
+            (root / file).write_text(f"#!/bin/sh\n{script}\n")
+            (root / file).chmod(0o755)
+        return patch.dict(os.environ, SKEWLINE_ROOT=str(root))
+
     def test_lines_without_effect_are_pointed_out(self):
         lines = [
             '*.near.typename = "AtsSwitch"',
@@ -180,7 +233,7 @@ class PlainModel(InetTest):
         self.assertEqual((video["name"], video["deadline_s"], video["meets_deadline"]), ("video", 100e-6, False))
 
     def test_bad_input_gets_a_clear_error(self):
-        self.assertIn("Nope", self.command("analyze", PLANT, "-c", "Nope", status=2))
+        self.assertIn("for -c: Clocks", self.command("analyze", PLANT, "-c", "Nope", status=2))
         self.assertIn("cannot read", self.command("analyze", PLANT.with_name("missing.ini"), status=2))
         self.assertIn("-r in place of --seed", self.command("simulate", PLANT, "--engine=inet", "--seed=1", status=2))
         self.assertIn("is the input file", self.command("export", PLANT, "--to=ini", "-o", PLANT, status=2))

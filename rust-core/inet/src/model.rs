@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use skewline_core::tally::Tally;
 use skewline_core::{Duration, TrueTime};
 use skewline_formats::FileError;
@@ -62,7 +62,8 @@ pub struct Monitored {
 impl Model {
     pub fn read(&self) -> Result<Reading> {
         let scratch = scratch()?;
-        Reading::of(&Facts::gather(self.command(scratch.path())?)?)
+        let facts = Facts::gather(self.command(scratch.path())?).map_err(|error| self.suggest_configs(error))?;
+        Reading::of(&facts)
     }
 
     /// Runs the model itself, and compares its frames with the bounds of its `reading`.
@@ -96,6 +97,20 @@ impl Model {
             simulated: time(now),
             interrupted,
         })
+    }
+
+    /// Many an ini file has nothing to run in its General section.
+    fn suggest_configs(&self, error: anyhow::Error) -> anyhow::Error {
+        let text = std::fs::read_to_string(&self.ini).unwrap_or_default();
+        let sections = text.lines().filter_map(|line| line.trim().strip_prefix('[')?.split_once(']'));
+        let names: Vec<_> = sections
+            .map(|(name, _)| name.trim_start_matches("Config ").trim())
+            .filter(|&name| name != "General")
+            .collect();
+        if names.is_empty() || self.config.as_ref().is_some_and(|config| names.contains(&config.as_str())) {
+            return error;
+        }
+        anyhow!("{error:#}\nThe file has these configurations, for -c: {}", names.join(", "))
     }
 
     fn command(&self, scratch: &Path) -> Result<Command> {

@@ -59,8 +59,8 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
             );
             let plugin = skewline_inet::Plugin::find().ok();
             skewline_inet::export(
-                &network,
-                &analysis,
+                network,
+                analysis,
                 &arguments.limits.options(arguments.seed, None)?,
                 plugin.as_ref(),
                 &arguments.output,
@@ -86,7 +86,8 @@ fn retrofit(model: &Model, reading: &Reading, file: &Path) -> Result<Status> {
     let cured = input::read(&Model { ini: file.to_owned(), config: Some(retrofit.config.clone()), ..model.clone() })?;
     let bounded = |reading: &Reading| reading.analysis.paths.iter().filter(|path| path.bound().is_some()).count();
     console::print(format_args!(
-        "Wrote the configuration {} to {}. It raises {} meter(s). On drifting clocks, {} of {} paths are now bounded, and {} were before.",
+        "Wrote the configuration {} to {}. It raises {} meter(s). On drifting clocks, {} of {} paths are now \
+         bounded, and {} were before.",
         retrofit.config,
         file.display(),
         retrofit.raised_meters,

@@ -34,7 +34,8 @@ pub(super) fn write(model: &Model<'_>) -> String {
         let (rate, delay) = (units::format(&link.rate, Dimension::Rate, None), link.delay);
         let (from, to) = (&node_names[port.from], &node_names[port.to]);
         lines.push(format!(
-            "        {from}.ethg++ <--> EthernetLink {{ datarate = default({rate}); delay = default({delay}); }} <--> {to}.ethg++;"
+            "        {from}.ethg++ <--> EthernetLink {{ datarate = default({rate}); delay = default({delay}); }} \
+             <--> {to}.ethg++;"
         ));
     }
     lines.join("\n") + "\n}\n"

@@ -7,7 +7,7 @@ use skewline_core::source::Sending;
 use skewline_core::{Duration, TrueTime};
 
 use super::catalogue::{self, Role};
-use super::draft::{Draft, FlowDraft};
+use super::draft::{Draft, FlowDraft, HopDraft};
 use super::gptp::Synchronization;
 use super::oscillator::{self, oscillator_of};
 use super::values::Doubt;
@@ -25,7 +25,7 @@ pub(super) fn clock_of<'a>(facts: &'a Facts, user: &Module) -> Option<&'a Module
     )
 }
 
-/// The clocks that sources and meters use, by their id.
+/// The clocks that sources, meters and gates use, by their id.
 pub(super) type UsedClocks<'a> = BTreeMap<usize, (&'a Module, Result<ClockSpec, Doubt>)>;
 
 impl<'a> Draft<'a> {
@@ -41,10 +41,8 @@ impl<'a> Draft<'a> {
             let meddling = parts.into_iter().find_map(|part| meddled_with.get(&part.id));
             meddling.map_or_else(|| oscillator::describe(facts, clock, &promised), |doubt| Err(doubt.clone()))
         };
-        let users = self
-            .flows
-            .iter()
-            .flat_map(|flow| flow.source.into_iter().chain(flow.hops.iter().filter_map(|hop| hop.passage.meter)));
+        let timers = |hop: &HopDraft<'a>| [hop.passage.meter, hop.passage.gate].into_iter().flatten();
+        let users = self.flows.iter().flat_map(|flow| flow.source.into_iter().chain(flow.hops.iter().flat_map(timers)));
         let clocks: BTreeMap<_, _> =
             users.filter_map(|user| clock_of(facts, user)).map(|clock| (clock.id, clock)).collect();
         let mut used: UsedClocks<'a> = clocks.into_iter().map(|(id, clock)| (id, (clock, describe(clock)))).collect();
@@ -90,6 +88,11 @@ impl<'a> Draft<'a> {
             }
             outsider = outsider.or((!synchronization.covers(source_clock)).then_some(flow.application));
             let doubt = doubt_of(source_clock);
+            // A step of a gate's clock holds up even the frames that no meter has seen.
+            let at_gates: Vec<_> = flow.hops.iter().map(|hop| doubt_of(hop.passage.gate.and_then(id_of))).collect();
+            for (hop, doubt) in self.flows[index].hops.iter_mut().zip(at_gates) {
+                hop.doubt = hop.doubt.take().or(doubt);
+            }
             let flow = &mut self.flows[index].flow;
             flow.unpromised = flow.unpromised.take().or(doubt);
             flow.clock = (!shares_node_clock).then(|| spec(source_clock));

@@ -33,7 +33,8 @@ struct Waiting {
 
 fn parting(place: &str, time: TrueTime, what: &str) -> Doubt {
     format!(
-        "at {place}, INET and the built-in engine part at {time:.6} of the dry run: {what}; look for a module or a parameter there that changes the timing"
+        "at {place}, INET and the built-in engine part at {time:.6} of the dry run: {what}; look for a module or a \
+         parameter there that changes the timing"
     )
 }
 

@@ -50,7 +50,7 @@ pub(super) fn filters_are_steady(facts: &Facts, value: &Value) -> bool {
         Value::Object(fields) => match fields.get("expression").and_then(Value::as_str) {
             Some(text) => {
                 let words = words(text);
-                let patterns = || text.split('"').skip(1).step_by(2).map(|pattern| Value::from(pattern));
+                let patterns = || text.split('"').skip(1).step_by(2).map(Value::from);
                 let by_name = words.iter().any(|word| word.text == "name");
                 words.iter().all(|word| FLOW_FIELDS.split(' ').any(|field| field == word.text))
                     && (!by_name || (text.contains("=~") && patterns().all(|each| filters_are_steady(facts, &each))))

@@ -41,7 +41,8 @@ impl Synchronization {
         let lock =
             self.lock.filter(|&lock| self.followers.contains(&clock) && start.is_some_and(|start| start < lock))?;
         Some(format!(
-            "{flow} starts before gPTP's servos have made their step; start it after {lock:.3}, or use free-running clocks"
+            "{flow} starts before gPTP's servos have made their step; start it after {lock:.3}, or use free-running \
+             clocks"
         ))
     }
 }
@@ -152,7 +153,8 @@ fn master_of<'a>(
     }
     if servo.class != "skewline::PiClockServo" {
         return Err(format!(
-            "{} steps its clock at every Sync, backwards too, which no promise covers; set its typename to \"PiClockServo\", \
+            "{} steps its clock at every Sync, backwards too, which no promise covers; set its typename to \
+             \"PiClockServo\", \
              or use the clock's underlyingClock",
             servo.path
         ));

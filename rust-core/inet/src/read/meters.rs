@@ -167,7 +167,8 @@ impl<'a> Draft<'a> {
         let charge = offsets.first().and_then(|&offset| (hop.frame + flow.growth).checked_add_signed(offset));
         charge.filter(|&charge| charge > 0 && offsets.len() == 1 && !misses_padding).ok_or_else(|| {
             format!(
-                "{} does not count the padding of the frames of {}, whose size varies; use an AtsMeter with packetOverheadLength = -1b",
+                "{} does not count the padding of the frames of {}, whose size varies; use an AtsMeter with \
+                 packetOverheadLength = -1b",
                 bucket.module.path, flow.flow.name
             )
         })

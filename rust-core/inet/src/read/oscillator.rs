@@ -38,7 +38,8 @@ pub(super) fn describe(facts: &Facts, clock: &Module, promised: &Clocks) -> Resu
     {
         let [drift, most] = [&spec.drift, &most].map(|fraction| units::format(fraction, Dimension::Frequency, Some(6)));
         return Err(format!(
-            "a clock runs at {drift} by {}, outside the promised ±{most}; change that, or raise *.atsConfigurator.tolerance",
+            "a clock runs at {drift} by {}, outside the promised ±{most}; change that, or raise \
+             *.atsConfigurator.tolerance",
             oscillator.cite("driftRate")
         ));
     }

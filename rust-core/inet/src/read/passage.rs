@@ -28,7 +28,8 @@ pub(super) struct Passage<'a> {
     pub(super) meter: Option<&'a Module>,
     /// The one that drops what the meter refuses.
     pub(super) filter: Option<&'a Module>,
-    pub(super) queue: Option<&'a Module>,
+    /// The one that holds frames until they are eligible.
+    pub(super) gate: Option<&'a Module>,
     /// Higher queues go first.
     pub(super) class: u8,
     pub(super) capacity: Option<Capacity>,
@@ -144,7 +145,6 @@ impl<'a> Passage<'a> {
             ));
         }
         let Some((_, &queue)) = with_role(Role::Queue).next() else { return Ok(()) };
-        self.queue = Some(queue);
         if let Some((position, scheduler)) = with_role(Role::Scheduler).next() {
             self.class = class_at(facts, way[position.saturating_sub(1)], scheduler)?;
         }
@@ -152,6 +152,7 @@ impl<'a> Passage<'a> {
 
         let order = queue.text("comparatorClass");
         let gate = with_role(Role::EligibilityGate).next().map(|(_, &gate)| gate);
+        self.gate = gate;
         let shaper = self.meter.filter(|meter| catalogue::role(meter) == Role::Shaper);
         let by_eligibility = BY_ELIGIBILITY.contains(&order);
         if !by_eligibility && (!FIRST_IN_FIRST_OUT.contains(&order) || gate.is_some()) {
@@ -163,7 +164,8 @@ impl<'a> Passage<'a> {
         let clock = |module: &'a Module| clock_of(facts, module).map(|clock| clock.id);
         match (shaper, gate) {
             (Some(_), None) => Err(format!(
-                "{} ignores eligibility times; put an EligibilityTimeGate behind it, as its transmissionSelectionAlgorithm",
+                "{} ignores eligibility times; put an EligibilityTimeGate behind it, as its \
+                 transmissionSelectionAlgorithm",
                 queue.path
             )),
             (Some(shaper), Some(gate)) if clock(shaper) != clock(gate) => Err(format!(
@@ -223,7 +225,8 @@ fn redundancy(way: &[&Module], streams: &[String]) -> Result<(), Doubt> {
     let lists_it = |module: &&&Module| streams.iter().any(|stream| module.value("mapping").get(stream).is_some());
     match way.iter().filter(|module| catalogue::role(module) == Role::Redundancy).find(lists_it) {
         Some(module) => Err(format!(
-            "{} replicates or eliminates its frames (FRER), which the analysis does not model; turn it off for this stream",
+            "{} replicates or eliminates its frames (FRER), which the analysis does not model; turn it off for this \
+             stream",
             module.path
         )),
         None => Ok(()),

@@ -105,7 +105,8 @@ impl<'a> Draft<'a> {
             (Some(given), _) => {
                 ensure!(
                     usable(&given),
-                    "the configuration's rate or burst for {} is out of range; a burst holds at least one frame of {wire_bits}b",
+                    "the configuration's rate or burst for {} is out of range; a burst holds at least one frame of \
+                     {wire_bits}b",
                     flow.flow.name
                 );
                 let breach = self.breach(flow, &sizes, &given, real.ok());

@@ -29,7 +29,8 @@ impl<'a> Draft<'a> {
             let onward = visit.departures.iter().map(|&departure| &self.passages.onward[departure]);
             for meter in onward.chain(self.passages.ending.get(&index)).filter_map(|passage| passage.meter) {
                 let doubt = format!(
-                    "{whose} from {node} take tokens from {}; keep them out of its stream, with has(udp) in the packet filter",
+                    "{whose} from {node} take tokens from {}; keep them out of its stream, with has(udp) in the \
+                     packet filter",
                     meter.path
                 );
                 self.spoiled_meters.push((meter.id, doubt));
@@ -39,7 +40,8 @@ impl<'a> Draft<'a> {
                 let interface = &topology.ports[departure.port].interface.path;
                 let cause = || {
                     format!(
-                        "{whose} from {node} use queue {class} of {interface}, with no contract; give the flow a higher queue"
+                        "{whose} from {node} use queue {class} of {interface}, with no contract; give the flow a \
+                         higher queue"
                     )
                 };
                 self.intrude(departure.port, class, departure.bits(), cause);

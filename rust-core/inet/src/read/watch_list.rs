@@ -18,7 +18,7 @@ pub(crate) struct WatchList {
     pub(crate) queues: HashMap<String, u8>,
     /// They drop the copy of a multicast frame that would go back, and send the others on.
     pub(crate) relays: HashSet<String>,
-    /// Those that time a source or a meter.
+    /// Those that time a source, a meter or a gate.
     pub(crate) clocks: HashSet<String>,
     /// For each flow, whether it is held to its contract.
     pub(crate) has_contract: Vec<bool>,

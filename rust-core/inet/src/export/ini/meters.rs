@@ -103,7 +103,8 @@ impl Ini<'_> {
                 let name = bucket.meter.map_or("", |meter| &network.meters[meter].name);
                 ensure!(
                     uses.iter().all(|each| overhead(each).is_some() && overhead(each) == overhead(first)),
-                    "INET charges each packet its length and one overhead that is not negative; change the meter `{name}`"
+                    "INET charges each packet its length and one overhead that is not negative; change the meter \
+                     `{name}`"
                 );
                 self.set(format_args!("{meter}.packetOverheadLength"), size(overhead(first).unwrap_or_default()));
             }

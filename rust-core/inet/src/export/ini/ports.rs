@@ -56,7 +56,8 @@ impl Ini<'_> {
             ensure!(
                 *chosen[usize::from(flow.priority)].get_or_insert(hop.class as u8) == hop.class as u8
                     && hop.frame == flow.frame,
-                "an export chooses a queue by port and priority alone, and never changes a frame; change the `hops` of `{}`",
+                "an export chooses a queue by port and priority alone, and never changes a frame; change the `hops` \
+                 of `{}`",
                 flow.name
             );
         }
