@@ -61,7 +61,8 @@ impl Options {
 
 /// Sees a run as it goes, so that nothing has to be stored. A `hop` is an index into the analysis's routes.
 pub trait Observer {
-    /// Each path's frames come in order, unless a latency varies. A reception may be told up to a frame time and a link delay early.
+    /// Each path's frames come in order, unless a latency varies. A reception may be told up to a frame time
+    /// and a link delay early.
     fn frame(&mut self, _event: &FrameEvent) {}
 
     /// For the scheduler at the end of a hop, shared or not. A meter in a talker has no hop, and is not told of.

@@ -102,7 +102,10 @@ string_value!(
         let (sign, size) = text.trim().strip_prefix('-').map_or((1, text), |size| (-1, size));
         Ok(sign * i64::try_from(units::parse_bits(size)?).unwrap_or(i64::MAX))
     },
-    |bits| format!("{}{}", if *bits < 0 { "-" } else { "" }, units::format(&bits.unsigned_abs().into(), Dimension::Size, None)),
+    |bits| {
+        let size = units::format(&bits.unsigned_abs().into(), Dimension::Size, None);
+        if *bits < 0 { format!("-{size}") } else { size }
+    },
     { "type": "string", "examples": ["-22B"] }
 );
 quantity!(Rate, Dimension::Rate, "100Mbps");
