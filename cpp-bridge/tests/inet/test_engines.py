@@ -183,6 +183,9 @@ class Engines(InetTest):
                 scenario.write_text(scenario_with_meters(seed))
                 self.assert_agree(scenario, "50.5ms")
 
+    def test_a_flow_that_never_gets_to_its_fork_and_one_named_like_an_operator(self):
+        self.assert_agree(CHECKOUT / "rust-core/cli/tests/fixtures/meters/dropped-before-fork.toml", "10.05ms")
+
     def test_witnesses_reach_the_papers_growth_rates(self):
         rho = 1.0001 / 0.9999
         for name, rate in [("drift-none", rho - 1), ("sync-interleaved-none", rho**0.5 - 1)]:

@@ -57,10 +57,16 @@ impl FrameLog {
 
 /// Calls `each` with every event of a log.
 pub fn read(path: &Path, mut each: impl FnMut(FrameEvent)) -> Result<(), FileError> {
+    read_named(path, |event, _| each(event))
+}
+
+/// The same, with the names of the flow and the listener.
+pub fn read_named(path: &Path, mut each: impl FnMut(FrameEvent, [&str; 2])) -> Result<(), FileError> {
     let failed = |error: csv::Error| FileError::io(path, "read", &error);
     for (line, row) in (2..).zip(csv::Reader::from_path(path).map_err(failed)?.records()) {
         let damaged = || FileError::new(path, Some(line), Invalid::new("this is no frame", "record the log again"));
-        each(parse_row(&row.map_err(failed)?).ok_or_else(damaged)?);
+        let row = row.map_err(failed)?;
+        each(parse_row(&row).ok_or_else(damaged)?, [&row[2], &row[3]]);
     }
     Ok(())
 }

@@ -7,7 +7,7 @@ pub(crate) mod text;
 use anyhow::Result;
 use skewline_core::Duration;
 use skewline_core::analysis::{Analysis, PathBound, Verdict};
-use skewline_core::network::{Flow, Kind, Network};
+use skewline_core::network::{Bucket, Flow, Kind, Network};
 use skewline_core::units::{self, Dimension};
 use skewline_formats::output::csv_text;
 use skewline_inet::Reading;
@@ -87,8 +87,8 @@ impl<'a> Analyzed<'a> {
         let assumption = self.ideal().map(|_| {
             let tolerance = units::format(&self.network.clocks.promise.tolerance, Dimension::Frequency, None);
             format!(
-                "the model's sources and meters use no clock, so the verdicts say what clocks of ±{tolerance} would do to \
-                 it; `skewline export --to ini` adds such clocks"
+                "the model's sources and meters use no clock, so the verdicts say what clocks of ±{tolerance} would do \
+                 to it; `skewline export --to ini` adds such clocks"
             )
         });
         assumption.into_iter().chain(self.reading.into_iter().flat_map(|reading| reading.notes.clone()))
@@ -101,8 +101,8 @@ impl<'a> Analyzed<'a> {
         let flows = self.network.flows.iter().filter(|_| self.reading.is_some());
         let count = flows.filter(|flow| !is_plain(flow) || !is_uniform(flow)).count();
         let note = format!(
-            "for {count} flow(s), the built-in engine will not give INET's frames: it sends the largest frame as fast as the \
-             contract allows, and leaves out what is not modelled"
+            "for {count} flow(s), the built-in engine will not give INET's frames: it sends the largest frame as fast \
+             as the contract allows, and leaves out what is not modelled"
         );
         (count > 0).then_some(note).into_iter()
     }
@@ -122,7 +122,11 @@ pub(crate) fn settings_csv(analyzed: Analyzed<'_>) -> Result<Vec<u8>> {
     let mut writer = csv::Writer::from_writer(Vec::new());
     let nanoseconds = |time: Duration| (time.seconds() / Duration::NANOSECOND.seconds()).ceil();
     let yang = ["committed-information-rate", "committed-burst-size", "max-residence-time"];
-    writer.write_record(["node", "from", "flow", "priority", "scheduler-group"].iter().chain(&yang))?;
+    // Rows with the same meter are one bucket. Without meters, no two rows are.
+    let last_column = |name: &str| if network.meters.is_empty() { vec![] } else { vec![csv_text(name).to_string()] };
+    let meter_of =
+        |bucket: Option<&Bucket>| last_column(bucket.and_then(|it| it.meter).map_or("", |it| &network.meters[it].name));
+    writer.serialize((["node", "from", "flow", "priority", "scheduler-group"], yang, last_column("meter")))?;
     for (hop, setting) in analysis.routes.hops.iter().zip(&analysis.settings) {
         let Some((group, setting)) = hop.group.zip(setting.as_ref()) else { continue };
         let ([from, node], flow) = (analyzed.port_ends(hop.port), &network.flows[hop.flow]);
@@ -139,6 +143,7 @@ pub(crate) fn settings_csv(analyzed: Analyzed<'_>) -> Result<Vec<u8>> {
             setting.rate.ceil(),
             setting.burst,
             residence.map(nanoseconds),
+            meter_of(bucket),
         ))?;
     }
     for (flow, metering) in network.flows.iter().zip(analysis.routes.flows.iter().map(|route| route.metering)) {
@@ -155,6 +160,7 @@ pub(crate) fn settings_csv(analyzed: Analyzed<'_>) -> Result<Vec<u8>> {
             setting.rate.ceil(),
             setting.burst,
             limit.map(nanoseconds),
+            meter_of(Some(bucket)),
         ))?;
     }
     Ok(writer.into_inner()?)

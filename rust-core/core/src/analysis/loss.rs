@@ -148,7 +148,9 @@ impl Model<'_> {
         let limit = drops_after(&routes.schedulers[own]);
         let others = culprits.iter().filter(|&&other| other != own);
         // A scheduler that drops its own frames stops the waits of the others from growing.
-        if others.filter_map(|&other| drops_after(&routes.schedulers[other])).any(|it| limit.is_none_or(|own| own > it))
+        if others
+            .filter_map(|&other| drops_after(&routes.schedulers[other]))
+            .any(|it| limit.is_none_or(|own| own >= it))
         {
             return Trouble::unknown(trouble.reason.clone(), trouble.remedy.clone());
         }

@@ -11,7 +11,7 @@ pub enum Verdict {
     Bounded,
     /// Neither a bound nor a counterexample is known.
     Unknown,
-    /// Some clocks and traffic keep their promises, and the delay still grows without limit, or frames are lost without end.
+    /// Some clocks and traffic keep their promises, and the delay still grows, or frames are lost, without end.
     Unbounded,
 }
 
@@ -75,6 +75,11 @@ impl Trouble {
     /// Whether the verdict is `unbounded` because frames are lost without end.
     pub fn loses_frames(&self) -> bool {
         self.instability.as_ref().is_some_and(|instability| instability.loses)
+    }
+
+    /// Whether a clock or a source of the network itself breaks its promise.
+    pub fn breaks_promise(&self) -> bool {
+        self.breaks_promise
     }
 
     /// Of two troubles on one path, the one to report: a broken promise, else the worse, else the earlier.

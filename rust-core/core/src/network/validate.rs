@@ -54,7 +54,10 @@ impl Network {
         each("hops", &flow.hops, MOST_NODES, |hop| {
             validate_queue(hop.queue.unwrap_or(0))?;
             let frame_fits = hop.frame.is_none_or(|frame| (1..=LARGEST_FRAME).contains(&frame));
-            require(frame_fits, "frame", "the frame size is out of range", "keep it between 1b and 1MB")
+            require(frame_fits, "frame", "the frame size is out of range", "keep it between 1b and 1MB")?;
+            let keeps_smallest = hop.frame.is_none_or(|frame| frame > flow.size_range());
+            let remedy = "raise it, or the flow's min-frame";
+            require(keeps_smallest, "frame", "the smallest frame would shrink to nothing on this hop", remedy)
         })?;
         let deadline_fits = flow.deadline.is_none_or(|deadline| deadline > Duration::ZERO);
         require(deadline_fits, "deadline", "the deadline is zero or negative", "give a positive time")?;

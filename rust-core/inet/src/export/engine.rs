@@ -1,5 +1,6 @@
 //! Runs an exported scenario, and reads the frames back from its monitor's log.
 
+use std::collections::HashMap;
 use std::ops::ControlFlow;
 use std::path::Path;
 use std::process::Command;
@@ -7,11 +8,12 @@ use std::process::Command;
 use anyhow::{Context, Result};
 use skewline_core::analysis::Analysis;
 use skewline_core::network::Network;
-use skewline_core::tally::Tally;
+use skewline_core::tally::{FrameEvent, Tally};
 use skewline_core::{Duration, TrueTime};
 use skewline_formats::frame_log;
 use skewline_sim::{Observer, Options};
 
+use super::mapping::Model;
 use crate::Plugin;
 use crate::process::{self, Line};
 
@@ -47,11 +49,59 @@ pub fn simulate(
     }
     let stopped_at = follow(command, observer)?;
     let mut tally = Tally::new(network, analysis);
-    frame_log::read(&folder.path().join("frames.csv"), |event| {
-        tally.record(&event);
-        observer.frame(&event);
+    let numbering = Numbering::of(&Model::new(network, analysis, options)?);
+    frame_log::read_named(&folder.path().join("frames.csv"), |event, names| {
+        for event in numbering.renumber(event, names) {
+            tally.record(&event);
+            observer.frame(&event);
+        }
     })?;
     Ok((tally, stopped_at.unwrap_or(options.duration)))
+}
+
+/// The plugin numbers the paths that it saw frames take, so its log is matched to the scenario by name.
+struct Numbering {
+    flows: HashMap<String, Numbered>,
+}
+
+struct Numbered {
+    index: usize,
+    /// Each with the nodes on it, from its listener backwards.
+    paths: Vec<(usize, Vec<String>)>,
+}
+
+impl Numbering {
+    fn of(model: &Model<'_>) -> Self {
+        let routes = &model.analysis.routes;
+        let mut numbers = 0..;
+        let flows = routes.flows.iter().zip(&model.flow_names).enumerate().map(|(index, (route, name))| {
+            let nodes = |&end: &usize| {
+                let backwards = std::iter::successors(Some(end), |&hop| routes.hops[hop].parent);
+                backwards.map(|hop| model.node_names[routes.ports[routes.hops[hop].port].to].clone()).collect()
+            };
+            let paths = route.ends.iter().map(nodes).zip(numbers.by_ref()).map(|(nodes, path)| (path, nodes));
+            (name.clone(), Numbered { index, paths: paths.collect() })
+        });
+        Self { flows: flows.collect() }
+    }
+
+    /// A flow whose frames never get past some node has that node as its listener in the log.
+    fn renumber(&self, event: FrameEvent, [flow, listener]: [&str; 2]) -> Vec<FrameEvent> {
+        let Some(Numbered { index, paths }) = self.flows.get(flow) else { return Vec::new() };
+        let own = paths.iter().find(|(_, nodes)| nodes[0] == listener).map(|path| path.0);
+        match event {
+            FrameEvent::Released { at, .. } => vec![FrameEvent::Released { flow: *index, at }],
+            FrameEvent::Received { released, at, .. } => {
+                own.map(|path| FrameEvent::Received { path, released, at }).into_iter().collect()
+            }
+            FrameEvent::Dropped { released, .. } => {
+                let is_lost = |(path, nodes): &&(usize, Vec<String>)| {
+                    own.map_or_else(|| nodes.iter().any(|node| node == listener), |own| own == *path)
+                };
+                paths.iter().filter(is_lost).map(|&(path, _)| FrameEvent::Dropped { path, released }).collect()
+            }
+        }
+    }
 }
 
 /// Runs the simulation to its end, or until the `observer` has had enough; then it returns the time reached.

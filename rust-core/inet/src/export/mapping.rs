@@ -52,6 +52,15 @@ impl<'a> Model<'a> {
                 flow.name
             );
         }
+        for (flow, route) in network.flows.iter().zip(&routes.flows) {
+            let first_hops = route.hops.clone().filter(|&hop| routes.hops[hop].parent.is_none());
+            ensure!(
+                route.metering.is_none() || first_hops.count() == 1,
+                "`{}` leaves its talker by several ports, and INET's meter there would charge each copy; take the \
+                 meter out, or use the built-in engine",
+                flow.name
+            );
+        }
         let mut departures = vec![Vec::new(); routes.ports.len()];
         routes.hops.iter().enumerate().for_each(|(index, hop)| departures[hop.port].push(index));
         Ok(Self {

@@ -5,7 +5,7 @@ use skewline_core::network::Network;
 use skewline_core::tally::FrameEvent;
 use skewline_core::{Duration, Invalid, TrueTime};
 
-use super::{Loss, Shown, Witness, crossings_per_second, rounded};
+use super::{Loss, Shown, Witness, crossings_per_second, loss, rounded};
 use crate::{Observer, Options, simulate};
 
 /// The longest run, in link crossings.
@@ -41,13 +41,19 @@ pub(super) fn measure(network: Network, analysis: &Analysis, path: usize, predic
     let longest = (BUDGET / crossings_per_second(&network, analysis)).min(Duration::YEAR.seconds_f64());
     let first_bits = FIRST_RUN_FRAMES * route.wire_bits as f64 + 4.0 * route.contract.burst as f64;
     let deadline = network.flows[flow].deadline;
-    let until_missed = deadline.map(|deadline| 1.2 * deadline.seconds_f64() / predicted).filter(|&time| time < longest);
-    let mut seconds = (first_bits / route.contract.rate.to_f64()).max(until_missed.unwrap_or(0.0)).min(longest);
+    let onset = spare_seconds(analysis, path) / predicted;
+    let until_missed =
+        deadline.map(|deadline| 1.2 * (onset + deadline.seconds_f64() / predicted)).filter(|&time| time < longest);
+    let mut seconds =
+        (first_bits / route.contract.rate.to_f64()).max(until_missed.unwrap_or(0.0)).max(2.0 * onset).min(longest);
     loop {
         let duration = rounded(seconds, Duration::MILLISECOND);
         let mut peaks = Peaks { path, half: TrueTime::from_fs(duration.fs() / 2), peaks: [None; 2] };
         let options = Options { buffer: usize::MAX, ..Options::new(duration) };
         let tally = simulate(&network, analysis, &options, &mut peaks)?.tally.paths.swap_remove(path);
+        if tally.received == 0 && tally.dropped > 0 {
+            return loss::measure(network, analysis, path);
+        }
         let measured = peaks.growth();
         if measured >= predicted * (1.0 - CLOSE_ENOUGH) || seconds >= longest {
             let reached = tally.max_delay.unwrap_or_default();
@@ -55,7 +61,8 @@ pub(super) fn measure(network: Network, analysis: &Analysis, path: usize, predic
                 (Some(time), _) => Miss::Seen(time),
                 (None, None) if deadline < duration => Miss::Seen(TrueTime::at(deadline)),
                 (None, _) => {
-                    let remaining = (deadline - reached).seconds_f64() / predicted;
+                    let until_onset = (onset - duration.seconds_f64()).max(0.0);
+                    let remaining = until_onset + (deadline - reached).seconds_f64() / predicted;
                     Miss::Extrapolated(TrueTime::at(duration + Duration::from_seconds_f64(remaining.min(1e15))))
                 }
             });
@@ -64,6 +71,15 @@ pub(super) fn measure(network: Network, analysis: &Analysis, path: usize, predic
         }
         seconds = (seconds * 4.0).min(longest);
     }
+}
+
+/// How far the flow must get ahead of the tightest meter on its way before that meter's bucket is empty.
+fn spare_seconds(analysis: &Analysis, path: usize) -> f64 {
+    let (routes, route) = (&analysis.routes, &analysis.routes.flows[analysis.paths[path].flow]);
+    let meterings = route.hops.clone().filter_map(|hop| routes.hops[hop].metering).chain(route.metering);
+    let settings = meterings.filter_map(|it| analysis.meters[routes.schedulers[it.scheduler].meter?].as_ref());
+    let tightest = settings.min_by_key(|setting| &setting.rate);
+    tightest.map_or(0.0, |setting| setting.burst.saturating_sub(route.contract.burst) as f64 / setting.rate.to_f64())
 }
 
 /// The largest delay in each half of a run.

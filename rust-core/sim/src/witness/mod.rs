@@ -9,7 +9,7 @@ pub use growth::{Growth, Miss};
 pub use loss::Loss;
 pub use peak::Peak;
 
-use skewline_core::analysis::{Analysis, Verdict, analyze};
+use skewline_core::analysis::{Analysis, analyze};
 use skewline_core::network::Network;
 use skewline_core::source::Sending;
 use skewline_core::{Duration, Invalid, Rational};
@@ -36,8 +36,10 @@ pub fn witness(network: &Network, analysis: &Analysis, path: usize) -> Result<Wi
         (Some(bound), _) => peak::search(network, analysis, path, bound),
         (None, Some(counterexample)) => {
             let own = analyze(&counterexample)?;
-            // The analysis checks clocks and send times against the promises, and says `unknown` if they break one.
-            assert_eq!(own.paths[path].verdict(), Verdict::Unbounded, "{}", own.paths[path].reason());
+            // It checks clocks and send times against the promises. It may find no counterexample of its own, because
+            // it takes silenced flows at their contracts.
+            let is_fair = own.paths[path].trouble().is_some_and(|trouble| !trouble.breaks_promise());
+            assert!(is_fair, "{}", own.paths[path].reason());
             match bound.trouble().and_then(|trouble| trouble.growth()) {
                 Some(predicted) => growth::measure(counterexample, &own, path, predicted),
                 None => loss::measure(counterexample, &own, path),

@@ -1,6 +1,6 @@
 //! Gives each meter and regulator a scheduler, and each scheduler a group.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::{Resolver, unique_names};
 use crate::Invalid;
@@ -58,6 +58,10 @@ impl<'a> Resolver<'a> {
         if let Some((stranger, _)) = meter.charges.iter().find(|(flow, _)| !meter.flows.contains(flow)) {
             let problem = format!("`{stranger}` is not a flow of this meter");
             return Err(Invalid::new(problem, "list it among its flows, or leave out the charge").within("charges"));
+        }
+        let mut charged = HashSet::new();
+        if let Some((repeated, _)) = meter.charges.iter().find(|(flow, _)| !charged.insert(flow)) {
+            return Err(Invalid::new(format!("`{repeated}` has two charges"), "keep one").within("charges"));
         }
         let mut points = Vec::new();
         for (position, name) in meter.flows.iter().enumerate() {

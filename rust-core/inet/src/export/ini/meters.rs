@@ -54,7 +54,9 @@ impl Ini<'_> {
             self.filter(&format!("{path}.bridging.streamFilter.ingress"), &forwarded)?;
         }
         if !own.is_empty() {
-            let entry = |each: &Use<'_>| format!("{{packetFilter: \"{0}\", stream: \"{0}\"}}", flow_names[each.flow]);
+            // Without its own quotes, a name such as `not` would be an operator.
+            let entry =
+                |each: &Use<'_>| format!(r#"{{packetFilter: "\"{0}\"", stream: "{0}"}}"#, flow_names[each.flow]);
             self.set(format_args!("{path}.hasOutgoingStreams"), true);
             self.set(format_args!("{path}.bridging.streamIdentifier.identifier.mapping"), array(own.iter().map(entry)));
             match self.model.is_switch(node) {
@@ -92,6 +94,11 @@ impl Ini<'_> {
             }
             self.set(format_args!("{meter}.committedInformationRate"), bit_rate(&first.setting.rate));
             self.set(format_args!("{meter}.committedBurstSize"), size(first.setting.burst));
+            ensure!(
+                uses.iter().all(|each| !bucket.policer || each.metering.charge <= first.setting.burst),
+                "a frame is larger than the burst of the policer `{}`, and INET's meter would pass it; raise the burst",
+                bucket.meter.map_or("", |meter| &network.meters[meter].name)
+            );
             let limit = if bucket.policer { Some(Duration::ZERO) } else { bucket.max_residence };
             limit.into_iter().for_each(|limit| self.set(format_args!("{meter}.maxResidenceTime"), limit));
 
