@@ -99,6 +99,12 @@ void DryRun::prepare(cModule *module)
         cPar& interval = changeable(module, isActiveSource ? "productionInterval" : "sendInterval");
         sources.emplace(applicationAround(module)->getId(), Source{&interval});
     }
+    else if (dynamic_cast<inet::queueing::PacketQueue *>(module) != nullptr) {
+        // Sources that start together would overflow it, and a dropped frame shows no route.
+        for (const char *capacity : {"packetCapacity", "dataCapacity"})
+            if (module->par(capacity).intValue() != -1)
+                changeable(module, capacity).setIntValue(-1);
+    }
     else if (type == "inet::ScenarioManager")
         changeable(module, "script").parse("xml(\"<scenario/>\")");
     else if (type == "inet::PcapRecorder")
@@ -154,6 +160,7 @@ void DryRun::stopIfDone(Source& source) const
 
 void DryRun::poll()
 {
+    tables.reportRelearned();
     bool sending = false;
     for (auto& [application, source] : sources) {
         stopIfDone(source);

@@ -113,6 +113,7 @@ std::string ModelWriter::describeRun(const std::map<std::string, std::string>& m
     for (size_t index = 0; index < pairs.size(); index += 2)
         lines.push_back(json::array({json::string(pairs[index]), json::string(pairs[index + 1])}));
     json::Fields fields = {{"config", json::string(config->getActiveConfigName())},
+                           {"iteration_variables", json::string(config->getVariable(CFGVAR_ITERATIONVARS))},
                            {"time_exponent", std::to_string(timeExponent())},
                            {"time_limit", configuredTimeLimit() < 0 ? "null" : json::number(configuredTimeLimit())},
                            {"lines", json::array(lines)}};

@@ -3,8 +3,11 @@
 #include "model/StaticTables.h"
 
 #include "common/ModuleTree.h"
+#include "model/Report.h"
 
 #include <inet/common/ModuleAccess.h>
+
+#include <algorithm>
 
 using namespace inet;
 
@@ -48,9 +51,28 @@ void StaticTables::forgetLearned(const cModule *receiver)
             removeAging(table);
             lasting = Opened::entriesOf(table);
         }
-        else if (Opened::entriesOf(table).size() != lasting->size())
+        else if (reportRelearned(entry->second) || Opened::entriesOf(table).size() != lasting->size())
             Opened::entriesOf(table) = *lasting;
     }
+}
+
+void StaticTables::reportRelearned() const
+{
+    for (const auto& [node, each] : frozen)
+        reportRelearned(each);
+}
+
+bool StaticTables::reportRelearned(const Frozen& frozen)
+{
+    const auto& now = Opened::entriesOf(frozen.table);
+    const auto hasMoved = [&](const auto& given) {
+        const auto found = now.find(given.first);
+        return found != now.end() && found->second.interfaceId != given.second.interfaceId;
+    };
+    const bool relearned = frozen.lasting && std::any_of(frozen.lasting->begin(), frozen.lasting->end(), hasMoved);
+    if (relearned)
+        report('L', std::to_string(frozen.table->getId()));
+    return relearned;
 }
 
 } // namespace skewline

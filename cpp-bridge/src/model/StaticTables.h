@@ -22,6 +22,9 @@ class StaticTables
 
     void forgetLearned(const omnetpp::cModule *receiver);
 
+    // Reports each table in which learning has replaced an entry.
+    void reportRelearned() const;
+
   private:
     // INET offers no way to list a table.
     struct Opened : inet::MacForwardingTable
@@ -37,6 +40,7 @@ class StaticTables
     };
 
     bool removeAging(inet::MacForwardingTable *table) const;
+    static bool reportRelearned(const Frozen& frozen);
 
     double end = 0;
     // By node.

@@ -148,8 +148,11 @@ void FrameWatcher::seeChange(cComponent *source, simsignal_t signal, cObject *ch
     if (!isRunning())
         return;
     const auto report = [&](const cComponent *component, const std::string& what) {
-        const cComponent *module = component->isModule() ? component : component->getParentModule();
-        receiver(sight(Kind::Changed, module), what.c_str());
+        if (const auto *channel = dynamic_cast<const cChannel *>(component))
+            receiver(sight(Kind::Changed, channel->getSourceGate()->getOwnerModule()),
+                     ("has a link that " + what).c_str());
+        else
+            receiver(sight(Kind::Changed, component), what.c_str());
     };
     if (const auto *deletion = dynamic_cast<cPreModuleDeleteNotification *>(change))
         report(deletion->module, "was deleted");

@@ -4,10 +4,9 @@ import os
 import re
 from unittest.mock import patch
 
-from harness import INET, MODELS, PATHS, InetTest
+from harness import INET, PATHS
+from plant import BULK, CONTROL, LATE_BURST, PLANT, VIDEO, PlantTest
 
-PLANT = MODELS / "plant/omnetpp.ini"
-VIDEO, BULK, CONTROL = "camera.app[0]", "camera.app[1]", "sensor.app[0]"
 GPTP = [
     "*.*.hasTimeSynchronization = true",
     '*.*.eth[*].phyLayer.typename = "EthernetStreamingPhyLayer"',
@@ -18,37 +17,9 @@ GPTP = [
     "*.*.app[*].source.initialProductionOffset = 1s",
     "sim-time-limit = 1.2s",
 ]
-LATE_BURST = ["*.spare.numApps = 1", '*.spare.app[0].typename = "UdpBasicBurst"'] + [
-    f"*.spare.app[0].{line}"
-    for line in (
-        'destAddresses = "display"',
-        'chooseDestAddrMode = "once"',
-        "destPort = 1001",
-        "messageLength = 1400B",
-        "sendInterval = 10us",
-        "startTime = 0.15s",
-        "burstDuration = 2ms",
-        "sleepDuration = 1s",
-    )
-]
 
 
-class PlainModel(InetTest):
-    def judge(self, *lines, base="General"):
-        """The reason for each flow without a bound, after a run has shown that the others keep theirs."""
-        model = self.variant(PLANT, lines, base)
-        self.assert_bounds_hold(*model)
-        return {
-            flow["name"]: flow["reason"]
-            for flow in self.skewline("analyze", *model)["flows"]
-            if flow["verdict"] != "bounded"
-        }
-
-    def assert_spoils(self, flows, words, *lines, base="General"):
-        reasons = self.judge(*lines, base=base)
-        self.assertEqual(reasons.keys(), set(flows))
-        self.assertIn(words, reasons[flows[0]])
-
+class PlainModel(PlantTest):
     def test_it_is_judged_untouched_and_as_tsn_clocks_would_run_it(self):
         analysis = self.skewline("analyze", PLANT)
         self.assertEqual([flow["name"] for flow in analysis["flows"]], [VIDEO, BULK, CONTROL])

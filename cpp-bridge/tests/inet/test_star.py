@@ -66,6 +66,7 @@ class Star(InetTest):
             ("FastSource", "the source of video sends more than its contract allows"),
             ("SetClock", "at 30ms, sw.clock stepped back by 5ms"),
             ("ShutdownSwitch", "at 30.5ms, sw went down"),
+            ("SetLink", "at 50ms, sw has a link that had delay set"),
             ("DeleteNode", "at 50ms, d was deleted"),
         ]:
             with self.subTest(config):

@@ -1,6 +1,6 @@
 //! All that a dry run reports: every module with its parameters, and every step of a few frames.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::process::Command;
@@ -25,6 +25,8 @@ pub(crate) struct Facts {
     pub(crate) sightings: Vec<(Sighting, String)>,
     /// Whether the dry run ended with no frame left in the network.
     pub(crate) drained: bool,
+    /// The forwarding tables in which learning replaced an entry that was given.
+    pub(crate) relearned_tables: BTreeSet<usize>,
     /// The error that stopped the dry run, after the network was initialized.
     pub(crate) failure: Option<String>,
 }
@@ -32,6 +34,8 @@ pub(crate) struct Facts {
 #[derive(Deserialize)]
 pub(crate) struct Run {
     pub(crate) config: String,
+    /// Those of this run, such as `$rate=8`.
+    pub(crate) iteration_variables: String,
     time_exponent: i32,
     pub(crate) time_limit: Option<f64>,
     /// The key and the value of each ini line that sets a parameter or a type.
@@ -111,6 +115,7 @@ impl Facts {
     pub(crate) fn gather(mut command: Command) -> Result<Self> {
         const DAMAGED: &str = "the plugin's report cannot be read; build the plugin again";
         let (mut run, mut end, mut modules, mut sightings) = (None::<Run>, None::<End>, Vec::new(), Vec::new());
+        let mut relearned_tables = BTreeSet::new();
         let folder = command.get_current_dir().map(PathBuf::from).unwrap_or_default();
         command.env("SKEWLINE_REPORT", "dry-run");
         let outcome = process::follow(command, |line| {
@@ -122,6 +127,7 @@ impl Facts {
                 Line::Record(b'M', json) => modules.push(serde_json::from_str(json).context(DAMAGED)?),
                 Line::Record(b'R', json) => run = Some(serde_json::from_str(json).context(DAMAGED)?),
                 Line::Record(b'E', json) => end = Some(serde_json::from_str(json).context(DAMAGED)?),
+                Line::Record(b'L', table) => relearned_tables.extend([table.parse::<usize>().context(DAMAGED)?]),
                 _ => {}
             }
             Ok(ControlFlow::Continue(()))
@@ -141,6 +147,7 @@ impl Facts {
             modules,
             sightings,
             drained: end.is_some_and(|end| end.drained),
+            relearned_tables,
             failure: outcome.err().map(|error| format!("{error:#}")),
         })
     }

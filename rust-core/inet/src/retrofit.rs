@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashSet};
 use std::fmt::Write;
 use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use skewline_core::analysis::cure;
 use skewline_core::network::Network;
 use skewline_core::units::{self, Dimension};
@@ -31,6 +31,7 @@ const SHORTEST_RECOVERY: f64 = 5e-9;
 /// What an export needs to know of the model's modules.
 pub(crate) struct Fittings {
     config: String,
+    iteration_variables: String,
     resolution: Duration,
     /// Empty if the model has clocks of its own at work. Otherwise the nodes that have no clock module.
     bare_nodes: Vec<String>,
@@ -62,6 +63,7 @@ impl Fittings {
         let settable = facts.modules.iter().filter(|module| module.parameters.contains_key("committedInformationRate"));
         Self {
             config: facts.run.config.clone(),
+            iteration_variables: facts.run.iteration_variables.clone(),
             resolution: facts.resolution.unit(),
             bare_nodes: bare.map(|node| node.path.clone()).collect(),
             clock_users,
@@ -80,16 +82,24 @@ pub struct Retrofit {
     /// The configuration that it defines.
     pub config: String,
     pub raised_meters: usize,
+    /// The configuration has runs with other parameters, which the settings do not suit.
+    pub is_for_one_run: bool,
 }
 
 /// `included` is the way from the new file to the model's ini file.
 pub fn retrofit(reading: &Reading, included: &Path) -> Result<Retrofit> {
     let Reading { network, fittings, .. } = reading;
+    let is_includable = !included.to_string_lossy().contains(['#', '\n']);
+    ensure!(is_includable, "an ini file cannot include {}; rename it without the #", included.display());
     let base = Some(fittings.config.as_str()).filter(|&config| config != "General");
     let config = format!("{}Cured", base.unwrap_or_default());
     let mut text = format!("include {}\n\n[Config {config}]\n", included.display());
     writeln!(text, "description = \"The model on drifting clocks, with the meter settings that those need\"")?;
     base.into_iter().try_for_each(|base| writeln!(text, "extends = {base}"))?;
+    let is_for_one_run = !fittings.iteration_variables.is_empty();
+    if is_for_one_run {
+        writeln!(text, "# The settings suit only the run with {}", fittings.iteration_variables.replace('\n', " "))?;
+    }
     let drifts = add_clocks(&mut text, reading)?;
 
     // The settings must still do once INET has rounded them.
@@ -118,7 +128,7 @@ pub fn retrofit(reading: &Reading, included: &Path) -> Result<Retrofit> {
         writeln!(text, "\n[Config {config}Ideal]\ndescription = \"The same without the drift\"\nextends = {config}")?;
         drifts.iter().try_for_each(|nodes| writeln!(text, "{nodes}.clock.oscillator.driftRate = 0ppm"))?;
     }
-    Ok(Retrofit { text, config, raised_meters: raised.len() })
+    Ok(Retrofit { text, config, raised_meters: raised.len(), is_for_one_run })
 }
 
 /// Returns the patterns of the nodes whose drift it has set.

@@ -95,5 +95,8 @@ fn retrofit(model: &Model, reading: &Reading, file: &Path) -> Result<Status> {
         cured.analysis.paths.len(),
         bounded(reading),
     ))?;
+    if retrofit.is_for_one_run {
+        console::note(format_args!("the settings suit one run only, so select it with -r {}", model.run));
+    }
     Ok(Status::Well)
 }

@@ -54,7 +54,7 @@ impl<'a> Draft<'a> {
             let frames: Vec<_> = departures.into_iter().map(|departure| self.waiting(departure, clocks)).collect();
             let spec = &self.network.ports[port];
             let checked = self.check_latencies(spec, &frames, lowest).and(self.check_service(spec, &frames, lowest));
-            if let Err((time, what)) = checked.and(self.check_drops(spec, &frames, lowest)) {
+            if let Err((time, what)) = checked.and(self.check_drops(&frames, lowest)) {
                 self.doubt_hops(&parting(&self.topology.ports[port].interface.path, time, &what), |hop| {
                     hop.port == port
                 });
@@ -218,23 +218,12 @@ impl<'a> Draft<'a> {
         Ok(())
     }
 
-    fn check_drops(&self, spec: &PortSpec, frames: &[Waiting], lowest: u8) -> Result<(), (TrueTime, String)> {
-        let departure = |frame: &Waiting| &self.trace.departures[frame.departure];
-        for frame in frames.iter().filter(|frame| frame.class >= lowest && departure(frame).sent.is_none()) {
-            let Some(time) = frame.left else { continue };
-            let held = || {
-                frames.iter().filter(|other| {
-                    other.class == frame.class && other.queued <= time && other.left.is_none_or(|left| left >= time)
-                })
-            };
-            let overflows = spec.capacities.iter().filter(|capacity| capacity.queue == frame.class).any(|capacity| {
-                capacity.frames.is_some_and(|most| held().count() as u64 > most)
-                    || capacity.bits.is_some_and(|most| held().map(|other| departure(other).bits()).sum::<u64>() > most)
-            });
-            if !overflows {
-                return Err((time, "INET drops a frame that the engine's queue has room for".to_owned()));
-            }
-        }
-        Ok(())
+    /// No queue has a limit in the dry run.
+    fn check_drops(&self, frames: &[Waiting], lowest: u8) -> Result<(), (TrueTime, String)> {
+        let is_unsent =
+            |frame: &&Waiting| frame.class >= lowest && self.trace.departures[frame.departure].sent.is_none();
+        let dropped_at = frames.iter().filter(is_unsent).find_map(|frame| frame.left);
+        dropped_at
+            .map_or(Ok(()), |time| Err((time, "INET drops a frame that the engine's queue has room for".to_owned())))
     }
 }

@@ -76,6 +76,8 @@ pub(super) enum Priorities {
     Only(u8),
     /// Whichever its node's stream encoder gives.
     Encoded,
+    /// Those that its node gives to ICMP's errors, and to echoes.
+    Answers,
     Any,
 }
 

@@ -14,6 +14,9 @@ const FLOW_FIELDS: &str = "has true false nullptr null udp UdpHeader ipv4 Ipv4He
     ieee8021qctag ieee8021qstag Ieee8021qTagEpdHeader gptp arp icmpv4 igmp tcp destPort srcPort destinationPort \
     sourcePort srcAddress destAddress getDestAddress getSrcAddress str getInt protocolId dscp typeOfService dest src \
     pcp vid name";
+/// The dry run moves these, so what it reports of an expression that uses them is not the model's own value.
+const START_TIMES: [&str; 2] = ["initialProductionOffset", "startTime"];
+const SOURCE_PORT: [&str; 2] = ["srcPort", "sourcePort"];
 const DEEPEST_REFERENCE: usize = 16;
 
 /// Whether the expression gives the same value every time that `module` evaluates it.
@@ -36,6 +39,7 @@ fn is_steady_given<'a>(facts: &'a Facts, module: &'a Module, text: &'a str, assu
                 if is_local(index) { facts.lineage(module).collect() } else { facts.modules.iter().collect() };
             let mut meanings = owners.into_iter().filter_map(|owner| Some((owner, owner.parameters.get(word.text)?)));
             !word.is_call
+                && !START_TIMES.contains(&word.text)
                 && meanings.all(|(owner, parameter)| {
                     parameter.expression.as_ref().is_none_or(|inner| is_steady_given(facts, owner, inner, assumed))
                 })
@@ -53,12 +57,18 @@ pub(super) fn filters_are_steady(facts: &Facts, value: &Value) -> bool {
                 let patterns = || text.split('"').skip(1).step_by(2).map(Value::from);
                 let by_name = words.iter().any(|word| word.text == "name");
                 words.iter().all(|word| FLOW_FIELDS.split(' ').any(|field| field == word.text))
+                    && (ports_are_steady(facts) || !words.iter().any(|word| SOURCE_PORT.contains(&word.text)))
                     && (!by_name || (text.contains("=~") && patterns().all(|each| filters_are_steady(facts, &each))))
             }
             None => fields.get("packetFilter").is_none_or(|filter| filters_are_steady(facts, filter)),
         },
         _ => true,
     }
+}
+
+/// Ephemeral ports are given out in the order in which applications start, which the dry run changes.
+fn ports_are_steady(facts: &Facts) -> bool {
+    facts.of_class("inet::UdpBasicApp").all(|source| source.number("localPort") >= 0.0)
 }
 
 /// Whether packet names vary only by a counter behind a hyphen, at their end.
@@ -73,7 +83,8 @@ fn names_are_steady(facts: &Facts) -> bool {
 /// A digit that goes on from a word cannot match the counter.
 fn ignores_counter(pattern: &str) -> bool {
     let starts_number = |pair: &[u8]| pair[1].is_ascii_digit() && matches!(pair[0], b'-' | b'*');
-    !pattern.contains(['?', '{']) && !pattern.as_bytes().windows(2).any(starts_number)
+    let sees_other_field = pattern.replace(' ', "").replace("name=~", "").contains("=~");
+    !sees_other_field && !pattern.contains(['?', '{']) && !pattern.as_bytes().windows(2).any(starts_number)
 }
 
 struct Word<'a> {
@@ -158,7 +169,7 @@ mod tests {
     #[test]
     fn a_name_pattern_must_not_see_the_counter() {
         assert!(["video*", "CDT0*", "*->*", "\"Class A1*\""].into_iter().all(ignores_counter));
-        assert!(!["*-1", "*1*", "app-?", "app-{0..9}"].into_iter().any(ignores_counter));
+        assert!(!["*-1", "*1*", "app-?", "app-{0..9}", "a* OR creationTime =~ 0.1*"].into_iter().any(ignores_counter));
     }
 
     #[test]

@@ -46,7 +46,21 @@ impl<'a> Draft<'a> {
                 None => {}
             }
         }
-        Ok(is_complete)
+        Ok(self.read_loose_sources() && is_complete)
+    }
+
+    /// Returns whether there is none. The dry run does not start a source outside a node's `app`.
+    fn read_loose_sources(&mut self) -> bool {
+        let (facts, before) = (self.topology.facts, self.strays.len());
+        let sources = facts.modules.iter().filter(|module| catalogue::role(module) == Role::Source);
+        for source in sources.filter(|source| facts.around(source, ModuleKind::Application).is_none()) {
+            let Some(node) = self.topology.node_of(source.id) else { continue };
+            let cause =
+                format!("{} sends from outside its node's app[], so it gets no verdict; move it there", source.path);
+            self.note(cause.clone());
+            self.strays.push(Stray { node, priorities: Priorities::Encoded, cause });
+        }
+        self.strays.len() == before
     }
 
     fn read_application(

@@ -3,13 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Result, ensure};
-use skewline_core::network::{Ethernet, Meter};
+use skewline_core::network::{Ethernet, Meter, Method};
 use skewline_core::regulator::{Scheduler, Setting};
 use skewline_core::{Duration, Rational};
 
 use super::catalogue::{self, Role};
 use super::clocks::clock_of;
 use super::draft::{Draft, FlowDraft, HopDraft};
+use super::trace::Trace;
 use super::values::{self, Doubt};
 use crate::facts::{self, Facts, Module};
 
@@ -35,6 +36,14 @@ impl Bucket<'_> {
 /// A flow with its first hop behind a meter.
 type User<'d, 'a> = (&'d FlowDraft<'a>, &'d HopDraft<'a>);
 
+/// Whether a frame that takes both `hops` passes the `meter` once, before it is copied.
+fn is_charged_once(trace: &Trace, meter: &Module, hops: [&HopDraft<'_>; 2]) -> bool {
+    let [first, second]: [BTreeSet<_>; 2] =
+        hops.map(|hop| hop.departures.iter().map(|&departure| trace.departures[departure].visit).collect());
+    let charges = |&visit: &usize| trace.visits[visit].meterings.iter().filter(|it| it.module == meter.id).count();
+    !first.is_disjoint(&second) && first.union(&second).all(|visit| charges(visit) <= 1)
+}
+
 impl<'a> Draft<'a> {
     /// Returns a bucket for each of the network's meters. With `sets_meters`, the configurator sets each `AtsMeter`.
     pub(super) fn read_meters(&mut self, sets_meters: bool) -> Result<Vec<Bucket<'a>>> {
@@ -44,8 +53,16 @@ impl<'a> Draft<'a> {
             self.spoiled_meters
                 .extend(hop.passage.doubt.clone().filter(|_| hop.passage.spoils_meter).map(|doubt| (meter.id, doubt)));
             let list = users.entry(meter.id).or_default();
-            if list.last().is_none_or(|(last, _)| last.application.id != flow.application.id) {
-                list.push((flow, hop));
+            match list.last().filter(|(last, _)| last.application.id == flow.application.id) {
+                None => list.push((flow, hop)),
+                Some((_, first)) if is_charged_once(self.trace, meter, [first, hop]) => {}
+                Some(_) => {
+                    let doubt = format!(
+                        "{} charges each copy of the frames of {}; meter them before they are copied",
+                        meter.path, flow.flow.name
+                    );
+                    self.spoiled_meters.push((meter.id, doubt));
+                }
             }
         }
         let groups: BTreeMap<_, _> =
@@ -59,6 +76,12 @@ impl<'a> Draft<'a> {
                 sets_meters || !is_unset,
                 "There is nothing to check: set {}.committedInformationRate",
                 module.path
+            );
+            ensure!(
+                !(is_ours && module.text("kind") == "interleaved" && self.network.regulators.method == Method::Adam),
+                "ADAM holds only for per-flow regulators, because no service curve is known for an interleaved one; \
+                 change {}, or use the cascade",
+                module.cite("kind")
             );
             let shares = |group: &String| groups.iter().any(|(&other, theirs)| other != id && theirs.contains(group));
             let shared: Vec<_> = groups[&id].iter().filter(|group| shares(group)).collect();

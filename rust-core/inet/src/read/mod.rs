@@ -1,5 +1,6 @@
 //! Reads a model from the facts of a dry run. docs/inet.md describes the steps.
 
+mod answers;
 mod catalogue;
 mod clocks;
 mod cross_check;
@@ -36,7 +37,7 @@ use skewline_core::{Duration, Invalid, Promise, Rational};
 
 use crate::facts::Facts;
 use crate::retrofit::Fittings;
-use draft::Draft;
+use draft::{Draft, Priorities, Stray};
 use passage::Passages;
 use topology::Topology;
 use trace::Trace;
@@ -84,6 +85,7 @@ impl Reading {
         );
         draft.read_ports();
         draft.read_bystanders(&ways);
+        draft.read_sockets();
         let buckets = draft.read_meters(!added && configurator.value("checkOnly") == false)?;
         let meddled_with = draft.read_scripts();
         let clocks = draft.read_clocks(&meddled_with);
@@ -178,19 +180,32 @@ fn with_perfect_clocks(network: &Network, analysis: &Analysis, rate_error: f64) 
 
 impl Draft<'_> {
     fn note_dry_run(&mut self) {
-        let facts = self.topology.facts;
+        let (topology, facts) = (self.topology, self.topology.facts);
         if let Some(failure) = &facts.failure {
             let doubt = format!(
-                "the dry run failed, as the model itself will ({}); mend that first",
+                "the dry run, in which late sources start together, failed ({}); mend that first",
                 failure.replace("; ", ", ")
             );
-            self.doubt_hops(&doubt, |_| true);
+            // Other doubts may only be its effects.
+            self.flows.iter_mut().flat_map(|flow| &mut flow.hops).for_each(|hop| hop.doubt = Some(doubt.clone()));
             self.note(format!("the dry run failed. {failure}"));
+        }
+        for table in facts.relearned_tables.iter().filter_map(|&table| facts.find(table)) {
+            let cause = format!(
+                "{} learns another port for an address than it was given, so routes change during the run; use the \
+                 same links in both directions, or turn learning off",
+                table.path
+            );
+            self.strays.extend(topology.node_of(table.id).map(|node| Stray {
+                node,
+                priorities: Priorities::Any,
+                cause,
+            }));
         }
         if let Some(table) = facts.run.aging_table.map(|table| facts.module(table)) {
             self.note(format!(
-                "the entries of forwarding tables age within this run, and their frames are then flooded, so the verdicts allow \
-                 for that; to prevent it, raise {} above the sim-time-limit",
+                "the entries of forwarding tables age within this run, and their frames are then flooded, so the \
+                 verdicts allow for that; to prevent it, raise {} above the sim-time-limit",
                 table.cite("agingTime")
             ));
         }

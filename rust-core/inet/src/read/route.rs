@@ -100,30 +100,41 @@ impl<'a> Draft<'a> {
             }
         };
         self.strays.push(Stray { node: flow.talker, priorities: Priorities::Encoded, cause: doubt.clone() });
-        let reach = topology.reach(flow.talker);
-        let way_to =
-            |node: usize| reach.iter().find(|(port, _)| topology.ports[*port].to == node && node != flow.talker);
-        let mut last_ports: Vec<_> =
-            stated.into_iter().flat_map(|stated| &stated.listeners).filter_map(|&node| way_to(node)).collect();
-        last_ports.extend(reach.first().filter(|_| last_ports.is_empty()));
-        for last in last_ports {
-            let backwards = std::iter::successors(Some(last), |(_, before)| way_to(topology.ports[(*before)?].to));
-            let mut parent = None;
-            for &(port, _) in backwards.collect::<Vec<_>>().into_iter().rev() {
-                let known = flow.hops.iter().position(|hop| hop.port == port);
-                let (passage, doubt) = (Default::default(), Some(doubt.clone()));
-                let hop = HopDraft {
+        let listeners = stated.map_or(&[][..], |stated| &stated.listeners);
+        self.assume_hops(flow, listeners, &doubt);
+        if flow.ends.is_empty() {
+            let neighbour = topology.ports_from(flow.talker).next().map(|port| topology.ports[port].to);
+            self.assume_hops(flow, neighbour.as_slice(), &doubt);
+        }
+    }
+
+    /// Carries the route on to the `listeners` by the shortest ways, and makes them its ends.
+    fn assume_hops(&self, flow: &mut FlowDraft<'a>, listeners: &[usize], doubt: &str) {
+        let (ports, reach, talker) = (&self.topology.ports, self.topology.reach(flow.talker), flow.talker);
+        let way_to = |node: usize| reach.iter().find(|(port, _)| ports[*port].to == node && node != talker);
+        flow.ends.clear();
+        for last in listeners.iter().filter_map(|&node| way_to(node)) {
+            let (mut parent, mut missing) = (None, Vec::new());
+            for &(port, _) in std::iter::successors(Some(last), |(_, before)| way_to(ports[(*before)?].to)) {
+                parent = flow.hops.iter().position(|hop| ports[hop.port].to == ports[port].to);
+                if parent.is_some() {
+                    break;
+                }
+                missing.push(port);
+            }
+            for port in missing.into_iter().rev() {
+                let (passage, departures, doubt) = (Default::default(), Vec::new(), Some(doubt.to_owned()));
+                flow.hops.push(HopDraft {
                     port,
                     parent,
                     class: 0,
                     frame: 512,
                     priority: 0,
                     passage,
-                    departures: Vec::new(),
+                    departures,
                     doubt,
-                };
-                parent = known.or(Some(flow.hops.len()));
-                flow.hops.extend(Some(hop).filter(|_| known.is_none()));
+                });
+                parent = Some(flow.hops.len() - 1);
             }
             flow.ends.extend(parent.filter(|end| !flow.ends.contains(end)));
         }
@@ -151,11 +162,19 @@ impl<'a> Draft<'a> {
         }
         let listeners = stated.map_or(&[][..], |stated| &stated.listeners);
         let hop_into = |node: &usize| flow.hops.iter().position(|hop| topology.ports[hop.port].to == *node);
+        let is_connected = |node: usize| {
+            node != flow.talker && topology.reach(flow.talker).iter().any(|&(port, _)| topology.ports[port].to == node)
+        };
         if let Some(missed) = listeners.iter().find(|node| hop_into(node).is_none()) {
             let doubt = format!(
                 "the configuration sends {} to {}, but its frames do not get there; correct one or the other",
                 flow.flow.name, topology.nodes[*missed].path
             );
+            let cut_short = flow.ends.iter().find_map(|&end| flow.hops[end].doubt.clone());
+            if let Some(cause) = cut_short.filter(|_| listeners.iter().all(|&node| is_connected(node))) {
+                self.assume_hops(flow, listeners, &cause);
+                return Ok(());
+            }
             flow.hops.iter_mut().filter(|hop| hop.parent.is_none()).for_each(|hop| hop.cast_doubt(&doubt));
         } else if !listeners.is_empty() {
             flow.ends = listeners.iter().filter_map(hop_into).collect();
@@ -197,7 +216,9 @@ impl<'a> Draft<'a> {
         let drops = |path: &str| format!("{path} drops every frame of {name}; check its settings");
         match dropper {
             // With no socket open, the frames have still reached the node that they are for.
-            Some(dropper) if dropper.class == "inet::Udp" => {}
+            Some(dropper) if dropper.class == "inet::Udp" => {
+                self.note(format!("{node} has no socket for {name}, so UDP discards frames that count as received"));
+            }
             Some(dropper) if catalogue::role(dropper) == Role::Addressing => {
                 return Ending::Ignored(drops(&dropper.path));
             }
@@ -254,7 +275,10 @@ impl<'a> Draft<'a> {
             |step: &&[usize; 2]| flow.hops.iter().any(|hop| [ports[hop.port].from, ports[hop.port].to] == **step);
         if let Some(step) = stated.steps.iter().find(|step| !is_taken(step)) {
             let [from, to] = step.map(|node| &nodes[node].path);
-            self.note(format!("the pathFragments of {name} go from {from} to {to}, but its frames do not; the verdict is for their real way"));
+            self.note(format!(
+                "the pathFragments of {name} go from {from} to {to}, but its frames do not; the verdict is for their \
+                 real way"
+            ));
         }
     }
 }

@@ -4,7 +4,7 @@ use skewline_core::network::Ethernet;
 use skewline_core::regulator::Setting;
 use skewline_core::{Duration, Rational};
 
-use super::draft::{Draft, FlowDraft};
+use super::draft::{Draft, FlowDraft, Priorities, Stray};
 
 const IP_HEADER: u64 = 20 * 8;
 const UDP_AND_IP_HEADERS: u64 = 8 * 8 + IP_HEADER;
@@ -48,8 +48,8 @@ impl Sizes {
             _ if uses_udp || is_fragment => UDP_AND_IP_HEADERS,
             seen => seen.map_or(0, |seen| seen.saturating_sub(payload)),
         };
-        let mtu = first_hops().map(|hop| topology.ports[hop.port].interface.number("mtu") as u64).min();
-        let mtu = mtu.filter(|&mtu| mtu > IP_HEADER + FRAGMENT_UNIT).unwrap_or(STANDARD_MTU);
+        let mtu = first_hops().map(|hop| topology.mtu(hop.port)).min();
+        let mtu = mtu.unwrap_or(STANDARD_MTU).max(IP_HEADER + FRAGMENT_UNIT);
         let carried = if is_fragment {
             IP_HEADER + (mtu - IP_HEADER) / FRAGMENT_UNIT * FRAGMENT_UNIT
         } else {
@@ -122,6 +122,43 @@ impl Sizes {
         Setting {
             rate: Rational::from(rate as u64),
             burst: ((most * HEADROOM).min(1e9) as u64).max(wire_bits).next_multiple_of(8),
+        }
+    }
+}
+
+impl<'a> Draft<'a> {
+    /// A packet beyond the MTU becomes fragments, which a filter on ports does not match. Without IP it stays whole.
+    pub(super) fn doubt_oversize(&mut self, flow: &mut FlowDraft<'a>, sizes: &Sizes, is_vouched_for: bool) {
+        let path = &flow.application.path;
+        if sizes.may_fragment {
+            let cause = format!(
+                "{path} may send IP fragments, which can go to other queues; give it a contract, with a packetLength \
+                 within the MTU"
+            );
+            flow.hops.iter_mut().filter(|_| is_vouched_for).for_each(|hop| hop.cast_doubt(&cause));
+            self.strays.push(Stray { node: flow.talker, priorities: Priorities::Only(0), cause });
+            return;
+        }
+        let cause = format!(
+            "the frames of {path} have no largest size; state its packetLength in *.atsConfigurator.configuration"
+        );
+        for hop in &flow.hops {
+            self.intrude(hop.port, u8::MAX, 0, || cause.clone());
+        }
+    }
+
+    /// The fragments that a router makes are not followed.
+    pub(super) fn doubt_narrow_routers(&mut self, flow: &mut FlowDraft<'a>, packet: u64) {
+        let topology = self.topology;
+        for hop in &mut flow.hops {
+            let node = topology.ports[hop.port].to;
+            let is_narrow = |&port: &usize| port != hop.port ^ 1 && topology.mtu(port) < packet;
+            let routes = || topology.facts.family(topology.nodes[node]).iter().any(|it| it.value("forwarding") == true);
+            let Some(port) = topology.ports_from(node).find(is_narrow).filter(|_| routes()) else { continue };
+            let (name, interface) = (&flow.flow.name, &topology.ports[port].interface.path);
+            let cause = format!("a router may fragment the packets of {name}; raise the MTU of {interface}");
+            hop.cast_doubt(&cause);
+            self.strays.push(Stray { node, priorities: Priorities::Encoded, cause });
         }
     }
 }

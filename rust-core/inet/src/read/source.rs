@@ -8,7 +8,7 @@ use skewline_core::units::{self, Dimension};
 use skewline_core::{Duration, LocalTime, Rational};
 
 use super::clocks;
-use super::draft::{Draft, FlowDraft, Priorities, Stray};
+use super::draft::{Draft, FlowDraft};
 use super::sizes::Sizes;
 use super::statement::Statement;
 use super::values::{self, Doubt};
@@ -49,20 +49,19 @@ impl<'a> Draft<'a> {
         let known = flow.source.zip(flow.source.and_then(parameter_names)).filter(|_| distrust.is_none());
         let is_fixed = known.is_some_and(|(source, [length, _])| values::varying(facts, source, length).is_none());
         let stated_packet = stated.and_then(|stated| stated.packet);
-        if let Some(excess) =
-            stated_packet.and_then(|packet| sizes.packet.checked_sub(packet)).filter(|&excess| excess > 0)
-        {
-            ensure!(
-                sizes.releases.is_empty(),
-                "a packet of {} is {excess}b longer than its packetLength; raise that",
-                flow.flow.name
-            );
-        }
         let longest_payload =
             known.and_then(|(source, [length, _])| values::range(facts, source, length, Dimension::Size));
         let longest = longest_payload
             .and_then(|[_, most]| u32::try_from(most.ceil()).ok())
             .map(|most| sizes.packet_of(most.into()));
+        if let Some(stated) = stated_packet.filter(|_| !sizes.releases.is_empty()) {
+            let excess = longest.unwrap_or_default().max(sizes.packet).saturating_sub(stated);
+            ensure!(
+                excess == 0,
+                "a packet of {} is {excess}b longer than its packetLength; raise that",
+                flow.flow.name
+            );
+        }
         let packet = stated_packet.or(longest).unwrap_or(sizes.largest_unfragmented()).max(sizes.packet);
         let frames = sizes.frames_of(packet);
         flow.flow.frame = frames[0];
@@ -70,7 +69,10 @@ impl<'a> Draft<'a> {
         flow.sizes_vary = !is_fixed || frames.len() > 1;
         flow.flow.min_frame = Some(if is_fixed { sizes.smallest_frame } else { sizes.smallest_frame.min(512) });
         if !is_fixed && (stated_packet.or(longest).is_none() || frames.len() > 1) {
-            self.doubt_oversize(flow, &sizes);
+            self.doubt_oversize(flow, &sizes, stated.is_some_and(|stated| stated.contract.is_some()));
+        }
+        if sizes.may_fragment {
+            self.doubt_narrow_routers(flow, packet.min(sizes.largest_unfragmented()));
         }
 
         let ethernet = self.network.ethernet.clone();
@@ -94,6 +96,9 @@ impl<'a> Draft<'a> {
             bucket.burst >= wire_bits && Scheduler::new(&bucket, None).is_ok()
         };
         let real = own.clone().map(|own| per_packet(own, &sizes.frames_of(sizes.packet)));
+        let is_given_period = stated.is_some_and(|stated| matches!(stated.contract, Some(Contract::Period(_))));
+        let shortest = known.filter(|_| is_given_period).and_then(|(source, [_, name])| shortest(facts, source, name));
+        let real = real.ok().or(shortest.map(|period| per_packet(Contract::Period(period), &frames)));
         let given = stated.and_then(|stated| stated.contract.clone()).map(|given| per_packet(given, &frames));
         let own = own.map(|own| per_packet(own, &frames)).and_then(|own| {
             Some(own)
@@ -109,15 +114,15 @@ impl<'a> Draft<'a> {
                      {wire_bits}b",
                     flow.flow.name
                 );
-                let breach = self.breach(flow, &sizes, &given, real.ok());
+                let breach = self.breach(flow, &sizes, &given, real);
                 (given, breach)
             }
             (None, Ok(own)) => (own, None),
             (None, Err(reason)) => {
                 let measured = sizes.measure(&ethernet, wire_bits);
                 let remedy = format!(
-                    "if it keeps to what its first {} packets show, add {{source: \"{}\", application: \"{}\", packetLength: {}, \
-                     rate: {}, burst: {}}} to *.atsConfigurator.configuration",
+                    "if it keeps to what its first {} packets show, add {{source: \"{}\", application: \"{}\", \
+                     packetLength: {}, rate: {}, burst: {}}} to *.atsConfigurator.configuration",
                     sizes.releases.len(),
                     self.topology.nodes[flow.talker].path,
                     flow.application.name(),
@@ -132,26 +137,11 @@ impl<'a> Draft<'a> {
                 )
             }
         };
+        if let Some(source) = flow.source.filter(|source| values::limit(source, "stopTime").is_some()) {
+            self.note(format!("the verdicts are for sources that go on for ever, despite {}", source.cite("stopTime")));
+        }
         flow.flow.sending = known.and_then(|(source, _)| sending(facts, source)).unwrap_or(Sending::GREEDY);
         Ok(())
-    }
-
-    /// A packet beyond the MTU becomes fragments, which a filter on ports does not match. Without IP it stays whole.
-    fn doubt_oversize(&mut self, flow: &mut FlowDraft<'a>, sizes: &Sizes) {
-        let path = &flow.application.path;
-        if sizes.may_fragment {
-            let cause = format!(
-                "{path} may send IP fragments, which can go to other queues; give it a fixed contract and packet length"
-            );
-            self.strays.push(Stray { node: flow.talker, priorities: Priorities::Only(0), cause });
-            return;
-        }
-        let cause = format!(
-            "the frames of {path} have no largest size; state its packetLength in *.atsConfigurator.configuration"
-        );
-        for hop in &flow.hops {
-            self.intrude(hop.port, u8::MAX, 0, || cause.clone());
-        }
     }
 
     /// How the source breaks the contract that the user has `given`: by its `real` one, or else in the dry run.
@@ -197,6 +187,12 @@ impl<'a> Draft<'a> {
             )
         })
     }
+}
+
+/// The least that a varying interval can be. A sample may never show it.
+fn shortest(facts: &Facts, source: &Module, interval: &str) -> Option<Duration> {
+    let [least, _] = values::range(facts, source, interval, Dimension::Time)?;
+    Some(values::seconds(&least).ok()?.clamp(facts.resolution.unit(), LONGEST_PERIOD))
 }
 
 /// For packets that take `wire_bits`, if they are not fragmented.

@@ -70,8 +70,10 @@ fn read<'a>(topology: &Topology<'a>, entry: &Value) -> Result<Statement<'a>> {
         fields.get(key).map(read).transpose()
     };
     let time = |key: &str| anyhow::Ok(quantity(key, "s")?.as_ref().map(seconds).transpose()?);
-    let bits =
-        |key: &str| anyhow::Ok(quantity(key, "b")?.map(|bits| u32::try_from(bits.ceil()).map(u64::from)).transpose()?);
+    let bits = |key: &str| {
+        let whole = quantity(key, "b")?.map(|bits| u32::try_from(bits.ceil()).map(u64::from));
+        whole.transpose().ok().with_context(|| format!("{key} is out of range"))
+    };
     let node = |name: &Value| {
         let name = name.as_str().context("a node's name must be a string")?;
         let found = topology.nodes.iter().position(|node| node.path == name);

@@ -86,6 +86,13 @@ impl<'a> Topology<'a> {
         (0..self.ports.len()).filter(move |&port| self.ports[port].from == node)
     }
 
+    /// In bits. An `EthernetInterface` leaves it to its MAC.
+    pub(super) fn mtu(&self, port: usize) -> u64 {
+        const STANDARD: f64 = 1_500.0 * 8.0;
+        let parts = self.facts.family(self.ports[port].interface);
+        parts.iter().map(|part| part.number("mtu")).find(|&mtu| mtu > 0.0).unwrap_or(STANDARD) as u64
+    }
+
     /// The ports that a frame from `node` could get to without turning round, nearest first, each with the one before.
     pub(super) fn reach(&self, node: usize) -> Vec<(usize, Option<usize>)> {
         let mut waiting: VecDeque<_> = self.ports_from(node).map(|port| (port, None)).collect();

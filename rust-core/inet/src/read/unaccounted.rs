@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use skewline_core::network::PRIORITIES;
 
+use super::answers;
 use super::catalogue::{self, Role};
 use super::draft::{Draft, Priorities, Stray};
 use super::way::Ways;
@@ -102,22 +103,15 @@ impl<'a> Draft<'a> {
     /// Gives the doubts of all traffic without a flow to the hops that it can meet.
     pub(super) fn spread_from_strays(&mut self) {
         let (topology, facts) = (self.topology, self.topology.facts);
+        let largest = (0..topology.ports.len()).map(|port| topology.mtu(port)).max().unwrap_or_default() + MOST_HEADERS;
+        self.add_answers_to_strays();
         for stray in std::mem::take(&mut self.strays) {
             let reach: Vec<_> = topology.reach(stray.node).into_iter().map(|(port, _)| port).collect();
             let nodes: BTreeSet<_> = reach.iter().map(|&port| topology.ports[port].from).collect();
             let priorities = self.priorities_of(&stray, &nodes);
             for &port in &reach {
                 let interface = topology.ports[port].interface;
-                let largest = topology
-                    .ports_from(stray.node)
-                    .map(|port| topology.ports[port].interface.number("mtu") as u64)
-                    .max();
-                self.intrude(
-                    port,
-                    highest_class(facts, interface, &priorities),
-                    largest.unwrap_or_default() + MOST_HEADERS,
-                    || stray.cause.clone(),
-                );
+                self.intrude(port, highest_class(facts, interface, &priorities), largest, || stray.cause.clone());
             }
             for hop in self.flows.iter().flat_map(|flow| &flow.hops) {
                 let node = topology.ports[hop.port].from;
@@ -178,7 +172,8 @@ impl<'a> Draft<'a> {
         let encoded = |node: &'a Module| entries(facts, node, "inet::StreamEncoder");
         let mut priorities = match stray.priorities {
             Priorities::Only(priority) => BTreeSet::from([priority]),
-            Priorities::Encoded => {
+            Priorities::Answers if answers::are_untagged(facts, origin) => BTreeSet::from([0]),
+            Priorities::Encoded | Priorities::Answers => {
                 let requested =
                     facts.family(origin).into_iter().flat_map(|part| [part.value("pcp"), part.value("defaultPcp")]);
                 encoded(origin).map(|entry| &entry["pcp"]).chain(requested).filter_map(pcp_of).chain([0]).collect()
@@ -199,7 +194,11 @@ impl<'a> Draft<'a> {
 }
 
 /// Those of the `mapping` of each module of this `class` in a node.
-fn entries<'a>(facts: &'a Facts, node: &'a Module, class: &'a str) -> impl Iterator<Item = &'a serde_json::Value> {
+pub(super) fn entries<'a>(
+    facts: &'a Facts,
+    node: &'a Module,
+    class: &'a str,
+) -> impl Iterator<Item = &'a serde_json::Value> {
     let layers = facts.children(node).filter(|part| part.kind == ModuleKind::Part);
     let modules = layers.flat_map(|layer| facts.family(layer)).filter(move |part| part.class == class);
     modules.filter_map(|module| module.value("mapping").as_array()).flatten()
