@@ -97,7 +97,9 @@ impl<'a> Draft<'a> {
         };
         let real = own.clone().map(|own| per_packet(own, &sizes.frames_of(sizes.packet)));
         let is_given_period = stated.is_some_and(|stated| matches!(stated.contract, Some(Contract::Period(_))));
-        let shortest = known.filter(|_| is_given_period).and_then(|(source, [_, name])| shortest(facts, source, name));
+        let shortest = known
+            .filter(|(source, [_, name])| is_given_period || source.number(name) == 0.0)
+            .and_then(|(source, [_, name])| shortest(facts, source, name));
         let real = real.ok().or(shortest.map(|period| per_packet(Contract::Period(period), &frames)));
         let given = stated.and_then(|stated| stated.contract.clone()).map(|given| per_packet(given, &frames));
         let own = own.map(|own| per_packet(own, &frames)).and_then(|own| {
