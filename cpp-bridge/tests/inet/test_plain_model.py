@@ -175,6 +175,16 @@ class PlainModel(PlantTest):
                 self.assertIn("INET and the built-in engine part", video["reason"])
                 self.assertIn(words, video["reason"])
 
+    def test_a_clock_that_signals_its_ticks_is_not_trusted(self):
+        # It never opens the gate.
+        model = self.variant(PLANT, ["*.near.clock.oscillator.emitNumTicksSignal = true"], "Clocks")
+        self.assertIn("emitNumTicksSignal", self.skewline("analyze", *model)["flows"][0]["reason"])
+
+    def test_a_crash_of_inet_is_told_in_one_line(self):
+        model = self.variant(PLANT, ["*.near.bridging.streamFilter.ingress.classifier.gateIndexOffset = -1"])
+        said = self.command("simulate", *model, "--engine=inet", status=2)
+        self.assertRegex(said.splitlines()[-1], "INET stopped: it crashed .*StreamClassifier")
+
     def altered_report(self, sed_script):
         root = self.scratch()
         (root / "bin").mkdir()

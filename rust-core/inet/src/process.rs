@@ -59,7 +59,11 @@ pub(crate) fn follow(mut command: Command, mut each: impl FnMut(Line<'_>) -> Res
             let message = message.trim_start_matches("Error: ");
             bail!("INET stopped: {}", message.split("\n\n").next().unwrap_or(message).trim())
         }
-        None => bail!("INET failed ({status}):\n{}", printed.trim()),
+        // OMNeT++ prints a stack trace, with the source of each call.
+        None => match printed.rsplit_once("\n#0 ").and_then(|(_, innermost)| innermost.lines().next()) {
+            Some(place) => bail!("INET stopped: it crashed ({status}) at {}", place.trim()),
+            None => bail!("INET failed ({status}):\n{}", printed.trim()),
+        },
     }
 }
 
