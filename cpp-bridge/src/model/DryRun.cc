@@ -24,7 +24,7 @@ static constexpr eventnumber_t mostEvents = 1'000'000;
 class DryRun::Poll : public cEvent
 {
   public:
-    Poll(DryRun *run, simtime_t time) : cEvent("skewline poll"), run(run) { setArrivalTime(time); }
+    Poll(DryRun *run, const simtime_t& time) : cEvent("skewline poll"), run(run) { setArrivalTime(time); }
     cEvent *dup() const override { return new Poll(run, getArrivalTime()); }
     cObject *getTargetObject() const override { return nullptr; }
 
