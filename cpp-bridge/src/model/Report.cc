@@ -5,7 +5,8 @@
 #include "model/DryRun.h"
 #include "monitor/FrameWatcher.h"
 
-#include <cinttypes>
+#include <array>
+#include <charconv>
 #include <cstdio>
 #include <memory>
 
@@ -32,12 +33,28 @@ void report(char letter, const std::string& json)
     std::printf("%c%c%s\n", recordMark, letter, json.c_str());
 }
 
+// A run makes millions of these, so they are written without printf.
 void report(const bridge::Sighting& sighting, const char *note)
 {
     const auto& [kind, module, time, packet, origin, bits, details] = sighting;
-    std::printf("%cS%d %d %" PRId64 " %" PRId64 " %" PRId64 " %" PRId64 " %" PRId64 " %" PRId64 " %" PRId64 " %s\n",
-                recordMark, static_cast<int>(kind), module, time, packet, origin, bits, details[0], details[1],
-                details[2], note);
+    const std::array<int64_t, 9> fields = {
+        static_cast<int64_t>(kind), module, time, packet, origin, bits, details[0], details[1], details[2]};
+    std::array<char, 256> line = {recordMark, 'S'};
+    char *end = line.data() + 2;
+    for (const int64_t field : fields) {
+        end = std::to_chars(end, line.data() + line.size(), field).ptr;
+        *end++ = ' ';
+    }
+    std::fwrite(line.data(), 1, end - line.data(), stdout);
+    std::puts(note);
+}
+
+// Each write wakes the reading process.
+static void writeSeldom()
+{
+    static std::array<char, 1 << 15> buffer;
+    std::fflush(stdout);
+    std::setvbuf(stdout, buffer.data(), _IOFBF, buffer.size());
 }
 
 // Needs no module, so it works on a network that was not written for Skewline.
@@ -48,9 +65,11 @@ class Reporter : public cISimulationLifecycleListener
     {
         if (event == LF_POST_NETWORK_SETUP && isDryRun())
             dryRun = std::make_unique<DryRun>();
-        else if (event == LF_POST_NETWORK_SETUP)
+        else if (event == LF_POST_NETWORK_SETUP) {
+            writeSeldom();
             watcher = std::make_unique<FrameWatcher>(
                 false, [](const bridge::Sighting& sighting, const char *note) { report(sighting, note); });
+        }
         else if (event == LF_ON_SIMULATION_START && dryRun != nullptr)
             dryRun->start();
         else if (event == LF_PRE_NETWORK_FINISH && dryRun != nullptr)
