@@ -1,5 +1,6 @@
 //! Runs OMNeT++, and hands on what it prints.
 
+use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::io::{BufRead, BufReader, Read, Seek};
 use std::ops::ControlFlow;
@@ -29,7 +30,7 @@ pub(crate) fn follow(mut command: Command, mut each: impl FnMut(Line<'_>) -> Res
     let (mut bytes, mut last_lines, mut interrupted) = (Vec::new(), VecDeque::new(), false);
     // A crash may cut the last line short.
     while output.read_until(b'\n', &mut bytes)? > 0 && bytes.pop() == Some(b'\n') {
-        let line = String::from_utf8_lossy(&bytes);
+        let line = str::from_utf8(&bytes).map_or_else(|_| String::from_utf8_lossy(&bytes), Cow::Borrowed);
         let record = line.split_once(RECORD_MARK).and_then(|(_, record)| record.split_at_checked(1));
         if record.is_none() && !line.trim().is_empty() {
             last_lines.push_back(line.to_string());

@@ -68,12 +68,17 @@ pub struct Sighting {
 impl Sighting {
     /// Nine numbers and a note.
     pub(crate) fn parse(record: &str) -> Option<(Self, &str)> {
-        let mut fields = record.splitn(10, ' ');
-        let mut number = || fields.next()?.parse::<i64>().ok();
+        let mut rest = record;
+        // A run has millions of these, and `split` is slow on fields this short.
+        let mut number = || {
+            let (field, after) = rest.split_at(rest.bytes().position(|byte| byte == b' ')?);
+            rest = &after[1..];
+            field.parse::<i64>().ok()
+        };
         let (kind, module) = (Kind::numbered(number()?.try_into().ok()?)?, number()?.try_into().ok()?);
         let (time, packet, origin, bits) = (number()?, number()?, number()?, number()?.try_into().ok()?);
         let details = [number()?, number()?, number()?];
-        Some((Self { kind, module, time, packet, origin, bits, details }, fields.next()?))
+        Some((Self { kind, module, time, packet, origin, bits, details }, rest))
     }
 }
 
