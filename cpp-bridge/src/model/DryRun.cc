@@ -60,7 +60,7 @@ static bool hasFramesOnTheirWay()
            std::any_of(modules.begin(), modules.end(), holdsFrames);
 }
 
-DryRun::DryRun()
+DryRun::DryRun() : earliestEnd(2 * latestStart)
 {
     getSimulation()->setParameterMutabilityCheck(false);
     addConfigurator();
@@ -126,7 +126,7 @@ void DryRun::start()
     std::fflush(stdout);
     if (cEvent *limit = findEvent([](cEvent *event) { return event->isName("endsimulation"); }))
         delete getSimulation()->getFES()->remove(limit);
-    getSimulation()->insertEvent(new Poll(this, 2 * latestStart));
+    getSimulation()->insertEvent(new Poll(this, SimTime::fromRaw(1)));
 }
 
 void DryRun::see(const bridge::Sighting& sighting, const char *note)
@@ -170,14 +170,21 @@ void DryRun::poll()
         end(true);
     if (simTime() > latestEnd / 2 || getSimulation()->getEventNumber() > mostEvents)
         end(false);
-    constexpr double backoff = 1.2;
-    getSimulation()->insertEvent(new Poll(this, simTime() * backoff));
+    // The early polls only catch a model that spends its events on no frame, such as on every tick of a clock.
+    const double backoff = simTime() < latestStart ? 2 : 1.2;
+    getSimulation()->insertEvent(new Poll(this, std::max(simTime() * backoff, simTime() + SimTime::fromRaw(1))));
 }
 
 // Skipping finish() leaves no result file behind, and saves time.
-void DryRun::end(bool drained)
+void DryRun::end(bool drained) const
 {
-    report('E', json::object({{"time", std::to_string(simTime().raw())}, {"drained", drained ? "true" : "false"}}));
+    std::vector<std::string> cutShort;
+    for (const auto& [application, source] : sources)
+        if (!source.stopped && source.sent < steadyFrames && simTime() < steadyWindow)
+            cutShort.push_back(std::to_string(application));
+    report('E', json::object({{"time", std::to_string(simTime().raw())},
+                              {"drained", drained ? "true" : "false"},
+                              {"cut_short", json::array(cutShort)}}));
     std::fflush(stdout);
     std::_Exit(0);
 }

@@ -20,7 +20,7 @@ class DryRun
     void start();
 
     // `drained` says that no frame was left in the network.
-    [[noreturn]] static void end(bool drained);
+    [[noreturn]] void end(bool drained) const;
 
   private:
     class Poll;

@@ -73,7 +73,7 @@ class Reporter : public cISimulationLifecycleListener
         else if (event == LF_ON_SIMULATION_START && dryRun != nullptr)
             dryRun->start();
         else if (event == LF_PRE_NETWORK_FINISH && dryRun != nullptr)
-            DryRun::end(false);
+            dryRun->end(false);
         else if (event == LF_PRE_NETWORK_FINISH)
             report('E', "{\"time\":" + std::to_string(simTime().raw()) + "}");
     }

@@ -113,6 +113,13 @@ class DryRunLimits(PlantTest):
         flows = self.skewline("analyze", *self.variant(PLANT, [f'*.{BULK}.io.destAddress = "camera"']))["flows"]
         self.assertEqual({flow["reason"].partition(",")[0] for flow in flows}, {"the dry run"})
 
+    def test_a_dry_run_that_runs_out_of_events_vouches_for_nothing(self):
+        for tick in ("1ns", "1ps"):
+            lines = ["*.far.clock.useFutureEventSet = false", f"*.far.clock.oscillator.nominalTickLength = {tick}"]
+            result = self.skewline("analyze", *self.variant(PLANT, lines, "Clocks"))
+            self.assertEqual({flow["verdict"] for flow in result["flows"]}, {"unknown"})
+            self.assertIn("over a million events", result["flows"][0]["reason"])
+
     def test_sources_that_only_the_dry_run_starts_together_do_not_fail_it(self):
         lines = ["*.camera.numApps = 4", "*.camera.eth[0].macLayer.queue.queue[2].packetCapacity = 1"]
         lines += lines_for("camera.app[1..3]", "io.destPort = 1001", "source.packetLength = 1200B")

@@ -25,6 +25,8 @@ pub(crate) struct Facts {
     pub(crate) sightings: Vec<(Sighting, String)>,
     /// Whether the dry run ended with no frame left in the network.
     pub(crate) drained: bool,
+    /// The applications that had not sent their few frames when the dry run ran out of events.
+    pub(crate) cut_short: BTreeSet<usize>,
     /// The forwarding tables in which learning replaced an entry that was given.
     pub(crate) relearned_tables: BTreeSet<usize>,
     /// The error that stopped the dry run, after the network was initialized.
@@ -46,11 +48,12 @@ pub(crate) struct Run {
     pub(crate) aging_table: Option<usize>,
 }
 
-#[derive(Deserialize)]
+#[derive(Default, Deserialize)]
+#[serde(default)]
 pub(crate) struct End {
     pub(crate) time: i64,
-    #[serde(default)]
     drained: bool,
+    cut_short: BTreeSet<usize>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
@@ -138,6 +141,7 @@ impl Facts {
             let module: &Module = module;
             module.parent.into_iter().for_each(|parent| children.entry(parent).or_default().push(index));
         }
+        let End { drained, cut_short, .. } = end.unwrap_or_default();
         Ok(Self {
             resolution: Resolution::new(run.time_exponent)?,
             run,
@@ -146,7 +150,8 @@ impl Facts {
             children,
             modules,
             sightings,
-            drained: end.is_some_and(|end| end.drained),
+            drained,
+            cut_short,
             relearned_tables,
             failure: outcome.err().map(|error| format!("{error:#}")),
         })

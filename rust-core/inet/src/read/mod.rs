@@ -180,7 +180,7 @@ fn with_perfect_clocks(network: &Network, analysis: &Analysis, rate_error: f64) 
 
 impl Draft<'_> {
     fn note_dry_run(&mut self) {
-        let (topology, facts) = (self.topology, self.topology.facts);
+        let (topology, facts, trace) = (self.topology, self.topology.facts, self.trace);
         if let Some(failure) = &facts.failure {
             let doubt = format!(
                 "the dry run, in which late sources start together, failed ({}); mend that first",
@@ -189,6 +189,21 @@ impl Draft<'_> {
             // Other doubts may only be its effects.
             self.flows.iter_mut().flat_map(|flow| &mut flow.hops).for_each(|hop| hop.doubt = Some(doubt.clone()));
             self.note(format!("the dry run failed. {failure}"));
+        }
+        for flow in self.flows.iter_mut().filter(|flow| facts.cut_short.contains(&flow.application.id)) {
+            let doubt = format!(
+                "the dry run ended before it had seen enough of {}, as the model took over a million events or \
+                 stopped itself; look for a clock that schedules every tick, a loop, or a cpu-time-limit",
+                flow.flow.name
+            );
+            for hop in &mut flow.hops {
+                // That no frame came is then no finding of its own.
+                let has_arrived = |&departure: &usize| {
+                    trace.departures[departure].effect.is_some_and(|visit| trace.visits[visit].arrived.is_some())
+                };
+                hop.doubt.take_if(|_| !hop.departures.iter().any(has_arrived));
+                hop.cast_doubt(&doubt);
+            }
         }
         for table in facts.relearned_tables.iter().filter_map(|&table| facts.find(table)) {
             let cause = format!(
