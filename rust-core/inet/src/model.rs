@@ -105,7 +105,9 @@ impl Model {
         let sections = text.lines().filter_map(|line| line.trim().strip_prefix('[')?.split_once(']'));
         let names: Vec<_> = sections
             .map(|(name, _)| name.trim_start_matches("Config ").trim())
-            .filter(|&name| name != "General")
+            // An array can start a line too.
+            .filter(|&name| name != "General" && name.chars().all(|it| it.is_alphanumeric() || "_-".contains(it)))
+            .filter(|name| name.starts_with(char::is_alphabetic))
             .collect();
         if names.is_empty() || self.config.as_ref().is_some_and(|config| names.contains(&config.as_str())) {
             return error;
@@ -114,7 +116,7 @@ impl Model {
     }
 
     fn command(&self, scratch: &Path) -> Result<Command> {
-        let ini = self.ini.canonicalize().map_err(|error| FileError::io(&self.ini, "read", &error))?;
+        let ini = self.ini.canonicalize().context("cannot read it")?;
         let plugin = Plugin::find()?;
         let NedPath { mut folders, excluded } = NedPath::find(&ini, &plugin.inet);
         for folder in &self.ned_folders {

@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 
 /// How deep `include` lines are followed.
 const DEEPEST_INCLUDE: usize = 8;
+/// How many folders above an ini file its package is sought.
+const HIGHEST_PACKAGE: usize = 3;
 
 #[derive(Debug, Default, PartialEq)]
 pub(crate) struct NedPath {
@@ -16,8 +18,9 @@ impl NedPath {
     /// For an absolute `ini` path. INET's own sources are not among the folders, but its exclusions are here.
     pub(crate) fn find(ini: &Path, inet: &Path) -> Self {
         let mut found = Self { folders: Vec::new(), excluded: listed(&inet.join(".nedexclusions")) };
-        for folder in with_includes(ini, DEEPEST_INCLUDE).iter().filter_map(|ini| ini.parent()) {
-            let package = declared_package(folder);
+        let inis = with_includes(ini, DEEPEST_INCLUDE);
+        let folders = || inis.iter().filter_map(|ini| ini.parent());
+        for folder in folders() {
             let project = folder.ancestors().find(|folder| folder.join(".nedfolders").is_file());
             // All of INET's examples would take long to load, and a model needs only its own tree.
             if let Some(project) = project.filter(|project| !same_folder(project, inet)) {
@@ -25,14 +28,27 @@ impl NedPath {
                 found.folders.extend(folders.map(|name| project.join(name)).filter(|folder| folder.is_dir()));
                 found.excluded.extend(listed(&project.join(".nedexclusions")));
             }
-            if let Some(package) = &package {
-                found.folders.push(root_of(folder, package));
-                found.include(folder, package);
-            } else if has_ned_files(folder) && !folder.join("Cargo.toml").exists() {
-                found.folders.push(folder.to_owned());
+            found.add(folder);
+        }
+        // Only if no ini file has NED files beside it are they sought one folder down, and else further up.
+        for folder in folders().filter(|_| !folders().any(has_ned_files)).rev() {
+            let below: Vec<_> = entries(folder).into_iter().filter(|entry| has_ned_files(entry)).collect();
+            let mut above = folder.ancestors().skip(1).take(HIGHEST_PACKAGE).filter(|_| below.is_empty());
+            let nearest = above.find(|outer| declared_package(outer).is_some()).map(Path::to_owned);
+            if found.folders.is_empty() {
+                below.into_iter().chain(nearest).for_each(|folder| found.add(&folder));
             }
         }
         found
+    }
+
+    fn add(&mut self, folder: &Path) {
+        if let Some(package) = declared_package(folder) {
+            self.folders.push(root_of(folder, &package));
+            self.include(folder, &package);
+        } else if has_ned_files(folder) && !folder.join("Cargo.toml").exists() {
+            self.folders.push(folder.to_owned());
+        }
     }
 
     /// Lifts an exclusion that hides the model's own package, and keeps it for the packages beside that.
@@ -81,9 +97,8 @@ fn is_ned(file: &Path) -> bool {
     file.extension().is_some_and(|extension| extension == "ned")
 }
 
-/// Here, or one folder down.
 fn has_ned_files(folder: &Path) -> bool {
-    entries(folder).iter().any(|entry| is_ned(entry) || entries(entry).iter().any(|file| is_ned(file)))
+    entries(folder).iter().any(|entry| is_ned(entry))
 }
 
 fn package_of(ned: &Path) -> Option<String> {
@@ -138,6 +153,26 @@ mod tests {
         let found = NedPath::find(&inet.path().join("tests/validation/tsn/ats/omnetpp.ini"), inet.path());
         assert_eq!(found.folders, [inet.path().join("tests/validation")]);
         assert_eq!(found.excluded, ["inet.wireless", "inet.validation.tsn.cbs"]);
+    }
+
+    #[test]
+    fn ned_files_are_sought_below_and_above_only_if_none_is_beside_the_model() {
+        let home = tree(&[
+            ("cured.ini", "include plant/omnetpp.ini\n"),
+            ("plant/omnetpp.ini", ""),
+            ("plant/Plant.ned", ""),
+            ("car/omnetpp.ini", ""),
+            ("car/ned/Car.ned", ""),
+            ("shows/package.ned", "package shows;"),
+            ("shows/gates/Switch.ned", "package shows.gates;"),
+            ("shows/gates/eager/omnetpp.ini", ""),
+        ]);
+        let home = home.path().canonicalize().unwrap();
+        for (ini, folder) in
+            [("cured.ini", "plant"), ("car/omnetpp.ini", "car/ned"), ("shows/gates/eager/omnetpp.ini", "shows")]
+        {
+            assert_eq!(NedPath::find(&home.join(ini), &home.join("inet")).folders, [home.join(folder)]);
+        }
     }
 
     #[test]

@@ -53,9 +53,7 @@ impl Fittings {
         for node in nodes() {
             let users = facts.family(node).into_iter().filter(|part| CLOCK_USERS.contains(&part.class.as_str()));
             for user in users.filter(|user| facts.around(user, ModuleKind::Node).is_some_and(|own| own.id == node.id)) {
-                let general =
-                    |step: &str| step.split_once('[').map_or(step.to_owned(), |(name, _)| format!("{name}[*]"));
-                let steps: Vec<_> = user.path[node.path.len() + 1..].split('.').map(general).collect();
+                let steps: Vec<_> = user.path[node.path.len() + 1..].split('.').map(any_index).collect();
                 clock_users.insert((format!("{}.{}", wildcard(&node.path), steps.join(".")), steps.len()));
             }
         }
@@ -72,9 +70,14 @@ impl Fittings {
     }
 }
 
-/// A pattern for every node as deep in the network as this one.
+/// A pattern for the nodes beside this one. Were the modules around it left open too, it would match other nodes' parts.
 fn wildcard(node: &str) -> String {
-    format!("*{}", ".*".repeat(node.split('.').count()))
+    let around = node.split('.').rev().skip(1).map(any_index).collect::<Vec<_>>();
+    format!("*.{}*", around.iter().rev().map(|step| format!("{step}.")).collect::<String>())
+}
+
+fn any_index(step: &str) -> String {
+    step.split_once('[').map_or(step.to_owned(), |(name, _)| format!("{name}[*]"))
 }
 
 pub struct Retrofit {

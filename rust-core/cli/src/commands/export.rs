@@ -1,13 +1,13 @@
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use skewline_core::analysis::Verdict;
-use skewline_formats::output;
+use skewline_formats::{FileError, output};
 use skewline_inet::{Model, Reading};
 
 use super::{Status, keep_apart};
 use crate::console;
-use crate::input::{self, Input, ModelOptions};
+use crate::input::{Input, ModelOptions};
 use crate::run::Limits;
 use crate::view::{self, Analyzed};
 
@@ -81,9 +81,19 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
 fn retrofit(model: &Model, reading: &Reading, file: &Path) -> Result<Status> {
     let folder = std::path::absolute(file)?.parent().map(Path::canonicalize).transpose()?.unwrap_or_default();
     let original = model.ini.canonicalize()?;
-    let retrofit = skewline_inet::retrofit(reading, original.strip_prefix(folder).unwrap_or(&original))?;
+    let retrofit = skewline_inet::retrofit(reading, original.strip_prefix(&folder).unwrap_or(&original))?;
+    let draft = tempfile::Builder::new().prefix("cured").suffix(".ini").tempfile_in(&folder);
+    let draft = draft.map_err(|error| FileError::io(file, "write", &error))?;
+    output::write(draft.path(), &retrofit.text)?;
+    let cured = Model { ini: draft.path().to_owned(), config: Some(retrofit.config.clone()), ..model.clone() }.read();
+    let cured = cured.context(match original.parent() == Some(&folder) {
+        true => "nothing was written, because the result does not load",
+        false => {
+            "nothing was written, because the result does not load; a model runs in its ini file's folder, so \
+                  write this one beside it"
+        }
+    })?;
     output::write(file, &retrofit.text)?;
-    let cured = input::read(&Model { ini: file.to_owned(), config: Some(retrofit.config.clone()), ..model.clone() })?;
     let bounded = |reading: &Reading| reading.analysis.paths.iter().filter(|path| path.bound().is_some()).count();
     console::print(format_args!(
         "Wrote the configuration {} to {}. It raises {} meter(s). On drifting clocks, {} of {} paths are now \
