@@ -4,6 +4,7 @@ from harness import MODELS, InetTest
 
 PLANT = MODELS / "plant/omnetpp.ini"
 VIDEO, BULK, CONTROL = "camera.app[0]", "camera.app[1]", "sensor.app[0]"
+WORKSHOP = ["network = Workshop", '**.arp.typename = "GlobalArp"']
 LATE_BURST = ["*.spare.numApps = 1", '*.spare.app[0].typename = "UdpBasicBurst"'] + [
     f"*.spare.app[0].{line}"
     for line in (
@@ -17,6 +18,10 @@ LATE_BURST = ["*.spare.numApps = 1", '*.spare.app[0].typename = "UdpBasicBurst"'
         "sleepDuration = 1s",
     )
 ]
+
+
+def lines_for(module, *lines):
+    return [f"*.{module}.{line}" for line in lines]
 
 
 class PlantTest(InetTest):

@@ -1,14 +1,9 @@
 """What a model can do later than its dry run, or otherwise than in it."""
 
-from plant import BULK, CONTROL, LATE_BURST, PLANT, VIDEO, PlantTest
+from plant import BULK, CONTROL, LATE_BURST, PLANT, VIDEO, WORKSHOP, PlantTest, lines_for
 
-WORKSHOP = ["network = Workshop", '**.arp.typename = "GlobalArp"']
 ROUTED = ["network = Routed", '**.arp.typename = "GlobalArp"', '*.macForwardingTableConfigurator.typename = ""']
 RETURN = "display.app[3]"
-
-
-def lines_for(module, *lines):
-    return [f"*.{module}.{line}" for line in lines]
 
 
 def stated(entry):

@@ -1,6 +1,7 @@
-//! What nodes may send in reply, later than the dry run: ICMP's errors, and echoes.
+//! What nodes may send in reply, later than the dry run: ICMP's errors, echoes, and IGMP's reports.
 
 use std::collections::BTreeSet;
+use std::net::Ipv4Addr;
 
 use serde_json::Value;
 
@@ -30,6 +31,30 @@ impl Draft<'_> {
         }
     }
 
+    /// A sink that joins or leaves a group during the run reports that, and multicast frames then take other ways.
+    pub(super) fn read_memberships(&mut self) {
+        let (topology, facts) = (self.topology, self.topology.facts);
+        for sink in facts.of_class("inet::UdpSink").filter(|sink| !sink.text("multicastGroup").is_empty()) {
+            let changed_by = if sink.number("stopTime") >= 0.0 { "stopTime" } else { "startTime" };
+            let Some(node) = topology.node_of(sink.id).filter(|_| sink.number(changed_by) > 0.0) else { continue };
+            let cause = format!(
+                "{} changes a multicast group during the run, which IGMP reports and which reroutes multicast \
+                 frames; keep it a member throughout",
+                sink.cite(changed_by)
+            );
+            for flow in &self.flows {
+                let parts = facts.family(flow.application);
+                let names = parts.iter().flat_map(|part| [part.text("destAddress"), part.text("destAddresses")]);
+                let is_group = |name: &str| name.parse::<Ipv4Addr>().is_ok_and(|address| address.is_multicast());
+                if names.flat_map(str::split_whitespace).any(is_group) {
+                    let priorities = Priorities::Only(flow.flow.priority);
+                    self.strays.push(Stray { node: flow.talker, priorities, cause: cause.clone() });
+                }
+            }
+            self.strays.push(Stray { node, priorities: Priorities::Answers, cause });
+        }
+    }
+
     /// Traffic that may go anywhere may be answered from anywhere.
     pub(super) fn add_answers_to_strays(&mut self) {
         let (topology, facts) = (self.topology, self.topology.facts);
@@ -54,6 +79,6 @@ pub(super) fn are_untagged(facts: &Facts, node: &Module) -> bool {
         let filter = entry["packetFilter"]["expression"].as_str().unwrap_or_default().replace(' ', "");
         (filter == "has(udp)" || filter.starts_with("has(udp)&&")) && !filter.contains(['|', '?', '#'])
     };
-    let tags = |part: &Module| part.class == "inet::UdpEchoApp" || part.number("defaultPcp") > 0.0;
-    !facts.family(node).into_iter().any(tags) && entries(facts, node, "inet::StreamIdentifier").all(needs_udp)
+    let echoes = |part: &Module| part.class == "inet::UdpEchoApp";
+    !facts.family(node).into_iter().any(echoes) && entries(facts, node, "inet::StreamIdentifier").all(needs_udp)
 }

@@ -75,7 +75,8 @@ pub(super) fn objection(facts: &Facts, component: &Component, context: &Module) 
         return None;
     }
     let Some(entry) = CATALOGUE.class.get(class) else {
-        let text = format!("{path} is of type {}, which is not recognised; take it out", component.type_name());
+        let remedy = if class == "inet::Arp" { "set its typename to \"GlobalArp\"" } else { "take it out" };
+        let text = format!("{path} is of type {}, which is not recognised; {remedy}", component.type_name());
         return plain(text, true);
     };
     let differing = entry.fixed.iter().find(|(name, wanted)| !same(component.value(name), wanted));

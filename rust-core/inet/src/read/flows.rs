@@ -81,14 +81,19 @@ impl<'a> Draft<'a> {
         if stated.is_some_and(|stated| stated.sends_nothing) && visits.is_empty() {
             return Ok(());
         }
-        let is_vouched_for = stated.is_some_and(|stated| stated.contract.is_some()) && !visits.is_empty();
+        // What it hands down is no frame, and its peer's acknowledgements set its pace.
+        let is_tcp = parts.iter().any(|part| part.class.starts_with("inet::") && part.class.contains("Tcp"));
+        let is_vouched_for = !is_tcp && stated.is_some_and(|stated| stated.contract.is_some()) && !visits.is_empty();
         let chooses = sources.iter().find(|source| source.text("destAddresses").split_whitespace().count() > 1);
         if let Some((part, objection)) = objection.filter(|(_, objection)| objection.may_steer && !is_vouched_for) {
             let reason = objection.text.split("; ").next().unwrap_or_default();
-            let cause = format!(
-                "{reason}, so it may send anything anywhere; state its contract in *.atsConfigurator.configuration, or \
+            let remedy = if is_tcp {
+                "TCP keeps no contract, so give the other flows higher queues"
+            } else {
+                "give the other flows higher queues, state its contract in *.atsConfigurator.configuration, or \
                  `destination: []` if it sends nothing"
-            );
+            };
+            let cause = format!("{reason}, so it may send anything anywhere; {remedy}");
             // INET's own applications leave the priority to the stream encoder.
             let priorities = if part.class.starts_with("inet::") && sources.is_empty() {
                 Priorities::Encoded
@@ -125,7 +130,12 @@ impl<'a> Draft<'a> {
         };
         flow.flow.deadline = stated.and_then(|stated| stated.deadline);
         self.trace_route(&mut flow, visits, stated)?;
-        self.read_contract(&mut flow, stated, distrust)?;
+        if is_tcp {
+            (flow.flow.frame, flow.sizes_vary) = (flow.hops.first().map_or(512, |hop| hop.frame), true);
+            flow.flow.unpromised = Some(format!("{} uses TCP, which keeps no contract; use UDP", application.path));
+        } else {
+            self.read_contract(&mut flow, stated, distrust)?;
+        }
         self.flows.push(flow);
         Ok(())
     }

@@ -18,6 +18,8 @@ use crate::sighting::Kind;
 const INTERVALS: [Duration; 2] = [Duration::MILLISECOND, Duration::from_fs(1_000 * Duration::SECOND.fs())];
 /// Time enough for a link's delay to be measured.
 const PEER_DELAY_EXCHANGE: f64 = 1e-3;
+/// A measurement before the first peer delay is a second off, and must make a servo start afresh.
+const LARGEST_THRESHOLD: Duration = Duration::from_fs(Duration::SECOND.fs() / 2);
 /// The sizes of gPTP's frames that the core allows for, in bytes.
 const FRAME_SIZES: [u64; 3] = [64, 72, 94];
 
@@ -59,7 +61,7 @@ impl<'a> Draft<'a> {
             facts.of_class("inet::Gptp").filter(|gptp| topology.node_of(gptp.id).is_some()).collect();
         let mut found = Synchronization::default();
         let Some(mut gptp) = self.traffic_of(&instances) else { return found };
-        let mut members = Vec::new();
+        let (mut members, mut first_servo) = (Vec::new(), None);
         for (&id, (clock, spec)) in used.iter_mut() {
             let Some((instance, servo)) = servo_of(facts, &instances, clock) else { continue };
             let master = master_of(facts, &instances, instance, servo).and_then(|(master, master_clock)| {
@@ -70,7 +72,15 @@ impl<'a> Draft<'a> {
                         clock.path
                     ));
                 }
-                gptp.servo = gains_of(servo)?;
+                check_pace(servo, master, gptp.interval, spec.as_ref().ok())?;
+                let (first, gains) = (*first_servo.get_or_insert(servo), gains_of(servo)?);
+                if gains != gains_of(first)? {
+                    return Err(format!(
+                        "{} is tuned otherwise than {}; tune all servos alike",
+                        servo.path, first.path
+                    ));
+                }
+                gptp.servo = gains;
                 describe(master_clock).map(|spec| (master_clock, spec))
             });
             match master {
@@ -179,6 +189,21 @@ fn master_of<'a>(
 fn gains_of(servo: &Module) -> Result<ServoSpec, Doubt> {
     let (proportional, integral) = (servo.number("proportionalGain"), servo.number("integralGain"));
     Ok(ServoSpec::Pi(PiGains { proportional, integral, max_correction: values::fraction(servo, "maxCorrection")? }))
+}
+
+/// The analysis takes one `interval` for all measurements, and a servo that steps only once.
+fn check_pace(servo: &Module, master: &Module, interval: Duration, clock: Option<&ClockSpec>) -> Result<(), Doubt> {
+    if values::time(master, "syncInterval")? > interval {
+        return Err(format!("{} is longer than that of other nodes; give all the same", master.cite("syncInterval")));
+    }
+    let noise = clock.map_or(Duration::ZERO, |clock| clock.jitter + clock.tick);
+    let drift = values::fraction(servo, "maxCorrection")?.to_f64() * interval.seconds_f64();
+    let least = Duration::from_seconds_f64(2.0 * drift) + noise * 10;
+    let threshold = values::time(servo, "stepThreshold")?;
+    (least..=LARGEST_THRESHOLD).contains(&threshold).then_some(()).ok_or_else(|| {
+        let cited = servo.cite("stepThreshold");
+        format!("with {cited}, the servo may never lock; give it from {least:.3} to {LARGEST_THRESHOLD}")
+    })
 }
 
 /// A servo steps at its second measurement. One before the first peer delay is a second off, and makes it start afresh.

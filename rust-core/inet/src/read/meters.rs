@@ -116,10 +116,7 @@ impl<'a> Draft<'a> {
             let node = self.topology.node_of(meter.id).map_or("", |node| &self.topology.nodes[node].path);
             return [format!("{} in {node}", meter.text("group"))].into();
         }
-        let is_interleaved = meter.class == "skewline::AtsMeter" && meter.text("kind") == "interleaved";
-        let owner = facts
-            .target(meter, "groupEligibilityTimeTableModule")
-            .or(meter.parent.filter(|_| is_interleaved).map(|parent| facts.module(parent)));
+        let owner = keeper_of_groups(facts, meter);
         let name = |owner: &Module, (flow, hop): &User<'_, 'a>| match hop.parent.map(|parent| &flow.hops[parent]) {
             Some(way_in) => format!(
                 "{} from {}, pcp {}",
@@ -197,6 +194,19 @@ impl<'a> Draft<'a> {
         })
     }
 
+    /// For a `meter` that takes frames of no flow's hop. They may join any group that it can be in.
+    pub(super) fn spoil_with_mates(&mut self, meter: &Module, doubt: &str) {
+        let (topology, facts) = (self.topology, self.topology.facts);
+        let keeper = |meter: &Module| keeper_of_groups(facts, meter).map(|keeper| keeper.id);
+        let is_mate = |other: &&Module| match meter.text("group") {
+            "" => keeper(meter).is_some() && keeper(other) == keeper(meter),
+            group => other.text("group") == group,
+        };
+        let parts = topology.node_of(meter.id).map(|node| facts.family(topology.nodes[node])).unwrap_or_default();
+        let mates = parts.into_iter().filter(|part| catalogue::role(part) == Role::Shaper).filter(is_mate);
+        self.spoiled_meters.extend(mates.map(|mate| mate.id).chain([meter.id]).map(|id| (id, doubt.to_owned())));
+    }
+
     /// Gives each spoiled meter's doubt to all flows of its scheduler group.
     pub(super) fn spread_from_meters(&mut self) {
         let mut done = BTreeSet::new();
@@ -208,6 +218,13 @@ impl<'a> Draft<'a> {
             self.doubt_hops(&doubt, |hop| hop.passage.meter.is_some_and(|meter| names.contains(&meter.path)));
         }
     }
+}
+
+/// The module that keeps a scheduler group for each input port and priority, if the meter uses one.
+fn keeper_of_groups<'a>(facts: &'a Facts, meter: &Module) -> Option<&'a Module> {
+    let is_interleaved = meter.class == "skewline::AtsMeter" && meter.text("kind") == "interleaved";
+    let parent = || meter.parent.filter(|_| is_interleaved).map(|parent| facts.module(parent));
+    facts.target(meter, "groupEligibilityTimeTableModule").or_else(parent)
 }
 
 /// The first of its buckets, in bits, and the overhead. Only what that bucket labels may pass the `filter`.

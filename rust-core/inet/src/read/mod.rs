@@ -86,6 +86,7 @@ impl Reading {
         draft.read_ports();
         draft.read_bystanders(&ways);
         draft.read_sockets();
+        draft.read_memberships();
         let buckets = draft.read_meters(!added && configurator.value("checkOnly") == false)?;
         let meddled_with = draft.read_scripts();
         let clocks = draft.read_clocks(&meddled_with);
@@ -187,7 +188,10 @@ impl Draft<'_> {
                 failure.replace("; ", ", ")
             );
             // Other doubts may only be its effects.
-            self.flows.iter_mut().flat_map(|flow| &mut flow.hops).for_each(|hop| hop.doubt = Some(doubt.clone()));
+            for flow in &mut self.flows {
+                let doubts = flow.hops.iter_mut().map(|hop| hop.doubt.insert(String::new()));
+                doubts.chain(&mut flow.flow.unpromised).for_each(|other| other.clone_from(&doubt));
+            }
             self.note(format!("the dry run failed. {failure}"));
         }
         for flow in self.flows.iter_mut().filter(|flow| facts.cut_short.contains(&flow.application.id)) {

@@ -55,7 +55,10 @@ impl<'a> Draft<'a> {
                 let node = &self.topology.nodes[ports[port].from].path;
                 let doubt =
                     format!("the frames of {name} use different queues or meters in {node}; classify them alike");
-                self.spoiled_meters.extend(meters.into_iter().flatten().map(|meter| (meter, doubt.clone())));
+                meters
+                    .into_iter()
+                    .flatten()
+                    .for_each(|it| self.spoil_with_mates(self.topology.facts.module(it), &doubt));
                 hop.cast_doubt(&doubt);
             }
             (hop.class, hop.frame) = (hop.class.max(passage.class), hop.frame.max(departure.bits()));
@@ -70,7 +73,7 @@ impl<'a> Draft<'a> {
                 "copies of the frames of {name} meet again at {node}, by replication (FRER) or by flooding in a loop, \
                  which the analysis does not model; send them along a tree"
             );
-            self.spoiled_meters.extend(passage.meter.map(|meter| (meter.id, doubt.clone())));
+            passage.meter.into_iter().for_each(|meter| self.spoil_with_mates(meter, &doubt));
             flow.hops.iter_mut().for_each(|hop| hop.cast_doubt(&doubt));
             self.intrude(port, passage.class, departure.bits(), || doubt);
             return;
@@ -210,7 +213,7 @@ impl<'a> Draft<'a> {
         };
         let in_listener =
             |meter: &str| format!("{meter} meters frames that go no further, which is not modelled; take it out");
-        self.spoiled_meters.extend(passage.meter.map(|meter| (meter.id, in_listener(&meter.path))));
+        passage.meter.into_iter().for_each(|meter| self.spoil_with_mates(meter, &in_listener(&meter.path)));
         let droppers: Option<Vec<_>> = arrivals.iter().map(|&visit| self.trace.visits[visit].dropped_by).collect();
         let dropper = droppers.map(|droppers| facts.module(droppers[0]));
         let drops = |path: &str| format!("{path} drops every frame of {name}; check its settings");

@@ -12,6 +12,8 @@ use crate::facts::{self, Facts, Module, ModuleKind};
 
 /// A tagged frame around the MTU, with room for a second tag and FRER's.
 const MOST_HEADERS: u64 = 32 * 8;
+/// What a tag inserter gives a frame that asks for no priority.
+const DEFAULT_PRIORITIES: [&str; 2] = ["defaultPcp", "defaultUserPriority"];
 const HIGHEST: u8 = PRIORITIES as u8 - 1;
 
 impl<'a> Draft<'a> {
@@ -34,7 +36,7 @@ impl<'a> Draft<'a> {
                      packet filter",
                     meter.path
                 );
-                self.spoiled_meters.push((meter.id, doubt));
+                self.spoil_with_mates(meter, &doubt);
             }
             for &departure in visit.departures.iter().filter(|_| !frame.is_gptp || visit.cause.is_some()) {
                 let (class, departure) = (self.passages.onward[departure].class, &trace.departures[departure]);
@@ -104,6 +106,8 @@ impl<'a> Draft<'a> {
     pub(super) fn spread_from_strays(&mut self) {
         let (topology, facts) = (self.topology, self.topology.facts);
         let largest = (0..topology.ports.len()).map(|port| topology.mtu(port)).max().unwrap_or_default() + MOST_HEADERS;
+        let is_meter = |module: &&Module| matches!(catalogue::role(module), Role::Shaper | Role::Policer);
+        let meters: Vec<_> = facts.modules.iter().filter(is_meter).collect();
         self.add_answers_to_strays();
         for stray in std::mem::take(&mut self.strays) {
             let reach: Vec<_> = topology.reach(stray.node).into_iter().map(|(port, _)| port).collect();
@@ -113,14 +117,10 @@ impl<'a> Draft<'a> {
                 let interface = topology.ports[port].interface;
                 self.intrude(port, highest_class(facts, interface, &priorities), largest, || stray.cause.clone());
             }
-            for hop in self.flows.iter().flat_map(|flow| &flow.hops) {
-                let node = topology.ports[hop.port].from;
-                let meter = hop.passage.meter.filter(|_| nodes.contains(&node));
-                self.spoiled_meters.extend(
-                    meter
-                        .filter(|meter| self.may_meter(&stray, meter, &priorities))
-                        .map(|meter| (meter.id, stray.cause.clone())),
-                );
+            for meter in meters.iter().filter(|it| topology.node_of(it.id).is_some_and(|node| nodes.contains(&node))) {
+                if self.may_meter(&stray, meter, &priorities) {
+                    self.spoil_with_mates(meter, &stray.cause);
+                }
             }
         }
         for ((port, class), cause) in std::mem::take(&mut self.intrusions) {
@@ -170,16 +170,21 @@ impl<'a> Draft<'a> {
         let (facts, origin) = (self.topology.facts, self.topology.nodes[stray.node]);
         let pcp_of = |value: &serde_json::Value| u8::try_from(value.as_f64()? as i64).ok();
         let encoded = |node: &'a Module| entries(facts, node, "inet::StreamEncoder");
+        let values_in = |node: &'a Module, names: [&'static str; 2]| {
+            facts.family(node).into_iter().flat_map(move |part| names.map(|name| part.value(name)))
+        };
         let mut priorities = match stray.priorities {
             Priorities::Only(priority) => BTreeSet::from([priority]),
             Priorities::Answers if answers::are_untagged(facts, origin) => BTreeSet::from([0]),
             Priorities::Encoded | Priorities::Answers => {
-                let requested =
-                    facts.family(origin).into_iter().flat_map(|part| [part.value("pcp"), part.value("defaultPcp")]);
+                let requested = values_in(origin, ["pcp", "userPriority"]);
                 encoded(origin).map(|entry| &entry["pcp"]).chain(requested).filter_map(pcp_of).chain([0]).collect()
             }
             Priorities::Any => (0..=HIGHEST).collect(),
         };
+        // Any node on the way may tag it afresh.
+        let defaults = nodes.iter().flat_map(|&node| values_in(self.topology.nodes[node], DEFAULT_PRIORITIES));
+        priorities.extend(defaults.filter_map(pcp_of));
         for _ in 0..PRIORITIES {
             for &node in nodes.iter().filter(|&&node| node != stray.node || self.topology.ports_from(node).count() > 1)
             {
