@@ -1,19 +1,17 @@
 //! Verdicts, regulator settings and delay bounds. docs/theory.md has the formulas and their proofs.
 
+mod counterexamples;
 mod cure;
 mod hops;
-mod instability;
 mod limits;
 mod loss;
 mod margin;
 mod penalty;
 mod promises;
 mod queues;
-mod relay;
 mod results;
 mod rules;
 mod settings;
-mod stress;
 mod transit;
 mod trouble;
 mod waits;

@@ -73,8 +73,8 @@ impl Model<'_> {
     pub(super) fn explain(&self, group: usize, wait: &Outcome, reach: &Reach) -> Arc<Trouble> {
         let Plan { regulator, in_order, .. } = self.plans[group];
         let hops = self.routes.groups.get(group).map_or(&[][..], Vec::as_slice);
-        let relay = || in_order.then(|| self.relay(hops, reach)).flatten();
-        if let Some(unbounded) = self.too_slow(group, reach).or_else(relay) {
+        let turns = || in_order.then(|| self.turns(hops, reach)).flatten();
+        if let Some(unbounded) = self.too_slow(group, reach).or_else(turns) {
             return unbounded;
         }
         let plain = regulator && hops.iter().all(|&hop| self.plain[hop] && self.meter_name(hop).is_none());

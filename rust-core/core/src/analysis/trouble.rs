@@ -1,7 +1,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::instability::Instability;
+use super::counterexamples::Instability;
 use crate::Duration;
 
 /// Ordered from best to worst.

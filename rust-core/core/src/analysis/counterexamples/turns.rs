@@ -7,10 +7,10 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::Model;
-use super::hops::Reach;
-use super::instability::Instability;
-use super::trouble::Trouble;
+use super::Instability;
+use crate::analysis::Model;
+use crate::analysis::hops::Reach;
+use crate::analysis::trouble::Trouble;
 use crate::clock::ClockSpec;
 use crate::source::Sending;
 use crate::{Duration, LocalTime, Rational, TrueTime};
@@ -55,7 +55,7 @@ struct Round {
 
 impl Model<'_> {
     /// Call it only for a group that arrives first in, first out.
-    pub(super) fn relay(&self, group: &[usize], reach: &Reach) -> Option<Arc<Trouble>> {
+    pub(in crate::analysis) fn turns(&self, group: &[usize], reach: &Reach) -> Option<Arc<Trouble>> {
         let delta = self.envelope.delta.as_ref()?;
         let refill = |hop: usize| Rational::from(self.contract(hop).burst) / &self.contract(hop).rate;
         let mut runners = group.to_vec();

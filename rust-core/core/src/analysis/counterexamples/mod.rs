@@ -1,5 +1,8 @@
 //! Counterexamples: legal clocks and traffic under which a delay grows for ever.
 
+mod extreme_clocks;
+mod turns;
+
 use std::sync::Arc;
 
 use super::hops::Reach;

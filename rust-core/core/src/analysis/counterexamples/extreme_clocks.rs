@@ -1,7 +1,7 @@
 //! Extreme but legal clocks for a flow that has a bound.
 
-use super::Analysis;
-use super::relay::picoseconds_up;
+use super::turns::picoseconds_up;
+use crate::analysis::Analysis;
 use crate::clock::ClockSpec;
 use crate::network::{ClockId, Network};
 use crate::{Duration, Rational, TrueTime};
