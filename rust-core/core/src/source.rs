@@ -83,6 +83,13 @@ impl Releases {
             }
         }))
     }
+
+    /// Tells a greedy source that its last frame was so many `bits` smaller, so that the next may go earlier.
+    pub fn refund(&mut self, bits: u64) {
+        if let Schedule::Greedy { pace, empty_at, .. } = &mut self.0 {
+            *empty_at = pace.sub(*empty_at, pace.time_for(bits));
+        }
+    }
 }
 
 impl Iterator for Releases {

@@ -20,6 +20,7 @@ mod delayer;
 mod engine;
 mod port;
 mod queue;
+mod sizes;
 pub mod witness;
 
 use std::ops::ControlFlow;
@@ -35,17 +36,19 @@ use skewline_core::{Duration, Invalid, LocalTime, TrueTime};
 pub struct Options {
     /// Events at exactly this time still happen.
     pub duration: Duration,
-    /// Selects the clocks' jitter and wander, and the latencies that vary.
+    /// Selects the clocks' jitter and wander, and the latencies and sizes that vary.
     pub seed: u64,
     /// The frames that each output queue holds, those waiting for their regulator included. More are dropped.
     pub buffer: usize,
+    /// Frames take any size from their flow's smallest to its largest. Otherwise all have the largest.
+    pub vary_sizes: bool,
 }
 
 impl Options {
     pub const DEFAULT_BUFFER: usize = 100_000;
 
     pub fn new(duration: Duration) -> Self {
-        Self { duration, seed: 0, buffer: Self::DEFAULT_BUFFER }
+        Self { duration, seed: 0, buffer: Self::DEFAULT_BUFFER, vary_sizes: false }
     }
 
     pub fn validate(&self) -> Result<(), Invalid> {

@@ -131,3 +131,27 @@ fn a_witness_is_refused_when_one_trial_would_take_too_long() {
     let error = witness(&network, &analyze(&network).unwrap(), 0).unwrap_err();
     assert!(error.to_string().contains("too many frames"), "{error}");
 }
+
+#[test]
+fn frames_of_varying_size_use_their_whole_range_and_the_whole_rate() {
+    struct Delays(Vec<Duration>);
+    impl skewline_sim::Observer for Delays {
+        fn frame(&mut self, event: &skewline_core::tally::FrameEvent) {
+            if let skewline_core::tally::FrameEvent::Received { released, at, .. } = *event {
+                self.0.push(at - released);
+            }
+        }
+    }
+    let mut network = Network::default();
+    network.nodes = ["a", "b"].map(Node::new).into();
+    network.links.push(Link::new("a", "b", 1_000_000_000.into()));
+    let bucket = skewline_core::regulator::Setting { rate: 1_000_000.into(), burst: 8_160 };
+    network.flows.push(Flow::new("f", ["a", "b"], 8_000, Contract::Bucket(bucket)));
+    let (mut options, mut delays) = (Options::new(Duration::SECOND * 10), Delays(Vec::new()));
+    options.vary_sizes = true;
+    simulate(&network, &analyze(&network).unwrap(), &options, &mut delays).unwrap();
+    // A bit takes a nanosecond, and the gap of 96 b is no part of a delay.
+    let bits: Vec<_> = delays.0.iter().map(|delay| delay.fs() / Duration::NANOSECOND.fs() + 96).collect();
+    assert_eq!((bits.iter().min(), bits.iter().max()), (Some(&672), Some(&8_160)));
+    assert!((10_000_000..=10_008_160).contains(&bits.iter().sum::<i128>()));
+}

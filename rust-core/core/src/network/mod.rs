@@ -241,7 +241,8 @@ impl Flow {
         }
     }
 
-    fn size_range(&self) -> u64 {
+    /// By how many bits a frame may be smaller than the largest.
+    pub fn size_range(&self) -> u64 {
         self.frame.saturating_sub(self.min_frame.unwrap_or(64 * 8))
     }
 }

@@ -14,6 +14,7 @@ use skewline_core::{Duration, TrueTime};
 use crate::agenda::{Agenda, Event};
 use crate::delayer::Delayer;
 use crate::port::{Eligibility, NEVER, Port};
+use crate::sizes::Sizes;
 use crate::{Observer, Run};
 
 const EVENTS_BETWEEN_PROGRESS: u32 = 8_192;
@@ -83,6 +84,7 @@ pub(crate) struct Engine<'a, O> {
     /// Release times, and the eligibility that a shaper gave.
     egress: Delayer<(TrueTime, Option<Eligibility>)>,
     ingress: Delayer<TrueTime>,
+    sizes: Option<Sizes>,
     tally: Tally,
     crossings: u64,
 }
@@ -111,8 +113,13 @@ impl<O: Observer> Engine<'_, O> {
 
     fn release(&mut self, flow: usize, now: TrueTime) {
         self.report(&FrameEvent::Released { flow, at: now });
+        let mut metering = self.sources[flow].metering;
+        if let Some(sizes) = &self.sizes {
+            self.sources[flow].releases.refund(sizes.refund(flow, now));
+            metering.iter_mut().for_each(|metering| metering.bits -= sizes.missing(flow, now) as u32);
+        }
         self.plan_release(flow, now);
-        self.forward(self.sources[flow].first_hops.clone(), self.sources[flow].metering, None, now, now);
+        self.forward(self.sources[flow].first_hops.clone(), metering, None, now, now);
     }
 
     fn plan_release(&mut self, flow: usize, now: TrueTime) {
@@ -127,7 +134,14 @@ impl<O: Observer> Engine<'_, O> {
             true => self.ingress.take(),
             false => self.ports[hop.port as usize].in_flight.pop_front().expect("a link keeps its frames in order"),
         };
-        self.forward(hop.children.clone(), hop.metering, Some(index), released, now);
+        let metering = hop.metering.map(|it| Metering { bits: it.bits - self.missing(index, released), ..it });
+        self.forward(hop.children.clone(), metering, Some(index), released, now);
+    }
+
+    /// The bits that a frame on this hop has less than the largest.
+    #[inline]
+    fn missing(&self, hop: usize, released: TrueTime) -> u32 {
+        self.sizes.as_ref().map_or(0, |sizes| sizes.missing(self.routes.hops[hop].flow, released) as u32)
     }
 
     /// Returns nothing if the frame is dropped. `hop` is the one that it came by.
@@ -194,6 +208,7 @@ impl<O: Observer> Engine<'_, O> {
         if eligibility.at <= now && !finite && self.ports[port].is_idle(now) && !self.agenda.has_more_at(now) {
             self.transmit(index, released, now);
         } else if self.ports[port].waiting_in(class) < self.buffer {
+            let frame = frame - self.missing(index, released);
             self.ports[port].push(class, eligibility, index as u32, frame, released);
             while finite && let Some(dropped) = self.ports[port].overflow(class) {
                 self.drop_before(dropped.hop as usize, dropped.released);
@@ -235,7 +250,13 @@ impl<O: Observer> Engine<'_, O> {
     fn transmit(&mut self, index: usize, released: TrueTime, now: TrueTime) {
         let hop = &self.hops[index];
         let (port, (delay, latency)) = (&mut self.ports[hop.port as usize], self.delays[hop.port as usize]);
-        let last_bit = port.transmitter.send(now, &self.timings[hop.timing as usize]) + delay;
+        let last_bit = match &self.sizes {
+            None => port.transmitter.send(now, &self.timings[hop.timing as usize]),
+            Some(sizes) => {
+                let bits = sizes.on_link(self.routes.hops[index].flow, released, hop.frame.into());
+                port.transmitter.send(now, &port.transmitter.timing(bits, self.routes.port_of(index).gap))
+            }
+        } + delay;
         self.crossings += 1;
         let goes_on = !hop.children.is_empty() || hop.metering.is_some();
         if goes_on && hop.reorders {

@@ -16,6 +16,7 @@ use crate::agenda::Agenda;
 use crate::delayer::Delayer;
 use crate::port::Port;
 use crate::queue::Queue;
+use crate::sizes::Sizes;
 use crate::{Observer, Options};
 
 impl From<network::Metering> for Metering {
@@ -57,6 +58,7 @@ impl<'a, O: Observer> Engine<'a, O> {
             delays: routes.ports.iter().map(|port| (port.delay, port.ingress_latency.most)).collect(),
             egress: Delayer::new(options.seed),
             ingress: Delayer::new(!options.seed),
+            sizes: options.vary_sizes.then(|| Sizes::new(network, options.seed)),
             tally: Tally::new(network, analysis),
             crossings: 0,
         };
