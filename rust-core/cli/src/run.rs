@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
-use skewline_core::analysis::Analysis;
+use skewline_core::analysis::{Analysis, analyze_with_buffer};
 use skewline_core::network::{Network, Route};
 use skewline_core::regulator::Decision;
 use skewline_core::tally::{FrameEvent, Tally};
@@ -50,6 +50,14 @@ impl Limits {
         options.validate()?;
         Ok(options)
     }
+
+    /// A buffer that the user has chosen is part of the network.
+    pub(crate) fn apply(&self, network: &Network, analysis: &mut Analysis) -> Result<()> {
+        if self.buffer != Options::DEFAULT_BUFFER {
+            *analysis = analyze_with_buffer(network, self.buffer as u64)?;
+        }
+        Ok(())
+    }
 }
 
 /// What to keep of a run, beside its counts.
@@ -68,7 +76,7 @@ pub(crate) struct Outcome {
     pub(crate) simulated: Duration,
     pub(crate) partial: bool,
     pub(crate) peaks: Peaks,
-    /// Why the bounds do not apply to this run of a model.
+    /// Why the bounds do not apply to this run.
     pub(crate) void: Option<String>,
 }
 
@@ -88,14 +96,20 @@ pub(crate) fn simulate(
         }
         Engine::Inet => skewline_inet::simulate(network, analysis, options, trace, &mut recorder)?,
     };
-    Ok(Outcome {
-        engine,
-        tally,
-        simulated,
-        partial: simulated < options.duration,
-        peaks: recorder.finish()?,
-        void: None,
-    })
+    let broken = match engine {
+        Engine::Builtin => analysis.broken_in_run(network, options.seed, simulated)?,
+        Engine::Inet => None,
+    };
+    let void = broken.or_else(|| overflow(&tally, options));
+    Ok(Outcome { engine, tally, simulated, partial: simulated < options.duration, peaks: recorder.finish()?, void })
+}
+
+/// The default buffer is not part of the verdicts, so a run that fills it has to say so.
+fn overflow(tally: &Tally, options: &Options) -> Option<String> {
+    let has_lost = tally.paths.iter().any(|path| path.bound.is_some() && path.dropped > 0);
+    let lost =
+        || format!("frames of a flow with a bound were dropped, with a buffer of {}; raise --buffer", options.buffer);
+    has_lost.then(lost)
 }
 
 /// Runs the user's own `model` in INET.

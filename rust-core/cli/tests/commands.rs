@@ -39,11 +39,11 @@ fn methods_are_compared_side_by_side() {
 fn settings_export_with_the_yang_names_and_units() {
     let desk = Desk::with_case("drift-cascade", &[]);
     desk.run("export s.toml --to csv -o out.csv", 0);
-    // The first hop's 99.04 us, stretched three times by rho and eta.
+    // The first hop's 99.04 us, with 2 ns of jitter at the regulator, as a clock that is 100 ppm fast counts them.
     assert_eq!(
         desk.read("out.csv"),
         "node,from,flow,priority,scheduler-group,committed-information-rate,committed-burst-size,max-residence-time\n\
-         sw1,talker,f,0,0,1000201,10001,99112\n"
+         sw1,talker,f,0,0,1000201,10001,99054\n"
     );
 }
 

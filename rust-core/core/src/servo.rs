@@ -3,6 +3,9 @@
 use crate::error::require;
 use crate::{Duration, Invalid, LocalTime, Rational};
 
+/// As a fraction of the oscillator's frequency.
+pub(crate) const MOST_STEPPING_CORRECTION: f64 = 0.5;
+
 /// Which servo disciplines a clock.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -90,7 +93,7 @@ impl Servo {
 
     fn follow(&mut self, offset: Duration, gained: Duration, interval: f64) -> Correction {
         let limit = match &self.spec {
-            ServoSpec::Step => 0.5,
+            ServoSpec::Step => MOST_STEPPING_CORRECTION,
             ServoSpec::Pi(gains) => gains.max_correction.to_f64(),
         };
         let (ServoSpec::Pi(gains), Some(steady)) = (&self.spec, self.steady) else {

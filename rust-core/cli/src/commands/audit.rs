@@ -107,17 +107,18 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
                 .as_ref()
                 .map_or("# The promises were kept.\n".into(), |breach| format!("# Broken promise: {breach}.\n"));
         }
-        console::print(text + &section(rho, eta, findings.delta)?)?;
+        console::print(text + &section(rho, Some(&promise.rho).filter(|_| !finds_rho), eta, findings.delta)?)?;
     }
     Ok(Status::well_if(breach.is_none() && findings.backward_steps == 0))
 }
 
 /// Rounded up, so that the clocks that were audited keep it.
-fn section(rho: f64, eta: f64, delta: f64) -> Result<String> {
+fn section(rho: f64, exact_rho: Option<&Rational>, eta: f64, delta: f64) -> Result<String> {
     if rho > 3.0 {
         return Ok("# No rho goes with this eta: a clock jumps. Give a larger --eta, or use --rho.".into());
     }
-    let rho = Rational::from_f64(rho)?.round_up_to(&Rational::new(1, 1_000_000_000_000));
+    let rho = exact_rho.map_or_else(|| Rational::from_f64(rho), |rho| Ok(rho.clone()))?;
+    let rho = rho.round_up_to(&Rational::new(1, 1_000_000_000_000));
     let time = |seconds: f64| -> Result<Duration> {
         Ok(Duration::at_least(&Rational::from_f64(seconds)?.round_up_to(&Duration::PICOSECOND.seconds())))
     };

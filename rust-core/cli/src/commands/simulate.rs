@@ -45,7 +45,11 @@ pub(crate) struct Arguments {
 pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     keep_apart(&arguments.file, [&arguments.report, &arguments.trace, &arguments.frames].into_iter().flatten())?;
     arguments.limits.options(arguments.seed, None)?;
-    let input = arguments.model.load(&arguments.file, arguments.limits.duration)?;
+    let mut input = arguments.model.load(&arguments.file, arguments.limits.duration)?;
+    match &mut input {
+        Input::Scenario(scenario) => arguments.limits.apply(&scenario.0, &mut scenario.1)?,
+        Input::Model(model) => arguments.limits.apply(&model.1.network, &mut model.1.analysis)?,
+    }
     let analyzed @ Analyzed { network, analysis, .. } = input.analyzed();
     let options = arguments.limits.options(arguments.seed, analyzed.reading.and_then(|reading| reading.time_limit))?;
     analyzed.model_notes().for_each(console::note);

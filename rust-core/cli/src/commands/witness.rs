@@ -116,9 +116,10 @@ fn describe(found: &Witness, json: &mut Value) -> String {
             json["predicted_growth"] = (*predicted).into();
             json["measured_growth"] = (*measured).into();
             json["first_missed_deadline_s"] = seconds(miss.map(|time| time.since_zero()));
+            let caveat = if *measured < 0.9 * predicted { " A longer run is needed to show it." } else { "" };
             let [predicted, measured] = [*predicted, *measured].map(Duration::from_seconds_f64);
             format!(
-                "Growth per second: {predicted:.3} predicted, {measured:.3} measured over {}.\n{sentence}",
+                "Growth per second: {predicted:.3} predicted, {measured:.3} measured over {}.{caveat}\n{sentence}",
                 found.duration
             )
         }

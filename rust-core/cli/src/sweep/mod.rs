@@ -137,7 +137,8 @@ fn in_parallel(runs: &[usize], jobs: Option<NonZeroUsize>, work: impl Fn(usize) 
 
 fn simulate(arguments: &Arguments, grid: &Grid<'_>, run: usize, parts: &Parts) -> Result<()> {
     let (scenario, values, seed) = grid.point(run)?;
-    let (network, analysis) = analyzed(&scenario)?;
+    let (network, mut analysis) = analyzed(&scenario)?;
+    arguments.limits.apply(&network, &mut analysis)?;
     let outcome = run::simulate(
         &network,
         &analysis,
@@ -146,6 +147,7 @@ fn simulate(arguments: &Arguments, grid: &Grid<'_>, run: usize, parts: &Parts) -
         Wishes::default(),
     )?;
     ensure!(!outcome.partial, "it was interrupted");
+    outcome.void.iter().for_each(|cause| console::note(format_args!("the bounds of run {run} are void: {cause}")));
     let mut rows = csv::Writer::from_writer(Vec::new());
     for flow in
         view::json::simulated_flows(Analyzed { network: &network, analysis: &analysis, reading: None }, &outcome)

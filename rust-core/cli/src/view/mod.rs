@@ -73,9 +73,14 @@ impl<'a> Analyzed<'a> {
     pub(crate) fn warnings(self) -> Vec<String> {
         let needed = self.analysis.regulators.iter().filter_map(|regulator| regulator.max_residence).max();
         let too_short = self.network.regulators.max_residence.zip(needed).filter(|(limit, needed)| limit < needed);
-        let warning =
-            |(limit, needed)| format!("a max-residence of {limit} may drop conforming frames; {needed:.3} never does");
-        too_short.map(warning).into_iter().chain(self.model_notes()).collect()
+        let warning = |(limit, needed): (Duration, Duration)| {
+            let needed = Duration::at_least(&needed.seconds().round_up_to(&Duration::NANOSECOND.seconds()));
+            format!("a max-residence of {limit} may drop conforming frames; {needed} never does")
+        };
+        let widened = self.analysis.widened_delta().map(|delta| {
+            format!("gPTP can only be shown to keep these clocks within {delta}, so the bounds allow for that")
+        });
+        too_short.map(warning).into_iter().chain(widened).chain(self.model_notes()).collect()
     }
 
     /// The analysis for perfect clocks, if this is a model that has none.

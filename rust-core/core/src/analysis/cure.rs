@@ -4,6 +4,7 @@ use super::Model;
 use super::hops::Delays;
 use super::loss::drops_after;
 use super::promises::BrokenPromises;
+use super::time_model::TimeModel;
 use crate::network::{Bucket, Method, Network};
 use crate::regulator::{MOST_BITS, Setting};
 use crate::{Duration, Invalid, Rational};
@@ -14,15 +15,16 @@ const EXTRA_ROUNDS: usize = 64;
 /// For the meters with a setting of their own that need it: their index, and a raised setting that gives their
 /// flows bounds on the promised clocks without loss at that meter. A meter that no setting can help is left alone.
 pub fn cure(network: &Network) -> Result<Vec<(usize, Setting)>, Invalid> {
-    let (routes, envelope, broken) = (network.routes()?, network.envelope(), BrokenPromises::default());
+    let (routes, broken) = (network.routes()?, BrokenPromises::default());
+    let time = TimeModel::of(network, &routes);
     let mut cured = network.clone();
     if network.regulators.method == Method::Adam {
-        cured.regulators.margin = Model::solve(network, routes.clone(), &envelope, &broken)?.margin;
+        cured.regulators.margin = Model::solve(network, routes.clone(), &time, &broken, None)?.margin;
     }
     let margin = cured.regulators.margin.clone().filter(|_| network.regulators.method == Method::Adam);
     let mut order = Vec::new();
     for _ in 0..2 * network.meters.len() + EXTRA_ROUNDS {
-        let raised = Model::new(&cured, &routes, &envelope, &broken, margin.as_ref())?.next_raises();
+        let raised = Model::new(&cured, &routes, &time, &broken, margin.as_ref())?.next_raises();
         if raised.is_empty() {
             break;
         }
@@ -57,9 +59,9 @@ impl Model<'_> {
         }
         let steps = &self.network.regulators.steps;
         let needed = if members.len() > 1 && !waits && self.plans[bucket.group].in_order {
-            steps.cascade(&self.previous(first), self.envelope)
+            self.cascaded(first)
         } else {
-            let [flattest, _] = self.demand(delays, bucket).ok()?;
+            let flattest = self.demand(delays, bucket).ok()?.swap_remove(0);
             let rate = flattest.rate.max(present.rate.clone());
             let wait = if members.len() > 1 { Some(Duration::ZERO) } else { drops_after(bucket) };
             let burst = wait.map_or(Rational::ZERO, |wait| flattest.burst - &rate * wait.seconds()).ceil();

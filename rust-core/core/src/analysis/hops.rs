@@ -120,6 +120,14 @@ impl Model<'_> {
                 break;
             }
         }
+        // A group that lost its bound early was judged on delays that have grown since, and so was its remedy.
+        for &group in &groups {
+            if let (Err(old), Err(new)) = (&delays.waits[group], self.group_wait(&delays, group))
+                && old.reason == new.reason
+            {
+                delays.waits[group] = Err(new);
+            }
+        }
         self.walk(&mut delays, reach);
         delays.losses = self.losses(&delays, reach);
         delays
@@ -169,7 +177,10 @@ impl Model<'_> {
         let in_order = || plan.in_order.then(|| self.judge_in_order(point, between, earlier)).flatten();
         let in_order = *judged.in_order.get_or_insert_with(in_order);
         let by_wait = wait.as_ref().ok().filter(|_| plan.waits).map(|&wait| {
-            (between + self.in_true_time(wait), if wait > Duration::ZERO { Rule::ServiceCurve } else { Rule::Conforms })
+            (
+                between + self.in_true_time(point, wait),
+                if wait > Duration::ZERO { Rule::ServiceCurve } else { Rule::Conforms },
+            )
         });
         match (in_order.into_iter().chain(by_wait).min(), earlier) {
             (Some(best), _) => Ok(best),

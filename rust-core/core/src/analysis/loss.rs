@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::Model;
 use super::hops::{Delays, Reach};
 use super::limits::{Passage, Term};
-use super::trouble::{Outcome, Trouble, chain};
+use super::trouble::{Outcome, Trouble, chain, nanoseconds_up};
+use super::{Model, PathBound};
 use crate::network::{Bucket, Capacity};
 use crate::{Duration, Rational};
 
@@ -31,25 +31,11 @@ impl Losses {
 impl Model<'_> {
     pub(super) fn losses(&self, delays: &Delays, reach: &Reach) -> Losses {
         let mut losses = Losses::default();
-        let mut waits = HashMap::new();
-        for bucket in self.routes.schedulers.iter().filter(|bucket| !bucket.points.is_empty()) {
-            if bucket.policer {
-                let Some(trouble) = self.policing(delays, bucket, reach) else { continue };
-                losses.schedulers.extend(bucket.points.iter().map(|&point| (point, trouble.clone())));
-            } else if let Some(limit) = bucket.max_residence {
-                for &point in &bucket.points {
-                    let Some(safe) = self.residence(delays, point).ok().filter(|&safe| safe > limit) else { continue };
-                    let wait = waits.entry(bucket.group).or_insert_with(|| self.group_wait(delays, bucket.group));
-                    let safe = wait.as_ref().map_or(safe, |&wait| safe.min(wait));
-                    if safe > limit {
-                        let name = self.scheduler_name(point);
-                        let reason = format!("{name} can drop a conforming frame that has to wait over {limit}");
-                        let remedy = format!("raise its maximum residence time to {safe}");
-                        losses.schedulers.insert(point, Trouble::unknown(reason, remedy));
-                    }
-                }
-            }
+        for bucket in self.routes.schedulers.iter().filter(|bucket| bucket.policer && !bucket.points.is_empty()) {
+            let Some(trouble) = self.policing(delays, bucket, reach) else { continue };
+            losses.schedulers.extend(bucket.points.iter().map(|&point| (point, trouble.clone())));
         }
+        losses.schedulers.extend(self.discards(delays));
         for (index, port) in self.routes.ports.iter().enumerate().filter(|_| !self.network.ports.is_empty()) {
             for (class, queue) in delays.queues.traffic[index].iter().enumerate() {
                 let capacity = port.capacity(self.network, class).filter(|_| !queue.hops.is_empty());
@@ -59,6 +45,33 @@ impl Model<'_> {
             }
         }
         losses
+    }
+
+    /// The points at which a residence limit is too short.
+    fn discards(&self, delays: &Delays) -> Vec<(usize, Arc<Trouble>)> {
+        // By the meter that has a limit of its own, the value that is safe wherever that limit applies.
+        let (mut safe_limits, mut waits, mut short) = (HashMap::new(), HashMap::new(), Vec::new());
+        for bucket in self.routes.schedulers.iter().filter(|bucket| !bucket.policer) {
+            let Some(limit) = bucket.max_residence else { continue };
+            let owner = bucket.meter.filter(|&meter| self.network.meters[meter].max_residence.is_some());
+            for &point in &bucket.points {
+                let Some(safe) = self.residence(delays, point).ok().filter(|&safe| safe > limit) else { continue };
+                let wait = waits.entry(bucket.group).or_insert_with(|| self.group_wait(delays, bucket.group));
+                let safe = wait.as_ref().map_or(safe, |&wait| safe.min(wait));
+                if safe > limit {
+                    safe_limits.entry(owner).and_modify(|most| *most = safe.max(*most)).or_insert(safe);
+                    short.push((point, limit, owner));
+                }
+            }
+        }
+        let trouble = |(point, limit, owner): (usize, Duration, Option<usize>)| {
+            let name = self.scheduler_name(point);
+            let reason =
+                format!("{name} can drop a conforming frame that has to wait over {limit}, so frames may be lost");
+            let safe = nanoseconds_up(safe_limits[&owner]);
+            (point, Trouble::unknown(reason, format!("raise its maximum residence time to {safe}")))
+        };
+        short.into_iter().map(trouble).collect()
     }
 
     fn policing(&self, delays: &Delays, bucket: &Bucket, reach: &Reach) -> Option<Arc<Trouble>> {
@@ -84,6 +97,18 @@ impl Model<'_> {
         (!needs.is_empty()).then(|| Trouble::unknown(name, format!("raise its capacity to {}", needs.join(" and "))))
     }
 
+    /// Takes the bound from each path that has a queue which may need more than so many `frames`.
+    pub(super) fn doubt_overflows(&self, delays: &Delays, frames: u64, paths: &mut [PathBound]) {
+        let (mut known, ends) = (HashMap::new(), self.routes.flows.iter().flat_map(|route| &route.ends));
+        for (path, &end) in paths.iter_mut().zip(ends).filter(|(path, _)| path.bound().is_some()) {
+            let overflow = self.routes.upstream(end).map(|hop| &self.routes.hops[hop]).find_map(|hop| {
+                let capacity = Capacity { frames: Some(frames), ..Capacity::new(hop.class as u8) };
+                known.entry((hop.port, hop.class)).or_insert_with(|| self.overflow(delays, hop.port, &capacity)).clone()
+            });
+            overflow.into_iter().for_each(|trouble| path.withdraw(trouble));
+        }
+    }
+
     /// The most frames, and the most bits, that have joined a queue and not yet started.
     fn occupancy(&self, delays: &Delays, port: usize, class: usize) -> Result<[i128; 2], Arc<Trouble>> {
         let delay = delays.queues.delays[port][class].clone()?;
@@ -107,7 +132,7 @@ impl Model<'_> {
             let sums = bundle.iter().map(|terms| terms.iter().map(|term| self.whole_frames(term)).fold([0; 2], add));
             sums.reduce(|a, b| [a[0].min(b[0]), a[1].min(b[1])])
         });
-        Ok(each.fold(self.gptp_frames(delay), add))
+        Ok(each.fold(self.gptp_frames(port, delay), add))
     }
 
     /// The longest wait, in true time, of a frame that the scheduler does not drop.
@@ -117,21 +142,21 @@ impl Model<'_> {
             Ok(wait) => limit.map_or(wait, |limit| limit.min(wait)),
             Err(trouble) => limit.ok_or(trouble)?,
         };
-        Ok(self.in_true_time(wait))
+        Ok(self.in_true_time(point, wait))
     }
 
     fn whole_frames(&self, term: &Term<'_>) -> [i128; 2] {
-        let rounding = if term.limit.is_exact() { Duration::ZERO } else { Duration::FEMTOSECOND };
-        let window = self.envelope.stretch(&(term.most - term.least + rounding).seconds());
+        let window =
+            self.counted(term.limit.clock, &(term.most - term.least).seconds()) + self.time.rounding(&term.limit);
         let tokens = Rational::from(term.burst) + &term.limit.setting.rate * window;
         let frames = (&tokens / Rational::from(term.least_cost)).floor();
         [frames, (tokens * &term.scale).floor().min(frames.saturating_mul(term.most_bits.into()))]
     }
 
     /// gPTP's frames may use any queue.
-    fn gptp_frames(&self, delay: Duration) -> [i128; 2] {
+    fn gptp_frames(&self, port: usize, delay: Duration) -> [i128; 2] {
         let Some(gptp) = &self.network.gptp else { return [0; 2] };
-        let rounds = self.envelope.stretch(&delay.seconds()) / gptp.interval.min(gptp.pdelay_interval).seconds();
+        let rounds = self.gptp_pace(port) * delay.seconds() / gptp.interval.min(gptp.pdelay_interval).seconds();
         let frames = (rounds.floor() + 2) * GPTP_FRAMES * i128::from(gptp.domains);
         [frames, frames * GPTP_FRAME]
     }
@@ -152,7 +177,8 @@ impl Model<'_> {
             .filter_map(|&other| drops_after(&routes.schedulers[other]))
             .any(|it| limit.is_none_or(|own| own >= it))
         {
-            return Trouble::unknown(trouble.reason.clone(), trouble.remedy.clone());
+            let reason = format!("{}, so a residence limit drops frames of its scheduler group", trouble.reason);
+            return Trouble::unknown(reason, trouble.remedy.clone());
         }
         let finite = routes.port_of(hop).capacity(self.network, routes.hops[hop].class).is_some();
         if finite || limit.is_some() { trouble.losing() } else { trouble }

@@ -1,33 +1,66 @@
 //! The choice of ADAM's margin W. A small one compounds the penalty at each hop; a large one takes link capacity.
 
 use super::Model;
-use crate::{Invalid, Rational};
+use super::promises::BrokenPromises;
+use super::time_model::TimeModel;
+use crate::network::{Network, Routes};
+use crate::{Duration, Invalid, Rational};
 
 /// W - 1, in thousandths.
 const CANDIDATES: [i128; 10] = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1_000];
 /// More margin must shorten the bounds by this share to be worth its capacity.
 const WORTHWHILE: f64 = 0.001;
 
-/// The margin that bounds the most paths, with the smallest sum of bounds.
-pub(super) fn choose<'a>(
-    unadapted: &Model<'a>,
-    model_with: impl Fn(&Rational) -> Result<Model<'a>, Invalid>,
+/// A margin, and each path's bound with it.
+type Scored = (Rational, Vec<Option<Duration>>);
+
+/// The margin that bounds the most paths, with the smallest sum of bounds. Synchronization changes the choice only
+/// where that lengthens no bound.
+pub(super) fn choose(
+    network: &Network,
+    routes: &Routes,
+    time: &TimeModel,
+    broken: &BrokenPromises,
 ) -> Result<Rational, Invalid> {
-    let rho = &unadapted.envelope.rho;
-    let least = (rho * rho).round_up_to(&Rational::power_of_ten(-9));
+    let mut scored = score(network, routes, time, broken)?;
+    if time.delta.is_some() {
+        let (_, before) = best(score(network, routes, &time.without_delta(), broken)?);
+        let is_no_worse = |(now, before): (&Option<Duration>, &Option<Duration>)| {
+            before.is_none_or(|before| now.is_some_and(|now| now <= before))
+        };
+        let (kept, others): (Vec<_>, _) = scored.into_iter().partition(|it| it.1.iter().zip(&before).all(is_no_worse));
+        scored = if kept.is_empty() { others } else { kept };
+    }
+    Ok(best(scored).0)
+}
+
+/// Never empty, and in rising order.
+fn score(
+    network: &Network,
+    routes: &Routes,
+    time: &TimeModel,
+    broken: &BrokenPromises,
+) -> Result<Vec<Scored>, Invalid> {
+    let rho = network.envelope_of_senders().rho;
+    let least = (&rho * &rho).round_up_to(&Rational::power_of_ten(-9));
     let wider = CANDIDATES.iter().map(|&step| Rational::new(1_000 + step, 1_000)).filter(|margin| *margin > least);
     let mut scored = Vec::new();
     for margin in std::iter::once(least.clone()).chain(wider) {
-        let model = match model_with(&margin) {
+        let model = match Model::new(network, routes, time, broken, Some(&margin)) {
             Err(error) if scored.is_empty() => return Err(error),
             Err(_) => break,
             Ok(model) => model,
         };
-        let bounds: Vec<_> = model.path_bounds(&model.delays()).iter().filter_map(|path| path.bound()).collect();
-        scored.push((margin, bounds.len(), bounds.iter().map(|bound| bound.seconds_f64()).sum::<f64>()));
+        scored.push((margin, model.path_bounds(&model.delays()).iter().map(|path| path.bound()).collect()));
     }
-    let most_bounded = scored.iter().map(|score| score.1).max();
-    scored.retain(|score| Some(score.1) == most_bounded);
-    let smallest = scored.iter().map(|score| score.2).fold(f64::INFINITY, f64::min);
-    Ok(scored.into_iter().find(|score| score.2 <= smallest * (1.0 + WORTHWHILE)).map_or(least, |score| score.0))
+    Ok(scored)
+}
+
+fn best(mut scored: Vec<Scored>) -> Scored {
+    let count = |score: &Scored| score.1.iter().flatten().count();
+    let sum = |score: &Scored| score.1.iter().flatten().map(|bound| bound.seconds_f64()).sum::<f64>();
+    let most_bounded = scored.iter().map(count).max();
+    scored.retain(|score| Some(count(score)) == most_bounded);
+    let smallest = scored.iter().map(sum).fold(f64::INFINITY, f64::min);
+    scored.swap_remove(scored.iter().position(|score| sum(score) <= smallest * (1.0 + WORTHWHILE)).unwrap_or(0))
 }

@@ -6,12 +6,15 @@ mod hops;
 mod limits;
 mod loss;
 mod margin;
+mod one_clock;
 mod penalty;
 mod promises;
 mod queues;
+mod reasons;
 mod results;
 mod rules;
 mod settings;
+mod time_model;
 mod transit;
 mod trouble;
 mod waits;
@@ -20,7 +23,8 @@ pub use cure::cure;
 pub use results::{Analysis, HopBound, PathBound, QueueBound, RegulatorBound};
 pub use trouble::{Trouble, Verdict};
 
-use std::cell::OnceCell;
+use std::cell::{OnceCell, RefCell};
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use crate::network::{ClockId, Method, Network, Routes};
@@ -28,12 +32,31 @@ use crate::regulator::Setting;
 use crate::{Duration, Envelope, Invalid, Rational};
 use promises::BrokenPromises;
 use rules::Plan;
+use time_model::TimeModel;
 
 /// Sets the network's regulators, and bounds the delay of every flow to each of its listeners.
 pub fn analyze(network: &Network) -> Result<Analysis, Invalid> {
+    analyze_within(network, None)
+}
+
+/// The same, where every output queue holds only so many `frames`, those that wait for their regulator included.
+pub fn analyze_with_buffer(network: &Network, frames: u64) -> Result<Analysis, Invalid> {
+    analyze_within(network, Some(frames))
+}
+
+fn analyze_within(network: &Network, buffer: Option<u64>) -> Result<Analysis, Invalid> {
     let routes = network.routes()?;
-    let broken = BrokenPromises::find(network, &routes)?;
-    Model::solve(network, routes, &network.envelope(), &broken)
+    let time = TimeModel::of(network, &routes);
+    let broken = BrokenPromises::find(network, &routes, &time)?;
+    if broken.unlocked.is_empty() {
+        return Model::solve(network, routes, &time, &broken, buffer);
+    }
+    let after_lock = Model::solve(network, routes.clone(), &time, &broken, buffer)?;
+    let mut analysis = Model::solve(network, routes, &time, &broken.before_lock(), buffer)?;
+    for (path, later) in analysis.paths.iter_mut().zip(&after_lock.paths) {
+        later.bound().into_iter().for_each(|bound| path.promise_after_remedy(bound));
+    }
+    Ok(analysis)
 }
 
 /// The analysis that ignores clock errors, with the talkers' rates and bursts in every regulator.
@@ -42,14 +65,15 @@ pub fn analyze_with_ideal_clocks(network: &Network) -> Result<Analysis, Invalid>
     let mut ideal = network.clone();
     ideal.regulators.method = Method::None;
     ideal.flows.iter_mut().flat_map(|flow| &mut flow.regulators).for_each(|own| own.setting = None);
-    Model::solve(&ideal, ideal.routes()?, &Envelope::IDEAL, &BrokenPromises::default())
+    let (time, broken) = (TimeModel::uniform(network, Envelope::IDEAL), BrokenPromises::default());
+    Ok(Analysis { envelope: Envelope::IDEAL, ..Model::solve(&ideal, ideal.routes()?, &time, &broken, None)? })
 }
 
 /// A network with its regulators set.
 struct Model<'a> {
     network: &'a Network,
     routes: &'a Routes,
-    envelope: &'a Envelope,
+    time: &'a TimeModel,
     broken: &'a BrokenPromises,
     /// For each point, the setting of its scheduler.
     settings: Vec<Option<Setting>>,
@@ -62,37 +86,40 @@ struct Model<'a> {
     /// One for each scheduler group.
     plans: Vec<Plan>,
     least_transmissions: OnceCell<Vec<Duration>>,
+    jumps: RefCell<HashMap<ClockId, Duration>>,
 }
 
 impl<'a> Model<'a> {
     fn solve(
         network: &Network,
         routes: Routes,
-        envelope: &Envelope,
+        time: &TimeModel,
         broken: &BrokenPromises,
+        buffer: Option<u64>,
     ) -> Result<Analysis, Invalid> {
-        let with_margin = |margin: Option<&Rational>| Model::new(network, &routes, envelope, broken, margin);
         let margin = match (network.regulators.method, &network.regulators.margin) {
-            (Method::Adam, None) => Some(margin::choose(&with_margin(None)?, |margin| with_margin(Some(margin)))?),
+            (Method::Adam, None) => Some(margin::choose(network, &routes, time, broken)?),
             (Method::Adam, given) => given.clone(),
             _ => None,
         };
-        let model = with_margin(margin.as_ref())?;
+        let model = Model::new(network, &routes, time, broken, margin.as_ref())?;
         let delays = model.delays();
-        let (paths, queues, regulators) =
+        let (mut paths, queues, regulators) =
             (model.path_bounds(&delays), model.queue_bounds(&delays), model.regulator_bounds(&delays));
+        buffer.into_iter().for_each(|frames| model.doubt_overflows(&delays, frames, &mut paths));
         let chosen = |bucket: &crate::network::Bucket| model.settings[*bucket.points.first()?].clone();
         let meters = network.meters.iter().zip(&routes.schedulers);
         let meters = meters.map(|(meter, bucket)| meter.setting.clone().or_else(|| chosen(bucket))).collect();
         let mut settings = model.settings;
         settings.truncate(routes.hops.len());
-        Ok(Analysis { envelope: envelope.clone(), margin, routes, settings, meters, paths, queues, regulators })
+        let (envelope, watched) = (network.envelope(), broken.watched.clone());
+        Ok(Analysis { envelope, margin, routes, settings, meters, paths, queues, regulators, watched })
     }
 
     fn new(
         network: &'a Network,
         routes: &'a Routes,
-        envelope: &'a Envelope,
+        time: &'a TimeModel,
         broken: &'a BrokenPromises,
         margin: Option<&Rational>,
     ) -> Result<Self, Invalid> {
@@ -100,7 +127,7 @@ impl<'a> Model<'a> {
         let mut model = Self {
             network,
             routes,
-            envelope,
+            time,
             broken,
             settings: vec![None; count],
             shapers: vec![None; count],
@@ -108,6 +135,7 @@ impl<'a> Model<'a> {
             plain: vec![true; count],
             plans: Vec::new(),
             least_transmissions: OnceCell::new(),
+            jumps: RefCell::default(),
         };
         model.set_schedulers(margin)?;
         model.find_doubts();

@@ -4,14 +4,15 @@
 
 use super::Model;
 use super::queues::Arrivals;
-use crate::Rational;
 use crate::regulator::Setting;
+use crate::{Envelope, Rational};
 
 /// Why a regulator's delay is bounded, from the strongest reason to the weakest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Rule {
     Conforms,
     Cascade,
+    SynchronizedBursts,
     Synchronized,
     OneUpstreamClock,
     Adam,
@@ -25,8 +26,11 @@ impl Rule {
             Self::Conforms => "the traffic conforms to every meter that it meets, so none delays or drops it",
             Self::ServiceCurve => "each meter is at least as fast as its flows, so its bucket bounds their wait",
             Self::Cascade => "the settings meet the cascade's conditions (Proposition 6)",
+            Self::SynchronizedBursts => "each burst covers what the synchronized clocks can slip",
             Self::Synchronized => "synchronization limits each per-flow regulator's penalty (Proposition 9)",
-            Self::OneUpstreamClock => "each synchronized interleaved regulator has one upstream clock",
+            Self::OneUpstreamClock => {
+                "each interleaved regulator has one upstream clock, whose ticks cannot swap frames to any effect"
+            }
             Self::Adam => "the settings meet ADAM's conditions (Proposition 7)",
             Self::OutrunsSource => "each per-flow regulator is at least rho times as fast as the source",
         }
@@ -38,24 +42,27 @@ impl Model<'_> {
         if self.network.regulators.method == crate::network::Method::Cascade && self.given_setting(hop).is_none() {
             return true;
         }
-        let (previous, setting) = (&self.previous(hop), self.setting(hop));
-        let seen = self.in_another_clock(previous);
-        setting.rate >= seen.rate && Rational::from(setting.burst) >= seen.burst
+        let pair = self.time.pair(self.last_shaped_by(hop), self.regulator_clock(hop));
+        self.holds(hop, &in_another_clock(&self.previous(hop), &pair))
     }
 
-    /// Proposition 6: shaping is free in the regulator's clock, so only the two changes of clock cost time.
-    pub(super) fn cascade_delay(&self, between: &Rational) -> Rational {
-        self.envelope.stretch(&self.envelope.stretch(between))
+    /// Whether the flow conforms in the regulator's clock when it leaves its last shaper, thanks to delta.
+    pub(super) fn covers_slip(&self, hop: usize) -> bool {
+        let slip = self.slip(self.last_shaped_by(hop), self.regulator_clock(hop));
+        slip.is_some_and(|slip| self.holds(hop, &Arrivals::of(&self.previous(hop)).delayed(&slip)))
     }
 
-    /// Proposition 9, and its counterpart for an interleaved regulator behind one clock.
-    pub(super) fn synchronized_delay(&self, between: &Rational, delta: &Rational, wait: &Rational) -> Rational {
-        let penalty = delta * Rational::from(2) + wait;
-        match self.network.gptp {
-            None => between + penalty,
-            // The clocks stay near the grandmaster, which itself drifts from true time.
-            Some(_) => self.envelope.stretch(&(self.envelope.stretch(between) + penalty)),
-        }
+    /// Whether the setting at this point is no less than these `arrivals`.
+    pub(super) fn holds(&self, point: usize, arrivals: &Arrivals) -> bool {
+        let setting = self.setting(point);
+        setting.rate >= arrivals.rate && Rational::from(setting.burst) >= arrivals.burst
+    }
+
+    /// For a `wait` in the regulator's clock. Without one this is Proposition 6: shaping is free, and only the two
+    /// changes of clock cost time.
+    pub(super) fn with_wait(&self, hop: usize, between: &Rational, wait: &Rational) -> Rational {
+        let clock = self.regulator_clock(hop);
+        self.elapsed(clock, &(self.counted(clock, between) + wait))
     }
 
     /// For a regulator with a single flow. `earlier` bounds the delay from the source to the last shaper's output.
@@ -65,42 +72,58 @@ impl Model<'_> {
         between: &Rational,
         earlier: &Rational,
     ) -> Option<(Rational, Rule)> {
-        let envelope = self.envelope;
-        let (source, previous, setting) = (&*self.source(hop), &*self.previous(hop), self.setting(hop));
+        let (setting, regulator) = (self.setting(hop), self.regulator_clock(hop));
         let (rate, burst) = (&setting.rate, &Rational::from(setting.burst));
-        let delayed =
-            |arrivals: Arrivals, by: &Rational| Arrivals { burst: arrivals.burst + &arrivals.rate * by, ..arrivals };
-        let drifting =
-            |earlier: &Rational| [self.in_another_clock(previous), delayed(self.in_another_clock(source), earlier)];
+        let buckets = [
+            (self.previous(hop), self.last_shaped_by(hop), &Rational::ZERO),
+            (self.source(hop), self.source_clock(hop), earlier),
+        ];
+        let buckets = &buckets[..if self.shapers[hop].is_some() { 2 } else { 1 }];
+        let in_own_clock = |age: &Rational| if age.is_positive() { self.counted(regulator, age) } else { age.clone() };
 
-        let synchronized = self.delta_with(self.source_clock(hop)).and_then(|delta| {
-            let spread = delta * Rational::from(2);
-            let exact = |bucket: &Setting| Arrivals { rate: bucket.rate.clone(), burst: bucket.burst.into() };
-            let buckets =
-                [delayed(exact(previous), &spread), delayed(exact(source), &(&spread + envelope.stretch(earlier)))];
-            let wait = longest_wait(buckets, rate, burst)?;
-            Some((self.synchronized_delay(between, delta, &wait), Rule::Synchronized))
+        let seen = buckets.iter().map(|(bucket, clock, age)| {
+            in_another_clock(bucket, &self.time.pair(*clock, regulator)).delayed(&in_own_clock(age))
         });
-        let adam = longest_wait(drifting(earlier), &(rate / &envelope.rho), burst)
-            .map(|wait| (between + &envelope.eta + wait, Rule::Adam));
-        synchronized.into_iter().chain(adam).min().or_else(|| {
-            let wait = longest_wait(drifting(&envelope.stretch(earlier)), rate, burst)?;
-            Some((envelope.stretch(&(envelope.stretch(between) + wait)), Rule::OutrunsSource))
-        })
+        let outruns = longest_wait(seen, rate, burst).map(|wait| self.with_wait(hop, between, &wait));
+
+        let slowest = self.time.elapsed(regulator);
+        let seen =
+            buckets.iter().map(|(bucket, clock, age)| in_another_clock(bucket, self.time.counted(*clock)).delayed(age));
+        let adam = longest_wait(seen, &(rate / &slowest.rho), burst).map(|wait| between + &slowest.eta + wait);
+
+        let seen = buckets.iter().filter_map(|(bucket, clock, age)| {
+            Some(Arrivals::of(bucket).delayed(&(self.slip(*clock, regulator)? + in_own_clock(age))))
+        });
+        let by_pair = longest_wait(seen, rate, burst).map(|wait| self.with_wait(hop, between, &wait));
+        // Proposition 9.
+        let by_true_time = self.delta_to_true_time().and_then(|delta| {
+            let spread = delta + delta;
+            let seen = buckets.iter().map(|(bucket, _, age)| Arrivals::of(bucket).delayed(&(&spread + *age)));
+            Some(longest_wait(seen, rate, burst)? + between + spread)
+        });
+
+        let delays = [by_pair, by_true_time, adam, outruns].into_iter();
+        let rules = [Rule::Synchronized, Rule::Synchronized, self.rule_by_rate(hop), Rule::OutrunsSource];
+        delays.zip(rules).filter_map(|(delay, rule)| Some((delay?, rule))).min()
     }
 
-    /// Proposition 3 for a leaky bucket.
-    pub(super) fn in_another_clock(&self, bucket: &Setting) -> Arrivals {
-        Arrivals {
-            rate: &self.envelope.rho * &bucket.rate,
-            burst: Rational::from(bucket.burst) + &self.envelope.eta * &bucket.rate,
-        }
+    /// The same deviation serves ADAM's margin and any smaller one that outruns the source.
+    fn rule_by_rate(&self, hop: usize) -> Rule {
+        let rho = &self.time.pair(self.source_clock(hop), self.regulator_clock(hop)).rho;
+        let has_margin = *rho > Rational::ONE && self.setting(hop).rate >= rho * rho * &self.source(hop).rate;
+        if has_margin { Rule::Adam } else { Rule::OutrunsSource }
     }
 }
 
-/// The horizontal deviation between the minimum of two leaky `buckets` and a shaper's `rate` and `burst`.
-fn longest_wait(buckets: [Arrivals; 2], rate: &Rational, burst: &Rational) -> Option<Rational> {
-    let [a, b] = buckets;
+/// Proposition 3 for a leaky bucket.
+fn in_another_clock(bucket: &Setting, envelope: &Envelope) -> Arrivals {
+    Arrivals { rate: &envelope.rho * &bucket.rate, burst: Rational::from(bucket.burst) + &envelope.eta * &bucket.rate }
+}
+
+/// The horizontal deviation between the minimum of up to two leaky `buckets` and a shaper's `rate` and `burst`.
+fn longest_wait(mut buckets: impl Iterator<Item = Arrivals>, rate: &Rational, burst: &Rational) -> Option<Rational> {
+    let a = buckets.next()?;
+    let b = buckets.next().unwrap_or_else(|| a.clone());
     let (steep, flat) = if a.rate > b.rate { (a, b) } else { (b, a) };
     if flat.rate > *rate {
         return None;

@@ -5,8 +5,10 @@ use std::sync::Arc;
 use super::Model;
 use super::hops::{Delays, Reach};
 use super::limits::{Passage, flattest_and_lowest};
+use super::time_model::Buckets;
 use super::trouble::{Outcome, Trouble, chain, round_up};
-use crate::network::{Gptp, PRIORITIES};
+use crate::network::{ClockId, Gptp, PRIORITIES};
+use crate::regulator::Setting;
 use crate::units::{self, Dimension};
 use crate::{Duration, Rational};
 
@@ -18,8 +20,7 @@ pub(super) struct Queue {
     carried: Vec<usize>,
     /// The hops that are not in the sums below, because they are limited bucket by bucket.
     pub(super) metered: Vec<usize>,
-    rate: Rational,
-    burst: i128,
+    plain: Buckets,
     largest_frame: u64,
     /// A reason why some flow's token bucket says nothing.
     doubt: Option<Arc<Trouble>>,
@@ -39,6 +40,15 @@ pub(super) struct Arrivals {
 }
 
 impl Arrivals {
+    pub(super) fn of(bucket: &Setting) -> Self {
+        Self { rate: bucket.rate.clone(), burst: bucket.burst.into() }
+    }
+
+    /// Behind a system whose delay varies by so many `seconds`.
+    pub(super) fn delayed(self, seconds: &Rational) -> Self {
+        Self { burst: self.burst + &self.rate * seconds, rate: self.rate }
+    }
+
     pub(super) fn plus(&self, other: &Self) -> Self {
         Self { rate: &self.rate + &other.rate, burst: &self.burst + &other.burst }
     }
@@ -88,8 +98,7 @@ impl Model<'_> {
             if carried {
                 queue.carried.push(index);
             }
-            queue.rate += &limit.setting.rate;
-            queue.burst += i128::from(limit.setting.burst);
+            queue.plain.add(self.time, &limit, limit.setting);
         }
         Queues { traffic, delays: vec![[const { Ok(Duration::ZERO) }; PRIORITIES]; self.routes.ports.len()] }
     }
@@ -140,24 +149,23 @@ impl Model<'_> {
         if let Some(doubt) = &queue.doubt {
             return Err(doubt.clone());
         }
-        let mut bit_femtoseconds = Rational::ZERO;
+        let mut plain = queue.plain.clone();
         for &hop in &queue.carried {
             let jitter = self.since_shaped(hop).skip(1).try_fold(self.egress_jitter(hop), |sum, earlier| {
                 chain(&Ok(sum + self.latency_jitter(earlier)), delays.queues.delay_of(self, earlier))
             });
             let jitter = jitter.map_err(|trouble| self.spread(hop, &trouble))?;
-            bit_femtoseconds += &(Rational::from(self.last_shaped_to(hop).rate.ceil()) * Rational::from(jitter.fs()));
+            plain.add_jitter(self.time, self.last_shaped_by(hop), self.last_shaped_to(hop), jitter);
         }
-        let (rho, eta) = (&self.envelope.rho, &self.envelope.eta);
-        let gathered = rho * bit_femtoseconds * Duration::FEMTOSECOND.seconds();
-        let plain =
-            Arrivals { rate: rho * &queue.rate, burst: Rational::from(queue.burst) + eta * &queue.rate + gathered };
+        let plain = self.sum_in_true_time(&plain);
         if queue.metered.is_empty() {
             return Ok(vec![plain]);
         }
         let bundles = self.bundles(queue.metered.iter().map(|&hop| self.entry(delays, hop)))?;
         let curves = flattest_and_lowest(&bundles, |term| {
-            let curve = term.within(rho, &self.envelope.stretch(&(term.most - term.least).seconds()));
+            let counted = self.time.counted(term.limit.clock);
+            let jitter = counted.stretch(&(term.most - term.least).seconds()) + self.time.rounding(&term.limit);
+            let curve = term.within(&counted.rho, &jitter);
             [curve.clone(), curve]
         });
         Ok(curves.iter().map(|curve| curve.plus(&plain)).collect())
@@ -182,11 +190,12 @@ impl Model<'_> {
     /// The rate that a queue's flows may bring, by their contracts alone if nothing else is known.
     pub(super) fn load(&self, delays: &Delays, queue: &Queue) -> Rational {
         let known = || self.arrivals(delays, queue).ok().map(|mut curves| curves.swap_remove(0).rate);
-        let contracts = queue.metered.iter().map(|&hop| self.contract(hop).rate.clone());
-        (!queue.metered.is_empty())
-            .then(known)
-            .flatten()
-            .unwrap_or_else(|| &self.envelope.rho * (&queue.rate + contracts.sum::<Rational>()))
+        (!queue.metered.is_empty()).then(known).flatten().unwrap_or_else(|| {
+            let mut all = queue.plain.clone();
+            let contracts = queue.metered.iter().map(|&hop| self.limit(self.routes.hops[hop].flow, None));
+            contracts.for_each(|contract| all.add(self.time, &contract, contract.setting));
+            self.sum_in_true_time(&all).rate
+        })
     }
 
     /// What a flow without a bound means for those that meet it later. Their own delay need not grow.
@@ -208,7 +217,14 @@ impl Model<'_> {
         let rate = &sync_and_follow_up / interval.seconds() + &pdelay_exchange / pdelay_interval.seconds();
         // One round may be late and the next on time.
         let burst = (sync_and_follow_up + pdelay_exchange) * Rational::from(2);
-        Arrivals { rate: &self.envelope.rho * rate, burst }
+        Arrivals { rate: self.gptp_pace(port) * rate, burst }
+    }
+
+    /// How fast the clocks that time gPTP's frames on a port can run: the grandmaster's, and those at its ends.
+    pub(super) fn gptp_pace(&self, port: usize) -> &Rational {
+        let (port, grandmaster) = (&self.routes.ports[port], self.routes.masters.iter().position(Option::is_none));
+        let pace = |node: usize| &self.time.counted(ClockId::Node(node)).rho;
+        grandmaster.into_iter().map(pace).fold(pace(port.from).max(pace(port.to)), Ord::max)
     }
 
     fn overload(&self, port: usize, class: usize, traffic: &[Queue], rate: &Rational, reach: &Reach) -> Arc<Trouble> {

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use super::Model;
 use super::hops::Delays;
 use super::penalty::Rule;
-use super::trouble::{Outcome, Trouble, Verdict, chain};
+use super::promises::Watched;
+use super::time_model::Buckets;
+use super::trouble::{Outcome, Trouble, Verdict, chain, nanoseconds_up};
 use crate::network::{Kind, Routes};
 use crate::regulator::Setting;
 use crate::{Duration, Envelope, Rational};
@@ -13,6 +15,7 @@ use crate::{Duration, Envelope, Rational};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Analysis {
+    /// Of the worst pair among all clocks. Each bound uses that of the clocks concerned.
     pub envelope: Envelope,
     /// ADAM's W, as given or as chosen.
     pub margin: Option<Rational>,
@@ -27,6 +30,7 @@ pub struct Analysis {
     pub queues: Vec<QueueBound>,
     /// One for each scheduler group of `routes`.
     pub regulators: Vec<RegulatorBound>,
+    pub(super) watched: Vec<Watched>,
 }
 
 impl Analysis {
@@ -65,6 +69,17 @@ impl PathBound {
             (Some(trouble), _) => trouble.to_string(),
             (None, Some(rule)) => rule.explanation().to_owned(),
             (None, None) => "no port on the path is overloaded, and it has no regulator".to_owned(),
+        }
+    }
+
+    pub(super) fn withdraw(&mut self, trouble: Arc<Trouble>) {
+        self.outcome = Err(trouble);
+    }
+
+    /// If it has no bound, adds to its remedy the `bound` that follows from it.
+    pub(super) fn promise_after_remedy(&mut self, bound: Duration) {
+        if let Err(trouble) = &mut self.outcome {
+            Arc::make_mut(trouble).remedy += &format!(", and the bound is then {}", nanoseconds_up(bound));
         }
     }
 }
@@ -130,8 +145,10 @@ impl Model<'_> {
         }
         let unmodelled = || self.routes.upstream(end).filter_map(|hop| self.unmodelled(hop)).last();
         let stated = self.network.flows[self.routes.hops[end].flow].unpromised.as_deref().or_else(unmodelled);
-        let outcome =
-            stated.map_or(outcome.map_err(|trouble| self.as_felt(trouble, end)), |text| Err(Trouble::stated(text)));
+        let outcome = stated
+            .map_or(outcome.map_err(|trouble| self.as_felt(self.fastest_growth(trouble, end), end)), |text| {
+                Err(Trouble::stated(text))
+            });
         let mut hops: Vec<_> = self.routes.upstream(end).map(|hop| self.hop_bound(delays, hop, hop != end)).collect();
         hops.reverse();
         PathBound {
@@ -178,12 +195,11 @@ impl Model<'_> {
     pub(super) fn regulator_bounds(&self, delays: &Delays) -> Vec<RegulatorBound> {
         let bound = |group: &Vec<usize>| {
             let first = &self.routes.hops[group[0]];
-            let (mut shaped, mut varying) = (Setting { rate: Rational::ZERO, burst: 0 }, Some(Duration::ZERO));
+            let (mut shaped, mut varying) = (Buckets::default(), Some(Duration::ZERO));
             for &hop in group {
                 let bucket = self.limit(self.routes.hops[hop].flow, self.shapers[hop]);
-                let bucket = bucket.counted_as(self.routes.flows[self.routes.hops[hop].flow].wire_bits);
-                shaped.rate += &bucket.rate;
-                shaped.burst = shaped.burst.saturating_add(bucket.burst);
+                let on_the_wire = bucket.counted_as(self.routes.flows[self.routes.hops[hop].flow].wire_bits);
+                shaped.add(self.time, &bucket, &on_the_wire);
                 let fixed = |sum, hop| sum + self.fixed_delay(hop, true) - self.latency_jitter(hop);
                 let own = delays.since_shaped[hop]
                     .as_ref()
@@ -201,7 +217,7 @@ impl Model<'_> {
                 kind: first.kind,
                 flows: group.iter().map(|&hop| self.routes.hops[hop].flow).collect(),
                 load: self.share_of(first.port, settings.map(|setting| setting.rate.clone()).sum()),
-                backlog: varying.and_then(|delay| self.in_another_clock(&shaped).bits_within(&delay.seconds())),
+                backlog: varying.and_then(|delay| self.sum_in_true_time(&shaped).bits_within(&delay.seconds())),
                 max_residence: distinct.iter().try_fold(Duration::ZERO, longest),
             }
         };

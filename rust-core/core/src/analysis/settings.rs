@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::Model;
-use crate::network::Method;
+use crate::network::{ClockId, Method};
 use crate::regulator::{Scheduler, Setting};
 use crate::{Invalid, Rational};
 
@@ -18,14 +18,15 @@ impl Model<'_> {
                 self.shapers[point] = self.settings[start].as_ref().map(|_| start).or(self.shapers[start]);
             }
             let Some(metering) = routes.metering_at(point) else { continue };
+            let clocks = [self.last_shaped_by(point), self.regulator_clock(point)];
             let setting = match (self.given_setting(point), routes.schedulers[metering.scheduler].points.len()) {
                 (Some(given), _) => Some(given.clone()),
                 (None, 1) if self.is_unpromised(point) && self.shapers[point].is_none() => None,
                 (None, 1) if self.is_unpromised(point) => {
                     let previous = self.previous(point);
-                    Some(self.by_method(&previous, &previous, margin))
+                    Some(self.by_method(&previous, &previous, clocks, margin))
                 }
-                (None, 1) => Some(self.by_method(&self.previous(point), &self.source(point), margin)),
+                (None, 1) => Some(self.by_method(&self.previous(point), &self.source(point), clocks, margin)),
                 (None, _) => shared[metering.scheduler].clone(),
             };
             self.settings[point] = setting;
@@ -51,8 +52,11 @@ impl Model<'_> {
         let alone = |point: usize| {
             let source = self.source(point);
             let way = std::iter::successors(Some(point), |&at| (at < routes.hops.len()).then(|| routes.start_of(at)));
-            let schedulers = way.filter(|&at| routes.metering_at(at).is_some());
-            schedulers.fold(source.clone().into_owned(), |previous, _| self.by_method(&previous, &source, margin))
+            let schedulers = way.filter(|&at| routes.metering_at(at).is_some()).map(|at| self.regulator_clock(at));
+            let clocks: Vec<_> = schedulers.chain([self.source_clock(point)]).collect();
+            let next =
+                |previous: Setting, pair: &[ClockId]| self.by_method(&previous, &source, [pair[1], pair[0]], margin);
+            clocks.windows(2).rev().fold(source.clone().into_owned(), next)
         };
         let meters = routes.schedulers.iter().zip(&self.network.meters);
         let sum = |points: &[usize]| {
@@ -69,13 +73,26 @@ impl Model<'_> {
             .collect()
     }
 
-    fn by_method(&self, previous: &Setting, source: &Setting, margin: Option<&Rational>) -> Setting {
+    /// The `clocks` are that of the `previous` bucket, and the scheduler's.
+    fn by_method(
+        &self,
+        previous: &Setting,
+        source: &Setting,
+        clocks: [ClockId; 2],
+        margin: Option<&Rational>,
+    ) -> Setting {
         let steps = &self.network.regulators.steps;
         match (self.network.regulators.method, margin) {
-            (Method::Cascade, _) => steps.cascade(previous, self.envelope),
+            (Method::Cascade, _) => steps.cascade(previous, &self.time.pair(clocks[0], clocks[1])),
             (_, Some(margin)) => steps.adam(source, margin),
             (_, None) => steps.unadapted(source),
         }
+    }
+
+    /// What the cascade gives this point's scheduler.
+    pub(super) fn cascaded(&self, point: usize) -> Setting {
+        let pair = self.time.pair(self.last_shaped_by(point), self.regulator_clock(point));
+        self.network.regulators.steps.cascade(&self.previous(point), &pair)
     }
 
     pub(super) fn given_setting(&self, point: usize) -> Option<&Setting> {

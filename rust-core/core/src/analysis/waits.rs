@@ -6,6 +6,7 @@ use super::Model;
 use super::hops::Delays;
 use super::limits::{Passage, Term, flattest_and_lowest};
 use super::queues::Arrivals;
+use super::time_model::ROUNDING;
 use super::trouble::{Outcome, Trouble, round_up};
 use crate::network::{Bucket, ClockId};
 use crate::{Duration, Rational};
@@ -55,12 +56,12 @@ impl Model<'_> {
     }
 
     pub(super) fn conforming_remedy(&self, delays: &Delays, bucket: &Bucket) -> Result<String, Arc<Trouble>> {
-        let [flattest, _] = self.demand(delays, bucket)?;
+        let flattest = self.demand(delays, bucket)?.swap_remove(0);
         Ok(format!("set it to at least {}bps and {}b", flattest.rate.ceil(), flattest.burst.ceil()))
     }
 
-    /// Two arrival curves of a scheduler's flows, in its own clock and count. The first has the least rate.
-    pub(super) fn demand(&self, delays: &Delays, bucket: &Bucket) -> Result<[Arrivals; 2], Arc<Trouble>> {
+    /// Arrival curves of a scheduler's flows, in its own clock and count. The first has the least rate.
+    pub(super) fn demand(&self, delays: &Delays, bucket: &Bucket) -> Result<Vec<Arrivals>, Arc<Trouble>> {
         let passages = bucket.points.iter().map(|&point| {
             let [shaped, source] = self.least_delays(point);
             Passage {
@@ -71,40 +72,38 @@ impl Model<'_> {
                 since_source: (source, delays.arrival(self, point)),
             }
         });
-        let clock = ClockId::Node(bucket.node);
-        Ok(flattest_and_lowest(&self.bundles(passages)?, |term| self.seen_by(clock, term)))
+        let (clock, bundles) = (ClockId::Node(bucket.node), self.bundles(passages)?);
+        let mut curves = Vec::from(flattest_and_lowest(&bundles, |term| self.seen_by(clock, term)));
+        // Those that ignore delta may lie between the two, and promising it must not lose them.
+        if self.time.delta.is_some() {
+            curves.extend(flattest_and_lowest(&bundles, |term| {
+                let [_, drifting] = self.seen_by(clock, term);
+                [drifting.clone(), drifting]
+            }));
+        }
+        Ok(curves)
     }
 
-    /// A term's curve in another clock: by rho and eta, and by delta where that applies.
+    /// A term's curve in another clock: by delta where that applies, and by rho and eta.
     fn seen_by(&self, clock: ClockId, term: &Term<'_>) -> [Arrivals; 2] {
-        let envelope = self.envelope;
-        let ideal = envelope.rho == Rational::ONE && !envelope.eta.is_positive();
-        // Due times and readings are each rounded to a femtosecond.
-        let mut jitter = if ideal && term.limit.is_exact() { Rational::ZERO } else { Duration::from_fs(2).seconds() };
+        let (pair, slowest) = (self.time.pair(term.limit.clock, clock), self.time.elapsed(clock));
+        let mut jitter = if self.time.is_ideal(clock) { self.time.rounding(&term.limit) } else { ROUNDING.seconds() };
         if term.most > Duration::ZERO {
-            let least = ((term.least.seconds() - &envelope.eta) / &envelope.rho).max(Rational::ZERO);
-            jitter += &(envelope.stretch(&term.most.seconds()) - least);
+            let least = ((term.least.seconds() - &slowest.eta) / &slowest.rho).max(Rational::ZERO);
+            jitter += &(self.counted(clock, &term.most.seconds()) - least);
         }
-        // Even the bucket's own clock can show a tick more than the time at which a frame was due.
-        let steady = |spread: Rational| term.within(&Rational::ONE, &(&jitter + &envelope.eta + spread));
+        let steady = |slip: &Rational| term.within(&Rational::ONE, &(&jitter + slip));
         if term.limit.clock == clock {
-            return [steady(Rational::ZERO), steady(Rational::ZERO)];
+            // Even the bucket's own clock can show a tick more than the time at which a frame was due.
+            return [steady(&pair.eta), steady(&pair.eta)];
         }
-        let drifting = term.within(&envelope.rho, &envelope.stretch(&jitter));
-        [self.delta_with(term.limit.clock).map_or(drifting.clone(), |delta| steady(delta + delta)), drifting]
+        let drifting = term.within(&pair.rho, &pair.stretch(&jitter));
+        [self.slip(term.limit.clock, clock).map_or(drifting.clone(), |slip| steady(&slip)), drifting]
     }
 
-    /// Delta, unless it fails between this clock and the nodes': gPTP keeps those near a grandmaster that may drift.
-    pub(super) fn delta_with(&self, clock: ClockId) -> Option<&Rational> {
-        let grandmaster = || self.network.grandmaster_of(self.routes, ClockId::Node(0));
-        let drifts = |master: ClockId| self.network.clock_spec(master).error_range().is_none();
-        let apart = || matches!(clock, ClockId::Source(_)) && grandmaster().is_some_and(drifts);
-        self.envelope.delta.as_ref().filter(|_| !apart())
-    }
-
-    /// A wait in a node's clock, in true time.
-    pub(super) fn in_true_time(&self, wait: Duration) -> Duration {
-        if wait > Duration::ZERO { round_up(&self.envelope.stretch(&wait.seconds())) } else { wait }
+    /// A wait at this point's scheduler, in true time.
+    pub(super) fn in_true_time(&self, point: usize, wait: Duration) -> Duration {
+        if wait > Duration::ZERO { round_up(&self.elapsed(self.regulator_clock(point), &wait.seconds())) } else { wait }
     }
 
     /// A residence time, in the node's clock, that no conforming frame exceeds at this point's scheduler.
@@ -115,7 +114,7 @@ impl Model<'_> {
             let hops = self.routes.hops.get(point).into_iter().flat_map(|_| self.since_shaped(point));
             let fixed =
                 hops.fold(Duration::ZERO, |sum, hop| sum + self.fixed_delay(hop, true) - self.latency_jitter(hop));
-            round_up(&self.envelope.stretch(&(delay - fixed).seconds()))
+            round_up(&self.counted(self.regulator_clock(point), &(delay - fixed).seconds()))
         });
         match (by_wait, by_delay) {
             (Some(Ok(wait)), by_delay) => Ok(by_delay.map_or(wait, |delay| delay.min(wait))),

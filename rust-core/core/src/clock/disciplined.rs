@@ -74,11 +74,6 @@ impl DisciplinedClock {
         self.epoch_holding(now).stepped_back
     }
 
-    /// When the first measurement after `now` is made.
-    pub(crate) fn next_correction(&mut self, now: TrueTime) -> TrueTime {
-        self.epoch_holding(now).end
-    }
-
     fn epoch_holding(&mut self, now: TrueTime) -> Epoch {
         while self.epochs[0].end <= now {
             if self.epochs.len() == 1 {

@@ -4,9 +4,12 @@ mod disciplined;
 mod physical;
 mod spec;
 mod table;
+mod tracking;
 
 pub use disciplined::DisciplinedClock;
 pub use spec::ClockSpec;
+pub(crate) use spec::largest_run;
+pub(crate) use tracking::{Response, Tracking};
 
 use crate::wide::{mul_div_ceil, mul_div_floor};
 use crate::{Duration, Invalid, LocalTime, Rational, TrueTime};

@@ -10,7 +10,7 @@ use crate::{Duration, TrueTime};
 pub(super) const AGING_ENDS: Duration = Duration::from_fs(10 * Duration::YEAR.fs());
 
 /// The time scales of the wander, as multiples of the fastest. They share its bound equally.
-const WANDER_SCALES: [f64; 3] = [1.0, 4.0, 16.0];
+pub(super) const WANDER_SCALES: [f64; 3] = [1.0, 4.0, 16.0];
 /// Their sum, which sets how far the wander can move a clock.
 pub(super) const WANDER_REACH: i128 = 21;
 

@@ -45,6 +45,10 @@ impl ClockSpec {
         Self { error, repeat, ..Self::default() }
     }
 
+    pub(crate) fn ticking(tick: Duration) -> Self {
+        Self { tick, ..Self::default() }
+    }
+
     pub(super) fn is_physical(&self) -> bool {
         !self.temperature.is_empty()
             || self.aging != Rational::ZERO
@@ -58,10 +62,10 @@ impl ClockSpec {
         self.temperature.iter().map(move |(time, celsius)| (*time, drift(celsius)))
     }
 
-    /// The lowest and highest frequency error of the terms of Equation 1, within `life` of the start.
-    pub(crate) fn drift_range(&self, life: Duration) -> (Rational, Rational) {
+    /// The lowest and highest frequency error of the terms of Equation 1, for all time.
+    pub(crate) fn drift_range(&self) -> (Rational, Rational) {
         let thermal = || self.thermal_drift().map(|(_, drift)| drift);
-        let aged = &self.aging * life.seconds();
+        let aged = &self.aging * super::physical::AGING_ENDS.seconds();
         (
             &self.drift + thermal().min().unwrap_or_default() + aged.clone().min(Rational::ZERO) - &self.wander,
             &self.drift + thermal().max().unwrap_or_default() + aged.max(Rational::ZERO) + &self.wander,
@@ -84,6 +88,28 @@ impl ClockSpec {
     /// The points of `error` over so many `rounds`, and the point that closes the last round.
     pub(crate) fn error_points(&self, rounds: i128) -> impl Iterator<Item = (TrueTime, Duration)> {
         unroll(&self.error, self.repeat, rounds)
+    }
+
+    /// How the time and the error change from each point to the next. Two rounds show every short interval.
+    pub(super) fn error_steps(&self) -> impl Iterator<Item = (Duration, Duration)> {
+        self.error_points(2).zip(self.error_points(2).skip(1)).map(|(from, to)| (to.0 - from.0, to.1 - from.1))
+    }
+
+    /// In seconds: the most that the points of `error` gain, or with a negative `sign` lose, beyond a `slope`.
+    pub(crate) fn error_beyond(&self, sign: f64, slope: f64) -> f64 {
+        largest_run(self.error_steps().map(|(time, error)| sign * error.seconds_f64() - slope * time.seconds_f64()))
+    }
+
+    /// The most that the points of `error` gain within one femtosecond, if that is more than rounding.
+    pub(crate) fn largest_jump(&self) -> Duration {
+        let jumps = self.error_steps().map(|(time, error)| Duration::from_fs((error.fs() + time.fs() - 1) / time.fs()));
+        jumps.filter(|&jump| jump > Duration::FEMTOSECOND).max().unwrap_or_default()
+    }
+
+    /// After it, the error and the temperature are constant, or have gone through two rounds.
+    pub(crate) fn last_point(&self) -> Option<TrueTime> {
+        let last = self.error.last().map(|point| point.0).or(self.temperature.last().map(|point| point.0))?;
+        Some(last + self.repeat.unwrap_or_default() * 2)
     }
 
     pub(crate) fn validate(&self) -> Result<(), Invalid> {
@@ -122,7 +148,7 @@ impl ClockSpec {
     }
 
     fn validate_rate(&self) -> Result<(), Invalid> {
-        let (slowest, fastest) = self.drift_range(super::physical::AGING_ENDS);
+        let (slowest, fastest) = self.drift_range();
         require(slowest > (-1).into(), "drift", "this clock stands still or runs backwards", "keep it within ±50%")?;
         let in_range = slowest >= Rational::new(-1, 2) && fastest <= Rational::new(1, 2);
         require(in_range, "drift", "the frequency error is out of range", "keep it within ±50%, aging included")?;
@@ -137,6 +163,11 @@ impl ClockSpec {
             None => Ok(()),
         }
     }
+}
+
+/// The largest sum of consecutive `steps` (Kadane's algorithm).
+pub(crate) fn largest_run(steps: impl Iterator<Item = f64>) -> f64 {
+    steps.fold((0.0, 0.0), |(run, most): (f64, f64), step| ((run + step).max(0.0), most.max(run + step))).1
 }
 
 pub(super) fn unroll<T: Copy>(

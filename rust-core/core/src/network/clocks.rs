@@ -1,13 +1,9 @@
 //! The clocks of a network, as its sources and regulators see them.
 
 use super::{Network, Routes};
-use crate::audit::Audit;
 use crate::clock::{Clock, ClockSpec, DisciplinedClock};
 use crate::servo::Servo;
-use crate::{Duration, Invalid, LocalTime, Promise, Rational, TrueTime};
-
-/// The pairs in an audit grow with the square of its clocks.
-const CLOCKS_AUDITED_TOGETHER: usize = 64;
+use crate::{Invalid, LocalTime, Promise, Rational, TrueTime};
 
 /// A node's clock, or the one that a flow's source has of its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -72,42 +68,6 @@ impl Network {
         seed.wrapping_mul(10_000_019).wrapping_add(index as u64) & (u64::MAX >> 1)
     }
 
-    /// Runs the servos `from` one time `until` another, and describes the first promise that their clocks break.
-    pub(crate) fn first_gptp_breach(
-        &self,
-        routes: &Routes,
-        [from, until]: [TrueTime; 2],
-        seed: u64,
-    ) -> Result<Option<String>, Invalid> {
-        let Some(grandmaster) = self.grandmaster_of(routes, ClockId::Node(0)) else { return Ok(None) };
-        let mut slaves = routes.used_clocks();
-        slaves.retain(|&clock| matches!(clock, ClockId::Node(_)) && clock != grandmaster);
-        for slaves in slaves.chunks(CLOCKS_AUDITED_TOGETHER) {
-            let ids = || slaves.iter().copied().chain([grandmaster]);
-            let mut clocks = vec![RunningClock::Free(Clock::IDEAL)];
-            let mut names = vec!["true time".to_owned()];
-            for id in ids() {
-                clocks.push(self.start_clock(routes, id, seed)?);
-                names.push(self.clock_name(id));
-            }
-            let mut audit = Audit::new(clocks.len(), &self.envelope(), true);
-            let mut now = from;
-            while now <= until && audit.findings().breach.is_none() {
-                let RunningClock::Disciplined(slave) = &mut clocks[1] else { break };
-                let next = slave.next_correction(now);
-                for time in [now, (next - Duration::FEMTOSECOND).min(until)] {
-                    let errors = clocks.iter_mut().map(|clock| Some(clock.read(time).since_zero() - time.since_zero()));
-                    audit.sample(time, &errors.collect::<Vec<_>>());
-                }
-                now = next;
-            }
-            if let Some(breach) = audit.findings().breach {
-                return Ok(Some(breach.describe(&names)));
-            }
-        }
-        Ok(None)
-    }
-
     /// The grandmaster, if gPTP sets this clock for its sources and regulators.
     pub(crate) fn grandmaster_of(&self, routes: &Routes, clock: ClockId) -> Option<ClockId> {
         let follows = matches!(clock, ClockId::Node(_)) && !self.regulators.free_running;
@@ -136,8 +96,10 @@ impl Network {
     }
 
     /// How far this clock's frequency may be off, either way, while all others keep their promises too.
-    pub(crate) fn frequency_limit(&self, clock: ClockId) -> Rational {
+    /// A witness has no say over a clock that gPTP sets.
+    pub(crate) fn free_drift(&self, routes: &Routes, clock: ClockId) -> Rational {
         match &self.clocks.pair_bounds {
+            _ if self.grandmaster_of(routes, clock).is_some() => Rational::ZERO,
             Some((rho, _)) => {
                 let exact = (rho - Rational::ONE) / (rho + Rational::ONE);
                 -&(-&exact).round_up_to(&Rational::power_of_ten(-15))

@@ -14,6 +14,8 @@ pub use meter::Meter;
 pub use port::{Capacity, HopSpec, Latency, PortSpec};
 pub use routes::{Bucket, Hop, Metering, Port, Route, Routes};
 
+use std::collections::HashSet;
+
 use crate::adaptation::Steps;
 use crate::clock::ClockSpec;
 use crate::regulator::Setting;
@@ -285,13 +287,24 @@ impl OwnRegulator {
 }
 
 impl Network {
-    /// The time model of the clocks that sources and regulators use.
+    /// The time model of the worst pair among all clocks. Each bound uses that of the clocks concerned.
     pub fn envelope(&self) -> Envelope {
+        self.envelope_of(0..self.nodes.len())
+    }
+
+    /// The same without the nodes that only listen.
+    pub(crate) fn envelope_of_senders(&self) -> Envelope {
+        let paths = self.flows.iter().flat_map(|flow| flow.paths.iter().chain(&flow.flooded));
+        let senders: HashSet<_> = paths.flat_map(|path| path.iter().rev().skip(1)).collect();
+        self.envelope_of((0..self.nodes.len()).filter(|&node| senders.contains(&self.nodes[node].name)))
+    }
+
+    fn envelope_of(&self, nodes: impl Iterator<Item = usize>) -> Envelope {
         let sync = self.clocks.sync.filter(|_| !self.regulators.free_running);
         if let Some((rho, eta)) = self.clocks.pair_bounds.clone() {
             return Envelope { rho, eta, delta: sync.map(Duration::seconds) };
         }
         let sources = self.flows.iter().filter(|flow| flow.clock.is_some()).map(|_| &self.clocks.promise);
-        Envelope::of((0..self.nodes.len()).map(|node| self.promise(ClockId::Node(node))).chain(sources), sync)
+        Envelope::of(nodes.map(|node| self.promise(ClockId::Node(node))).chain(sources), sync)
     }
 }

@@ -86,7 +86,7 @@ impl Network {
         regulators.steps.validate()?;
         Scheduler::new(&Setting { rate: Rational::ONE, burst: MOST_BITS }, regulators.max_residence)?;
         match (&regulators.margin, regulators.method) {
-            (Some(margin), Method::Adam) => check_margin(margin, &self.envelope()),
+            (Some(margin), Method::Adam) => check_margin(margin, &self.envelope_of_senders()),
             _ => Ok(()),
         }
     }

@@ -87,6 +87,10 @@ pub fn read_for_replay(path: &Path) -> Result<Vec<(TrueTime, Duration)>, FileErr
     };
     samples.dedup();
     let start = samples[0].0.since_zero();
+    // A step takes a femtosecond.
+    for next in 1..samples.len() {
+        samples[next].0 = samples[next].0.max(samples[next - 1].0 + Duration::FEMTOSECOND);
+    }
     Ok(samples.into_iter().map(|(time, error)| (time - start, error)).collect())
 }
 

@@ -1,6 +1,6 @@
 //! Extreme but legal clocks for a flow that has a bound.
 
-use super::turns::picoseconds_up;
+use super::picoseconds_up;
 use crate::analysis::Analysis;
 use crate::clock::ClockSpec;
 use crate::network::{ClockId, Network};
@@ -10,7 +10,7 @@ impl Analysis {
     /// The analyzed `network` with greedy sources, and with clocks that work against that entry of `paths`.
     ///
     /// Each clock on the path loses time on the one before it, in turn: for ever if it runs free, and by delta if
-    /// it is synchronized, as in Proposition 8. Also returns when the last of them has lost all it can.
+    /// it is synchronized, as in Proposition 8. Clocks that gPTP sets stay ideal. Also returns when the last of them has lost all it can.
     pub fn with_extreme_clocks(&self, network: &Network, path: usize) -> (Network, TrueTime) {
         let mut witness = self.blank_witness(network);
         let path = &self.paths[path];
@@ -18,16 +18,16 @@ impl Analysis {
         let mut settled = TrueTime::ZERO;
         let Some(delta) = self.envelope.delta.as_ref().map(Duration::at_least) else {
             let source = self.routes.flows[path.flow].clock;
-            witness.set_clock(source, ClockSpec::drifting(network.frequency_limit(source)));
+            witness.set_clock(source, ClockSpec::drifting(network.free_drift(&self.routes, source)));
             for clock in regulated {
-                witness.set_clock(clock, ClockSpec::drifting(-&network.frequency_limit(clock)));
+                witness.set_clock(clock, ClockSpec::drifting(-&network.free_drift(&self.routes, clock)));
             }
             return (witness, settled);
         };
         // The source starts delta behind and catches up, while the regulators fall delta behind.
         let source = (self.routes.flows[path.flow].clock, [-delta, Duration::ZERO]);
         for (clock, [first, last]) in regulated.map(|clock| (clock, [Duration::ZERO, -delta])).chain([source]) {
-            let limit = network.frequency_limit(clock);
+            let limit = network.free_drift(&self.routes, clock);
             if limit > Rational::ZERO && delta > Duration::ZERO {
                 let end = TrueTime::at(picoseconds_up(&(delta.seconds() / limit)).min(Duration::LIMIT));
                 witness.set_clock(clock, ClockSpec::with_error(vec![(TrueTime::ZERO, first), (end, last)], None));

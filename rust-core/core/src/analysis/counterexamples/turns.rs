@@ -1,39 +1,35 @@
-//! Proposition 10, for any rates, bursts and frame sizes.
+//! Counterexamples for an interleaved regulator whose flows take turns, for any rates, bursts and frame sizes.
 //!
-//! The flows of an interleaved regulator take turns, like runners in a relay. In its leg a flow empties its bucket
-//! and goes on at its rate, while its clock runs fast. The regulator needs longer for the leg than the source did,
-//! and the next leg queues behind it. While the others run, the clock falls back and the bucket refills.
+//! In its turn a flow empties its bucket and goes on at its rate, and the next turn queues behind it. If the turns
+//! take less true time than the regulator needs for them, its delay grows with every round.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::Instability;
+use super::{Instability, picoseconds_up};
 use crate::analysis::Model;
 use crate::analysis::hops::Reach;
 use crate::analysis::trouble::Trouble;
 use crate::clock::ClockSpec;
+use crate::network::ClockId;
 use crate::source::Sending;
-use crate::{Duration, LocalTime, Rational, TrueTime};
+use crate::{Duration, LocalTime, Rational};
 
-const FEWEST_RUNNERS: usize = 3;
-const MOST_RUNNERS: usize = 8;
-const MOST_FRAMES_IN_A_LEG: i128 = 20_000;
-/// The hand-over between two legs costs this share of the smallest gain.
-const HAND_OVER_DIVISOR: i128 = 200;
+pub(super) const MOST_FLOWS: usize = 8;
+const MOST_FRAMES_IN_A_TURN: i128 = 20_000;
 
-struct Leg {
-    hop: usize,
+/// Times are in the source's clock.
+#[derive(Clone, Copy)]
+pub(super) struct Turn {
+    pub(super) hop: usize,
+    pub(super) start: LocalTime,
+    pub(super) frames: i128,
     burst_frames: i128,
-    frames: i128,
-    /// In the source's clock, from the burst to the next frame, and between the frames after that.
+    /// From the burst to the next frame, and between the frames after that.
     first_wait: Duration,
     spacing: Duration,
-    /// What the clock gains during the leg, and how long it takes to lose it again.
-    gain: Duration,
-    recovery: Duration,
 }
 
-impl Leg {
+impl Turn {
     fn send_offset(&self, frame: i128) -> Duration {
         match frame - self.burst_frames {
             ..0 => Duration::ZERO,
@@ -41,109 +37,101 @@ impl Leg {
         }
     }
 
-    fn true_length(&self) -> Duration {
-        self.send_offset(self.frames - 1) - self.gain
+    pub(super) fn length(&self) -> Duration {
+        self.send_offset(self.frames - 1)
+    }
+
+    pub(super) fn lengthened(self, frames: i128) -> Option<Self> {
+        Some(Self { frames: self.frames + frames, ..self }).filter(|turn| turn.frames <= MOST_FRAMES_IN_A_TURN)
     }
 }
 
-struct Round {
-    legs: Vec<Leg>,
-    hand_over: Duration,
-    period: Duration,
-    growth: f64,
+pub(super) struct Round {
+    pub(super) turns: Vec<Turn>,
+    pub(super) period: Duration,
+    pub(super) growth: f64,
+    pub(super) clocks: Vec<(ClockId, ClockSpec)>,
+    /// When a frame of another flow does no harm, if that matters.
+    pub(super) lull: Option<LocalTime>,
 }
 
 impl Model<'_> {
-    /// Call it only for a group that arrives first in, first out.
+    /// For the `group` of a regulator with a shaper for each flow.
     pub(in crate::analysis) fn turns(&self, group: &[usize], reach: &Reach) -> Option<Arc<Trouble>> {
-        let delta = self.envelope.delta.as_ref()?;
-        let refill = |hop: usize| Rational::from(self.contract(hop).burst) / &self.contract(hop).rate;
-        let mut runners = group.to_vec();
-        runners.retain(|&hop| {
+        let mut hops = group.to_vec();
+        hops.retain(|&hop| {
             reach.arrives[hop]
                 && Rational::from(self.charge(hop)) == self.wire_bits(hop)
                 && self.shapers[hop].is_none()
                 && !self.meets_cascade(hop)
+                && self.first_in_first_out(&[hop])
         });
-        runners.sort_by_cached_key(|&hop| refill(hop));
-        let mut clocks = HashSet::new();
-        runners.retain(|&hop| clocks.insert(self.source_clock(hop)));
-
-        let rounds: Vec<Round> = (FEWEST_RUNNERS..=runners.len().min(MOST_RUNNERS))
-            .flat_map(|count| {
-                let (runners, shortest) = (&runners[..count], refill(runners[count - 1]).to_f64() / 8.0);
-                let lengths = (0..90).map(move |step| Duration::from_seconds_f64(shortest * 1.15_f64.powi(step)));
-                lengths.filter_map(move |length| self.round(runners, length, delta))
-            })
-            .collect();
-        let best = rounds.iter().map(|round| round.growth).fold(0.0, f64::max);
-        // A short round makes a short file.
-        let round = rounds.iter().find(|round| round.growth >= 0.99 * best)?;
-        let reason = format!(
-            "an interleaved regulator at {} is not adapted and has {} upstream clocks (Proposition 10)",
-            self.node_name(group[0]),
-            clocks.len()
-        );
-        let remedy = "use the cascade, or per-flow regulators";
-        Some(Trouble::unbounded(reason, remedy, self.instability(round)))
-    }
-
-    /// A round whose legs last about `length` each, if it is legal and makes the delay grow.
-    fn round(&self, runners: &[usize], length: Duration, delta: &Rational) -> Option<Round> {
-        let legs = runners.iter().map(|&hop| self.leg(hop, length, delta)).collect::<Option<Vec<_>>>()?;
-        let smallest_gain = legs.iter().map(|leg| leg.gain).min()?;
-        let hand_over = picoseconds_up(&(smallest_gain.seconds() / Rational::from(HAND_OVER_DIVISOR)));
-        let period = legs.iter().fold(Duration::ZERO, |sum, leg| sum + leg.true_length() + hand_over);
-        let mut regulator_needs = Rational::ZERO;
-        for leg in &legs {
-            let bits = Rational::from(leg.frames) * self.wire_bits(leg.hop);
-            let refilled = leg.spacing * leg.frames <= period;
-            if !refilled || leg.true_length() + leg.recovery >= period || period > Duration::YEAR {
-                return None;
-            }
-            let setting = self.setting(leg.hop);
-            regulator_needs += &((bits - Rational::from(setting.burst)) / &setting.rate).max(Rational::ZERO);
+        hops.sort_by_cached_key(|&hop| self.refill(hop));
+        if let Some(round) = self.drifting_round(&hops, group) {
+            let reason = format!(
+                "an interleaved regulator at {} is not adapted and has several upstream clocks (Proposition 10)",
+                self.node_name(group[0])
+            );
+            return Some(Trouble::unbounded(
+                reason,
+                "use the cascade, or per-flow regulators",
+                self.instability(round),
+            ));
         }
-        (regulator_needs > period.seconds()).then(|| {
-            let growth = (Rational::ONE - period.seconds() / regulator_needs).to_f64();
-            Round { legs, hand_over, period, growth }
-        })
+        let round = self.ticking_round(&hops)?;
+        let remedy = match self.plans[self.group_at(group[0])].in_order && self.one_clock_wait(group).is_some() {
+            true => self.swap_remedy(group),
+            false => "use per-flow regulators".to_owned(),
+        };
+        Some(Trouble::unbounded(self.swap_reason(round.turns[0].hop), remedy, self.instability(round)))
     }
 
-    fn leg(&self, hop: usize, length: Duration, delta: &Rational) -> Option<Leg> {
+    /// The seconds that the flow's empty bucket takes to fill.
+    pub(super) fn refill(&self, hop: usize) -> Rational {
+        Rational::from(self.contract(hop).burst) / &self.contract(hop).rate
+    }
+
+    /// The longest turn within `length`, or else the shortest of all.
+    pub(super) fn turn(&self, hop: usize, length: Duration) -> Option<Turn> {
         let (contract, bits) = (self.contract(hop), self.wire_bits(hop));
         let burst_frames = (Rational::from(contract.burst) / &bits).floor();
         let missing = Rational::from(burst_frames + 1) * &bits - Rational::from(contract.burst);
         let (first_wait, spacing) =
             (picoseconds_up(&(missing / &contract.rate)), picoseconds_up(&(bits / &contract.rate)));
-        let later_frames = (length - first_wait).fs().max(0) / spacing.fs();
-        let frames = Some(burst_frames + 1 + later_frames).filter(|&frames| frames <= MOST_FRAMES_IN_A_LEG)?;
+        let shortest =
+            Turn { hop, start: LocalTime::ZERO, frames: burst_frames + 1, burst_frames, first_wait, spacing };
+        shortest.lengthened((length - first_wait).fs().max(0) / spacing.fs())
+    }
 
-        let limit = self.network.frequency_limit(self.source_clock(hop));
-        let local_length = (first_wait + spacing * later_frames).seconds();
-        let gain = -picoseconds_up(&-&(local_length * &limit / (Rational::ONE + &limit)).min(delta.clone()));
-        (gain > Duration::ZERO).then(|| {
-            let recovery = picoseconds_up(&(gain.seconds() / limit));
-            Leg { hop, burst_frames, frames, first_wait, spacing, gain, recovery }
+    /// The seconds from the release of a turn's first frame to that of its last, at the least.
+    pub(super) fn regulator_needs(&self, turn: &Turn) -> Rational {
+        let (setting, bits) = (self.setting(turn.hop), Rational::from(turn.frames) * self.wire_bits(turn.hop));
+        ((bits - Rational::from(setting.burst)) / &setting.rate).max(Rational::ZERO)
+    }
+
+    /// If these `turns` keep their contracts when they come again every `period`, and make the delay grow.
+    pub(super) fn round(&self, turns: Vec<Turn>, period: Duration) -> Option<Round> {
+        let is_refilled = turns.iter().all(|turn| turn.spacing * turn.frames <= period) && period <= Duration::YEAR;
+        let needed: Rational = turns.iter().map(|turn| self.regulator_needs(turn)).sum();
+        (is_refilled && needed > period.seconds()).then(|| {
+            let growth = (Rational::ONE - period.seconds() / needed).to_f64();
+            Round { turns, period, growth, clocks: Vec::new(), lull: None }
         })
     }
 
-    fn instability(&self, round: &Round) -> Instability {
-        let schedulers =
-            round.legs.iter().filter_map(|leg| Some(self.routes.metering_at(leg.hop)?.scheduler)).collect();
-        let mut instability =
-            Instability { growth: round.growth, loses: false, schedulers, clocks: Vec::new(), sendings: Vec::new() };
-        let mut start = TrueTime::ZERO;
-        for leg in &round.legs {
-            let end = start + leg.true_length();
-            let error = vec![(start, Duration::ZERO), (end, leg.gain), (end + leg.recovery, Duration::ZERO)];
-            instability.clocks.push((self.source_clock(leg.hop), ClockSpec::with_error(error, Some(round.period))));
-            let times = (0..leg.frames).map(|frame| LocalTime::at(start.since_zero() + leg.send_offset(frame)));
-            let sending = Sending::At { times: times.collect(), repeat: Some(round.period) };
-            instability.sendings.push((self.routes.hops[leg.hop].flow, sending));
-            start = end + round.hand_over;
+    fn instability(&self, Round { turns, period, growth, clocks, lull }: Round) -> Instability {
+        let sending = |turn: &Turn| {
+            let times = (0..turn.frames).map(|frame| turn.start + turn.send_offset(frame)).collect();
+            (self.routes.hops[turn.hop].flow, Sending::At { times, repeat: Some(period) })
+        };
+        Instability {
+            growth,
+            loses: false,
+            schedulers: turns.iter().filter_map(|turn| Some(self.routes.metering_at(turn.hop)?.scheduler)).collect(),
+            clocks,
+            sendings: turns.iter().map(sending).collect(),
+            lull: lull.map(|time| (time, period)),
         }
-        instability
     }
 
     fn wire_bits(&self, hop: usize) -> Rational {
@@ -151,7 +139,8 @@ impl Model<'_> {
     }
 }
 
-/// Whole picoseconds keep a witness readable, and exact in the doubles of an ini file.
-pub(super) fn picoseconds_up(seconds: &Rational) -> Duration {
-    Duration::at_least(&seconds.round_up_to(&Duration::PICOSECOND.seconds()))
+/// The first of the `rounds` that is nearly the best, because a short round makes a short file.
+pub(super) fn nearly_best(rounds: Vec<Round>) -> Option<Round> {
+    let best = rounds.iter().map(|round| round.growth).fold(0.0, f64::max);
+    rounds.into_iter().find(|round| round.growth >= 0.99 * best)
 }
