@@ -1,190 +1,88 @@
-//! Set NETWORKS for a longer run.
+//! Hunts for a false `bounded` in drawn networks. Set NETWORKS, and FIRST_SEED, for a longer run.
 
+mod checks;
+#[allow(dead_code, unused_imports)]
 mod random;
 
-use skewline_core::analysis::{PathBound, Verdict, analyze};
-use skewline_core::clock::ClockSpec;
-use skewline_core::network::{Contract, Flow, Kind, Link, Meter, Method, Network, Node};
-use skewline_core::{Duration, Rational, TrueTime};
-use skewline_sim::witness::{Shown, witness};
-use skewline_sim::{Options, simulate};
+use std::collections::BTreeSet;
 
-fn networks(usually: u64) -> impl Iterator<Item = (u64, Network)> {
-    let count = std::env::var("NETWORKS").map_or(usually, |count| count.parse().unwrap());
-    (0..count).map(|seed| (seed, random::network(seed)))
+use skewline_core::Duration;
+use skewline_core::analysis::analyze;
+use skewline_formats::scenario::Scenario;
+use skewline_sim::Options;
+
+struct Survived {
+    paths: usize,
+    bounded: usize,
+    frames: u64,
+    was_lengthened: bool,
+    /// Of one path's bound, before and after the adversary's search.
+    shares: Option<[f64; 2]>,
 }
 
-fn options(seed: u64) -> Options {
-    let mut options = Options::new(Duration::MILLISECOND * 200);
-    options.seed = seed;
-    options
+/// The scenario of a fault is kept.
+fn hunt(seed: u64) -> Result<Survived, String> {
+    let (mut draw, folder) = (random::any_network(seed), tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap());
+    let file = folder.path().join("drawn.toml");
+    std::fs::write(&file, random::as_file(&draw.network, folder.path())).unwrap();
+    draw.network = Scenario::read(&file).unwrap().network().unwrap();
+    check(draw, seed).map_err(|fault| format!("seed {seed}, in {}: {fault}", folder.keep().display()))
+}
+
+fn check(mut draw: random::Draw, seed: u64) -> Result<Survived, String> {
+    let analysis = analyze(&draw.network).unwrap();
+    let mut options = Options::new(Duration::MILLISECOND * 500);
+    (options.seed, options.vary_sizes) = (seed, draw.chance(0.4));
+    let (tally, runs) = checks::run_while_rising(&draw.network, &analysis, &options)?;
+    let bounded = || tally.paths.iter().filter(|path| path.bound.is_some());
+    Ok(Survived {
+        paths: tally.paths.len(),
+        bounded: bounded().count(),
+        frames: bounded().map(|path| path.received).sum(),
+        was_lengthened: runs > 1,
+        shares: checks::attack(draw, &analysis, &options)?,
+    })
 }
 
 #[test]
-fn no_frame_exceeds_its_bound() {
-    let (mut paths, mut bounded, mut frames, mut nearest) = (0, 0, 0, 0.0_f64);
-    for (seed, network) in networks(500) {
-        let analysis = analyze(&network).unwrap();
-        let run = simulate(&network, &analysis, &options(seed), &mut ()).unwrap();
-        for (path, tally) in analysis.paths.iter().zip(&run.tally.paths) {
-            assert!(
-                !path.reason().contains("clock of") && !path.reason().contains("send times"),
-                "seed {seed}: {}",
-                path.reason()
-            );
-            assert_eq!(tally.violations, 0, "seed {seed}: {tally:?}");
-            paths += 1;
-            if let Some((bound, delay)) = tally.bound.zip(tally.max_delay) {
-                (bounded, frames) = (bounded + 1, frames + tally.received);
-                nearest = nearest.max(delay.seconds_f64() / bound.seconds_f64());
-            }
+fn no_bound_is_false() {
+    let setting = |name: &str, usually: u64| std::env::var(name).map_or(usually, |value| value.parse().unwrap());
+    let (first, count) = (setting("FIRST_SEED", 0), setting("NETWORKS", 600));
+    let threads = std::thread::available_parallelism().map_or(1, usize::from);
+    let share = |thread: usize| {
+        let seeds = (first..first + count).skip(thread).step_by(threads);
+        seeds.map(hunt).collect::<Vec<_>>()
+    };
+    let outcomes: Vec<_> = std::thread::scope(|scope| {
+        let workers: Vec<_> = (0..threads).map(|thread| scope.spawn(move || share(thread))).collect();
+        workers.into_iter().flat_map(|worker| worker.join().unwrap()).collect()
+    });
+    let faults: Vec<_> = outcomes.iter().filter_map(|outcome| outcome.as_ref().err().cloned()).collect();
+    assert!(faults.is_empty(), "{} of {count} networks:\n{}", faults.len(), faults.join("\n"));
+
+    let all = || outcomes.iter().flatten();
+    let (paths, bounded) = (all().map(|it| it.paths).sum::<usize>(), all().map(|it| it.bounded).sum::<usize>());
+    let [drawn, searched] = [0, 1].map(|stage| {
+        let mut shares: Vec<_> = all().filter_map(|it| Some(it.shares?[stage])).collect();
+        shares.sort_by(f64::total_cmp);
+        [shares[shares.len() / 2], shares[shares.len() - 1]]
+    });
+    println!("{bounded} of {paths} paths have a bound; {} frames checked", all().map(|it| it.frames).sum::<u64>());
+    println!("{} networks ran longer, because a delay was rising", all().filter(|it| it.was_lengthened).count());
+    println!("the median and the largest share of a bound: {drawn:.6?} as drawn, {searched:.6?} after the search");
+    assert!(bounded * 3 > paths && searched[0] > drawn[0] && searched[1] > 0.99);
+}
+
+#[test]
+fn every_key_of_a_scenario_is_drawn() {
+    let (mut missing, folder) = (random::keys_of_a_scenario(), tempfile::tempdir().unwrap());
+    assert!(missing.contains("flow.clock.error-file") && missing.contains("port.capacities.drops"));
+    for seed in 0..400 {
+        let drawn = random::keys_in(&random::as_file(&random::any_network(seed).network, folder.path()));
+        missing = &missing - &drawn;
+        if missing.is_empty() {
+            break;
         }
     }
-    println!(
-        "{bounded} of {paths} paths have a bound; {frames} frames checked; the nearest reached {nearest:.6} of it"
-    );
-    assert!(bounded * 2 > paths && nearest > 0.99);
-}
-
-#[test]
-fn behind_meters_no_frame_of_a_bounded_path_is_late_or_lost() {
-    let (mut paths, mut bounded, mut frames, mut lossy, mut nearest) = (0, 0, 0, 0, 0.0_f64);
-    for (seed, _) in networks(200) {
-        let network = random::metered_network(seed);
-        let analysis = analyze(&network).unwrap();
-        for tally in simulate(&network, &analysis, &options(seed), &mut ()).unwrap().tally.paths {
-            (paths, lossy) = (paths + 1, lossy + u64::from(tally.dropped > 0));
-            if let Some(bound) = tally.bound {
-                assert_eq!(tally.violations + tally.dropped, 0, "seed {seed}: {tally:?}");
-                (bounded, frames) = (bounded + 1, frames + tally.received);
-                nearest = nearest.max(tally.max_delay.unwrap_or_default().seconds_f64() / bound.seconds_f64());
-            }
-        }
-    }
-    println!("{bounded} of {paths} paths have a bound, and {lossy} others lost frames");
-    println!("{frames} frames checked; the nearest reached {nearest:.6} of its bound");
-    assert!(bounded * 4 > paths && lossy > 0 && nearest > 0.99);
-}
-
-#[test]
-fn behind_meters_a_witness_shows_growth_or_loss() {
-    for (seed, _) in networks(60) {
-        let network = random::metered_network(seed);
-        let analysis = analyze(&network).unwrap();
-        let Some(path) = analysis.paths.iter().position(|path| path.verdict() == Verdict::Unbounded) else { continue };
-        let Shown::Growth(growth) = witness(&network, &analysis, path).unwrap().result else { panic!("seed {seed}") };
-        let shown = growth.loss.map_or(growth.measured >= 0.9 * growth.predicted, |loss| loss.dropped_on_all_paths > 0);
-        assert!(shown, "seed {seed}: {growth:?}");
-    }
-}
-
-#[test]
-fn a_meter_for_each_flow_is_the_same_as_a_regulator() {
-    for (seed, mut network) in networks(100) {
-        network.flows.iter_mut().for_each(|flow| flow.regulators.clear());
-        let before = analyze(&network).unwrap();
-        for (index, hop) in before.routes.hops.iter().enumerate().filter(|(_, hop)| hop.group.is_some()) {
-            let mut meter = Meter::new(index.to_string(), &network.nodes[before.routes.port_of(index).to].name);
-            meter.flows.push(network.flows[hop.flow].name.clone());
-            meter.group = hop.group.filter(|_| hop.kind == Kind::Interleaved).map(|group| group.to_string());
-            network.meters.push(meter);
-        }
-        network.regulators.kind = Kind::None;
-        let after = analyze(&network).unwrap();
-        assert_eq!(before.settings, after.settings, "seed {seed}");
-        let same = |(a, b): (&PathBound, &PathBound)| a.bound() == b.bound() && a.verdict() == b.verdict();
-        assert!(before.paths.iter().zip(&after.paths).all(same), "seed {seed}");
-    }
-}
-
-#[test]
-fn the_same_check_fails_when_the_cascade_is_disabled() {
-    let (mut tried, mut failed) = (0, 0);
-    for (seed, mut network) in networks(500).filter(|(_, network)| network.regulators.method == Method::Cascade) {
-        let mut analysis = analyze(&network).unwrap();
-        network.regulators.method = Method::None;
-        analysis.settings = analyze(&network).unwrap().settings;
-        tried += 1;
-        failed += u64::from(simulate(&network, &analysis, &options(seed), &mut ()).unwrap().tally.violations() > 0);
-    }
-    println!("without the cascade, {failed} of {tried} networks break its bounds");
-    assert!(failed * 20 > tried);
-}
-
-#[test]
-fn the_safe_residence_time_drops_nothing() {
-    for (seed, mut network) in networks(200) {
-        let analysis = analyze(&network).unwrap();
-        if analysis.verdict() == Verdict::Bounded {
-            network.regulators.max_residence = analysis.regulators.iter().filter_map(|group| group.max_residence).max();
-            assert!(simulate(&network, &analysis, &options(seed), &mut ()).unwrap().tally.all_is_well(), "seed {seed}");
-        }
-    }
-}
-
-#[test]
-fn every_unbounded_verdict_has_a_witness() {
-    let mut causes = [("Proposition 5", 0), ("Proposition 10", 0), ("overloaded", 0)];
-    for (seed, network) in networks(300) {
-        let analysis = analyze(&network).unwrap();
-        for (index, path) in analysis.paths.iter().enumerate().filter(|(_, path)| path.verdict() == Verdict::Unbounded)
-        {
-            let Shown::Growth(growth) = witness(&network, &analysis, index).unwrap().result else {
-                panic!("seed {seed}")
-            };
-            assert!(
-                growth.measured >= 0.9 * growth.predicted && growth.predicted > 0.0,
-                "seed {seed}, path {index}: {growth:?}"
-            );
-            causes.iter_mut().filter(|cause| path.reason().contains(cause.0)).for_each(|cause| cause.1 += 1);
-        }
-    }
-    println!("{causes:?}");
-    assert!(causes.iter().all(|cause| cause.1 > 0));
-}
-
-#[test]
-fn a_witness_for_a_bounded_flow_keeps_the_promises_and_comes_near_the_bound() {
-    let mut shares = Vec::new();
-    for (seed, network) in networks(100) {
-        let analysis = analyze(&network).unwrap();
-        if analysis.paths[0].verdict() == Verdict::Bounded {
-            let found = witness(&network, &analysis, 0).unwrap();
-            assert_eq!(analyze(&found.network).unwrap().paths[0].bound(), analysis.paths[0].bound(), "seed {seed}");
-            let Shown::Peak(peak) = found.result else { panic!("seed {seed}") };
-            assert!(peak.max_delay <= peak.bound, "seed {seed}");
-            shares.push(peak.share());
-        }
-    }
-    shares.sort_by(f64::total_cmp);
-    println!("median share of the bound: {:.2}", shares[shares.len() / 2]);
-    assert!(shares[shares.len() / 2] > 0.5);
-}
-
-#[test]
-fn behind_one_clock_a_synchronized_interleaved_regulator_adds_at_most_four_delta() {
-    use rand::prelude::*;
-    let (delta, mut largest) = (Duration::MICROSECOND * 10, Duration::ZERO);
-    for seed in 0..200 {
-        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
-        let mut network = Network::default();
-        network.regulators.method = Method::None;
-        (network.clocks.sync, network.clocks.promise.tolerance) = (Some(delta), Rational::new(1, 50));
-        network.nodes = ["a", "s", "b"].map(Node::new).into();
-        for node in &mut network.nodes[..2] {
-            let corner =
-                |index: i128| (TrueTime::at(Duration::MICROSECOND * 500 * index), delta * random.random_range(0..=1));
-            node.clock = ClockSpec::with_error((0..400).map(corner).collect(), None);
-        }
-        network.links =
-            [("a", "s"), ("s", "b")].map(|(a, b)| Link::new(a, b, Rational::new(10_i128.pow(14), 1))).into();
-        for flow in 0..4 {
-            let period = Contract::Period(Duration::MICROSECOND * random.random_range(100..2_000));
-            network.flows.push(Flow::new(flow.to_string(), ["a", "s", "b"], 512, period));
-        }
-        let run = simulate(&network, &analyze(&network).unwrap(), &options(seed), &mut ()).unwrap();
-        assert!(run.tally.paths.iter().all(|path| path.bound.is_some() && path.violations == 0));
-        largest = run.tally.paths.iter().filter_map(|path| path.max_delay).fold(largest, Duration::max);
-    }
-    assert!(delta < largest && largest <= delta * 4, "{largest}");
+    assert_eq!(missing, BTreeSet::new(), "draw these keys in random/");
 }

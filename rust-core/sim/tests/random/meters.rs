@@ -5,11 +5,15 @@ use skewline_core::analysis::{analyze, cure};
 use skewline_core::network::{Capacity, HopSpec, Kind, Latency, Meter, Network, PortSpec};
 use skewline_core::regulator::Setting;
 use skewline_core::source::Sending;
-use skewline_core::{Duration, LocalTime, Rational};
+use skewline_core::{Duration, Rational};
 
 use super::Draw;
 
 pub(crate) fn metered_network(seed: u64) -> Network {
+    metered(seed).network
+}
+
+pub(super) fn metered(seed: u64) -> Draw {
     let mut draw = Draw::new(seed);
     if draw.chance(0.6) {
         draw.network.regulators.kind = Kind::None;
@@ -24,23 +28,18 @@ pub(crate) fn metered_network(seed: u64) -> Network {
         }
     }
     draw.tighten();
-    draw.network
+    draw
 }
 
 impl Draw {
-    fn chance(&mut self, share: f64) -> bool {
-        self.random.random_bool(share)
-    }
-
     fn vary_flow(&mut self, index: usize) {
         let mut flow = self.network.flows[index].clone();
-        flow.min_frame = self.one_of(&[None, Some(flow.frame), Some(flow.frame)]);
         if flow.paths.len() > 1 && self.chance(0.5) {
             flow.flooded.extend(flow.paths.pop());
         }
         if self.chance(0.06) {
             flow.unpromised = Some("it sends at will; police it".into());
-            flow.sending = Sending::At { times: vec![LocalTime::ZERO; 12], repeat: Some(Duration::MILLISECOND * 2) };
+            flow.sending = Sending::At { times: vec![self.after_lock(); 12], repeat: Some(Duration::MILLISECOND * 2) };
         }
         for to in &flow.paths[0][1..] {
             let mut hop = HopSpec::new(to);

@@ -1,0 +1,76 @@
+//! Looks for a delay that keeps rising, however far it still is from its bound.
+
+use skewline_core::analysis::Analysis;
+use skewline_core::network::Network;
+use skewline_core::tally::{FrameEvent, Tally};
+use skewline_core::{Duration, TrueTime};
+use skewline_sim::{Observer, Options, simulate};
+
+use super::share_of_bound;
+
+const QUARTERS: usize = 4;
+/// A rise that goes on through so many runs, each four times as long as the last, is no transient. Clocks
+/// that beat slowly against each other can make one that lasts for minutes.
+const RUNS: usize = 7;
+
+/// Returns the tally of the last run, and how many runs it took.
+pub(crate) fn run_while_rising(
+    network: &Network,
+    analysis: &Analysis,
+    first: &Options,
+) -> Result<(Tally, usize), String> {
+    let mut options = first.clone();
+    let mut rising: Vec<_> = (0..analysis.paths.len()).filter(|&it| analysis.paths[it].bound().is_some()).collect();
+    let mut last_peaks = [Duration::ZERO; QUARTERS];
+    for runs in 1..=RUNS {
+        let mut watch = Watch::new(analysis, options.duration);
+        let tally = simulate(network, analysis, &options, &mut watch).unwrap().tally;
+        share_of_bound(&tally)?;
+        if let Some(path) = rising.iter().find(|&&path| tally.paths[path].received < watch.due[path]) {
+            return Err(format!("a frame is overdue on path {path}"));
+        }
+        rising.retain(|&path| watch.peaks[path].is_sorted_by(|earlier, later| earlier < later));
+        if rising.is_empty() {
+            return Ok((tally, runs));
+        }
+        (options.duration, last_peaks) = (options.duration * 4, watch.peaks[rising[0]]);
+    }
+    Err(format!(
+        "the delay on path {} keeps rising below its bound: {:?}",
+        rising[0],
+        last_peaks.map(|it| it.to_string())
+    ))
+}
+
+struct Watch<'a> {
+    analysis: &'a Analysis,
+    duration: Duration,
+    /// For each path, the largest delay in each quarter of the run.
+    peaks: Vec<[Duration; QUARTERS]>,
+    /// For each path, the frames that were released more than their bound before the end.
+    due: Vec<u64>,
+}
+
+impl<'a> Watch<'a> {
+    fn new(analysis: &'a Analysis, duration: Duration) -> Self {
+        let paths = analysis.paths.len();
+        Self { analysis, duration, peaks: vec![[Duration::ZERO; QUARTERS]; paths], due: vec![0; paths] }
+    }
+}
+
+impl Observer for Watch<'_> {
+    fn frame(&mut self, event: &FrameEvent) {
+        match *event {
+            FrameEvent::Released { flow, at } => {
+                for (path, due) in self.analysis.paths.iter().zip(&mut self.due).filter(|it| it.0.flow == flow) {
+                    *due += u64::from(path.bound().is_some_and(|bound| at + bound <= TrueTime::at(self.duration)));
+                }
+            }
+            FrameEvent::Received { path, released, at } => {
+                let quarter = (at.fs() * QUARTERS as i128 / (self.duration.fs() + 1)) as usize;
+                self.peaks[path][quarter] = self.peaks[path][quarter].max(at - released);
+            }
+            FrameEvent::Dropped { .. } => {}
+        }
+    }
+}

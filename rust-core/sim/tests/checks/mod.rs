@@ -1,0 +1,21 @@
+//! Ways to catch a false bound.
+
+mod adversary;
+mod growth;
+
+pub(crate) use adversary::attack;
+pub(crate) use growth::run_while_rising;
+use skewline_core::tally::{PathTally, Tally};
+
+/// The largest share of its bound that a frame has taken, unless a frame with a bound was late or lost.
+fn share_of_bound(tally: &Tally) -> Result<f64, String> {
+    let mut bounded = tally.paths.iter().filter(|path| path.bound.is_some());
+    if let Some(path) = bounded.find(|path| path.violations + path.dropped > 0) {
+        return Err(format!("a bound is false: {path:?}"));
+    }
+    Ok(tally.paths.iter().map(share).fold(0.0, f64::max))
+}
+
+fn share(path: &PathTally) -> f64 {
+    path.max_delay.zip(path.bound).map_or(0.0, |(delay, bound)| delay.seconds_f64() / bound.seconds_f64())
+}
