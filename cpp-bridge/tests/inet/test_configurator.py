@@ -19,12 +19,13 @@ class Configurator(InetTest):
     def test_sets_the_cascade_with_the_frame_overhead(self):
         results = self.simulate(*DRIFT)
         rho, bits = 1.0001 / 0.9999, (1000 + 22 + 20) * 8
-        eta = 3e-9 * (1 + rho)
+        noise = 3e-9
         self.assertEqual(results.configurator("video@switch:rate"), math.ceil(bits * 1000 * rho))
         self.assertEqual(results.configurator("video@switch:burst"), bits + 1)
-        first, second = [(burst - 96 + eta * bits * 1000) / 100e6 + 50e-9 for burst in (bits, bits + 1)]
+        first, second = [(burst - 96 + noise * bits * 1000) / 100e6 + 50e-9 for burst in (bits, bits + 1)]
+        # A regulator that is never slower than its one flow adds only its clock's noise.
         self.assertAlmostEqual(
-            results.configurator("video->listener:bound"), rho**2 * first + eta * (1 + rho) + second, delta=1e-12
+            results.configurator("video->listener:bound"), first + noise / 0.9999 + second, delta=1e-12
         )
 
     def test_check_only_judges_the_numbers_and_changes_nothing(self):
