@@ -54,6 +54,30 @@ class Bystanders(PlantTest):
             reasons = self.judge(*TCP, "*.spare.app[0].tOpen = 100ms", f"*.spare.ieee8021q.*.{name} = 7")
             self.assertIn("TCP keeps no contract", reasons[VIDEO])
 
+    def test_a_policer_that_is_fed_by_another_protects_nobody(self):
+        lines = [f"*.{CONTROL}.source.productionInterval = 20us", "*.near.**.meter[1].committedBurstSize = 400000B"]
+        lines += lines_for(
+            "near.**.meter[0]", 'typename = "SingleRateTwoColorMeter"', 'excessTokenModule = "^.meter[1]"'
+        )
+        lines += ['*.near.**.filter[0].typename = "LabelFilter"', '*.near.**.filter[0].labelFilter = "green"']
+        lines += lines_for("near.eth[*].macLayer.queue", 'queue[4].typename = "PacketQueue"')
+        lines += lines_for("near.eth[*].macLayer.queue", 'transmissionSelectionAlgorithm[4].typename = ""')
+        self.assertRegex(self.judge(*lines)[CONTROL], "excessTokenModule .* reaches into")
+
+    def test_address_translation_may_reroute_later_frames(self):
+        entry = "<entry type='localout' packetFilter='totalLength > 5000B' destPort='1000'/>"
+        reasons = self.judge(f'*.sensor.ipv4.natTable.config = xml("<config>{entry}</config>")')
+        self.assertIn("natTable.config", reasons[CONTROL])
+
+    def test_an_interval_taken_from_a_neighbour_varies_with_it(self):
+        lines = lines_for("camera.app[*]", 'typename = "UdpBasicApp"', 'destAddresses = "display"', "destPort = 1000")
+        lines += lines_for("camera.app[*]", "messageLength = 900B", "localPort = 5000 + index")
+        lines += [
+            f"*.{VIDEO}.sendInterval = exponential(4ms)",
+            f"*.{BULK}.sendInterval = parent.app[index - 1].sendInterval",
+        ]
+        self.assertIn(f"{BULK} has no fixed contract", self.judge(*lines)[BULK])
+
     def test_every_servo_must_be_the_one_that_is_analyzed(self):
         self.assertEqual(self.judge(*GPTP, base="Clocks"), {})
         for line, words in [

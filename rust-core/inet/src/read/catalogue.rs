@@ -87,7 +87,7 @@ pub(super) fn objection(facts: &Facts, component: &Component, context: &Module) 
         }
         (_, Some((name, _))) => {
             let text = format!("{} has a value that is not modelled; leave it at its default", component.cite(name));
-            return plain(text, name == "filterClass");
+            return plain(text, ["filterClass", "config"].contains(&name.as_str()));
         }
         _ => {}
     }

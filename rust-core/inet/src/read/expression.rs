@@ -32,7 +32,8 @@ fn is_steady_given<'a>(facts: &'a Facts, module: &'a Module, text: &'a str, assu
     assumed.push(text);
     let is_pure = |word: &Word<'_>| PURE.split(' ').any(|pure| pure == word.text);
     let words = words(text);
-    let is_local = |index: usize| !words[index].is_member || (index > 0 && is_pure(&words[index - 1]));
+    let is_local =
+        |index: usize| !words[index].is_member || (index > 0 && ["this", "parent"].contains(&words[index - 1].text));
     assumed.len() < DEEPEST_REFERENCE
         && words.iter().enumerate().filter(|(_, word)| !is_pure(word)).all(|(index, word)| {
             let owners: Vec<_> =

@@ -67,7 +67,7 @@ impl<'a> Draft<'a> {
         }
         let groups: BTreeMap<_, _> =
             users.iter().map(|(&id, users)| (id, self.groups_of(self.topology.facts.module(id), users))).collect();
-        let mut buckets = Vec::new();
+        let (mut buckets, references) = (Vec::new(), references_to_meters(self.topology.facts));
         for (&id, users) in &users {
             let module = self.topology.facts.module(id);
             let is_ours = module.class == "skewline::AtsMeter";
@@ -85,7 +85,7 @@ impl<'a> Draft<'a> {
             );
             let shares = |group: &String| groups.iter().any(|(&other, theirs)| other != id && theirs.contains(group));
             let shared: Vec<_> = groups[&id].iter().filter(|group| shares(group)).collect();
-            match self.read_meter(module, users, is_ours && sets_meters) {
+            match self.read_meter(module, users, is_ours && sets_meters, &references) {
                 Ok(_) if !shared.is_empty() && groups[&id].len() > 1 => {
                     let doubt = format!(
                         "{} is in several scheduler groups; give it the flows of one input port and priority",
@@ -135,8 +135,12 @@ impl<'a> Draft<'a> {
         module: &'a Module,
         users: &[User<'_, 'a>],
         is_set_for_us: bool,
+        references: &BTreeMap<usize, String>,
     ) -> Result<(Meter, Bucket<'a>), Doubt> {
         let (facts, filter) = (self.topology.facts, users[0].1.passage.filter);
+        if let Some(reference) = references.get(&module.id) {
+            return Err(format!("{reference} reaches into {}, which is not modelled; leave it empty", module.path));
+        }
         let mut meter = Meter::new(&module.path, &self.topology.nodes[self.topology.ports[users[0].1.port].from].path);
         meter.policer = catalogue::role(module) == Role::Policer;
         let (setting, overhead) = match (meter.policer, is_set_for_us) {
@@ -218,6 +222,16 @@ impl<'a> Draft<'a> {
             self.doubt_hops(&doubt, |hop| hop.passage.meter.is_some_and(|meter| names.contains(&meter.path)));
         }
     }
+}
+
+/// For each meter that another module is pointed at, to feed it tokens for one, the parameter that does so.
+fn references_to_meters(facts: &Facts) -> BTreeMap<usize, String> {
+    let parameters = facts.modules.iter().flat_map(|module| module.parameters.keys().map(move |name| (module, name)));
+    let reference = |(module, name): (&Module, &String)| {
+        let target = facts.target(module, name).filter(|_| !module.text(name).is_empty())?;
+        matches!(catalogue::role(target), Role::Shaper | Role::Policer).then(|| (target.id, module.cite(name)))
+    };
+    parameters.filter_map(reference).collect()
 }
 
 /// The module that keeps a scheduler group for each input port and priority, if the meter uses one.

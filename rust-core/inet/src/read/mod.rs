@@ -181,7 +181,7 @@ fn with_perfect_clocks(network: &Network, analysis: &Analysis, rate_error: f64) 
 
 impl Draft<'_> {
     fn note_dry_run(&mut self) {
-        let (topology, facts, trace) = (self.topology, self.topology.facts, self.trace);
+        let (topology, facts) = (self.topology, self.topology.facts);
         if let Some(failure) = &facts.failure {
             let doubt = format!(
                 "the dry run, in which late sources start together, failed ({}); mend that first",
@@ -200,14 +200,9 @@ impl Draft<'_> {
                  stopped itself; look for a clock that schedules every tick, a loop, or a cpu-time-limit",
                 flow.flow.name
             );
-            for hop in &mut flow.hops {
-                // That no frame came is then no finding of its own.
-                let has_arrived = |&departure: &usize| {
-                    trace.departures[departure].effect.is_some_and(|visit| trace.visits[visit].arrived.is_some())
-                };
-                hop.doubt.take_if(|_| !hop.departures.iter().any(has_arrived));
-                hop.cast_doubt(&doubt);
-            }
+            // That no frame came is then no finding of its own. Any other doubt is the better reason.
+            let other = flow.hops.iter().filter_map(|hop| hop.doubt.clone()).find(|it| !it.starts_with(route::UNSEEN));
+            flow.hops.iter_mut().for_each(|hop| hop.doubt = other.clone().or(Some(doubt.clone())));
         }
         for table in facts.relearned_tables.iter().filter_map(|&table| facts.find(table)) {
             let cause = format!(

@@ -10,6 +10,9 @@ use super::statement::Statement;
 use super::trace::Visit;
 use super::values::Doubt;
 
+/// Starts the doubts that say only that a flow did not get somewhere.
+pub(super) const UNSEEN: &str = "no frame of";
+
 /// What became of the copies that took one hop, if none went further.
 enum Ending {
     Accepted,
@@ -99,7 +102,7 @@ impl<'a> Draft<'a> {
                 format!("{} drops every frame of {name}; check its settings", topology.facts.module(dropper).path)
             }
             None => {
-                format!("no frame of {name} reached an Ethernet port in the dry run; check that it sends, and where to")
+                format!("{UNSEEN} {name} reached an Ethernet port in the dry run; check that it sends, and where to")
             }
         };
         self.strays.push(Stray { node: flow.talker, priorities: Priorities::Encoded, cause: doubt.clone() });
@@ -208,7 +211,7 @@ impl<'a> Draft<'a> {
         let arrivals: Vec<_> = effects.filter(|&visit| self.trace.visits[visit].arrived.is_some()).collect();
         let Some(passage) = arrivals.iter().find_map(|visit| self.passages.ending.get(visit)) else {
             return Ending::Open(hop.doubt.clone().unwrap_or(format!(
-                "no frame of {name} got to {node} in the dry run; check what holds or drops them on the way there"
+                "{UNSEEN} {name} got to {node} in the dry run; check what holds or drops them on the way there"
             )));
         };
         let in_listener =
