@@ -57,9 +57,6 @@ fn no_bound_is_false() {
         let workers: Vec<_> = (0..threads).map(|thread| scope.spawn(move || share(thread))).collect();
         workers.into_iter().flat_map(|worker| worker.join().unwrap()).collect()
     });
-    let faults: Vec<_> = outcomes.iter().filter_map(|outcome| outcome.as_ref().err().cloned()).collect();
-    assert!(faults.is_empty(), "{} of {count} networks:\n{}", faults.len(), faults.join("\n"));
-
     let all = || outcomes.iter().flatten();
     let (paths, bounded) = (all().map(|it| it.paths).sum::<usize>(), all().map(|it| it.bounded).sum::<usize>());
     let [drawn, searched] = [0, 1].map(|stage| {
@@ -70,6 +67,8 @@ fn no_bound_is_false() {
     println!("{bounded} of {paths} paths have a bound; {} frames checked", all().map(|it| it.frames).sum::<u64>());
     println!("{} networks ran longer, because a delay was rising", all().filter(|it| it.was_lengthened).count());
     println!("the median and the largest share of a bound: {drawn:.6?} as drawn, {searched:.6?} after the search");
+    let faults: Vec<_> = outcomes.iter().filter_map(|outcome| outcome.as_ref().err().cloned()).collect();
+    assert!(faults.is_empty(), "{} of {count} networks:\n{}", faults.len(), faults.join("\n"));
     assert!(bounded * 3 > paths && searched[0] > drawn[0] && searched[1] > 0.99);
 }
 

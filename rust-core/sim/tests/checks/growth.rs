@@ -9,8 +9,7 @@ use skewline_sim::{Observer, Options, simulate};
 use super::share_of_bound;
 
 const QUARTERS: usize = 4;
-/// A rise that goes on through so many runs, each four times as long as the last, is no transient. Clocks
-/// that beat slowly against each other can make one that lasts for minutes.
+/// Each run is four times as long as the last. Clocks that beat slowly can make a transient that lasts for minutes.
 const RUNS: usize = 7;
 
 /// Returns the tally of the last run, and how many runs it took.
@@ -21,7 +20,7 @@ pub(crate) fn run_while_rising(
 ) -> Result<(Tally, usize), String> {
     let mut options = first.clone();
     let mut rising: Vec<_> = (0..analysis.paths.len()).filter(|&it| analysis.paths[it].bound().is_some()).collect();
-    let mut last_peaks = [Duration::ZERO; QUARTERS];
+    let mut last_rises = vec![Duration::ZERO; analysis.paths.len()];
     for runs in 1..=RUNS {
         let mut watch = Watch::new(analysis, options.duration);
         let tally = simulate(network, analysis, &options, &mut watch).unwrap().tally;
@@ -30,16 +29,15 @@ pub(crate) fn run_while_rising(
             return Err(format!("a frame is overdue on path {path}"));
         }
         rising.retain(|&path| watch.peaks[path].is_sorted_by(|earlier, later| earlier < later));
+        // Rare coincidences raise a peak by less and less. Real growth rises four times as much in each run.
+        let rises: Vec<_> = watch.peaks.iter().map(|peaks| peaks[QUARTERS - 1] - peaks[0]).collect();
+        rising.retain(|&path| runs < RUNS || rises[path] > last_rises[path] * 2);
         if rising.is_empty() {
             return Ok((tally, runs));
         }
-        (options.duration, last_peaks) = (options.duration * 4, watch.peaks[rising[0]]);
+        (options.duration, last_rises) = (options.duration * 4, rises);
     }
-    Err(format!(
-        "the delay on path {} keeps rising below its bound: {:?}",
-        rising[0],
-        last_peaks.map(|it| it.to_string())
-    ))
+    Err(format!("the delay on path {} keeps rising below its bound, last by {}", rising[0], last_rises[rising[0]]))
 }
 
 struct Watch<'a> {
