@@ -1,23 +1,18 @@
 //! Whether the clocks that gPTP sets keep their promises, and from when.
 
+mod delta;
+mod lock;
+
 use std::collections::BTreeMap;
 
-use super::offsets::largest_lead;
 use super::rates::{Course, Wobble};
-use super::samples::{self, Watched};
-use super::{BrokenPromises, CLOCK_REMEDY, Pair, Subject};
-use crate::analysis::trouble::{Trouble, nanoseconds_up};
+use super::{BrokenPromises, CLOCK_REMEDY, Subject};
 use crate::clock::{Clock, ClockSpec, Response, Tracking};
 use crate::network::{ClockId, Gptp, Network, Routes};
 use crate::servo::{MOST_STEPPING_CORRECTION, ServoSpec};
-use crate::source::Releases;
-use crate::{Duration, Invalid, LocalTime, Rational, TrueTime};
+use crate::{Duration, Invalid, Rational, TrueTime};
 
 const SERVO_REMEDY: &str = "widen the clocks' promise, measure more often, or use free-running clocks";
-/// Where delta cannot be proved, the search for a breach goes so many measurements past a clock's last point.
-const SETTLING_MEASUREMENTS: i128 = 256;
-/// It takes no more samples of pairs than this.
-const MOST_SAMPLES: i128 = 500_000;
 
 pub(super) struct Servos<'a> {
     network: &'a Network,
@@ -127,146 +122,6 @@ impl<'a> Servos<'a> {
         let spec = self.network.clock_spec(self.grandmaster);
         let (low, high) = spec.drift_range();
         low == high && spec.error.is_empty()
-    }
-
-    /// Returns when each flow starts, or else the lock if that is later.
-    fn check_starts(&self, subject: &Subject<'_>, broken: &mut BrokenPromises) -> Result<Vec<TrueTime>, Invalid> {
-        let (network, routes) = (self.network, subject.routes);
-        let master = Clock::new(network.clock_spec(self.grandmaster), 0)?;
-        let mut sources = BTreeMap::new();
-        for route in &routes.flows {
-            if let std::collections::btree_map::Entry::Vacant(entry) = sources.entry(route.clock) {
-                let oscillator = Clock::new(network.clock_spec(route.clock), 0)?;
-                entry.insert((self.last_reading_before_lock(route.clock, &oscillator, &master), oscillator));
-            }
-        }
-        let (mut first_frames, mut early, mut latest) = (Vec::new(), Vec::new(), LocalTime::from_fs(i128::MIN));
-        for (flow, route) in network.flows.iter().zip(&routes.flows) {
-            let (last_reading, oscillator) = &sources[&route.clock];
-            let now = oscillator.read(TrueTime::ZERO);
-            let first = Releases::new(&flow.sending, &route.contract, route.wire_bits, now)?.next();
-            let timer = if self.sets(route.clock) { &master } else { oscillator };
-            first_frames.push(first.map_or(TrueTime::at(Duration::LIMIT), |first| timer.when(first).max(self.lock)));
-            let meterings = route.hops.clone().filter_map(|hop| routes.hops[hop].metering).chain(route.metering);
-            let regulators = meterings.map(|it| ClockId::Node(routes.schedulers[it.scheduler].node));
-            for slave in [route.clock].into_iter().chain(regulators).filter(|&clock| self.sets(clock)) {
-                latest = latest.max(*last_reading);
-                early.extend(first.filter(|first| first <= last_reading).map(|_| (slave, &flow.name)));
-            }
-        }
-        let interval = self.gptp.interval;
-        let start = || interval * (latest.fs().div_euclid(interval.fs()) + 1);
-        for (slave, flow) in early {
-            if broken.unlocked.contains_key(&slave) {
-                continue;
-            }
-            let lead = Clock::new(network.clock_spec(slave), 0)?.read(self.lock) - master.read(self.lock);
-            let step = match self.gptp.servo {
-                ServoSpec::Pi(_) if lead > Duration::ZERO => format!("steps back by {lead:.3}"),
-                ServoSpec::Pi(_) if lead < Duration::ZERO => format!("steps forward by {:.3}", -lead),
-                _ => "steps".to_owned(),
-            };
-            let reason = format!(
-                "{flow} starts before gPTP's servos lock at {:.3}, when the clock of {} {step}",
-                self.lock,
-                network.clock_name(slave)
-            );
-            let remedy = format!("give every flow a `start` of {} or later, or send times from then on", start());
-            broken.unlocked.insert(slave, Trouble::broken_promise(reason, &remedy));
-        }
-        Ok(first_frames)
-    }
-
-    /// The most that a source's `clock` can show until just after the lock, with any seed.
-    fn last_reading_before_lock(&self, clock: ClockId, oscillator: &Clock, master: &Clock) -> LocalTime {
-        let noise = |clock: ClockId| {
-            let spec = self.network.clock_spec(clock);
-            spec.jitter + spec.tick + Duration::at_least(&(&spec.wander * self.lock.since_zero().seconds()))
-        };
-        let noise = (noise(clock) + noise(self.grandmaster)) * 6;
-        let own = oscillator.read(self.lock);
-        if !self.sets(clock) {
-            return own + noise;
-        }
-        // A stepping servo has made one step already, and its oscillator has run on since.
-        let gained = (own - oscillator.read(TrueTime::ZERO) - self.gptp.interval * 2).max(Duration::ZERO);
-        own.max(master.read(self.lock) + gained) + noise
-    }
-
-    fn radius(&self, clock: ClockId) -> f64 {
-        let own_tick = || self.network.clock_spec(clock).tick.seconds_f64();
-        match self.slaves.get(&clock) {
-            Some(tracking) => tracking.radius,
-            None if clock == self.grandmaster => self.master.radius,
-            None => self.master.radius + own_tick(),
-        }
-    }
-
-    /// The most by which two followers differ.
-    fn distance(&self, pair: Pair) -> Duration {
-        match pair.iter().any(|&clock| self.sets(clock)) {
-            true => Duration::from_seconds_f64((self.radius(pair[0]) + self.radius(pair[1])).min(1e9)),
-            false if self.network.clock_spec(pair[0]) == self.network.clock_spec(pair[1]) => Duration::ZERO,
-            false => self.network.clock_spec(pair[0]).tick.max(self.network.clock_spec(pair[1]).tick),
-        }
-    }
-
-    fn check_offsets(
-        &self,
-        subject: &Subject<'_>,
-        delta: Duration,
-        first_frames: &[TrueTime],
-        broken: &mut BrokenPromises,
-    ) -> Result<(), Invalid> {
-        let (network, master) = (self.network, self.network.clock_spec(self.grandmaster));
-        let mut own_distances = BTreeMap::new();
-        for &clock in subject.used.iter().filter(|clock| matches!(clock, ClockId::Source(_))) {
-            let own = network.clock_spec(clock);
-            let distance =
-                largest_lead(own, master)?.zip(largest_lead(master, own)?).map(|(one, other)| one.max(other));
-            match distance.filter(|&distance| distance <= delta) {
-                Some(distance) => drop(own_distances.insert(clock, distance)),
-                None => {
-                    let name = network.clock_name(self.grandmaster);
-                    let what = format!("is not set by gPTP, and gets more than {delta} from the grandmaster, {name}");
-                    broken.blame(
-                        network,
-                        clock,
-                        &what,
-                        "let the flow use its talker's clock, or do not promise `sync`",
-                    );
-                }
-            }
-        }
-        let mut doubtful = Vec::new();
-        for (&pair, flows) in &subject.pairs {
-            let distance = match own_distances.get(&pair[0]) {
-                Some(&own) => own + self.distance([self.grandmaster, pair[1]]),
-                None if matches!(pair[0], ClockId::Source(_)) => continue,
-                None => self.distance(pair),
-            };
-            if distance > delta && !pair.iter().any(|clock| broken.clocks.contains_key(clock)) {
-                let from = flows.iter().map(|&flow| first_frames[flow]).min().unwrap_or(self.lock);
-                doubtful.push(Watched { pair, from, shown: nanoseconds_up(distance) });
-            }
-        }
-        let budget = self.gptp.interval * (MOST_SAMPLES / (doubtful.len() as i128 + 1)).max(SETTLING_MEASUREMENTS);
-        for watched @ Watched { pair, from, shown } in doubtful {
-            let points = pair.iter().chain([&self.grandmaster]).filter_map(|&it| network.clock_spec(it).last_point());
-            let until = points.fold(from, TrueTime::max) + self.gptp.interval * SETTLING_MEASUREMENTS;
-            match samples::first_breach(network, subject.routes, watched, until.min(self.lock + budget), delta, 0)? {
-                Some(breach) => {
-                    let trouble = Trouble::broken_promise(format!("under gPTP, {breach}"), CLOCK_REMEDY);
-                    let is_worse = matches!(pair[0], ClockId::Node(_)) && self.radius(pair[1]) > self.radius(pair[0]);
-                    broken.clocks.entry(pair[usize::from(is_worse)]).or_insert(trouble);
-                }
-                None => {
-                    broken.unproved.insert(pair, shown.seconds());
-                    broken.watched.push(watched);
-                }
-            }
-        }
-        Ok(())
     }
 }
 
