@@ -153,6 +153,8 @@ pub struct Node {
     pub name: String,
     /// From a frame's last bit to its regulator.
     pub latency: Duration,
+    /// The latency varies down to this, and keeps the order of each input. By default it is constant.
+    pub min_latency: Option<Duration>,
     /// In place of the network's kind.
     pub regulator: Option<Kind>,
     pub clock: ClockSpec,
@@ -167,6 +169,7 @@ impl Node {
         Self {
             name: name.into(),
             latency: Duration::ZERO,
+            min_latency: None,
             regulator: None,
             clock: ClockSpec::default(),
             promise: None,
@@ -175,7 +178,7 @@ impl Node {
     }
 }
 
-/// Full duplex. It transmits at its rate in true time.
+/// Full duplex. Its rate is in true time.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Link {
@@ -183,6 +186,10 @@ pub struct Link {
     /// Tells parallel links apart.
     pub name: Option<String>,
     pub rate: Rational,
+    /// The share by which the line's own clock may be fast or slow, at any time.
+    pub tolerance: Rational,
+    /// The share by which it is fast in simulation.
+    pub drift: Rational,
     pub delay: Duration,
     /// For the port at each end, a mechanism that the analysis does not model, such as a time-aware shaper.
     pub unmodelled: [Option<String>; 2],
@@ -190,7 +197,15 @@ pub struct Link {
 
 impl Link {
     pub fn new(a: impl Into<String>, b: impl Into<String>, rate: Rational) -> Self {
-        Self { between: [a.into(), b.into()], name: None, rate, delay: Duration::ZERO, unmodelled: [None, None] }
+        Self {
+            between: [a.into(), b.into()],
+            name: None,
+            rate,
+            tolerance: Rational::ZERO,
+            drift: Rational::ZERO,
+            delay: Duration::ZERO,
+            unmodelled: [None, None],
+        }
     }
 }
 
@@ -211,6 +226,8 @@ pub struct Flow {
     /// Why the contract is only what the engines send, as "reason; remedy". The analysis then assumes any traffic.
     pub unpromised: Option<String>,
     pub deadline: Option<Duration>,
+    /// A requirement on the largest delay less the smallest.
+    pub max_jitter: Option<Duration>,
     pub sending: Sending,
     /// The source's own clock, in place of the talker's.
     pub clock: Option<ClockSpec>,
@@ -236,6 +253,7 @@ impl Flow {
             contract,
             unpromised: None,
             deadline: None,
+            max_jitter: None,
             sending: Sending::GREEDY,
             clock: None,
             regulators: Vec::new(),

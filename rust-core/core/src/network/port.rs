@@ -2,7 +2,7 @@
 
 use crate::{Duration, Rational};
 
-/// If `least < most`, it is drawn for each frame on its own, so frames may overtake each other, also within a flow.
+/// If `least < most`, it is drawn for each frame. In a port's own, frames may then overtake, also within a flow.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Latency {
     pub least: Duration,

@@ -37,12 +37,15 @@ pub struct Port {
     pub gap: u64,
     pub egress_latency: Latency,
     pub ingress_latency: Latency,
+    /// A frame can overtake another in the ingress latency.
+    pub reorders: bool,
     spec: Option<usize>,
 }
 
 impl Port {
     pub(super) fn new(network: &Network, [from, to]: [usize; 2], link: usize, spec: Option<usize>) -> Self {
-        let (own, latency) = (spec.map(|spec| &network.ports[spec]), network.nodes[to].latency);
+        let (own, node) = (spec.map(|spec| &network.ports[spec]), &network.nodes[to]);
+        let own_latency = own.and_then(|own| own.ingress_latency);
         Self {
             from,
             to,
@@ -50,15 +53,27 @@ impl Port {
             delay: own.and_then(|own| own.delay).unwrap_or(network.links[link].delay),
             gap: own.and_then(|own| own.gap).unwrap_or(network.ethernet.gap),
             egress_latency: own.map(|own| own.egress_latency).unwrap_or_default(),
-            ingress_latency: own
-                .and_then(|own| own.ingress_latency)
-                .unwrap_or(Latency { least: latency, most: latency }),
+            ingress_latency: own_latency
+                .unwrap_or(Latency { least: node.min_latency.unwrap_or(node.latency), most: node.latency }),
+            reorders: own_latency.is_some_and(|latency| latency.least < latency.most),
             spec,
         }
     }
 
+    /// The nominal rate.
     pub fn rate<'a>(&self, network: &'a Network) -> &'a Rational {
         self.spec.and_then(|spec| network.ports[spec].rate.as_ref()).unwrap_or(&network.links[self.link].rate)
+    }
+
+    /// The rate at which it sends in simulation.
+    pub fn actual_rate(&self, network: &Network) -> Rational {
+        self.rate(network) * (Rational::ONE + &network.links[self.link].drift)
+    }
+
+    /// The least and the most rate that the link's tolerance allows.
+    pub(crate) fn rate_range(&self, network: &Network) -> [Rational; 2] {
+        let error = self.rate(network) * &network.links[self.link].tolerance;
+        [self.rate(network) - &error, self.rate(network) + error]
     }
 
     /// The limit of that output queue, if it has one.

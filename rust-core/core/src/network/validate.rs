@@ -61,6 +61,8 @@ impl Network {
         })?;
         let deadline_fits = flow.deadline.is_none_or(|deadline| deadline > Duration::ZERO);
         require(deadline_fits, "deadline", "the deadline is zero or negative", "give a positive time")?;
+        let jitter_fits = flow.max_jitter.is_none_or(|jitter| jitter >= Duration::ZERO);
+        require(jitter_fits, "max-jitter", "the jitter is negative", "give 0s or more")?;
         let bits = self.ethernet.wire_bits(flow.frame);
         match &flow.contract {
             Contract::Bucket(setting) => {
@@ -120,6 +122,8 @@ impl Node {
     fn validate(&self) -> Result<(), Invalid> {
         validate_name(&self.name)?;
         require(self.latency >= Duration::ZERO, "latency", "the latency is negative", "give 0s or more")?;
+        let least_fits = self.min_latency.is_none_or(|least| (Duration::ZERO..=self.latency).contains(&least));
+        require(least_fits, "min-latency", "the least latency is out of range", "keep it between 0s and `latency`")?;
         let classes_exist = self.classes.iter().all(|&class| usize::from(class) < PRIORITIES);
         require(classes_exist, "classes", "there is no such queue", "use 0 to 7")?;
         self.promise.iter().try_for_each(|promise| promise.validate().map_err(|error| error.within("promise")))?;
@@ -132,6 +136,10 @@ impl Link {
         require(self.delay >= Duration::ZERO, "delay", "the delay is negative", "give 0s or more")?;
         require(self.between[0] != self.between[1], "between", "a link joins a node to itself", "name two nodes")?;
         self.name.as_deref().map_or(Ok(()), validate_name)?;
+        let tolerance_fits = (Rational::ZERO..=Rational::new(1, 2)).contains(&self.tolerance);
+        require(tolerance_fits, "tolerance", "the tolerance is out of range", "keep it between 0ppm and 500000ppm")?;
+        let drift_fits = self.drift.abs() <= self.tolerance;
+        require(drift_fits, "drift", "the line drifts by more than its tolerance", "raise the link's `tolerance`")?;
         Transmitter::new(&self.rate).map(drop)
     }
 }

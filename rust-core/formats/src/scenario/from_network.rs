@@ -100,6 +100,7 @@ fn node(node: &Node, inherited: &Promise) -> schema::Node {
     schema::Node {
         name: node.name.clone(),
         latency: given(&node.latency).map(Time),
+        min_latency: node.min_latency.map(Time),
         regulator: node.regulator.map(KindWord),
         classes: unless(&node.classes, &Node::new("").classes),
         promise: node.promise.as_ref().map(|own| promise(own, inherited)),
@@ -128,6 +129,8 @@ fn link(link: &Link) -> schema::Link {
     schema::Link {
         between: link.between.clone(),
         rate: Rate(link.rate.clone()),
+        tolerance: given(&link.tolerance).map(Frequency),
+        drift: given(&link.drift).map(Frequency),
         delay: given(&link.delay).map(Time),
         name: link.name.clone(),
         unmodelled: given(&link.unmodelled).map(|ends| ends.map(|what| what.map_or(String::new(), never_empty))),
@@ -162,6 +165,7 @@ fn flow(flow: &Flow) -> schema::Flow {
         burst: bucket.map(|bucket| Size(bucket.burst)),
         period,
         deadline: flow.deadline.map(Time),
+        max_jitter: flow.max_jitter.map(Time),
         start: start.map(|time| Time(time.since_zero())),
         send: send.map(|times| times.iter().map(|time| Time(time.since_zero())).collect()),
         repeat: repeat.map(Time),

@@ -122,6 +122,8 @@ tables! {
         name: String,
         /// From a frame's last bit to its regulator. Default: 0s.
         latency: Option<Time>,
+        /// The latency varies down to this, keeping each input's order. Default: constant.
+        min_latency: Option<Time>,
         /// This node's kind of regulator.
         regulator: Option<KindWord>,
         /// The output queue of each of the eight priorities. Default: one queue each.
@@ -162,6 +164,10 @@ tables! {
     struct Link {
         between: [String; 2],
         rate: Rate,
+        /// The line rate may be this much off. Default: 0ppm.
+        tolerance: Option<Frequency>,
+        /// How far it is off in simulation. Default: 0ppm.
+        drift: Option<Frequency>,
         /// Default: 0s.
         delay: Option<Time>,
         /// Tells parallel links apart.
@@ -258,6 +264,8 @@ tables! {
         /// One frame per period, in place of rate and burst.
         period: Option<Time>,
         deadline: Option<Time>,
+        /// A requirement on the largest minus the smallest delay.
+        max_jitter: Option<Time>,
         /// The source is greedy from this local time. Default: from the start of the run.
         start: Option<Time>,
         /// Local send times, in place of a greedy source.

@@ -124,6 +124,7 @@ impl schema::Node {
         }
         let mut node = network::Node::new(self.name);
         override_with!(self => node; latency);
+        node.min_latency = self.min_latency.map(|time| time.0);
         node.regulator = self.regulator.map(|kind| kind.0);
         node.classes = self.classes.unwrap_or(node.classes);
         node.promise = self.promise.map(|promise| promise.over(clocks.promise.clone()));
@@ -157,7 +158,7 @@ impl schema::Link {
     fn convert(self) -> network::Link {
         let [a, b] = self.between;
         let mut link = network::Link::new(a, b, self.rate.0);
-        override_with!(self => link; delay);
+        override_with!(self => link; tolerance, drift, delay);
         link.name = self.name;
         link.unmodelled = self.unmodelled.unwrap_or_default().map(|what| Some(what).filter(|what| !what.is_empty()));
         link
@@ -201,6 +202,7 @@ impl schema::Flow {
         flow.hops = each("hops", self.hops, |hop| Ok(hop.convert()))?;
         flow.priority = self.priority.unwrap_or_default();
         flow.deadline = self.deadline.map(|time| time.0);
+        flow.max_jitter = self.max_jitter.map(|time| time.0);
         flow.clock = self.clock.map(|clock| clock.convert(folder)).transpose()?;
         flow.regulators = each("regulators", self.regulators, schema::OwnRegulator::convert)?;
         Ok(flow)
