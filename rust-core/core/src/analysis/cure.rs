@@ -1,10 +1,10 @@
 //! The settings to which meters must be raised.
 
 use super::Model;
-use super::hops::Delays;
 use super::loss::drops_after;
+use super::model::time_model::TimeModel;
 use super::promises::BrokenPromises;
-use super::time_model::TimeModel;
+use super::solver::Delays;
 use crate::network::{Bucket, Method, Network};
 use crate::regulator::{MOST_BITS, Setting};
 use crate::{Duration, Invalid, Rational};
@@ -19,7 +19,7 @@ pub fn cure(network: &Network) -> Result<Vec<(usize, Setting)>, Invalid> {
     let time = TimeModel::of(network, &routes);
     let mut cured = network.clone();
     if network.regulators.method == Method::Adam {
-        cured.regulators.margin = Model::solve(network, routes.clone(), &time, &broken, None)?.margin;
+        cured.regulators.margin = super::solve(network, routes.clone(), &time, &broken, None)?.margin;
     }
     let margin = cured.regulators.margin.clone().filter(|_| network.regulators.method == Method::Adam);
     let mut order = Vec::new();

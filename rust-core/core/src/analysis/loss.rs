@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::hops::{Delays, Reach};
-use super::limits::{Passage, Term};
+use super::model::limits::{Passage, Term};
+use super::solver::{Delays, Reach};
 use super::trouble::{Outcome, Trouble, chain, nanoseconds_up};
 use super::{Model, PathBound};
 use crate::network::{Bucket, Capacity};

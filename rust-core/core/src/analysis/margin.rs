@@ -1,8 +1,8 @@
 //! The choice of ADAM's margin W. A small one compounds the penalty at each hop; a large one takes link capacity.
 
 use super::Model;
+use super::model::time_model::TimeModel;
 use super::promises::BrokenPromises;
-use super::time_model::TimeModel;
 use crate::network::{Network, Routes};
 use crate::{Duration, Invalid, Rational};
 

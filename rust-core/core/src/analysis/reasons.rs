@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::Model;
-use super::hops::Reach;
-use super::queues::Arrivals;
-use super::rules::Plan;
+use super::solver::Reach;
+use super::solver::queues::Arrivals;
+use super::solver::rules::Plan;
 use super::trouble::{Outcome, Trouble};
 use crate::network::{ClockId, Kind};
 

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::{Instability, picoseconds_up};
 use crate::analysis::Model;
-use crate::analysis::hops::Reach;
+use crate::analysis::solver::Reach;
 use crate::analysis::trouble::Trouble;
 use crate::clock::ClockSpec;
 use crate::network::ClockId;

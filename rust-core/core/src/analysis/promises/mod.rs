@@ -11,7 +11,7 @@ pub(super) use samples::Watched;
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use super::time_model::TimeModel;
+use super::model::time_model::TimeModel;
 use super::trouble::Trouble;
 use crate::network::{ClockId, Network, Routes};
 use crate::{Duration, Invalid, Rational};

@@ -2,30 +2,30 @@
 
 use std::sync::Arc;
 
-use super::Model;
 use super::penalty::Rule;
-use super::time_model::ROUNDING;
-use super::trouble::{Outcome, Trouble, round_up};
+use crate::analysis::Model;
+use crate::analysis::model::time_model::ROUNDING;
+use crate::analysis::trouble::{Outcome, Trouble, round_up};
 use crate::network::Method;
 use crate::{Duration, Rational};
 
 /// The delay from the last shaper to a group's output, and why it holds.
-pub(super) type GroupVerdict = Result<(Duration, Rule), Arc<Trouble>>;
+pub(crate) type GroupVerdict = Result<(Duration, Rule), Arc<Trouble>>;
 
 /// The rules that can apply to a group.
 #[derive(Clone, Copy)]
-pub(super) struct Plan {
+pub(crate) struct Plan {
     /// It is a regulator as in the paper: behind a link, with a shaper for each flow.
-    pub(super) regulator: bool,
+    pub(crate) regulator: bool,
     /// Its frames also arrive first in, first out.
-    pub(super) in_order: bool,
+    pub(crate) in_order: bool,
     /// Its longest wait is part of the fixed point.
-    pub(super) waits: bool,
+    pub(crate) waits: bool,
 }
 
 impl Model<'_> {
     /// Fills `plain` and `plans`.
-    pub(super) fn plan_groups(&mut self) {
+    pub(crate) fn plan_groups(&mut self) {
         let routes = self.routes;
         for point in routes.points_in_order() {
             let usual = routes.scheduler_at(point).is_none_or(|bucket| {
@@ -55,7 +55,7 @@ impl Model<'_> {
     }
 
     /// The best of the rules that need a group to be `in_order`.
-    pub(super) fn judge_in_order(&self, hop: usize, between: Duration, earlier: &Outcome) -> Option<(Duration, Rule)> {
+    pub(crate) fn judge_in_order(&self, hop: usize, between: Duration, earlier: &Outcome) -> Option<(Duration, Rule)> {
         let (group, between) = (&self.routes.groups[self.group_at(hop)], between.seconds());
         let free = match group.iter().all(|&hop| self.meets_cascade(hop)) {
             true => Some(Rule::Cascade),

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::Model;
-use super::hops::{Delays, Reach};
-use super::limits::{Passage, flattest_and_lowest};
-use super::time_model::Buckets;
-use super::trouble::{Outcome, Trouble, chain, round_up};
+use super::{Delays, Reach};
+use crate::analysis::Model;
+use crate::analysis::model::limits::{Passage, flattest_and_lowest};
+use crate::analysis::model::time_model::Buckets;
+use crate::analysis::trouble::{Outcome, Trouble, chain, round_up};
 use crate::network::{ClockId, Gptp, PRIORITIES};
 use crate::regulator::Setting;
 use crate::units::{self, Dimension};
@@ -14,12 +14,12 @@ use crate::{Duration, Rational};
 
 /// The traffic of one queue, summed in the clocks that shaped it.
 #[derive(Clone, Default)]
-pub(super) struct Queue {
-    pub(super) hops: Vec<usize>,
+pub(crate) struct Queue {
+    pub(crate) hops: Vec<usize>,
     /// The hops whose flow has queued elsewhere since it was shaped, and so has a larger burst.
     carried: Vec<usize>,
     /// The hops that are not in the sums below, because they are limited bucket by bucket.
-    pub(super) metered: Vec<usize>,
+    pub(crate) metered: Vec<usize>,
     plain: Buckets,
     largest_frame: u64,
     /// A reason why some flow's token bucket says nothing.
@@ -27,53 +27,53 @@ pub(super) struct Queue {
 }
 
 impl Queue {
-    pub(super) fn depends_on_others(&self) -> bool {
+    pub(crate) fn depends_on_others(&self) -> bool {
         !self.carried.is_empty() || !self.metered.is_empty()
     }
 }
 
 /// A leaky bucket.
 #[derive(Clone, Default)]
-pub(super) struct Arrivals {
-    pub(super) rate: Rational,
-    pub(super) burst: Rational,
+pub(crate) struct Arrivals {
+    pub(crate) rate: Rational,
+    pub(crate) burst: Rational,
 }
 
 impl Arrivals {
-    pub(super) fn of(bucket: &Setting) -> Self {
+    pub(crate) fn of(bucket: &Setting) -> Self {
         Self { rate: bucket.rate.clone(), burst: bucket.burst.into() }
     }
 
     /// Behind a system whose delay varies by so many `seconds`.
-    pub(super) fn delayed(self, seconds: &Rational) -> Self {
+    pub(crate) fn delayed(self, seconds: &Rational) -> Self {
         Self { burst: self.burst + &self.rate * seconds, rate: self.rate }
     }
 
-    pub(super) fn plus(&self, other: &Self) -> Self {
+    pub(crate) fn plus(&self, other: &Self) -> Self {
         Self { rate: &self.rate + &other.rate, burst: &self.burst + &other.burst }
     }
 
     /// The most that arrives within so many `seconds`, which bounds the backlog of a system with that delay.
-    pub(super) fn bits_within(&self, seconds: &Rational) -> Option<u64> {
+    pub(crate) fn bits_within(&self, seconds: &Rational) -> Option<u64> {
         (&self.burst + &self.rate * seconds).ceil().try_into().ok()
     }
 }
 
-pub(super) struct Queues {
-    pub(super) traffic: Vec<[Queue; PRIORITIES]>,
+pub(crate) struct Queues {
+    pub(crate) traffic: Vec<[Queue; PRIORITIES]>,
     /// From joining the queue until the last bit leaves.
-    pub(super) delays: Vec<[Outcome; PRIORITIES]>,
+    pub(crate) delays: Vec<[Outcome; PRIORITIES]>,
 }
 
 impl Queues {
-    pub(super) fn delay_of(&self, model: &Model<'_>, hop: usize) -> &Outcome {
+    pub(crate) fn delay_of(&self, model: &Model<'_>, hop: usize) -> &Outcome {
         let hop = &model.routes.hops[hop];
         &self.delays[hop.port][hop.class]
     }
 }
 
 impl Model<'_> {
-    pub(super) fn empty_queues(&self) -> Queues {
+    pub(crate) fn empty_queues(&self) -> Queues {
         let mut traffic = vec![<[Queue; PRIORITIES]>::default(); self.routes.ports.len()];
         // Where frames are counted or metered, a flow's jitter leaves out the time that its frames need in any case.
         let mut exacting = vec![false; traffic.len()];
@@ -103,12 +103,12 @@ impl Model<'_> {
         Queues { traffic, delays: vec![[const { Ok(Duration::ZERO) }; PRIORITIES]; self.routes.ports.len()] }
     }
 
-    pub(super) fn bits_on_link(&self, port: usize, frame: u64) -> u64 {
+    pub(crate) fn bits_on_link(&self, port: usize, frame: u64) -> u64 {
         self.network.ethernet.preamble + frame + self.routes.ports[port].gap
     }
 
     /// The bound of each queue in use, given the present bounds upstream.
-    pub(super) fn port_delays(&self, delays: &Delays, index: usize, reach: &Reach) -> Vec<(usize, Outcome)> {
+    pub(crate) fn port_delays(&self, delays: &Delays, index: usize, reach: &Reach) -> Vec<(usize, Outcome)> {
         let (port, traffic) = (&self.routes.ports[index], &delays.queues.traffic[index]);
         let capacity = port.rate(self.network);
         let mut ahead = match &self.network.links[port.link].unmodelled[index % 2] {
@@ -145,7 +145,7 @@ impl Model<'_> {
 
     /// Proposition 3, with each flow's jitter since it was shaped. Behind meters there are two curves, of which the
     /// first has the least rate.
-    pub(super) fn arrivals(&self, delays: &Delays, queue: &Queue) -> Result<Vec<Arrivals>, Arc<Trouble>> {
+    pub(crate) fn arrivals(&self, delays: &Delays, queue: &Queue) -> Result<Vec<Arrivals>, Arc<Trouble>> {
         if let Some(doubt) = &queue.doubt {
             return Err(doubt.clone());
         }
@@ -188,7 +188,7 @@ impl Model<'_> {
     }
 
     /// The rate that a queue's flows may bring, by their contracts alone if nothing else is known.
-    pub(super) fn load(&self, delays: &Delays, queue: &Queue) -> Rational {
+    pub(crate) fn load(&self, delays: &Delays, queue: &Queue) -> Rational {
         let known = || self.arrivals(delays, queue).ok().map(|mut curves| curves.swap_remove(0).rate);
         (!queue.metered.is_empty()).then(known).flatten().unwrap_or_else(|| {
             let mut all = queue.plain.clone();
@@ -199,7 +199,7 @@ impl Model<'_> {
     }
 
     /// What a flow without a bound means for those that meet it later. Their own delay need not grow.
-    pub(super) fn spread(&self, hop: usize, trouble: &Arc<Trouble>) -> Arc<Trouble> {
+    pub(crate) fn spread(&self, hop: usize, trouble: &Arc<Trouble>) -> Arc<Trouble> {
         if trouble.instability.is_none() {
             return trouble.clone();
         }
@@ -221,7 +221,7 @@ impl Model<'_> {
     }
 
     /// How fast the clocks that time gPTP's frames on a port can run: the grandmaster's, and those at its ends.
-    pub(super) fn gptp_pace(&self, port: usize) -> &Rational {
+    pub(crate) fn gptp_pace(&self, port: usize) -> &Rational {
         let (port, grandmaster) = (&self.routes.ports[port], self.routes.masters.iter().position(Option::is_none));
         let pace = |node: usize| &self.time.counted(ClockId::Node(node)).rho;
         grandmaster.into_iter().map(pace).fold(pace(port.from).max(pace(port.to)), Ord::max)

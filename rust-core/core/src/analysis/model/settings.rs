@@ -2,14 +2,14 @@
 
 use std::borrow::Cow;
 
-use super::Model;
+use crate::analysis::Model;
 use crate::network::{ClockId, Method};
 use crate::regulator::{Scheduler, Setting};
 use crate::{Invalid, Rational};
 
 impl Model<'_> {
     /// Fills `settings` and `shapers`.
-    pub(super) fn set_schedulers(&mut self, margin: Option<&Rational>) -> Result<(), Invalid> {
+    pub(crate) fn set_schedulers(&mut self, margin: Option<&Rational>) -> Result<(), Invalid> {
         let routes = self.routes;
         let shared = self.shared_settings(margin);
         for point in routes.points_in_order() {
@@ -90,12 +90,12 @@ impl Model<'_> {
     }
 
     /// What the cascade gives this point's scheduler.
-    pub(super) fn cascaded(&self, point: usize) -> Setting {
+    pub(crate) fn cascaded(&self, point: usize) -> Setting {
         let pair = self.time.pair(self.last_shaped_by(point), self.regulator_clock(point));
         self.network.regulators.steps.cascade(&self.previous(point), &pair)
     }
 
-    pub(super) fn given_setting(&self, point: usize) -> Option<&Setting> {
+    pub(crate) fn given_setting(&self, point: usize) -> Option<&Setting> {
         match self.routes.scheduler_at(point)?.meter {
             Some(meter) => self.network.meters[meter].setting.as_ref(),
             None => self.routes.hops[point].own_setting.as_ref(),
@@ -103,16 +103,16 @@ impl Model<'_> {
     }
 
     /// The bucket that the flow last passed, counted as the scheduler at `point` counts.
-    pub(super) fn previous(&self, point: usize) -> Cow<'_, Setting> {
+    pub(crate) fn previous(&self, point: usize) -> Cow<'_, Setting> {
         self.limit(self.routes.flow_at(point), self.shapers[point]).counted_as(self.charge(point))
     }
 
     /// The flow's contract, counted as the scheduler at `point` counts.
-    pub(super) fn source(&self, point: usize) -> Cow<'_, Setting> {
+    pub(crate) fn source(&self, point: usize) -> Cow<'_, Setting> {
         self.limit(self.routes.flow_at(point), None).counted_as(self.charge(point))
     }
 
-    pub(super) fn charge(&self, point: usize) -> u64 {
+    pub(crate) fn charge(&self, point: usize) -> u64 {
         self.routes.metering_at(point).map_or(0, |metering| metering.charge)
     }
 

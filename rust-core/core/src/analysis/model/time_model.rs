@@ -3,22 +3,22 @@
 use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap};
 
-use super::Model;
 use super::limits::Limit;
-use super::queues::Arrivals;
+use crate::analysis::Model;
+use crate::analysis::solver::queues::Arrivals;
 use crate::network::{ClockId, Network, Routes};
 use crate::regulator::Setting;
 use crate::{Duration, Envelope, Promise, Rational};
 
 /// Due times and readings are each rounded to a femtosecond.
-pub(super) const ROUNDING: Duration = Duration::from_fs(2);
+pub(crate) const ROUNDING: Duration = Duration::from_fs(2);
 
 #[derive(Clone)]
-pub(super) struct TimeModel {
+pub(crate) struct TimeModel {
     grades: Vec<Grade>,
     /// Each node's grade. The sources' own clocks have the first.
     of_nodes: Vec<usize>,
-    pub(super) delta: Option<Rational>,
+    pub(crate) delta: Option<Rational>,
 }
 
 /// The clocks that promise the same.
@@ -50,7 +50,7 @@ impl Grade {
 }
 
 impl TimeModel {
-    pub(super) fn of(network: &Network, routes: &Routes) -> Self {
+    pub(crate) fn of(network: &Network, routes: &Routes) -> Self {
         let envelope = network.envelope();
         if network.clocks.pair_bounds.is_some() {
             return Self::uniform(network, envelope);
@@ -72,14 +72,14 @@ impl TimeModel {
     }
 
     /// One `envelope` for every pair.
-    pub(super) fn uniform(network: &Network, envelope: Envelope) -> Self {
+    pub(crate) fn uniform(network: &Network, envelope: Envelope) -> Self {
         let delta = envelope.delta.clone();
         let [twins, counted, elapsed] = [envelope.clone(), envelope.clone(), envelope];
         let grades = vec![Grade { promise: Promise::default(), twins, counted, elapsed }];
         Self { grades, of_nodes: vec![0; network.nodes.len()], delta }
     }
 
-    pub(super) fn without_delta(&self) -> Self {
+    pub(crate) fn without_delta(&self) -> Self {
         Self { delta: None, ..self.clone() }
     }
 
@@ -90,7 +90,7 @@ impl TimeModel {
         }
     }
 
-    pub(super) fn pair(&self, one: ClockId, other: ClockId) -> Cow<'_, Envelope> {
+    pub(crate) fn pair(&self, one: ClockId, other: ClockId) -> Cow<'_, Envelope> {
         let [one, other] = [one, other].map(|clock| &self.grades[self.grade(clock)]);
         match one.promise == other.promise {
             true => Cow::Borrowed(&one.twins),
@@ -99,34 +99,34 @@ impl TimeModel {
     }
 
     /// Its `stretch` is the most that the clock counts in a true time.
-    pub(super) fn counted(&self, clock: ClockId) -> &Envelope {
+    pub(crate) fn counted(&self, clock: ClockId) -> &Envelope {
         &self.grades[self.grade(clock)].counted
     }
 
     /// Its `stretch` is the longest true time in which the clock counts so much.
-    pub(super) fn elapsed(&self, clock: ClockId) -> &Envelope {
+    pub(crate) fn elapsed(&self, clock: ClockId) -> &Envelope {
         &self.grades[self.grade(clock)].elapsed
     }
 
-    pub(super) fn is_ideal(&self, clock: ClockId) -> bool {
+    pub(crate) fn is_ideal(&self, clock: ClockId) -> bool {
         let counted = self.counted(clock);
         counted.rho == Rational::ONE && counted.eta == Rational::ZERO
     }
 
     /// Whether the times at which frames leave this bucket are rounded.
-    pub(super) fn rounds(&self, limit: &Limit<'_>) -> bool {
+    pub(crate) fn rounds(&self, limit: &Limit<'_>) -> bool {
         !self.is_ideal(limit.clock) || !limit.is_exact()
     }
 
     /// In seconds.
-    pub(super) fn rounding(&self, limit: &Limit<'_>) -> Rational {
+    pub(crate) fn rounding(&self, limit: &Limit<'_>) -> Rational {
         if self.rounds(limit) { ROUNDING.seconds() } else { Rational::ZERO }
     }
 }
 
 /// Token buckets, summed for each grade of clock, so that each sum is converted to true time only once.
 #[derive(Clone, Default)]
-pub(super) struct Buckets {
+pub(crate) struct Buckets {
     /// Also by whether their times are rounded.
     rates: BTreeMap<(usize, bool), Rational>,
     /// Each rate times the true time by which its frames may have bunched.
@@ -136,12 +136,12 @@ pub(super) struct Buckets {
 
 impl Buckets {
     /// The `bucket` is the `limit` as it counts here.
-    pub(super) fn add(&mut self, time: &TimeModel, limit: &Limit<'_>, bucket: &Setting) {
+    pub(crate) fn add(&mut self, time: &TimeModel, limit: &Limit<'_>, bucket: &Setting) {
         *self.rates.entry((time.grade(limit.clock), time.rounds(limit))).or_default() += &bucket.rate;
         self.burst += i128::from(bucket.burst);
     }
 
-    pub(super) fn add_jitter(&mut self, time: &TimeModel, clock: ClockId, bucket: &Setting, jitter: Duration) {
+    pub(crate) fn add_jitter(&mut self, time: &TimeModel, clock: ClockId, bucket: &Setting, jitter: Duration) {
         *self.bit_femtoseconds.entry(time.grade(clock)).or_default() +=
             &(Rational::from(bucket.rate.ceil()) * Rational::from(jitter.fs()));
     }
@@ -149,7 +149,7 @@ impl Buckets {
 
 impl Model<'_> {
     /// Proposition 3.
-    pub(super) fn sum_in_true_time(&self, buckets: &Buckets) -> Arrivals {
+    pub(crate) fn sum_in_true_time(&self, buckets: &Buckets) -> Arrivals {
         let mut sum = Arrivals { rate: Rational::ZERO, burst: buckets.burst.into() };
         for (&(grade, rounds), rate) in &buckets.rates {
             let rounding = if rounds { ROUNDING } else { Duration::ZERO };
@@ -164,12 +164,12 @@ impl Model<'_> {
     }
 
     /// The most that a `clock` counts in so many true `seconds`.
-    pub(super) fn counted(&self, clock: ClockId, seconds: &Rational) -> Rational {
+    pub(crate) fn counted(&self, clock: ClockId, seconds: &Rational) -> Rational {
         self.convert(clock, self.time.counted(clock), seconds)
     }
 
     /// The longest true time in which a `clock` counts so many `seconds`.
-    pub(super) fn elapsed(&self, clock: ClockId, seconds: &Rational) -> Rational {
+    pub(crate) fn elapsed(&self, clock: ClockId, seconds: &Rational) -> Rational {
         self.convert(clock, self.time.elapsed(clock), seconds)
     }
 
@@ -182,13 +182,13 @@ impl Model<'_> {
     }
 
     /// gPTP keeps clocks near a grandmaster, which may drift from true time.
-    pub(super) fn delta_to_true_time(&self) -> Option<&Rational> {
+    pub(crate) fn delta_to_true_time(&self) -> Option<&Rational> {
         self.time.delta.as_ref().filter(|_| self.network.gptp.is_none())
     }
 
     /// How much longer a window of due times in one clock can be than the readings of a `regulator`'s clock, if the
     /// two are synchronized. A due time can lie a tick before the reading at which its frame leaves.
-    pub(super) fn slip(&self, upstream: ClockId, regulator: ClockId) -> Option<Rational> {
+    pub(crate) fn slip(&self, upstream: ClockId, regulator: ClockId) -> Option<Rational> {
         let promised = self.time.delta.as_ref()?;
         let delta = self.broken.unproved.get(&[upstream, regulator]).unwrap_or(promised);
         Some(delta + delta + &self.time.pair(upstream, regulator).eta)

@@ -2,18 +2,18 @@
 
 use std::sync::Arc;
 
-use super::Model;
-use super::hops::Delays;
-use super::limits::{Passage, Term, flattest_and_lowest};
+use super::Delays;
 use super::queues::Arrivals;
-use super::time_model::ROUNDING;
-use super::trouble::{Outcome, Trouble, round_up};
+use crate::analysis::Model;
+use crate::analysis::model::limits::{Passage, Term, flattest_and_lowest};
+use crate::analysis::model::time_model::ROUNDING;
+use crate::analysis::trouble::{Outcome, Trouble, round_up};
 use crate::network::{Bucket, ClockId};
 use crate::{Duration, Rational};
 
 impl Model<'_> {
     /// In the node's clock.
-    pub(super) fn group_wait(&self, delays: &Delays, group: usize) -> Outcome {
+    pub(crate) fn group_wait(&self, delays: &Delays, group: usize) -> Outcome {
         let schedulers = &self.routes.group_schedulers[group];
         let mut longest = Duration::ZERO;
         for bucket in schedulers.iter().map(|&scheduler| &self.routes.schedulers[scheduler]) {
@@ -51,17 +51,17 @@ impl Model<'_> {
         Ok(round_up(&((burst - Rational::from(setting.burst)) / &setting.rate).max(Rational::ZERO)))
     }
 
-    pub(super) fn largest_charge(&self, bucket: &Bucket) -> u64 {
+    pub(crate) fn largest_charge(&self, bucket: &Bucket) -> u64 {
         bucket.points.iter().map(|&point| self.charge(point)).max().unwrap_or(0)
     }
 
-    pub(super) fn conforming_remedy(&self, delays: &Delays, bucket: &Bucket) -> Result<String, Arc<Trouble>> {
+    pub(crate) fn conforming_remedy(&self, delays: &Delays, bucket: &Bucket) -> Result<String, Arc<Trouble>> {
         let flattest = self.demand(delays, bucket)?.swap_remove(0);
         Ok(format!("set it to at least {}bps and {}b", flattest.rate.ceil(), flattest.burst.ceil()))
     }
 
     /// Arrival curves of a scheduler's flows, in its own clock and count. The first has the least rate.
-    pub(super) fn demand(&self, delays: &Delays, bucket: &Bucket) -> Result<Vec<Arrivals>, Arc<Trouble>> {
+    pub(crate) fn demand(&self, delays: &Delays, bucket: &Bucket) -> Result<Vec<Arrivals>, Arc<Trouble>> {
         let passages = bucket.points.iter().map(|&point| {
             let [shaped, source] = self.least_delays(point);
             Passage {
@@ -102,12 +102,12 @@ impl Model<'_> {
     }
 
     /// A wait at this point's scheduler, in true time.
-    pub(super) fn in_true_time(&self, point: usize, wait: Duration) -> Duration {
+    pub(crate) fn in_true_time(&self, point: usize, wait: Duration) -> Duration {
         if wait > Duration::ZERO { round_up(&self.elapsed(self.regulator_clock(point), &wait.seconds())) } else { wait }
     }
 
     /// A residence time, in the node's clock, that no conforming frame exceeds at this point's scheduler.
-    pub(super) fn residence(&self, delays: &Delays, point: usize) -> Outcome {
+    pub(crate) fn residence(&self, delays: &Delays, point: usize) -> Outcome {
         let group = self.group_at(point);
         let by_wait = self.plans[group].waits.then(|| delays.waits[group].clone());
         let by_delay = delays.since_shaped[point].clone().map(|delay| {

@@ -4,18 +4,18 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::Model;
-use super::queues::Arrivals;
-use super::trouble::{Outcome, Trouble};
+use crate::analysis::Model;
+use crate::analysis::solver::queues::Arrivals;
+use crate::analysis::trouble::{Outcome, Trouble};
 use crate::network::{ClockId, Contract};
 use crate::regulator::Setting;
 use crate::{Duration, Rational};
 
 /// A bucket that a flow has kept to.
 #[derive(Clone, Copy)]
-pub(super) struct Limit<'a> {
-    pub(super) setting: &'a Setting,
-    pub(super) clock: ClockId,
+pub(crate) struct Limit<'a> {
+    pub(crate) setting: &'a Setting,
+    pub(crate) clock: ClockId,
     /// What the flow's largest frame takes from it, and how much less its smallest takes.
     cost: u64,
     range: u64,
@@ -24,12 +24,12 @@ pub(super) struct Limit<'a> {
 
 impl<'a> Limit<'a> {
     /// The most bits for each token, where the largest frame counts as `bits`. The ratio is monotonic in the size.
-    pub(super) fn scale(&self, bits: u64) -> Rational {
+    pub(crate) fn scale(&self, bits: u64) -> Rational {
         let ratio = |less: u64| Rational::new(bits.saturating_sub(less).into(), (self.cost - less).into());
         if bits == self.cost { Rational::ONE } else { ratio(0).max(ratio(self.range)) }
     }
 
-    pub(super) fn counted_as(&self, bits: u64) -> Cow<'a, Setting> {
+    pub(crate) fn counted_as(&self, bits: u64) -> Cow<'a, Setting> {
         if self.fits(bits) {
             return Cow::Borrowed(self.setting);
         }
@@ -39,56 +39,56 @@ impl<'a> Limit<'a> {
     }
 
     /// Whether the setting limits the flow as it stands, where the largest frame counts as `bits`.
-    pub(super) fn fits(&self, bits: u64) -> bool {
+    pub(crate) fn fits(&self, bits: u64) -> bool {
         bits == self.cost && self.setting.burst >= self.cost
     }
 
     /// Whether its frames are due at whole femtoseconds.
-    pub(super) fn is_exact(&self) -> bool {
+    pub(crate) fn is_exact(&self) -> bool {
         let per_bit = Rational::from(Duration::SECOND.fs()) / &self.setting.rate;
         self.periodic || per_bit.ceil() == per_bit.floor()
     }
 }
 
 /// The least and the most time that frames take from a bucket to some place.
-pub(super) type Span = (Duration, Outcome);
+pub(crate) type Span = (Duration, Outcome);
 
 /// One flow at that place.
-pub(super) struct Passage {
+pub(crate) struct Passage {
     /// A point of the flow.
-    pub(super) point: usize,
-    pub(super) shaper: Option<usize>,
+    pub(crate) point: usize,
+    pub(crate) shaper: Option<usize>,
     /// What its largest frame counts there.
-    pub(super) bits: u64,
-    pub(super) since_shaped: Span,
-    pub(super) since_source: Span,
+    pub(crate) bits: u64,
+    pub(crate) since_shaped: Span,
+    pub(crate) since_source: Span,
 }
 
 /// One bucket's limit on the flows that passed it.
-pub(super) struct Term<'a> {
-    pub(super) limit: Limit<'a>,
+pub(crate) struct Term<'a> {
+    pub(crate) limit: Limit<'a>,
     /// A shaper whose burst is below one frame still lets one through.
-    pub(super) burst: u64,
-    pub(super) scale: Rational,
-    pub(super) least_cost: u64,
-    pub(super) most_bits: u64,
-    pub(super) least: Duration,
-    pub(super) most: Duration,
+    pub(crate) burst: u64,
+    pub(crate) scale: Rational,
+    pub(crate) least_cost: u64,
+    pub(crate) most_bits: u64,
+    pub(crate) least: Duration,
+    pub(crate) most: Duration,
 }
 
 impl Term<'_> {
     /// What leaves the bucket within `factor * t + extra` of its own clock.
-    pub(super) fn within(&self, factor: &Rational, extra: &Rational) -> Arrivals {
+    pub(crate) fn within(&self, factor: &Rational, extra: &Rational) -> Arrivals {
         let rate = &self.limit.setting.rate * &self.scale;
         Arrivals { burst: Rational::from(self.burst) * &self.scale + &rate * extra, rate: rate * factor }
     }
 }
 
 /// For the flows that last passed one bucket: one or two lists of terms, the sum of either of which limits them.
-pub(super) type Bundle<'a> = Vec<Vec<Term<'a>>>;
+pub(crate) type Bundle<'a> = Vec<Vec<Term<'a>>>;
 
 /// Two valid sums over the bundles: of the curves with the least rate, and of those with the least burst.
-pub(super) fn flattest_and_lowest(
+pub(crate) fn flattest_and_lowest(
     bundles: &[Bundle<'_>],
     curves: impl Fn(&Term<'_>) -> [Arrivals; 2],
 ) -> [Arrivals; 2] {
@@ -109,7 +109,7 @@ pub(super) fn flattest_and_lowest(
 
 impl Model<'_> {
     /// The bucket at the point `shaper`, or else the flow's contract.
-    pub(super) fn limit(&self, flow: usize, shaper: Option<usize>) -> Limit<'_> {
+    pub(crate) fn limit(&self, flow: usize, shaper: Option<usize>) -> Limit<'_> {
         let route = &self.routes.flows[flow];
         let Some(point) = shaper else {
             let periodic = matches!(self.network.flows[flow].contract, Contract::Period(_));
@@ -120,7 +120,7 @@ impl Model<'_> {
         Limit { setting, clock, cost: self.charge(point), range: route.size_range, periodic: false }
     }
 
-    pub(super) fn bundles(&self, passages: impl Iterator<Item = Passage>) -> Result<Vec<Bundle<'_>>, Arc<Trouble>> {
+    pub(crate) fn bundles(&self, passages: impl Iterator<Item = Passage>) -> Result<Vec<Bundle<'_>>, Arc<Trouble>> {
         let mut by_bucket: BTreeMap<_, Vec<Passage>> = BTreeMap::new();
         for passage in passages {
             let metering = passage.shaper.and_then(|shaper| self.routes.metering_at(shaper));

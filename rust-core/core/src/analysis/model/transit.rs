@@ -2,24 +2,24 @@
 
 use std::sync::Arc;
 
-use super::Model;
-use super::trouble::Trouble;
+use crate::analysis::Model;
+use crate::analysis::trouble::Trouble;
 use crate::{Duration, Rational};
 
 impl Model<'_> {
     /// The most time outside the queue and the link's transmitter.
-    pub(super) fn fixed_delay(&self, hop: usize, forwarded: bool) -> Duration {
+    pub(crate) fn fixed_delay(&self, hop: usize, forwarded: bool) -> Duration {
         let port = self.routes.port_of(hop);
         port.egress_latency.most + port.delay + if forwarded { port.ingress_latency.most } else { Duration::ZERO }
     }
 
     /// A metered frame has its place in the queue from its eligibility time, and may join a whole latency later.
-    pub(super) fn egress_jitter(&self, hop: usize) -> Duration {
+    pub(crate) fn egress_jitter(&self, hop: usize) -> Duration {
         let latency = self.routes.port_of(hop).egress_latency;
         if self.starts_metered(hop) { latency.most } else { latency.most - latency.least }
     }
 
-    pub(super) fn latency_jitter(&self, hop: usize) -> Duration {
+    pub(crate) fn latency_jitter(&self, hop: usize) -> Duration {
         let latency = self.routes.port_of(hop).ingress_latency;
         self.egress_jitter(hop) + latency.most - latency.least
     }
@@ -29,7 +29,7 @@ impl Model<'_> {
     }
 
     /// Of the flow's smallest frame.
-    pub(super) fn least_transmission(&self, hop: usize) -> Duration {
+    pub(crate) fn least_transmission(&self, hop: usize) -> Duration {
         let least = |hop: usize| {
             let (rate, hop) = (self.routes.port_of(hop).rate(self.network), &self.routes.hops[hop]);
             let bits =
@@ -40,7 +40,7 @@ impl Model<'_> {
     }
 
     /// The least time to get to `point`: from the last bucket, and from the source.
-    pub(super) fn least_delays(&self, point: usize) -> [Duration; 2] {
+    pub(crate) fn least_delays(&self, point: usize) -> [Duration; 2] {
         if point >= self.routes.hops.len() {
             return [Duration::ZERO; 2];
         }
@@ -56,7 +56,7 @@ impl Model<'_> {
     }
 
     /// Whether the frames of these hops end them in the order in which they left their last buckets.
-    pub(super) fn first_in_first_out(&self, hops: &[usize]) -> bool {
+    pub(crate) fn first_in_first_out(&self, hops: &[usize]) -> bool {
         let routes = self.routes;
         let way = |hop: usize| {
             self.since_shaped(hop).map(|hop| {
@@ -74,7 +74,7 @@ impl Model<'_> {
     }
 
     /// Fills `doubts`.
-    pub(super) fn find_doubts(&mut self) {
+    pub(crate) fn find_doubts(&mut self) {
         let routes = self.routes;
         for point in routes.points_in_order() {
             let flow = routes.flow_at(point);
@@ -100,12 +100,12 @@ impl Model<'_> {
         }
     }
 
-    pub(super) fn unset(&self, point: usize) -> Arc<Trouble> {
+    pub(crate) fn unset(&self, point: usize) -> Arc<Trouble> {
         let reason = format!("{} cannot be set, because one of its flows has no contract", self.scheduler_name(point));
         Trouble::unknown(reason, "give it a rate and a burst")
     }
 
-    pub(super) fn unmodelled(&self, hop: usize) -> Option<&str> {
+    pub(crate) fn unmodelled(&self, hop: usize) -> Option<&str> {
         let hop = &self.routes.hops[hop];
         self.network.flows[hop.flow].hops[hop.spec?].unmodelled.as_deref()
     }

@@ -1,20 +1,20 @@
 //! An interleaved regulator whose flows were all last shaped by one clock. docs/theory.md has the proof.
 
-use super::Model;
 use super::queues::Arrivals;
+use crate::analysis::Model;
 use crate::network::{ClockId, Contract};
 use crate::{Duration, Rational};
 
 impl Model<'_> {
     /// For a `group` that arrives first in, first out.
-    pub(super) fn one_clock_delay(&self, group: &[usize], between: &Rational) -> Option<Rational> {
+    pub(crate) fn one_clock_delay(&self, group: &[usize], between: &Rational) -> Option<Rational> {
         let wait = self.one_clock_wait(group).filter(|_| self.order_is_harmless(group))?;
         let by_true_time = self.delta_to_true_time().map(|delta| between + delta * Rational::from(4));
         Some(by_true_time.into_iter().fold(self.with_wait(group[0], between, &wait), Rational::min))
     }
 
     /// The longest wait in the regulator's clock, if the frames leave their shapers in the order of their due times.
-    pub(super) fn one_clock_wait(&self, group: &[usize]) -> Option<Rational> {
+    pub(crate) fn one_clock_wait(&self, group: &[usize]) -> Option<Rational> {
         let (upstream, regulator) = (self.last_shaped_by(group[0]), self.regulator_clock(group[0]));
         let clocks_agree = self.delta_to_true_time().is_some_and(|delta| !delta.is_positive());
         let fits = |&hop: &usize| {
@@ -39,7 +39,7 @@ impl Model<'_> {
     }
 
     /// The flow's last bucket, widened by the time that a frame may leave after it was due.
-    pub(super) fn as_released(&self, hop: usize) -> Arrivals {
+    pub(crate) fn as_released(&self, hop: usize) -> Arrivals {
         let (clock, flow) = (self.last_shaped_by(hop), &self.network.flows[self.routes.flow_at(hop)]);
         let (ticks, jump) = (self.ticks_of(clock), self.jump_of(clock));
         let is_whole = |period: Duration| ticks.iter().all(|tick| period.fs() % tick.fs() == 0);
@@ -65,7 +65,7 @@ impl Model<'_> {
 
     /// The tick that a clock promises and the one that it has, unless they are zero. A jitter promise covers a tick
     /// for every rule but this one.
-    pub(super) fn ticks_of(&self, clock: ClockId) -> Vec<Duration> {
+    pub(crate) fn ticks_of(&self, clock: ClockId) -> Vec<Duration> {
         let promised = Some(self.network.promise(clock).tick).filter(|_| self.network.clocks.pair_bounds.is_none());
         let mut ticks: Vec<_> = [self.network.clock_spec(clock).tick].into_iter().chain(promised).collect();
         ticks.retain(|&tick| tick > Duration::FEMTOSECOND);

@@ -1,14 +1,21 @@
 //! Follows each flow from its source through every scheduler, and finds the fixed point of all delays.
 
+mod bounds;
+mod one_clock;
+pub(crate) mod penalty;
+pub(crate) mod queues;
+pub(crate) mod rules;
+mod waits;
+
 use std::sync::Arc;
 
-use super::Model;
-use super::loss::Losses;
-use super::penalty::Rule;
-use super::queues::Queues;
-use super::rules::GroupVerdict;
-use super::trouble::{Outcome, Trouble, chain};
 use crate::Duration;
+use crate::analysis::Model;
+use crate::analysis::loss::Losses;
+use crate::analysis::trouble::{Outcome, Trouble, chain};
+use penalty::Rule;
+use queues::Queues;
+use rules::GroupVerdict;
 
 /// Rounds of plain iteration, before a slowly converging cycle is overshot on purpose.
 const PATIENT_ROUNDS: usize = 200;
@@ -16,24 +23,24 @@ const MOST_ROUNDS: usize = 1_000;
 const HOPELESS: Duration = Duration::from_fs(Duration::LIMIT.fs() / 10_000);
 
 /// The delay bounds of a whole network. The lists have an entry for each point, but for `waits`.
-pub(super) struct Delays {
-    pub(super) queues: Queues,
+pub(crate) struct Delays {
+    pub(crate) queues: Queues,
     /// For each group that needs it, its longest wait in its own clock.
-    pub(super) waits: Vec<Outcome>,
+    pub(crate) waits: Vec<Outcome>,
     /// From the last shaper's output until the flow gets to this point.
-    pub(super) between: Vec<Outcome>,
+    pub(crate) between: Vec<Outcome>,
     /// The same until it leaves this point's scheduler, if there is one.
-    pub(super) since_shaped: Vec<Outcome>,
+    pub(crate) since_shaped: Vec<Outcome>,
     /// The same from the source.
-    pub(super) since_source: Vec<Outcome>,
+    pub(crate) since_source: Vec<Outcome>,
     /// The weakest rule that the flow has needed so far.
-    pub(super) rules: Vec<Option<Rule>>,
-    pub(super) losses: Losses,
+    pub(crate) rules: Vec<Option<Rule>>,
+    pub(crate) losses: Losses,
 }
 
 impl Delays {
     /// From the source until the flow gets to this point.
-    pub(super) fn arrival(&self, model: &Model<'_>, point: usize) -> Outcome {
+    pub(crate) fn arrival(&self, model: &Model<'_>, point: usize) -> Outcome {
         chain(&self.until_shaped(model, point), &self.between[point])
     }
 
@@ -43,11 +50,11 @@ impl Delays {
 }
 
 /// How far each flow is known to get with a bounded delay and without loss. The lists are by point.
-pub(super) struct Reach {
-    pub(super) arrives: Vec<bool>,
-    pub(super) leaves: Vec<bool>,
+pub(crate) struct Reach {
+    pub(crate) arrives: Vec<bool>,
+    pub(crate) leaves: Vec<bool>,
     /// The hop's queue drops nothing.
-    pub(super) kept: Vec<bool>,
+    pub(crate) kept: Vec<bool>,
 }
 
 /// Why groups have no bound, or the bound that all their flows share.
@@ -58,7 +65,7 @@ struct Judged {
 }
 
 impl Model<'_> {
-    pub(super) fn delays(&self) -> Delays {
+    pub(crate) fn delays(&self) -> Delays {
         let routes = self.routes;
         let nowhere = || vec![false; routes.points()];
         let blank = || Reach { arrives: nowhere(), leaves: nowhere(), kept: nowhere() };
@@ -190,7 +197,7 @@ impl Model<'_> {
     }
 
     /// The paper's D: queueing, transmission, propagation, and the latencies of the nodes that forward the frame.
-    pub(super) fn element(&self, queues: &Queues, hop: usize, forwarded: bool) -> Outcome {
+    pub(crate) fn element(&self, queues: &Queues, hop: usize, forwarded: bool) -> Outcome {
         chain(queues.delay_of(self, hop), &Ok(self.fixed_delay(hop, forwarded)))
     }
 

@@ -2,14 +2,14 @@
 //!
 //! Throughout, `between` bounds the delay from that shaper to the regulator's input.
 
-use super::Model;
 use super::queues::Arrivals;
+use crate::analysis::Model;
 use crate::regulator::Setting;
 use crate::{Envelope, Rational};
 
 /// Why a regulator's delay is bounded, from the strongest reason to the weakest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Rule {
+pub(crate) enum Rule {
     Conforms,
     Cascade,
     SynchronizedBursts,
@@ -21,7 +21,7 @@ pub(super) enum Rule {
 }
 
 impl Rule {
-    pub(super) fn explanation(self) -> &'static str {
+    pub(crate) fn explanation(self) -> &'static str {
         match self {
             Self::Conforms => "the traffic conforms to every meter that it meets, so none delays or drops it",
             Self::ServiceCurve => "each meter is at least as fast as its flows, so its bucket bounds their wait",
@@ -38,7 +38,7 @@ impl Rule {
 }
 
 impl Model<'_> {
-    pub(super) fn meets_cascade(&self, hop: usize) -> bool {
+    pub(crate) fn meets_cascade(&self, hop: usize) -> bool {
         if self.network.regulators.method == crate::network::Method::Cascade && self.given_setting(hop).is_none() {
             return true;
         }
@@ -47,26 +47,26 @@ impl Model<'_> {
     }
 
     /// Whether the flow conforms in the regulator's clock when it leaves its last shaper, thanks to delta.
-    pub(super) fn covers_slip(&self, hop: usize) -> bool {
+    pub(crate) fn covers_slip(&self, hop: usize) -> bool {
         let slip = self.slip(self.last_shaped_by(hop), self.regulator_clock(hop));
         slip.is_some_and(|slip| self.holds(hop, &Arrivals::of(&self.previous(hop)).delayed(&slip)))
     }
 
     /// Whether the setting at this point is no less than these `arrivals`.
-    pub(super) fn holds(&self, point: usize, arrivals: &Arrivals) -> bool {
+    pub(crate) fn holds(&self, point: usize, arrivals: &Arrivals) -> bool {
         let setting = self.setting(point);
         setting.rate >= arrivals.rate && Rational::from(setting.burst) >= arrivals.burst
     }
 
     /// For a `wait` in the regulator's clock. Without one this is Proposition 6: shaping is free, and only the two
     /// changes of clock cost time.
-    pub(super) fn with_wait(&self, hop: usize, between: &Rational, wait: &Rational) -> Rational {
+    pub(crate) fn with_wait(&self, hop: usize, between: &Rational, wait: &Rational) -> Rational {
         let clock = self.regulator_clock(hop);
         self.elapsed(clock, &(self.counted(clock, between) + wait))
     }
 
     /// For a regulator with a single flow. `earlier` bounds the delay from the source to the last shaper's output.
-    pub(super) fn per_flow_delay(
+    pub(crate) fn per_flow_delay(
         &self,
         hop: usize,
         between: &Rational,

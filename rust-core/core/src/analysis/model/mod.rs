@@ -1,0 +1,132 @@
+//! What is known of a network before any delay is: its settings, its clocks, and the way of each flow.
+
+pub(crate) mod limits;
+mod settings;
+pub(crate) mod time_model;
+mod transit;
+
+use std::cell::{OnceCell, RefCell};
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::promises::BrokenPromises;
+use super::solver::rules::Plan;
+use super::trouble::Trouble;
+use crate::network::{ClockId, Network, Routes};
+use crate::regulator::Setting;
+use crate::{Duration, Invalid, Rational};
+use time_model::TimeModel;
+
+/// A network with its regulators set.
+pub(crate) struct Model<'a> {
+    pub(crate) network: &'a Network,
+    pub(crate) routes: &'a Routes,
+    pub(crate) time: &'a TimeModel,
+    pub(crate) broken: &'a BrokenPromises,
+    /// For each point, the setting of its scheduler.
+    pub(crate) settings: Vec<Option<Setting>>,
+    /// For each point, the nearest earlier one with a setting. Without one, the source shaped the flow last.
+    pub(crate) shapers: Vec<Option<usize>>,
+    /// For each point, why that bucket says nothing of the traffic that gets there.
+    pub(crate) doubts: Vec<Option<Arc<Trouble>>>,
+    /// For each point, whether the flow has so far met only regulators of its own, that one included.
+    pub(crate) plain: Vec<bool>,
+    /// One for each scheduler group.
+    pub(crate) plans: Vec<Plan>,
+    least_transmissions: OnceCell<Vec<Duration>>,
+    pub(crate) jumps: RefCell<HashMap<ClockId, Duration>>,
+}
+
+impl<'a> Model<'a> {
+    pub(crate) fn new(
+        network: &'a Network,
+        routes: &'a Routes,
+        time: &'a TimeModel,
+        broken: &'a BrokenPromises,
+        margin: Option<&Rational>,
+    ) -> Result<Self, Invalid> {
+        let count = routes.points();
+        let mut model = Self {
+            network,
+            routes,
+            time,
+            broken,
+            settings: vec![None; count],
+            shapers: vec![None; count],
+            doubts: vec![None; count],
+            plain: vec![true; count],
+            plans: Vec::new(),
+            least_transmissions: OnceCell::new(),
+            jumps: RefCell::default(),
+        };
+        model.set_schedulers(margin)?;
+        model.find_doubts();
+        model.plan_groups();
+        Ok(model)
+    }
+
+    /// The token bucket that the flow last passed before this hop.
+    pub(crate) fn last_shaped_to(&self, hop: usize) -> &Setting {
+        self.shapers[hop].and_then(|shaper| self.settings[shaper].as_ref()).unwrap_or(self.contract(hop))
+    }
+
+    /// The clock of that bucket.
+    pub(crate) fn last_shaped_by(&self, hop: usize) -> ClockId {
+        self.shapers[hop].map_or(self.source_clock(hop), |shaper| self.regulator_clock(shaper))
+    }
+
+    /// `hop` and the hops before it, back to where the flow was last shaped.
+    pub(crate) fn since_shaped(&self, hop: usize) -> impl Iterator<Item = usize> {
+        self.routes.upstream(hop).take_while(move |&earlier| Some(earlier) != self.shapers[hop])
+    }
+
+    pub(crate) fn contract(&self, point: usize) -> &Setting {
+        &self.routes.flows[self.routes.flow_at(point)].contract
+    }
+
+    pub(crate) fn setting(&self, point: usize) -> &Setting {
+        self.settings[point].as_ref().expect("only a point with a setting is asked for it")
+    }
+
+    pub(crate) fn source_clock(&self, point: usize) -> ClockId {
+        self.routes.flows[self.routes.flow_at(point)].clock
+    }
+
+    pub(crate) fn node_at(&self, point: usize) -> usize {
+        match self.routes.hops.get(point) {
+            Some(hop) => self.routes.ports[hop.port].to,
+            None => self.routes.flows[self.routes.flow_at(point)].talker,
+        }
+    }
+
+    pub(crate) fn group_at(&self, point: usize) -> usize {
+        self.routes.scheduler_at(point).expect("only a point with a scheduler is asked for its group").group
+    }
+
+    pub(crate) fn regulator_clock(&self, point: usize) -> ClockId {
+        ClockId::Node(self.node_at(point))
+    }
+
+    pub(crate) fn flow_name(&self, point: usize) -> &str {
+        &self.network.flows[self.routes.flow_at(point)].name
+    }
+
+    pub(crate) fn node_name(&self, point: usize) -> &str {
+        &self.network.nodes[self.node_at(point)].name
+    }
+
+    pub(crate) fn meter_name(&self, point: usize) -> Option<&str> {
+        Some(&self.network.meters[self.routes.scheduler_at(point)?.meter?].name)
+    }
+
+    pub(crate) fn scheduler_name(&self, point: usize) -> String {
+        let regulator = || format!("the regulator of {} at {}", self.flow_name(point), self.node_name(point));
+        self.meter_name(point).map_or_else(regulator, str::to_owned)
+    }
+
+    pub(crate) fn port_name(&self, port: usize) -> String {
+        let port = self.routes.ports[port];
+        let link = self.network.links[port.link].name.as_ref().map_or(String::new(), |name| format!(" ({name})"));
+        format!("{} -> {}{link}", self.network.nodes[port.from].name, self.network.nodes[port.to].name)
+    }
+}

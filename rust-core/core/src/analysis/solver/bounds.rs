@@ -1,0 +1,111 @@
+//! From the solved delays to the bounds of each path, queue and regulator.
+
+use super::Delays;
+use crate::analysis::model::time_model::Buckets;
+use crate::analysis::trouble::{Trouble, chain};
+use crate::analysis::{HopBound, Model, PathBound, QueueBound, RegulatorBound};
+use crate::{Duration, Rational};
+
+impl Model<'_> {
+    pub(crate) fn path_bounds(&self, delays: &Delays) -> Vec<PathBound> {
+        let ends = self.routes.flows.iter().flat_map(|route| &route.ends);
+        ends.map(|&end| self.path_bound(delays, end)).collect()
+    }
+
+    fn path_bound(&self, delays: &Delays, end: usize) -> PathBound {
+        let start = self.routes.start_of(end);
+        let mut outcome = chain(&delays.since_source[start], &self.element(&delays.queues, end, false));
+        for hop in self.routes.upstream(end).filter(|_| !delays.losses.is_empty()).collect::<Vec<_>>().into_iter().rev()
+        {
+            let (losses, queue) = (&delays.losses, (self.routes.hops[hop].port, self.routes.hops[hop].class));
+            for loss in
+                [losses.schedulers.get(&self.routes.start_of(hop)), losses.queues.get(&queue)].into_iter().flatten()
+            {
+                outcome = chain(&outcome, &Err(loss.clone()));
+            }
+        }
+        let unmodelled = || self.routes.upstream(end).filter_map(|hop| self.unmodelled(hop)).last();
+        let stated = self.network.flows[self.routes.hops[end].flow].unpromised.as_deref().or_else(unmodelled);
+        let outcome = stated
+            .map_or(outcome.map_err(|trouble| self.as_felt(self.fastest_growth(trouble, end), end)), |text| {
+                Err(Trouble::stated(text))
+            });
+        let mut hops: Vec<_> = self.routes.upstream(end).map(|hop| self.hop_bound(delays, hop, hop != end)).collect();
+        hops.reverse();
+        PathBound {
+            flow: self.routes.hops[end].flow,
+            listener: self.routes.port_of(end).to,
+            hops,
+            outcome,
+            rule: delays.rules[start],
+        }
+    }
+
+    fn hop_bound(&self, delays: &Delays, hop: usize, forwarded: bool) -> HopBound {
+        let port = self.routes.port_of(hop);
+        let element = self.element(&delays.queues, hop, forwarded).ok();
+        let setting = self.settings[hop].clone().filter(|_| forwarded);
+        let since_shaped = |hop: usize| delays.since_shaped[hop].as_ref().ok().copied();
+        let counted = self.since_shaped(hop).nth(1).map_or(Some(Duration::ZERO), since_shaped);
+        let total =
+            if setting.is_some() { since_shaped(hop).zip(counted).map(|(all, before)| all - before) } else { element };
+        HopBound { from: port.from, to: port.to, element, total, setting }
+    }
+
+    pub(crate) fn queue_bounds(&self, delays: &Delays) -> Vec<QueueBound> {
+        let queues = &delays.queues;
+        let mut bounds = Vec::new();
+        for (port, traffic) in queues.traffic.iter().enumerate() {
+            for (class, queue) in traffic.iter().enumerate().rev().filter(|(_, queue)| !queue.hops.is_empty()) {
+                let delay = queues.delays[port][class].as_ref().ok().copied();
+                let arrivals = self.arrivals(delays, queue).ok();
+                bounds.push(QueueBound {
+                    port,
+                    class,
+                    load: self.share_of(port, self.load(delays, queue)),
+                    delay,
+                    backlog: delay.zip(arrivals).and_then(|(delay, arrivals)| {
+                        arrivals.iter().filter_map(|it| it.bits_within(&delay.seconds())).min()
+                    }),
+                });
+            }
+        }
+        bounds
+    }
+
+    pub(crate) fn regulator_bounds(&self, delays: &Delays) -> Vec<RegulatorBound> {
+        let bound = |group: &Vec<usize>| {
+            let first = &self.routes.hops[group[0]];
+            let (mut shaped, mut varying) = (Buckets::default(), Some(Duration::ZERO));
+            for &hop in group {
+                let bucket = self.limit(self.routes.hops[hop].flow, self.shapers[hop]);
+                let on_the_wire = bucket.counted_as(self.routes.flows[self.routes.hops[hop].flow].wire_bits);
+                shaped.add(self.time, &bucket, &on_the_wire);
+                let fixed = |sum, hop| sum + self.fixed_delay(hop, true) - self.latency_jitter(hop);
+                let own = delays.since_shaped[hop]
+                    .as_ref()
+                    .ok()
+                    .map(|&it| it - self.since_shaped(hop).fold(Duration::ZERO, fixed));
+                varying = varying.zip(own).map(|(most, own)| most.max(own));
+            }
+            // The flows of a group that does not need its wait share one delay.
+            let distinct = if self.plans[self.group_at(group[0])].waits { &group[..] } else { &group[..1] };
+            let longest = |most: Duration, &hop: &usize| Some(most.max(self.residence(delays, hop).ok()?));
+            let schedulers = self.routes.group_schedulers[self.group_at(group[0])].iter();
+            let settings = schedulers.filter_map(|&it| self.settings[self.routes.schedulers[it].points[0]].as_ref());
+            RegulatorBound {
+                port: first.port,
+                kind: first.kind,
+                flows: group.iter().map(|&hop| self.routes.hops[hop].flow).collect(),
+                load: self.share_of(first.port, settings.map(|setting| setting.rate.clone()).sum()),
+                backlog: varying.and_then(|delay| self.sum_in_true_time(&shaped).bits_within(&delay.seconds())),
+                max_residence: distinct.iter().try_fold(Duration::ZERO, longest),
+            }
+        };
+        self.routes.groups.iter().map(bound).collect()
+    }
+
+    fn share_of(&self, port: usize, rate: Rational) -> f64 {
+        rate.to_f64() / self.routes.ports[port].rate(self.network).to_f64()
+    }
+}
