@@ -37,7 +37,7 @@ impl Model<'_> {
         }
         losses.schedulers.extend(self.discards(delays));
         for (index, port) in self.routes.ports.iter().enumerate().filter(|_| !self.network.ports.is_empty()) {
-            for (class, queue) in delays.queues.traffic[index].iter().enumerate() {
+            for (class, queue) in self.queues[index].iter().enumerate() {
                 let capacity = port.capacity(self.network, class).filter(|_| !queue.hops.is_empty());
                 if let Some(trouble) = capacity.and_then(|capacity| self.overflow(delays, index, capacity)) {
                     losses.queues.insert((index, class), trouble);
@@ -111,9 +111,9 @@ impl Model<'_> {
 
     /// The most frames, and the most bits, that have joined a queue and not yet started.
     fn occupancy(&self, delays: &Delays, port: usize, class: usize) -> Result<[i128; 2], Arc<Trouble>> {
-        let delay = delays.queues.delays[port][class].clone()?;
+        let delay = delays.queues[port][class].clone()?;
         let latency = self.routes.ports[port].egress_latency;
-        let passages = delays.queues.traffic[port][class].hops.iter().map(|&hop| {
+        let passages = self.queues[port][class].hops.iter().map(|&hop| {
             let start = self.routes.start_of(hop);
             let until_sent = Ok(latency.most + delay - self.least_transmission(hop));
             let [shaped, source] = self.least_delays(start);
@@ -146,8 +146,8 @@ impl Model<'_> {
     }
 
     fn whole_frames(&self, term: &Term<'_>) -> [i128; 2] {
-        let window =
-            self.counted(term.limit.clock, &(term.most - term.least).seconds()) + self.time.rounding(&term.limit);
+        let window = self.clock(term.limit.clock).counts_in(&(term.most - term.least).seconds())
+            + self.time.rounding(&term.limit);
         let tokens = Rational::from(term.burst) + &term.limit.setting.rate * window;
         let frames = (&tokens / Rational::from(term.least_cost)).floor();
         [frames, (tokens * &term.scale).floor().min(frames.saturating_mul(term.most_bits.into()))]

@@ -2,6 +2,7 @@
 
 mod counterexamples;
 mod cure;
+mod elements;
 mod loss;
 mod margin;
 mod model;

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::Model;
+use super::model::plans::Plan;
 use super::solver::Reach;
-use super::solver::queues::Arrivals;
-use super::solver::rules::Plan;
 use super::trouble::{Outcome, Trouble};
+use crate::curve::LeakyBucket;
 use crate::network::{ClockId, Kind};
 
 impl Model<'_> {
@@ -48,7 +48,7 @@ impl Model<'_> {
         let (first, node) = (group[0], self.node_name(group[0]));
         let is_enough = |&hop: &usize| match group.len() {
             1 => self.setting(hop).rate >= self.source(hop).rate,
-            _ => self.holds(hop, &Arrivals::of(&self.previous(hop))),
+            _ => self.holds(hop, &LeakyBucket::of(&self.previous(hop))),
         };
         if !group.iter().all(is_enough) {
             return None;

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use super::elements::regulator::Rule;
 use super::promises::Watched;
-use super::solver::penalty::Rule;
 use super::trouble::{Outcome, Trouble, Verdict, nanoseconds_up};
 use crate::network::{Kind, Routes};
 use crate::regulator::Setting;
@@ -42,8 +42,10 @@ impl Analysis {
 pub struct PathBound {
     pub flow: usize,
     pub listener: usize,
+    /// Their sum is above the bound where the flow pays for its burst only once.
     pub hops: Vec<HopBound>,
     pub(super) outcome: Outcome,
+    pub(super) least: Duration,
     pub(super) rule: Option<Rule>,
 }
 
@@ -54,6 +56,16 @@ impl PathBound {
 
     pub fn bound(&self) -> Option<Duration> {
         self.outcome.as_ref().ok().copied()
+    }
+
+    /// No frame arrives sooner, if the path has a bound.
+    pub fn min_delay(&self) -> Option<Duration> {
+        self.bound().map(|_| self.least)
+    }
+
+    /// A bound on the largest delay less the smallest.
+    pub fn jitter(&self) -> Option<Duration> {
+        self.bound().map(|bound| bound - self.least)
     }
 
     pub fn trouble(&self) -> Option<&Trouble> {

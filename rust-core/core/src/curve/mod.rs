@@ -12,10 +12,13 @@
 //! ```
 
 mod clock_change;
+pub(crate) mod fixed;
+mod leaky_bucket;
 mod min_plus;
 mod pointwise;
 
 pub use clock_change::ClockChange;
+pub(crate) use leaky_bucket::LeakyBucket;
 
 use crate::{Invalid, Rational};
 

@@ -7,12 +7,17 @@ use crate::network::{ClockId, Network};
 use crate::{Duration, Rational, TrueTime};
 
 impl Analysis {
-    /// The analyzed `network` with greedy sources, and with clocks that work against that entry of `paths`.
+    /// The analyzed `network` with greedy sources, and with clocks and lines that work against that entry of `paths`.
     ///
     /// Each clock on the path loses time on the one before it, in turn: for ever if it runs free, and by delta if
     /// it is synchronized, as in Proposition 8. Clocks that gPTP sets stay ideal. Also returns when the last of them has lost all it can.
     pub fn with_extreme_clocks(&self, network: &Network, path: usize) -> (Network, TrueTime) {
         let mut witness = self.blank_witness(network);
+        let ends = self.routes.flows.iter().flat_map(|route| &route.ends);
+        for hop in ends.skip(path).take(1).flat_map(|&end| self.routes.upstream(end)) {
+            let link = &mut witness.links[self.routes.port_of(hop).link];
+            link.drift = -&link.tolerance;
+        }
         let path = &self.paths[path];
         let regulated = path.hops.iter().filter(|hop| hop.setting.is_some()).map(|hop| ClockId::Node(hop.to));
         let mut settled = TrueTime::ZERO;

@@ -22,6 +22,8 @@ pub(super) struct Instability {
     pub(super) loses: bool,
     /// The schedulers that fall behind, if it is not a port that does.
     pub(super) schedulers: Vec<usize>,
+    /// Its line is as slow as its tolerance allows.
+    pub(super) slow_link: Option<usize>,
     pub(super) clocks: Vec<(ClockId, ClockSpec)>,
     pub(super) sendings: Vec<(usize, Sending)>,
     /// If greedy frames of another flow would upset it: a time in each round at which one does not, and a round.
@@ -33,6 +35,9 @@ impl Analysis {
     pub fn counterexample(&self, network: &Network, path: usize) -> Option<Network> {
         let instability = self.paths[path].trouble()?.instability.as_ref()?;
         let mut witness = self.blank_witness(network);
+        if let Some(link) = instability.slow_link.map(|link| &mut witness.links[link]) {
+            link.drift = -&link.tolerance;
+        }
         for (clock, spec) in &instability.clocks {
             witness.set_clock(*clock, spec.clone());
         }
@@ -51,11 +56,12 @@ impl Analysis {
         Some(witness)
     }
 
-    /// The whole network, with ideal clocks and greedy sources.
+    /// The whole network, with ideal clocks and lines, and greedy sources.
     pub(super) fn blank_witness(&self, network: &Network) -> Network {
         let mut witness = network.clone();
         witness.regulators.margin.clone_from(&self.margin);
         witness.nodes.iter_mut().for_each(|node| node.clock = ClockSpec::default());
+        witness.links.iter_mut().for_each(|link| link.drift = Rational::ZERO);
         for flow in &mut witness.flows {
             flow.sending = Sending::GREEDY;
             flow.clock = flow.clock.take().map(|_| ClockSpec::default());

@@ -7,7 +7,6 @@ use crate::Rational;
 use crate::analysis::Model;
 use crate::analysis::loss::drops_after;
 use crate::analysis::solver::Reach;
-use crate::analysis::solver::queues::Queue;
 use crate::analysis::trouble::Trouble;
 use crate::clock::ClockSpec;
 use crate::network::ClockId;
@@ -54,11 +53,12 @@ impl Model<'_> {
 
     fn overloads_alone(&self, hop: usize) -> Option<Arc<Trouble>> {
         let (port, clock) = (self.routes.hops[hop].port, self.source_clock(hop));
-        let (capacity, drift) = (self.routes.ports[port].rate(self.network), self.lasting_drift(clock));
+        let (capacity, drift) = (&self.routes.ports[port].rate_range(self.network)[0], self.lasting_drift(clock));
         let offered = self.greedy_rate(hop, self.bits_on_link(port, self.routes.hops[hop].frame), &drift);
         (offered > *capacity).then(|| {
             let instability = Instability {
                 growth: (Rational::ONE - capacity / offered).to_f64(),
+                slow_link: Some(self.routes.ports[port].link),
                 clocks: vec![(clock, ClockSpec::drifting(drift))],
                 ..Instability::default()
             };
@@ -116,13 +116,15 @@ impl Model<'_> {
         Trouble::unbounded(reason, remedy, instability)
     }
 
-    /// Whether the sources themselves can overload the first of these `queues`; the others go before it.
+    /// Whether the sources themselves can overload this queue, on a line of this `capacity`.
     pub(in crate::analysis) fn real_overload(
         &self,
-        queues: &[Queue],
+        port: usize,
+        class: usize,
         capacity: &Rational,
         reach: &Reach,
     ) -> Option<Instability> {
+        let queues = &self.queues[port][class..];
         let joins = |&hop: &usize| reach.leaves[self.routes.start_of(hop)];
         let own = || queues[0].hops.iter().copied().filter(joins);
         // What a higher queue drops takes none of the link.
@@ -137,6 +139,7 @@ impl Model<'_> {
         let fast = |clock: ClockId| (clock, ClockSpec::drifting(self.lasting_drift(clock)));
         (offered > left).then(|| Instability {
             growth: (Rational::ONE - left / offered).to_f64(),
+            slow_link: Some(self.routes.ports[port].link),
             clocks: own().chain(higher()).map(|hop| fast(self.source_clock(hop))).collect(),
             sendings: own().chain(higher()).map(|hop| (self.routes.hops[hop].flow, Sending::GREEDY)).collect(),
             ..Instability::default()

@@ -58,13 +58,15 @@ pub(super) struct Round {
 impl Model<'_> {
     /// For the `group` of a regulator with a shaper for each flow.
     pub(in crate::analysis) fn turns(&self, group: &[usize], reach: &Reach) -> Option<Arc<Trouble>> {
-        let mut hops = group.to_vec();
+        let (mut hops, in_order) = (group.to_vec(), self.plans[self.group_at(group[0])].in_order);
         hops.retain(|&hop| {
             reach.arrives[hop]
                 && Rational::from(self.charge(hop)) == self.wire_bits(hop)
                 && self.shapers[hop].is_none()
                 && !self.meets_cascade(hop)
                 && self.first_in_first_out(&[hop])
+                // Turns from several ways are timed to follow each other.
+                && (in_order || self.routes.upstream(hop).all(|it| self.has_constant_latencies(it)))
         });
         hops.sort_by_cached_key(|&hop| self.refill(hop));
         if let Some(round) = self.drifting_round(&hops, group) {
@@ -79,7 +81,7 @@ impl Model<'_> {
             ));
         }
         let round = self.ticking_round(&hops)?;
-        let remedy = match self.plans[self.group_at(group[0])].in_order && self.one_clock_wait(group).is_some() {
+        let remedy = match in_order && self.one_clock_wait(group).is_some() {
             true => self.swap_remedy(group),
             false => "use per-flow regulators".to_owned(),
         };
@@ -127,6 +129,7 @@ impl Model<'_> {
         Instability {
             growth,
             loses: false,
+            slow_link: None,
             schedulers: turns.iter().filter_map(|turn| Some(self.routes.metering_at(turn.hop)?.scheduler)).collect(),
             clocks,
             sendings: turns.iter().map(sending).collect(),

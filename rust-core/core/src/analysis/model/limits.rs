@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::analysis::Model;
-use crate::analysis::solver::queues::Arrivals;
 use crate::analysis::trouble::{Outcome, Trouble};
+use crate::curve::LeakyBucket;
+use crate::curve::fixed::{Factor, Line};
 use crate::network::{ClockId, Contract};
 use crate::regulator::Setting;
 use crate::{Duration, Rational};
@@ -24,22 +25,32 @@ pub(crate) struct Limit<'a> {
 
 impl<'a> Limit<'a> {
     /// The most bits for each token, where the largest frame counts as `bits`. The ratio is monotonic in the size.
-    pub(crate) fn scale(&self, bits: u64) -> Rational {
-        let ratio = |less: u64| Rational::new(bits.saturating_sub(less).into(), (self.cost - less).into());
-        if bits == self.cost { Rational::ONE } else { ratio(0).max(ratio(self.range)) }
+    pub(crate) fn scale(&self, bits: u64) -> Factor {
+        let ratio = |less: u64| Factor::new(bits.saturating_sub(less), self.cost - less);
+        if bits == self.cost { Factor::ONE } else { ratio(0).max(ratio(self.range)) }
+    }
+
+    /// A shaper whose burst is below one frame still lets one through.
+    pub(crate) fn line(&self) -> Line {
+        Line::new(&self.setting.rate, self.setting.burst.max(self.cost))
+    }
+
+    /// Whether every frame takes the same tokens, so that only whole frames pass.
+    pub(crate) fn counts_frames(&self) -> bool {
+        self.range == 0
     }
 
     pub(crate) fn counted_as(&self, bits: u64) -> Cow<'a, Setting> {
         if self.fits(bits) {
             return Cow::Borrowed(self.setting);
         }
-        let scale = self.scale(bits);
+        let scale = self.scale(bits).exact();
         let burst = (Rational::from(self.setting.burst.max(self.cost)) * &scale).ceil().try_into().unwrap_or(u64::MAX);
         Cow::Owned(Setting { rate: &self.setting.rate * scale, burst })
     }
 
     /// Whether the setting limits the flow as it stands, where the largest frame counts as `bits`.
-    pub(crate) fn fits(&self, bits: u64) -> bool {
+    fn fits(&self, bits: u64) -> bool {
         bits == self.cost && self.setting.burst >= self.cost
     }
 
@@ -78,9 +89,9 @@ pub(crate) struct Term<'a> {
 
 impl Term<'_> {
     /// What leaves the bucket within `factor * t + extra` of its own clock.
-    pub(crate) fn within(&self, factor: &Rational, extra: &Rational) -> Arrivals {
+    pub(crate) fn within(&self, factor: &Rational, extra: &Rational) -> LeakyBucket {
         let rate = &self.limit.setting.rate * &self.scale;
-        Arrivals { burst: Rational::from(self.burst) * &self.scale + &rate * extra, rate: rate * factor }
+        LeakyBucket { burst: Rational::from(self.burst) * &self.scale + &rate * extra, rate: rate * factor }
     }
 }
 
@@ -90,12 +101,12 @@ pub(crate) type Bundle<'a> = Vec<Vec<Term<'a>>>;
 /// Two valid sums over the bundles: of the curves with the least rate, and of those with the least burst.
 pub(crate) fn flattest_and_lowest(
     bundles: &[Bundle<'_>],
-    curves: impl Fn(&Term<'_>) -> [Arrivals; 2],
-) -> [Arrivals; 2] {
-    let mut sums = [Arrivals::default(), Arrivals::default()];
+    curves: impl Fn(&Term<'_>) -> [LeakyBucket; 2],
+) -> [LeakyBucket; 2] {
+    let mut sums = [LeakyBucket::default(), LeakyBucket::default()];
     for bundle in bundles {
         let sum = |terms: &Vec<Term<'_>>| {
-            terms.iter().map(&curves).fold(<[Arrivals; 2]>::default(), |[a, b], [c, d]| [a.plus(&c), b.plus(&d)])
+            terms.iter().map(&curves).fold(<[LeakyBucket; 2]>::default(), |[a, b], [c, d]| [a.plus(&c), b.plus(&d)])
         };
         let all: Vec<_> = bundle.iter().flat_map(sum).collect();
         let best =
@@ -148,7 +159,7 @@ impl Model<'_> {
         Ok(Term {
             limit,
             burst: limit.setting.burst.max(limit.cost),
-            scale: limit.scale(passage.bits),
+            scale: limit.scale(passage.bits).exact(),
             least_cost: limit.cost - limit.range,
             most_bits: passage.bits,
             least: span.0.min(most),

@@ -1,21 +1,25 @@
 //! What is known of a network before any delay is: its settings, its clocks, and the way of each flow.
 
 pub(crate) mod limits;
+pub(crate) mod plans;
+pub(crate) mod queues;
 mod settings;
 pub(crate) mod time_model;
 mod transit;
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::RefCell;
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::promises::BrokenPromises;
-use super::solver::rules::Plan;
 use super::trouble::Trouble;
-use crate::network::{ClockId, Network, Routes};
+use crate::network::{ClockId, Network, PRIORITIES, Routes};
 use crate::regulator::Setting;
 use crate::{Duration, Invalid, Rational};
+use plans::Plan;
+use queues::Queue;
 use time_model::TimeModel;
+use transit::LineRate;
 
 /// A network with its regulators set.
 pub(crate) struct Model<'a> {
@@ -33,7 +37,13 @@ pub(crate) struct Model<'a> {
     pub(crate) plain: Vec<bool>,
     /// One for each scheduler group.
     pub(crate) plans: Vec<Plan>,
-    least_transmissions: OnceCell<Vec<Duration>>,
+    /// For each port.
+    pub(crate) lines: Vec<LineRate>,
+    pub(crate) queues: Vec<[Queue; PRIORITIES]>,
+    /// For each hop, its input among those of its queue, and its bundle among that input's.
+    pub(crate) places: Vec<(usize, usize)>,
+    /// For each point, the least time to get there: from the last bucket, and from the source.
+    least_delays: Vec<[Duration; 2]>,
     pub(crate) jumps: RefCell<HashMap<ClockId, Duration>>,
 }
 
@@ -56,21 +66,21 @@ impl<'a> Model<'a> {
             doubts: vec![None; count],
             plain: vec![true; count],
             plans: Vec::new(),
-            least_transmissions: OnceCell::new(),
+            lines: routes.ports.iter().map(|port| LineRate::of(network, port)).collect(),
+            queues: Vec::new(),
+            places: Vec::new(),
+            least_delays: vec![[Duration::ZERO; 2]; count],
             jumps: RefCell::default(),
         };
         model.set_schedulers(margin)?;
         model.find_doubts();
         model.plan_groups();
+        model.find_least_delays();
+        model.find_queues();
         Ok(model)
     }
 
-    /// The token bucket that the flow last passed before this hop.
-    pub(crate) fn last_shaped_to(&self, hop: usize) -> &Setting {
-        self.shapers[hop].and_then(|shaper| self.settings[shaper].as_ref()).unwrap_or(self.contract(hop))
-    }
-
-    /// The clock of that bucket.
+    /// The clock of the token bucket that the flow last passed before this hop.
     pub(crate) fn last_shaped_by(&self, hop: usize) -> ClockId {
         self.shapers[hop].map_or(self.source_clock(hop), |shaper| self.regulator_clock(shaper))
     }

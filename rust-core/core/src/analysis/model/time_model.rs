@@ -1,17 +1,14 @@
 //! The rho and eta of the clocks concerned: of one against true time, and of any two against each other.
 
 use std::borrow::Cow;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 
 use super::limits::Limit;
 use crate::analysis::Model;
-use crate::analysis::solver::queues::Arrivals;
+use crate::analysis::elements::local_clock::{LocalClock, ROUNDING};
+use crate::curve::fixed::{Factor, Line};
 use crate::network::{ClockId, Network, Routes};
-use crate::regulator::Setting;
 use crate::{Duration, Envelope, Promise, Rational};
-
-/// Due times and readings are each rounded to a femtosecond.
-pub(crate) const ROUNDING: Duration = Duration::from_fs(2);
 
 #[derive(Clone)]
 pub(crate) struct TimeModel {
@@ -29,23 +26,29 @@ struct Grade {
     /// What such a clock counts in a true time, and the true time in which it counts so much.
     counted: Envelope,
     elapsed: Envelope,
+    /// The rho and eta of those two, in fixed point.
+    fixed: [(Factor, Duration); 2],
 }
 
 impl Grade {
+    fn new(promise: &Promise, [twins, counted, elapsed]: [Envelope; 3]) -> Self {
+        let fixed = [&counted, &elapsed].map(|it| (Factor::at_least(&it.rho), Duration::at_least(&it.eta)));
+        Self { promise: promise.clone(), twins, counted, elapsed, fixed }
+    }
+
     fn free(promise: &Promise) -> Self {
         let counted = Envelope {
             rho: Rational::ONE + promise.frequency_error(),
             eta: promise.phase_noise().seconds(),
             delta: None,
         };
-        let (twins, elapsed) = (Envelope::of([promise; 2], None), Envelope::of([promise], None));
-        Self { promise: promise.clone(), twins, counted, elapsed }
+        Self::new(promise, [Envelope::of([promise; 2], None), counted, Envelope::of([promise], None)])
     }
 
     /// A servo adds its own error to a grandmaster's that may be at its limit.
     fn slave(promise: &Promise, grandmaster: &Promise) -> Self {
         let both = Envelope::of([promise, grandmaster], None);
-        Self { counted: both.clone(), elapsed: both, ..Self::free(promise) }
+        Self::new(promise, [Envelope::of([promise; 2], None), both.clone(), both])
     }
 }
 
@@ -74,8 +77,7 @@ impl TimeModel {
     /// One `envelope` for every pair.
     pub(crate) fn uniform(network: &Network, envelope: Envelope) -> Self {
         let delta = envelope.delta.clone();
-        let [twins, counted, elapsed] = [envelope.clone(), envelope.clone(), envelope];
-        let grades = vec![Grade { promise: Promise::default(), twins, counted, elapsed }];
+        let grades = vec![Grade::new(&Promise::default(), [envelope.clone(), envelope.clone(), envelope])];
         Self { grades, of_nodes: vec![0; network.nodes.len()], delta }
     }
 
@@ -122,63 +124,23 @@ impl TimeModel {
     pub(crate) fn rounding(&self, limit: &Limit<'_>) -> Rational {
         if self.rounds(limit) { ROUNDING.seconds() } else { Rational::ZERO }
     }
-}
 
-/// Token buckets, summed for each grade of clock, so that each sum is converted to true time only once.
-#[derive(Clone, Default)]
-pub(crate) struct Buckets {
-    /// Also by whether their times are rounded.
-    rates: BTreeMap<(usize, bool), Rational>,
-    /// Each rate times the true time by which its frames may have bunched.
-    bit_femtoseconds: BTreeMap<usize, Rational>,
-    burst: i128,
-}
-
-impl Buckets {
-    /// The `bucket` is the `limit` as it counts here.
-    pub(crate) fn add(&mut self, time: &TimeModel, limit: &Limit<'_>, bucket: &Setting) {
-        *self.rates.entry((time.grade(limit.clock), time.rounds(limit))).or_default() += &bucket.rate;
-        self.burst += i128::from(bucket.burst);
+    /// Proposition 3 for a bucket.
+    pub(crate) fn in_true_time(&self, limit: &Limit<'_>) -> Line {
+        let (rho, eta) = self.grades[self.grade(limit.clock)].fixed[0];
+        limit.line().in_another_clock(rho, if self.rounds(limit) { eta + ROUNDING } else { eta })
     }
 
-    pub(crate) fn add_jitter(&mut self, time: &TimeModel, clock: ClockId, bucket: &Setting, jitter: Duration) {
-        *self.bit_femtoseconds.entry(time.grade(clock)).or_default() +=
-            &(Rational::from(bucket.rate.ceil()) * Rational::from(jitter.fs()));
+    /// The rho and eta of [`Self::elapsed`], in fixed point.
+    pub(crate) fn slowness(&self, clock: ClockId) -> (Factor, Duration) {
+        self.grades[self.grade(clock)].fixed[1]
     }
 }
 
 impl Model<'_> {
-    /// Proposition 3.
-    pub(crate) fn sum_in_true_time(&self, buckets: &Buckets) -> Arrivals {
-        let mut sum = Arrivals { rate: Rational::ZERO, burst: buckets.burst.into() };
-        for (&(grade, rounds), rate) in &buckets.rates {
-            let rounding = if rounds { ROUNDING } else { Duration::ZERO };
-            let counted = &self.time.grades[grade].counted;
-            sum.rate += &(&counted.rho * rate);
-            sum.burst += &((&counted.eta + rounding.seconds()) * rate);
-        }
-        for (&grade, gathered) in &buckets.bit_femtoseconds {
-            sum.burst += &(&self.time.grades[grade].counted.rho * gathered * Duration::FEMTOSECOND.seconds());
-        }
-        sum
-    }
-
-    /// The most that a `clock` counts in so many true `seconds`.
-    pub(crate) fn counted(&self, clock: ClockId, seconds: &Rational) -> Rational {
-        self.convert(clock, self.time.counted(clock), seconds)
-    }
-
-    /// The longest true time in which a `clock` counts so many `seconds`.
-    pub(crate) fn elapsed(&self, clock: ClockId, seconds: &Rational) -> Rational {
-        self.convert(clock, self.time.elapsed(clock), seconds)
-    }
-
-    fn convert(&self, clock: ClockId, envelope: &Envelope, seconds: &Rational) -> Rational {
-        if self.time.is_ideal(clock) {
-            return seconds.clone();
-        }
-        let synchronized = self.delta_to_true_time().map(|delta| seconds + delta + delta);
-        synchronized.into_iter().fold(envelope.stretch(seconds), Rational::min) + ROUNDING.seconds()
+    pub(crate) fn clock(&self, clock: ClockId) -> LocalClock<'_> {
+        let (counted, elapsed) = (self.time.counted(clock), self.time.elapsed(clock));
+        LocalClock { counted, elapsed, delta: self.delta_to_true_time() }
     }
 
     /// gPTP keeps clocks near a grandmaster, which may drift from true time.

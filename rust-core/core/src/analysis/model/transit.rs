@@ -2,9 +2,28 @@
 
 use std::sync::Arc;
 
+use crate::Duration;
 use crate::analysis::Model;
 use crate::analysis::trouble::Trouble;
-use crate::{Duration, Rational};
+use crate::curve::fixed::{BIT, amount, rate_at_least, rate_at_most};
+use crate::network::{Network, Port};
+
+/// What a port's link can do, within its tolerance.
+pub(crate) struct LineRate {
+    pub(crate) slowest: i128,
+    pub(crate) fastest: i128,
+    /// By how much two frames can arrive nearer to each other than they were sent.
+    pub(crate) rounding: Duration,
+}
+
+impl LineRate {
+    pub(super) fn of(network: &Network, port: &Port) -> Self {
+        let [slowest, fastest] = port.rate_range(network);
+        let (slowest, fastest) = (rate_at_most(&slowest), rate_at_least(&fastest));
+        let is_exact = slowest == fastest && BIT % fastest == 0;
+        Self { slowest, fastest, rounding: if is_exact { Duration::ZERO } else { Duration::FEMTOSECOND } }
+    }
+}
 
 impl Model<'_> {
     /// The most time outside the queue and the link's transmitter.
@@ -28,31 +47,52 @@ impl Model<'_> {
         self.routes.metering_at(self.routes.start_of(hop)).is_some()
     }
 
+    pub(crate) fn bits_on_link(&self, port: usize, frame: u64) -> u64 {
+        self.network.ethernet.preamble + frame + self.routes.ports[port].gap
+    }
+
+    /// The flow's smallest and largest frame, with preamble and gap.
+    pub(crate) fn sizes_on_link(&self, hop: usize) -> [u64; 2] {
+        let hop = &self.routes.hops[hop];
+        [self.routes.flows[hop.flow].size_range, 0].map(|less| self.bits_on_link(hop.port, hop.frame - less))
+    }
+
     /// Of the flow's smallest frame.
     pub(crate) fn least_transmission(&self, hop: usize) -> Duration {
-        let least = |hop: usize| {
-            let (rate, hop) = (self.routes.port_of(hop).rate(self.network), &self.routes.hops[hop]);
-            let bits =
-                self.network.ethernet.preamble + hop.frame.saturating_sub(self.routes.flows[hop.flow].size_range);
-            -Duration::at_least(&-&(Rational::from(bits) / rate))
-        };
-        self.least_transmissions.get_or_init(|| (0..self.routes.hops.len()).map(least).collect())[hop]
+        let port = self.routes.hops[hop].port;
+        Duration::from_fs(amount(self.sizes_on_link(hop)[0] - self.routes.ports[port].gap) / self.lines[port].fastest)
+    }
+
+    pub(super) fn find_least_delays(&mut self) {
+        for (index, hop) in self.routes.hops.iter().enumerate() {
+            let [shaped, source] = hop.parent.map_or([Duration::ZERO; 2], |parent| self.least_delays[parent]);
+            let shaped = if self.shapers[index] == hop.parent { Duration::ZERO } else { shaped };
+            let own = self.fixed_delay(index, true) - self.latency_jitter(index) + self.least_transmission(index);
+            self.least_delays[index] = [shaped + own, source + own + self.overlapped(index)];
+        }
+    }
+
+    /// The time that a metered frame spends in the egress latency at the least, perhaps while it waits.
+    fn overlapped(&self, hop: usize) -> Duration {
+        if self.starts_metered(hop) { self.routes.port_of(hop).egress_latency.least } else { Duration::ZERO }
     }
 
     /// The least time to get to `point`: from the last bucket, and from the source.
     pub(crate) fn least_delays(&self, point: usize) -> [Duration; 2] {
-        if point >= self.routes.hops.len() {
-            return [Duration::ZERO; 2];
-        }
-        let fixed = |hop: usize| self.fixed_delay(hop, true) - self.latency_jitter(hop) + self.least_transmission(hop);
-        let overlapped = |hop: usize| match self.starts_metered(hop) {
-            true => self.routes.port_of(hop).egress_latency.least,
-            false => Duration::ZERO,
-        };
-        [
-            self.since_shaped(point).fold(Duration::ZERO, |sum, hop| sum + fixed(hop)),
-            self.routes.upstream(point).fold(Duration::ZERO, |sum, hop| sum + fixed(hop) + overlapped(hop)),
-        ]
+        self.least_delays[point]
+    }
+
+    /// The least time from leaving the scheduler at an `earlier` point until the flow gets to a `later` one.
+    pub(super) fn least_between(&self, earlier: usize, later: usize) -> Duration {
+        let first = self.routes.upstream(later).find(|&hop| self.routes.start_of(hop) == earlier);
+        self.least_delays[later][1]
+            - self.least_delays[earlier][1]
+            - first.map_or(Duration::ZERO, |it| self.overlapped(it))
+    }
+
+    pub(crate) fn has_constant_latencies(&self, hop: usize) -> bool {
+        let port = self.routes.port_of(hop);
+        [port.egress_latency, port.ingress_latency].iter().all(|latency| latency.least == latency.most)
     }
 
     /// Whether the frames of these hops end them in the order in which they left their last buckets.
@@ -66,11 +106,11 @@ impl Model<'_> {
                 (routes.hops[hop].port, routes.hops[hop].class, group)
             })
         };
-        let constant = |hop: usize| {
+        let keeps_order = |hop: usize| {
             let port = routes.port_of(hop);
-            [port.egress_latency, port.ingress_latency].iter().all(|latency| latency.least == latency.most)
+            port.egress_latency.least == port.egress_latency.most && !port.reorders
         };
-        self.since_shaped(hops[0]).all(constant) && hops[1..].iter().all(|&hop| way(hop).eq(way(hops[0])))
+        self.since_shaped(hops[0]).all(keeps_order) && hops[1..].iter().all(|&hop| way(hop).eq(way(hops[0])))
     }
 
     /// Fills `doubts`.

@@ -1,10 +1,10 @@
 //! From the solved delays to the bounds of each path, queue and regulator.
 
 use super::Delays;
-use crate::analysis::model::time_model::Buckets;
+use crate::Duration;
 use crate::analysis::trouble::{Trouble, chain};
 use crate::analysis::{HopBound, Model, PathBound, QueueBound, RegulatorBound};
-use crate::{Duration, Rational};
+use crate::curve::fixed::{Line, bits_at_least, bits_per_second};
 
 impl Model<'_> {
     pub(crate) fn path_bounds(&self, delays: &Delays) -> Vec<PathBound> {
@@ -14,9 +14,11 @@ impl Model<'_> {
 
     fn path_bound(&self, delays: &Delays, end: usize) -> PathBound {
         let start = self.routes.start_of(end);
-        let mut outcome = chain(&delays.since_source[start], &self.element(&delays.queues, end, false));
-        for hop in self.routes.upstream(end).filter(|_| !delays.losses.is_empty()).collect::<Vec<_>>().into_iter().rev()
-        {
+        let mut way: Vec<_> = self.routes.upstream(end).collect();
+        way.reverse();
+        let by_hops = chain(&delays.since_source[start], &delays.element(self, end, false));
+        let mut outcome = by_hops.map(|bound| self.paid_once(delays, &way).map_or(bound, |once| once.min(bound)));
+        for &hop in way.iter().filter(|_| !delays.losses.is_empty()) {
             let (losses, queue) = (&delays.losses, (self.routes.hops[hop].port, self.routes.hops[hop].class));
             for loss in
                 [losses.schedulers.get(&self.routes.start_of(hop)), losses.queues.get(&queue)].into_iter().flatten()
@@ -30,20 +32,19 @@ impl Model<'_> {
             .map_or(outcome.map_err(|trouble| self.as_felt(self.fastest_growth(trouble, end), end)), |text| {
                 Err(Trouble::stated(text))
             });
-        let mut hops: Vec<_> = self.routes.upstream(end).map(|hop| self.hop_bound(delays, hop, hop != end)).collect();
-        hops.reverse();
         PathBound {
             flow: self.routes.hops[end].flow,
             listener: self.routes.port_of(end).to,
-            hops,
+            hops: way.iter().map(|&hop| self.hop_bound(delays, hop, hop != end)).collect(),
             outcome,
+            least: self.least_delays(end)[1] - self.routes.port_of(end).ingress_latency.least,
             rule: delays.rules[start],
         }
     }
 
     fn hop_bound(&self, delays: &Delays, hop: usize, forwarded: bool) -> HopBound {
         let port = self.routes.port_of(hop);
-        let element = self.element(&delays.queues, hop, forwarded).ok();
+        let element = delays.element(self, hop, forwarded).ok();
         let setting = self.settings[hop].clone().filter(|_| forwarded);
         let since_shaped = |hop: usize| delays.since_shaped[hop].as_ref().ok().copied();
         let counted = self.since_shaped(hop).nth(1).map_or(Some(Duration::ZERO), since_shaped);
@@ -53,34 +54,27 @@ impl Model<'_> {
     }
 
     pub(crate) fn queue_bounds(&self, delays: &Delays) -> Vec<QueueBound> {
-        let queues = &delays.queues;
-        let mut bounds = Vec::new();
-        for (port, traffic) in queues.traffic.iter().enumerate() {
-            for (class, queue) in traffic.iter().enumerate().rev().filter(|(_, queue)| !queue.hops.is_empty()) {
-                let delay = queues.delays[port][class].as_ref().ok().copied();
-                let arrivals = self.arrivals(delays, queue).ok();
-                bounds.push(QueueBound {
-                    port,
-                    class,
-                    load: self.share_of(port, self.load(delays, queue)),
-                    delay,
-                    backlog: delay.zip(arrivals).and_then(|(delay, arrivals)| {
-                        arrivals.iter().filter_map(|it| it.bits_within(&delay.seconds())).min()
-                    }),
-                });
-            }
-        }
-        bounds
+        let bounds = self.queues.iter().enumerate().flat_map(|(port, queues)| {
+            let used = queues.iter().enumerate().rev().filter(|(_, queue)| !queue.hops.is_empty());
+            used.map(move |(class, queue)| QueueBound {
+                port,
+                class,
+                load: self.share_of(port, bits_per_second(queue.load)),
+                delay: delays.queues[port][class].as_ref().ok().copied(),
+                backlog: delays.served(port, class).and_then(|served| served.backlog),
+            })
+        });
+        bounds.collect()
     }
 
     pub(crate) fn regulator_bounds(&self, delays: &Delays) -> Vec<RegulatorBound> {
         let bound = |group: &Vec<usize>| {
             let first = &self.routes.hops[group[0]];
-            let (mut shaped, mut varying) = (Buckets::default(), Some(Duration::ZERO));
+            let (mut shaped, mut varying) = (Line::default(), Some(Duration::ZERO));
             for &hop in group {
                 let bucket = self.limit(self.routes.hops[hop].flow, self.shapers[hop]);
-                let on_the_wire = bucket.counted_as(self.routes.flows[self.routes.hops[hop].flow].wire_bits);
-                shaped.add(self.time, &bucket, &on_the_wire);
+                let on_the_wire = bucket.scale(self.routes.flows[self.routes.hops[hop].flow].wire_bits);
+                shaped = shaped + self.time.in_true_time(&bucket).scaled(on_the_wire);
                 let fixed = |sum, hop| sum + self.fixed_delay(hop, true) - self.latency_jitter(hop);
                 let own = delays.since_shaped[hop]
                     .as_ref()
@@ -97,15 +91,15 @@ impl Model<'_> {
                 port: first.port,
                 kind: first.kind,
                 flows: group.iter().map(|&hop| self.routes.hops[hop].flow).collect(),
-                load: self.share_of(first.port, settings.map(|setting| setting.rate.clone()).sum()),
-                backlog: varying.and_then(|delay| self.sum_in_true_time(&shaped).bits_within(&delay.seconds())),
+                load: self.share_of(first.port, settings.map(|setting| setting.rate.to_f64()).sum()),
+                backlog: varying.and_then(|delay| bits_at_least(shaped.at(delay))),
                 max_residence: distinct.iter().try_fold(Duration::ZERO, longest),
             }
         };
         self.routes.groups.iter().map(bound).collect()
     }
 
-    fn share_of(&self, port: usize, rate: Rational) -> f64 {
-        rate.to_f64() / self.routes.ports[port].rate(self.network).to_f64()
+    fn share_of(&self, port: usize, rate: f64) -> f64 {
+        rate / self.routes.ports[port].rate(self.network).to_f64()
     }
 }

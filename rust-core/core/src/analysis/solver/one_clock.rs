@@ -1,7 +1,7 @@
 //! An interleaved regulator whose flows were all last shaped by one clock. docs/theory.md has the proof.
 
-use super::queues::Arrivals;
 use crate::analysis::Model;
+use crate::curve::LeakyBucket;
 use crate::network::{ClockId, Contract};
 use crate::{Duration, Rational};
 
@@ -10,7 +10,7 @@ impl Model<'_> {
     pub(crate) fn one_clock_delay(&self, group: &[usize], between: &Rational) -> Option<Rational> {
         let wait = self.one_clock_wait(group).filter(|_| self.order_is_harmless(group))?;
         let by_true_time = self.delta_to_true_time().map(|delta| between + delta * Rational::from(4));
-        Some(by_true_time.into_iter().fold(self.with_wait(group[0], between, &wait), Rational::min))
+        Some(by_true_time.into_iter().fold(self.regulator(group[0]).delay(between, &wait), Rational::min))
     }
 
     /// The longest wait in the regulator's clock, if the frames leave their shapers in the order of their due times.
@@ -19,7 +19,7 @@ impl Model<'_> {
         let clocks_agree = self.delta_to_true_time().is_some_and(|delta| !delta.is_positive());
         let fits = |&hop: &usize| {
             (clocks_agree || self.last_shaped_by(hop) == upstream)
-                && self.holds(hop, &Arrivals::of(&self.previous(hop)))
+                && self.holds(hop, &LeakyBucket::of(&self.previous(hop)))
         };
         if !group.iter().all(fits) {
             return None;
@@ -39,7 +39,7 @@ impl Model<'_> {
     }
 
     /// The flow's last bucket, widened by the time that a frame may leave after it was due.
-    pub(crate) fn as_released(&self, hop: usize) -> Arrivals {
+    pub(crate) fn as_released(&self, hop: usize) -> LeakyBucket {
         let (clock, flow) = (self.last_shaped_by(hop), &self.network.flows[self.routes.flow_at(hop)]);
         let (ticks, jump) = (self.ticks_of(clock), self.jump_of(clock));
         let is_whole = |period: Duration| ticks.iter().all(|tick| period.fs() % tick.fs() == 0);
@@ -55,7 +55,7 @@ impl Model<'_> {
             }
             _ => coarsest.seconds(),
         };
-        Arrivals::of(&self.previous(hop)).delayed(&lateness)
+        LeakyBucket::of(&self.previous(hop)).delayed(&lateness)
     }
 
     /// A clock that steps forward within its jitter releases frames together, as a tick does.

@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use super::Delays;
-use super::queues::Arrivals;
 use crate::analysis::Model;
+use crate::analysis::elements::local_clock::ROUNDING;
 use crate::analysis::model::limits::{Passage, Term, flattest_and_lowest};
-use crate::analysis::model::time_model::ROUNDING;
 use crate::analysis::trouble::{Outcome, Trouble, round_up};
+use crate::curve::LeakyBucket;
 use crate::network::{Bucket, ClockId};
+use crate::regulator::Setting;
 use crate::{Duration, Rational};
 
 impl Model<'_> {
@@ -40,15 +41,14 @@ impl Model<'_> {
             return Err(Trouble::unknown(reason, format!("raise it to at least {largest}b")));
         }
         let demand = self.demand(delays, bucket)?;
-        let served = demand.iter().filter(|arrivals| arrivals.rate <= setting.rate);
-        let Some(burst) = served.map(|arrivals| &arrivals.burst).min() else {
+        let Some(wait) = self.regulator(first).wait(&demand) else {
             let reason = format!(
                 "the flows of {} may exceed its rate, once clock errors and small frames are allowed for",
                 self.scheduler_name(first)
             );
             return Err(Trouble::unknown(reason, format!("raise its rate to at least {}bps", demand[0].rate.ceil())));
         };
-        Ok(round_up(&((burst - Rational::from(setting.burst)) / &setting.rate).max(Rational::ZERO)))
+        Ok(round_up(&wait))
     }
 
     pub(crate) fn largest_charge(&self, bucket: &Bucket) -> u64 {
@@ -61,7 +61,7 @@ impl Model<'_> {
     }
 
     /// Arrival curves of a scheduler's flows, in its own clock and count. The first has the least rate.
-    pub(crate) fn demand(&self, delays: &Delays, bucket: &Bucket) -> Result<Vec<Arrivals>, Arc<Trouble>> {
+    pub(crate) fn demand(&self, delays: &Delays, bucket: &Bucket) -> Result<Vec<LeakyBucket>, Arc<Trouble>> {
         let passages = bucket.points.iter().map(|&point| {
             let [shaped, source] = self.least_delays(point);
             Passage {
@@ -81,16 +81,23 @@ impl Model<'_> {
                 [drifting.clone(), drifting]
             }));
         }
+        if let ([bundle], &[point]) = (&bundles[..], &bucket.points[..])
+            && let Some(Setting { rate, .. }) = &self.settings[point]
+        {
+            let whole = bundle.iter().flatten().filter(|term| term.limit.counts_frames());
+            let served = whole.flat_map(|term| self.seen_by(clock, term)).filter(|curve| curve.rate <= *rate);
+            curves.extend(served.map(|curve| curve.in_whole_frames(self.charge(point), rate)));
+        }
         Ok(curves)
     }
 
     /// A term's curve in another clock: by delta where that applies, and by rho and eta.
-    fn seen_by(&self, clock: ClockId, term: &Term<'_>) -> [Arrivals; 2] {
+    fn seen_by(&self, clock: ClockId, term: &Term<'_>) -> [LeakyBucket; 2] {
         let (pair, slowest) = (self.time.pair(term.limit.clock, clock), self.time.elapsed(clock));
         let mut jitter = if self.time.is_ideal(clock) { self.time.rounding(&term.limit) } else { ROUNDING.seconds() };
         if term.most > Duration::ZERO {
             let least = ((term.least.seconds() - &slowest.eta) / &slowest.rho).max(Rational::ZERO);
-            jitter += &(self.counted(clock, &term.most.seconds()) - least);
+            jitter += &(self.clock(clock).counts_in(&term.most.seconds()) - least);
         }
         let steady = |slip: &Rational| term.within(&Rational::ONE, &(&jitter + slip));
         if term.limit.clock == clock {
@@ -103,7 +110,11 @@ impl Model<'_> {
 
     /// A wait at this point's scheduler, in true time.
     pub(crate) fn in_true_time(&self, point: usize, wait: Duration) -> Duration {
-        if wait > Duration::ZERO { round_up(&self.elapsed(self.regulator_clock(point), &wait.seconds())) } else { wait }
+        if wait > Duration::ZERO {
+            round_up(&self.clock(self.regulator_clock(point)).takes_for(&wait.seconds()))
+        } else {
+            wait
+        }
     }
 
     /// A residence time, in the node's clock, that no conforming frame exceeds at this point's scheduler.
@@ -114,7 +125,7 @@ impl Model<'_> {
             let hops = self.routes.hops.get(point).into_iter().flat_map(|_| self.since_shaped(point));
             let fixed =
                 hops.fold(Duration::ZERO, |sum, hop| sum + self.fixed_delay(hop, true) - self.latency_jitter(hop));
-            round_up(&self.counted(self.regulator_clock(point), &(delay - fixed).seconds()))
+            round_up(&self.clock(self.regulator_clock(point)).counts_in(&(delay - fixed).seconds()))
         });
         match (by_wait, by_delay) {
             (Some(Ok(wait)), by_delay) => Ok(by_delay.map_or(wait, |delay| delay.min(wait))),

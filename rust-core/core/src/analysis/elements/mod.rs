@@ -1,0 +1,7 @@
+//! What frames pass through. Each element takes arrival curves and returns bounds, and knows nothing of a network.
+//! What leaves an element is what entered, delayed by the spread of its delay. docs/theory.md has the proofs.
+
+pub(super) mod local_clock;
+pub(super) mod priority_queue;
+pub(super) mod regulator;
+pub(super) mod series;

@@ -1,0 +1,117 @@
+//! What limits some traffic, as sums and minima of token buckets.
+
+use std::ops::Add;
+
+use super::Line;
+use super::polyline::{Polyline, Sum};
+use crate::Duration;
+
+/// After so many frames, a staircase goes on as its line.
+const MOST_STEPS: i128 = 64;
+
+#[derive(Clone, Debug)]
+pub(crate) enum Traffic {
+    Fluid(Line),
+    /// The line, rounded down to a multiple of a `frame`'s amount.
+    Frames {
+        line: Line,
+        frame: i128,
+    },
+    Min(Box<[Traffic; 2]>),
+    Sum(Vec<Traffic>),
+}
+
+/// Lines that each limit some traffic for all time.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Outline {
+    pub(crate) flattest: Line,
+    pub(crate) lowest: Line,
+    /// The sum of all its buckets. While that does not overflow, nothing does.
+    pub(crate) ceiling: Line,
+}
+
+impl Outline {
+    pub(crate) fn of(line: Line) -> Self {
+        Self { flattest: line, lowest: line, ceiling: line }
+    }
+}
+
+impl Add for Outline {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            flattest: self.flattest + other.flattest,
+            lowest: self.lowest + other.lowest,
+            ceiling: self.ceiling + other.ceiling,
+        }
+    }
+}
+
+impl Traffic {
+    pub(crate) fn min(self, other: Self) -> Self {
+        Self::Min(Box::new([self, other]))
+    }
+
+    pub(crate) fn outline(&self) -> Outline {
+        match self {
+            Self::Fluid(line) | Self::Frames { line, .. } => Outline::of(*line),
+            Self::Sum(parts) => parts.iter().map(Self::outline).fold(Outline::default(), Add::add),
+            Self::Min(pair) => {
+                let [one, other] = [pair[0].outline(), pair[1].outline()];
+                Outline {
+                    flattest: std::cmp::min_by_key(one.flattest, other.flattest, |line| (line.rate, line.burst)),
+                    lowest: std::cmp::min_by_key(one.lowest, other.lowest, |line| (line.burst, line.rate)),
+                    ceiling: one.ceiling + other.ceiling,
+                }
+            }
+        }
+    }
+
+    /// The curve up to a `horizon`, at which the outline's ceiling must fit.
+    pub(crate) fn until(&self, horizon: Duration) -> Polyline {
+        let mut sum = Sum::default();
+        self.add_to(&mut sum, horizon);
+        sum.finish()
+    }
+
+    fn add_to(&self, sum: &mut Sum, horizon: Duration) {
+        match (self, self.as_line(horizon)) {
+            (&Self::Fluid(line), _) | (_, Some(line)) => sum.add_line(line),
+            (Self::Frames { line, frame }, _) => add_staircase(sum, *line, *frame, horizon),
+            (Self::Min(pair), _) => sum.add(&pair[0].until(horizon).min(&pair[1].until(horizon), horizon)),
+            (Self::Sum(parts), _) => parts.iter().for_each(|part| part.add_to(sum, horizon)),
+        }
+    }
+
+    /// Most curves have no corner before the horizon, and then need no list of pieces.
+    fn as_line(&self, horizon: Duration) -> Option<Line> {
+        match self {
+            Self::Fluid(line) => Some(*line),
+            Self::Frames { line, frame } => {
+                (line.at(horizon) < 2 * frame && line.burst >= *frame).then_some(Line::flat(*frame))
+            }
+            Self::Min(pair) => {
+                let [one, other] = [pair[0].as_line(horizon)?, pair[1].as_line(horizon)?];
+                let is_below = |low: Line, high: Line| low.burst <= high.burst && low.at(horizon) <= high.at(horizon);
+                is_below(one, other).then_some(one).or(is_below(other, one).then_some(other))
+            }
+            Self::Sum(_) => None,
+        }
+    }
+}
+
+fn add_staircase(sum: &mut Sum, line: Line, frame: i128, horizon: Duration) {
+    let mut level = line.burst / frame * frame;
+    sum.add_line(Line::flat(level));
+    // By time and not by count, so that more jitter never lowers the curve.
+    let is_cut = line.rate * horizon.fs() > MOST_STEPS * frame;
+    let end = if is_cut { Duration::from_fs(MOST_STEPS * frame / line.rate) } else { horizon };
+    while level + frame <= line.at(end) {
+        level += frame;
+        sum.change(Duration::from_fs((level - line.burst) / line.rate), Line::flat(frame));
+    }
+    if is_cut {
+        sum.change(end, line.minus(Line::flat(level)));
+    }
+}
