@@ -21,6 +21,8 @@ module Talker extends Module like IApp
         object interfaces = default(["eth[0]"]); // Each frame leaves through all of these
         int pcp = default(0); // The priority
         int packetLength @unit(b); // The frame without MAC header, tag and FCS
+        int minPacketLength @unit(b) = default(packetLength); // Each packet draws its length, down to this
+        int sizeSeed = default(0); // Selects those lengths
         int packetOverheadLength @unit(b) = default(-1b); // What the contract counts on top; -1b works it out
         double packetInterval @unit(s) = default(nan s); // One frame per interval
         double rate @unit(bps) = default(nan bps); // Counts whole frames on the wire

@@ -43,12 +43,20 @@ bridge::SourceSpec Talker::readSpec() const
     spec.contract = {par("packetInterval"), par("rate"), par("burst")};
     const intval_t packetBits = par("packetLength");
     const intval_t overheadBits = par("packetOverheadLength");
-    spec.wire_bits = overheadBits < 0 ? bridge::wire_bits(packetBits) : packetBits + overheadBits;
+    const intval_t leastBits = par("minPacketLength");
+    if (leastBits > packetBits || (leastBits <= 0 && leastBits != packetBits))
+        throw cRuntimeError("minPacketLength is out of range; keep it between 1B and packetLength");
+    const auto onWire = [&](intval_t bits) -> uint64_t {
+        return overheadBits < 0 ? bridge::wire_bits(bits) : bits + overheadBits;
+    };
+    spec.wire_bits = onWire(packetBits);
     // A dry run has to see this flow's way soon, even if it starts late or never.
     if (isDryRun()) {
         spec.start = spec.repeat = NAN;
         return spec;
     }
+    spec.size_range = spec.wire_bits - onWire(leastBits);
+    spec.size_seed = par("sizeSeed").intValue();
     spec.start = par("startTime");
     spec.repeat = par("repeat");
     spec.listed = par("sendTimes").objectValue() != nullptr;
@@ -78,7 +86,8 @@ void Talker::scheduleRelease()
 
 void Talker::release()
 {
-    const auto payload = makeShared<ByteCountChunk>(B(b(par("packetLength").intValue())));
+    const auto shortfall = static_cast<intval_t>((*core)->shortfall());
+    const auto payload = makeShared<ByteCountChunk>(B(b(par("packetLength").intValue() - shortfall)));
     payload->addTag<CreationTimeTag>()->setCreationTime(simTime());
     Packet packet(getDisplayName() != nullptr ? getDisplayName() : getFullName(), payload);
     packet.addTag<PacketProtocolTag>()->setProtocol(&Protocol::unknown);

@@ -41,12 +41,15 @@ pub(crate) struct Limits {
     /// The frames that each output queue holds; more are dropped
     #[arg(long, value_name = "FRAMES", default_value_t = Options::DEFAULT_BUFFER)]
     pub(crate) buffer: usize,
+    /// Send frames of any size from a flow's min-frame to its frame, and not only the largest
+    #[arg(long)]
+    pub(crate) vary_sizes: bool,
 }
 
 impl Limits {
     pub(crate) fn options(&self, seed: u64, time_limit: Option<Duration>) -> Result<Options> {
         let mut options = Options::new(self.duration.or(time_limit).unwrap_or(Duration::SECOND));
-        (options.seed, options.buffer) = (seed, self.buffer);
+        (options.seed, options.buffer, options.vary_sizes) = (seed, self.buffer, self.vary_sizes);
         options.validate()?;
         Ok(options)
     }
@@ -115,6 +118,7 @@ fn overflow(tally: &Tally, options: &Options) -> Option<String> {
 /// Runs the user's own `model` in INET.
 pub(crate) fn monitor(model: &Model, reading: &Reading, options: &Options, wishes: Wishes<'_>) -> Result<Outcome> {
     ensure!(wishes.trace.is_none(), "a model is traced by the traceFile of its AtsMeters; leave out --trace");
+    ensure!(!options.vary_sizes, "a model's sources choose their own sizes; leave out --vary-sizes");
     ensure!(options.seed == 0, "a model's seeds follow from its run; use -r in place of --seed");
     ensure!(
         options.buffer == Options::DEFAULT_BUFFER,

@@ -1,6 +1,8 @@
-//! When a source releases its frames, in its own clock.
+//! When a source releases its frames, in its own clock, and how large they are.
 
+use crate::clock::mix;
 use crate::error::require;
+use crate::network::Contract;
 use crate::pace::{FineTime, Pace};
 use crate::regulator::{Scheduler, Setting};
 use crate::{Duration, Invalid, LocalTime, Rational};
@@ -83,12 +85,39 @@ impl Releases {
             }
         }))
     }
+}
 
-    /// Tells a greedy source that its last frame was so many `bits` smaller, so that the next may go earlier.
-    pub fn refund(&mut self, bits: u64) {
-        if let Schedule::Greedy { pace, empty_at, .. } = &mut self.0 {
+/// Draws the sizes of one source's frames, in whole bytes. A third of them are at either end of the range.
+#[derive(Clone, Debug)]
+pub struct Sizes {
+    range_bytes: u64,
+    /// A bucket lets the next frame go earlier after a small one. A period does not.
+    saves_tokens: bool,
+    seed: u64,
+    drawn: u64,
+}
+
+impl Sizes {
+    /// For frames that are up to `range` bits smaller than the largest.
+    pub fn new(range: u64, contract: &Contract, seed: u64) -> Self {
+        let saves_tokens = matches!(contract, Contract::Bucket(_));
+        Self { range_bytes: range / 8, saves_tokens, seed: mix(seed), drawn: 0 }
+    }
+
+    /// The seed of one `flow` in a run. It fits a signed integer.
+    pub fn seed_of(flow: usize, run: u64) -> u64 {
+        mix(mix(run) ^ flow as u64) >> 1
+    }
+
+    /// The bits that the frame just released has less than the largest. Call it before asking for the next release.
+    pub fn shortfall(&mut self, releases: &mut Releases) -> u64 {
+        self.drawn += 1;
+        let draw = mix(self.seed.wrapping_add(self.drawn));
+        let bits = 8 * [0, self.range_bytes, (draw >> 8) % (self.range_bytes + 1)][(draw % 3) as usize];
+        if let (Schedule::Greedy { pace, empty_at, .. }, true) = (&mut releases.0, self.saves_tokens) {
             *empty_at = pace.sub(*empty_at, pace.time_for(bits));
         }
+        bits
     }
 }
 

@@ -19,6 +19,7 @@ pub struct PathTally {
     pub received: u64,
     pub dropped: u64,
     pub max_delay: Option<Duration>,
+    pub min_delay: Option<Duration>,
     /// Frames over their bound.
     pub violations: u64,
     pub missed_deadlines: u64,
@@ -26,6 +27,18 @@ pub struct PathTally {
     pub first_missed: Option<TrueTime>,
     pub bound: Option<Duration>,
     pub deadline: Option<Duration>,
+    pub max_jitter: Option<Duration>,
+}
+
+impl PathTally {
+    /// The largest delay less the smallest.
+    pub fn jitter(&self) -> Option<Duration> {
+        self.max_delay.zip(self.min_delay).map(|(most, least)| most - least)
+    }
+
+    pub fn exceeds_max_jitter(&self) -> bool {
+        self.max_jitter.is_some_and(|limit| self.jitter() > Some(limit))
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -42,6 +55,7 @@ impl Tally {
         let blank = |path: &crate::analysis::PathBound| PathTally {
             bound: path.bound(),
             deadline: network.flows[path.flow].deadline,
+            max_jitter: network.flows[path.flow].max_jitter,
             ..PathTally::default()
         };
         Self { sent: vec![0; network.flows.len()], paths: analysis.paths.iter().map(blank).collect() }
@@ -56,6 +70,7 @@ impl Tally {
                 let (tally, delay) = (&mut self.paths[path], at - released);
                 tally.received += 1;
                 tally.max_delay = tally.max_delay.max(Some(delay));
+                tally.min_delay = Some(tally.min_delay.map_or(delay, |least| least.min(delay)));
                 tally.violations += u64::from(tally.bound.is_some_and(|bound| delay > bound));
                 if let Some(deadline) = tally.deadline.filter(|&deadline| delay > deadline) {
                     tally.missed_deadlines += 1;
@@ -70,8 +85,10 @@ impl Tally {
         self.paths.iter().map(|path| path.violations).sum()
     }
 
-    /// Whether no frame was dropped, late or over its bound.
+    /// Whether no frame was dropped, late or over its bound, and no path has more jitter than it may.
     pub fn all_is_well(&self) -> bool {
-        self.paths.iter().all(|path| path.dropped + path.violations + path.missed_deadlines == 0)
+        self.paths
+            .iter()
+            .all(|path| path.dropped + path.violations + path.missed_deadlines == 0 && !path.exceeds_max_jitter())
     }
 }

@@ -98,6 +98,9 @@ pub(crate) mod ffi {
     struct SourceSpec {
         contract: ContractSpec,
         wire_bits: u64,
+        /// By how many bits a frame may be smaller.
+        size_range: u64,
+        size_seed: u64,
         start: f64,
         listed: bool,
         times: Vec<f64>,
@@ -113,6 +116,8 @@ pub(crate) mod ffi {
         type Source;
         fn new_source(spec: &SourceSpec, now: i64, time_exponent: i32) -> Result<Box<Source>>;
         fn next_release(self: &mut Source) -> Result<NextRelease>;
+        /// The bits that the frame being released has less than the largest.
+        fn shortfall(self: &mut Source) -> u64;
     }
 
     struct PromiseSpec {

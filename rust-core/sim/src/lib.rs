@@ -20,7 +20,6 @@ mod delayer;
 mod engine;
 mod port;
 mod queue;
-mod sizes;
 pub mod witness;
 
 use std::ops::ControlFlow;
@@ -40,7 +39,7 @@ pub struct Options {
     pub seed: u64,
     /// The frames that each output queue holds, those waiting for their regulator included. More are dropped.
     pub buffer: usize,
-    /// Frames take any size from their flow's smallest to its largest. Otherwise all have the largest.
+    /// Frames take any whole bytes from their flow's smallest to its largest. Otherwise all have the largest.
     pub vary_sizes: bool,
 }
 

@@ -25,13 +25,22 @@ impl Eligibility {
     }
 }
 
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+// Without padding, more of them stay in the cache.
+#[repr(Rust, packed(4))]
+pub(crate) struct Frame {
+    pub(crate) released: TrueTime,
+    /// The bits that it has less than the flow's largest.
+    pub(crate) shortfall: u32,
+}
+
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Waiting {
     eligibility: Eligibility,
     order: u64,
     pub(crate) hop: u32,
     pub(crate) bits: u32,
-    pub(crate) released: TrueTime,
+    pub(crate) frame: Frame,
 }
 
 pub(crate) struct Port {
@@ -40,8 +49,9 @@ pub(crate) struct Port {
     pub(crate) wake_at: TrueTime,
     /// A later wake-up that is still on the agenda, and need not be put there again.
     pub(crate) superseded: TrueTime,
-    /// The release times of the frames on their way to the next node's regulators.
-    pub(crate) in_flight: VecDeque<TrueTime>,
+    /// The frames on their way to the next node's regulators, and when the last of them gets there if that varies.
+    pub(crate) in_flight: VecDeque<Frame>,
+    pub(crate) last_arrival: TrueTime,
     /// A bit for each queue that holds a frame.
     occupied: u8,
     arrivals: u64,
@@ -55,6 +65,7 @@ impl Port {
             wake_at: NEVER,
             superseded: NEVER,
             in_flight: VecDeque::new(),
+            last_arrival: TrueTime::ZERO,
             occupied: 0,
             arrivals: 0,
             queues,
@@ -70,10 +81,10 @@ impl Port {
         self.queues[class].len()
     }
 
-    pub(crate) fn push(&mut self, class: usize, eligibility: Eligibility, hop: u32, bits: u32, released: TrueTime) {
+    pub(crate) fn push(&mut self, class: usize, eligibility: Eligibility, hop: u32, bits: u32, frame: Frame) {
         self.arrivals += 1;
         self.occupied |= 1 << class;
-        self.queues[class].push(Waiting { eligibility, order: self.arrivals, hop, bits, released });
+        self.queues[class].push(Waiting { eligibility, order: self.arrivals, hop, bits, frame });
     }
 
     /// Takes out a frame to drop, as long as that queue is over its capacity.

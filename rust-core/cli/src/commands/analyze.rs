@@ -16,10 +16,10 @@ pub(crate) struct Arguments {
     /// Print JSON, with every detail
     #[arg(long)]
     json: bool,
-    /// Also show each hop, output queue and regulator
+    /// Also show each flow's jitter, and each hop, output queue and regulator
     #[arg(long)]
     details: bool,
-    /// Also show the bounds with ideal clocks, no adaptation, the cascade and ADAM
+    /// Also show the bounds with ideal clocks, no adaptation, the cascade, ADAM, and no regulators
     #[arg(long)]
     compare: bool,
     /// Write a self-contained page
@@ -43,7 +43,8 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     if let Some(path) = &arguments.report {
         report::write(path, &arguments.file, analyzed, None)?;
     }
-    let in_time = analysis.paths.iter().all(|path| analyzed.meets_deadline(path) != Some(false));
+    let requirements = |path| [analyzed.meets_deadline(path), analyzed.meets_jitter(path)];
+    let in_time = !analysis.paths.iter().flat_map(requirements).any(|is_met| is_met == Some(false));
     Ok(Status::well_if(
         analysis.verdict() == Verdict::Bounded && in_time && analyzed.reading.is_none_or(|reading| reading.is_complete),
     ))
@@ -71,5 +72,16 @@ fn all_methods(network: &Network) -> Result<Vec<(&'static str, Analysis)>> {
         }
         methods.push((name, analyze(&variant)?));
     }
+    methods.push(("unregulated", analyze(&without_regulators(network))?));
     Ok(methods)
+}
+
+/// Policers stay, because they delay nothing.
+fn without_regulators(network: &Network) -> Network {
+    let mut plain = network.clone();
+    (plain.regulators.kind, plain.regulators.method) = (Kind::None, Method::None);
+    plain.nodes.iter_mut().for_each(|node| node.regulator = None);
+    plain.flows.iter_mut().for_each(|flow| flow.regulators.clear());
+    plain.meters.retain(|meter| meter.policer);
+    plain
 }

@@ -65,6 +65,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
                 plugin.as_ref(),
                 &arguments.output,
             )?;
+            analyzed.left_out_by_inet().into_iter().for_each(console::note);
             console::note(match plugin {
                 Some(_) => "run it in that folder with `opp_run -u Cmdenv`",
                 None => "the plugin was not found, so the ini file does not load it; see `skewline doctor`",

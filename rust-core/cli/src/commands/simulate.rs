@@ -66,6 +66,11 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
         (Input::Model(model), Engine::Inet) => run::monitor(&model.0, &model.1, &options, wishes)?,
         _ => {
             analyzed.left_out_by_engine().for_each(console::note);
+            analyzed
+                .left_out_by_inet()
+                .filter(|_| arguments.engine == Engine::Inet)
+                .into_iter()
+                .for_each(console::note);
             run::simulate(network, analysis, arguments.engine, &options, wishes)?
         }
     };

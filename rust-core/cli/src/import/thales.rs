@@ -14,6 +14,8 @@ struct Header {
     bandwidth: Option<Rational>,
     /// Each class's deadline, in periods.
     deadlines: [Option<Rational>; PRIORITIES],
+    /// The same for its jitter.
+    jitters: [Option<Rational>; PRIORITIES],
 }
 
 struct Stream<'a> {
@@ -59,7 +61,7 @@ pub(super) fn read(text: &str) -> Result<Draft, Fault> {
         draft.origins[2].push(stream.at);
         stream.values.values().for_each(|(_, key, _)| *left_out.entry(key).or_default() += 1);
     }
-    draft.notes.push("every frame is taken to be of its maxFrameSize, from destination address to FCS".into());
+    draft.notes.push("frame sizes are taken to run from destination address to FCS".into());
     draft.notes.extend(left_out.iter().map(|(key, count)| format!("`{key}` of {count} stream(s) is not carried over")));
     let without = draft.network.flows.iter().filter(|flow| flow.deadline.is_none()).count();
     draft
@@ -102,7 +104,8 @@ impl Header {
         };
         if subject.contains("bandwidth") {
             self.bandwidth = Some(units::parse(value, Dimension::Rate)?);
-        } else if subject.contains("deadline") {
+        } else if subject.contains("deadline") || subject.contains("jitter") {
+            let limits = if subject.contains("jitter") { &mut self.jitters } else { &mut self.deadlines };
             let periods = match value
                 .to_lowercase()
                 .strip_suffix("period")
@@ -115,13 +118,13 @@ impl Header {
                 }
                 _ => {
                     return Err(Invalid::new(
-                        "this deadline is unreadable",
+                        "this limit is unreadable",
                         "write `its period`, `2 * period` or `50% of its period`",
                     ));
                 }
             };
             for class in subject.split(|character: char| !character.is_alphanumeric()).filter_map(traffic_class) {
-                self.deadlines[usize::from(class)] = Some(periods.clone());
+                limits[usize::from(class)] = Some(periods.clone());
             }
         } else {
             notes.push(format!("`{line:.200}` is not carried over"));
@@ -139,7 +142,8 @@ impl Stream<'_> {
 
     fn take_flow(&mut self, header: &Header) -> Result<Flow, Fault> {
         let period: Duration = self.take("period", |value| format!("{value}ns").parse())?;
-        let frame = self.take("maxFrameSize", |value| units::parse_bits(&format!("{value}B")))?;
+        let bytes = |value: &str| units::parse_bits(&format!("{value}B"));
+        let frame = self.take("maxFrameSize", bytes)?;
         let path: Vec<String> = self.take("path", |value| Ok(value.split_whitespace().map(String::from).collect()))?;
         self.take("source", |source| match path.first() {
             Some(first) if first == source => Ok(()),
@@ -149,8 +153,13 @@ impl Stream<'_> {
         flow.priority = self.take("trafficClass", |value| {
             traffic_class(value).ok_or(Invalid::new("there is no such class", "use TC0 to TC7"))
         })?;
-        let periods = header.deadlines[usize::from(flow.priority)].as_ref();
-        flow.deadline = periods.map(|periods| Duration::at_least(&(periods * period.seconds())).min(Duration::LIMIT));
+        if self.values.contains_key("minframesize") {
+            flow.min_frame = Some(self.take("minFrameSize", bytes)?);
+        }
+        [flow.deadline, flow.max_jitter] = [&header.deadlines, &header.jitters].map(|limits| {
+            let periods = limits[usize::from(flow.priority)].as_ref()?;
+            Some(Duration::at_least(&(periods * period.seconds())).min(Duration::LIMIT))
+        });
         Ok(flow)
     }
 }

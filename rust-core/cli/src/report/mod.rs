@@ -23,11 +23,15 @@ pub(crate) fn write(path: &Path, scenario: &Path, analyzed: Analyzed<'_>, run: O
     let verdict = analyzed.analysis.verdict();
     let mut body = format!("<h1>{title} <span class=\"verdict {verdict}\">{verdict}</span></h1>\n");
     let late = analyzed.analysis.paths.iter().filter(|path| analyzed.meets_deadline(path) == Some(false)).count();
-    let size = format!(
+    let mut size = format!(
         "{} flow(s) over {} nodes; {late} deadline(s) not guaranteed",
         analyzed.network.flows.len(),
         analyzed.network.nodes.len()
     );
+    if analyzed.limits_jitter() {
+        let jittery = analyzed.analysis.paths.iter().filter(|path| analyzed.meets_jitter(path) == Some(false));
+        size += &format!(", and {} jitter limit(s)", jittery.count());
+    }
     body += &paragraph(&format!(
         "{size}; {}. {}",
         analyzed.summary(),
@@ -48,8 +52,13 @@ pub(crate) fn write(path: &Path, scenario: &Path, analyzed: Analyzed<'_>, run: O
     let (duration, seed) = run.map_or((Duration::SECOND, 0), |(outcome, seed)| (outcome.simulated, seed));
     body += &section("Clock errors", charts::CLOCKS_CAPTION, &charts::clock_errors(analyzed, duration, seed)?);
     let measured = run.map(|run| tables::measurements(analyzed, run.0));
-    let bounds =
-        [tables::verdicts(analyzed), tables::hops(analyzed), tables::queues(analyzed), tables::regulators(analyzed)];
+    let bounds = [
+        tables::verdicts(analyzed),
+        tables::jitter(analyzed, false),
+        tables::hops(analyzed),
+        tables::queues(analyzed),
+        tables::regulators(analyzed),
+    ];
     body.extend(measured.iter().chain(&bounds).filter(|table| !table.rows.is_empty()).map(table));
     let page = format!(
         "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\

@@ -10,6 +10,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use serde_json::Value;
+use skewline_core::tally::PathTally;
 use skewline_formats::output::{self, csv_text};
 use skewline_sim::Options;
 
@@ -86,8 +87,9 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     let keys = arguments.set.iter().map(|axis| csv_text(&axis.key).into_owned());
     parts.open(&Manifest {
         sweep: format!(
-            "{} Limits {{ duration: {duration:?}, buffer: {buffer} }} {:?}\n{}",
+            "{} Limits {{ duration: {duration:?}, buffer: {buffer} }}{} {:?}\n{}",
             arguments.engine.name(),
+            if arguments.limits.vary_sizes { " varying sizes" } else { "" },
             env!("CARGO_PKG_VERSION"),
             grid.identity()
         ),
@@ -148,6 +150,9 @@ fn simulate(arguments: &Arguments, grid: &Grid<'_>, run: usize, parts: &Parts) -
     )?;
     ensure!(!outcome.partial, "it was interrupted");
     outcome.void.iter().for_each(|cause| console::note(format_args!("the bounds of run {run} are void: {cause}")));
+    if outcome.tally.paths.iter().any(PathTally::exceeds_max_jitter) {
+        console::note(format_args!("in run {run}, a flow had more than its max-jitter"));
+    }
     let mut rows = csv::Writer::from_writer(Vec::new());
     for flow in
         view::json::simulated_flows(Analyzed { network: &network, analysis: &analysis, reading: None }, &outcome)

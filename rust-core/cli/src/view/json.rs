@@ -97,6 +97,10 @@ fn flow(analyzed: Analyzed<'_>, path: &PathBound) -> Value {
         "priority": analyzed.network.flows[path.flow].priority,
         "deadline_s": seconds(analyzed.deadline(path)),
         "meets_deadline": analyzed.meets_deadline(path),
+        "min_delay_s": seconds(path.min_delay()),
+        "jitter_s": seconds(path.jitter()),
+        "max_jitter_s": seconds(analyzed.max_jitter(path)),
+        "meets_jitter": analyzed.meets_jitter(path),
     });
     with_list(summary, "hops", path.hops.iter().map(hop))
 }
@@ -147,6 +151,10 @@ pub(crate) fn simulated_flows(analyzed: Analyzed<'_>, outcome: &Outcome) -> impl
             "violations": tally.violations,
             "deadline_s": seconds(tally.deadline),
             "missed_deadlines": tally.missed_deadlines,
+            "min_delay_s": seconds(tally.min_delay),
+            "jitter_s": seconds(tally.jitter()),
+            "max_jitter_s": seconds(tally.max_jitter),
+            "meets_jitter": tally.max_jitter.map(|_| !tally.exceeds_max_jitter()),
         })
     })
 }

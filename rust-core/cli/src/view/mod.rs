@@ -44,6 +44,18 @@ impl<'a> Analyzed<'a> {
         self.deadline(path).map(|deadline| path.bound().is_some_and(|bound| bound <= deadline))
     }
 
+    pub(crate) fn max_jitter(self, path: &PathBound) -> Option<Duration> {
+        self.network.flows[path.flow].max_jitter
+    }
+
+    pub(crate) fn meets_jitter(self, path: &PathBound) -> Option<bool> {
+        self.max_jitter(path).map(|limit| path.jitter().is_some_and(|jitter| jitter <= limit))
+    }
+
+    pub(crate) fn limits_jitter(self) -> bool {
+        self.network.flows.iter().any(|flow| flow.max_jitter.is_some())
+    }
+
     pub(crate) fn summary(self) -> String {
         let Analysis { envelope, margin, .. } = self.analysis;
         let mut text = format!("rho = {:.9}, eta = {:.4}, ", envelope.rho, Duration::at_least(&envelope.eta));
@@ -110,6 +122,14 @@ impl<'a> Analyzed<'a> {
              as the contract allows, and leaves out what is not modelled"
         );
         (count > 0).then_some(note).into_iter()
+    }
+
+    /// Where an export cannot do what the scenario says.
+    pub(crate) fn left_out_by_inet(self) -> Option<&'static str> {
+        let varies = self.network.nodes.iter().any(|node| node.min_latency.is_some_and(|least| least < node.latency));
+        varies.then_some(
+            "INET cannot vary a latency and keep the order, so nodes with a min-latency take their whole latency",
+        )
     }
 }
 

@@ -61,6 +61,18 @@ pub(crate) fn verdicts(analyzed: Analyzed<'_>) -> Table {
     }
 }
 
+/// For the flows that have a limit, or for `all`.
+pub(crate) fn jitter(analyzed: Analyzed<'_>, all: bool) -> Table {
+    let paths = analyzed.analysis.paths.iter().filter(|path| all || analyzed.max_jitter(path).is_some());
+    let row = |path: &PathBound| {
+        let remark = if analyzed.meets_jitter(path) == Some(false) { "NOT GUARANTEED " } else { "" };
+        let limit = format!("{remark}{}", time(analyzed.max_jitter(path)));
+        path_row(analyzed, path, [time(path.min_delay()), time(path.bound()), time(path.jitter()), limit])
+    };
+    let header = vec!["flow", "listener", "least delay", "bound", "jitter", "limit"];
+    Table { title: "Jitter", first_number: 2, header, rows: paths.map(row).collect() }
+}
+
 pub(crate) fn hops(analyzed: Analyzed<'_>) -> Table {
     let rows = analyzed.analysis.paths.iter().flat_map(|path| {
         path.hops.iter().map(move |hop| {
@@ -112,7 +124,7 @@ pub(crate) fn comparison(analyzed: Analyzed<'_>, methods: &[(&'static str, Analy
     });
     let header = ["flow", "listener"].into_iter().chain(methods.iter().map(|method| method.0)).collect();
     Table {
-        title: "Bounds by method (ideal ignores clock errors; adam is per-flow)",
+        title: "Bounds by method (ideal ignores clock errors; adam is per-flow; unregulated has no ATS)",
         first_number: 2,
         header,
         rows: rows.collect(),

@@ -14,6 +14,9 @@ pub(crate) fn analysis(analyzed: Analyzed<'_>, details: bool, methods: &[(&'stat
     let mut parts = vec![format!("Verdict: {} ({})", analyzed.analysis.verdict(), analyzed.summary())];
     parts.push(render(&tables::verdicts(analyzed)));
     parts.push(reasons(analyzed, Verdict::Bounded));
+    if details || analyzed.limits_jitter() {
+        parts.push(render(&tables::jitter(analyzed, details)));
+    }
     if details || analyzed.analysis.routes.hops.len() <= FEW_HOPS {
         let all = [tables::hops(analyzed), tables::queues(analyzed), tables::regulators(analyzed)];
         parts.extend(all.iter().filter(|table| !table.rows.is_empty()).map(render));
@@ -33,14 +36,16 @@ pub(crate) fn simulation(analyzed: Analyzed<'_>, outcome: &Outcome) -> String {
 
 pub(crate) fn conclusion(outcome: &Outcome) -> String {
     let total = |count: fn(&skewline_core::tally::PathTally) -> u64| outcome.tally.paths.iter().map(count).sum::<u64>();
+    let jittery = total(|path| path.exceeds_max_jitter().into());
     format!(
-        "{}{:.6} on the {} engine: {} frame(s) over their bound, {} late, {} dropped.{}",
+        "{}{:.6} on the {} engine: {} frame(s) over their bound, {} late, {} dropped.{}{}",
         if outcome.partial { "PARTIAL results, interrupted after " } else { "Simulated " },
         outcome.simulated,
         outcome.engine.name(),
         outcome.tally.violations(),
         total(|path| path.missed_deadlines),
         total(|path| path.dropped),
+        if jittery > 0 { format!(" {jittery} path(s) had more than their max-jitter.") } else { String::new() },
         outcome.void.as_ref().map(|cause| format!(" The bounds are void: {cause}.")).unwrap_or_default(),
     )
 }

@@ -7,6 +7,7 @@ mod table;
 mod tracking;
 
 pub use disciplined::DisciplinedClock;
+pub(crate) use physical::mix;
 pub use spec::ClockSpec;
 pub(crate) use spec::largest_run;
 pub(crate) use tracking::{Response, Tracking};

@@ -1,5 +1,5 @@
 use skewline_core::LocalTime;
-use skewline_core::source::{Releases, Sending};
+use skewline_core::source::{Releases, Sending, Sizes};
 
 use super::convert::{Resolution, contract, optional_time, renamed, time};
 use crate::bridge::ffi::{NextRelease, SourceSpec};
@@ -7,6 +7,7 @@ use crate::guard::{Failure, guard};
 
 pub(crate) struct Source {
     releases: Releases,
+    sizes: Sizes,
     resolution: Resolution,
 }
 
@@ -19,16 +20,22 @@ pub(crate) fn new_source(spec: &SourceSpec, now: i64, time_exponent: i32) -> Res
         } else {
             Sending::Greedy { start: optional_time(spec.start, "startTime")?.map(LocalTime::at) }
         };
-        let bucket = contract(&spec.contract)?.bucket(spec.wire_bits);
+        let contract = contract(&spec.contract)?;
+        let bucket = contract.bucket(spec.wire_bits);
         let releases = Releases::new(&sending, &bucket, spec.wire_bits, resolution.local(now));
         Ok(Box::new(Source {
             releases: releases.map_err(|error| renamed(error, &[("send", "sendTimes")]))?,
+            sizes: Sizes::new(spec.size_range, &contract, spec.size_seed),
             resolution,
         }))
     })
 }
 
 impl Source {
+    pub(crate) fn shortfall(&mut self) -> u64 {
+        self.sizes.shortfall(&mut self.releases)
+    }
+
     pub(crate) fn next_release(&mut self) -> Result<NextRelease, Failure> {
         guard(|| {
             // A time that OMNeT++ cannot hold lies after the end of any run.

@@ -51,6 +51,11 @@ impl<'a> Model<'a> {
                 "INET sends whole bytes, and 31B or more with the preamble; change the frame of `{}`",
                 flow.name
             );
+            ensure!(
+                !options.vary_sizes || bits - flow.size_range() / 8 * 8 > PREAMBLE + Ethernet::HEADERS,
+                "INET sends 31B or more with the preamble; raise the min-frame of `{}`",
+                flow.name
+            );
         }
         for (flow, route) in network.flows.iter().zip(&routes.flows) {
             let first_hops = route.hops.clone().filter(|&hop| routes.hops[hop].parent.is_none());
@@ -86,6 +91,11 @@ impl<'a> Model<'a> {
     /// The index of a port's interface in its node.
     pub(super) fn interface(&self, port: usize) -> usize {
         self.ports[self.routes.ports[port].from].partition_point(|&earlier| earlier < port)
+    }
+
+    /// By how many bits the flow's frames are smaller in this run, at the most.
+    pub(super) fn size_range(&self, flow: usize) -> u64 {
+        if self.options.vary_sizes { self.network.flows[flow].size_range() / 8 * 8 } else { 0 }
     }
 
     /// What INET's Ethernet layer must be given for the frame to take its time on the wire.

@@ -6,6 +6,7 @@ use std::rc::Rc;
 use skewline_core::network::{Flow, HopSpec, Network};
 
 use super::passage::{Passage, Passages};
+use super::sizes::PADDED_FRAME;
 use super::topology::Topology;
 use super::trace::Trace;
 use super::values::Doubt;
@@ -121,7 +122,7 @@ impl<'a> Draft<'a> {
     pub(super) fn finish(&mut self) {
         let Self { topology, network, flows, .. } = self;
         let mut chosen = vec![[false; 8]; network.nodes.len()];
-        for FlowDraft { flow, hops, ends, talker, growth, .. } in flows.iter() {
+        for FlowDraft { flow, hops, ends, talker, growth, sizes_vary, .. } in flows.iter() {
             let name = |node: usize| topology.nodes[node].path.clone();
             let path = |end: usize| {
                 let backwards = std::iter::successors(Some(end), |&hop| hops[hop].parent);
@@ -146,6 +147,11 @@ impl<'a> Draft<'a> {
                 spec.frame = Some(hop.frame + growth).filter(|&frame| frame != flow.frame);
                 spec.unmodelled.clone_from(&hop.doubt);
                 flow.hops.extend(Some(spec).filter(|spec| *spec != HopSpec::new(&spec.to)));
+            }
+            // A tag that is added on the way can take the place of a small frame's padding.
+            let added = flow.hops.iter().filter_map(|hop| hop.frame?.checked_sub(flow.frame)).max().unwrap_or(0);
+            if let Some(smallest) = flow.min_frame.as_mut().filter(|it| *sizes_vary && **it <= PADDED_FRAME) {
+                *smallest = PADDED_FRAME.saturating_sub(added).clamp(1, *smallest);
             }
             network.flows.push(flow);
         }

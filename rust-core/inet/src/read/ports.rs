@@ -26,6 +26,10 @@ impl Draft<'_> {
                 link.name = is_parallel.then(|| port.interface.path.clone());
                 self.network.links.push(link);
             }
+            // Its frames follow each other up to a bit sooner than the gap says, as they would on a faster line.
+            if topology.has_rounded_gap(&spec, index) {
+                self.network.links[index / 2].tolerance = Rational::new(1, 500);
+            }
             self.network.ports.push(spec);
             self.network.ports[index].link.clone_from(&self.network.links[index / 2].name);
         }

@@ -27,6 +27,14 @@ fn parameter_names(source: &Module) -> Option<[&'static str; 2]> {
     }
 }
 
+/// By how many bits a `Talker` draws its packets shorter than those of its dry run.
+fn drawn_range(source: &Module) -> u64 {
+    if source.class != "skewline::Talker" {
+        return 0;
+    }
+    (source.number("packetLength") - source.number("minPacketLength")) as u64
+}
+
 /// Whether its parameters say that it never sends.
 pub(super) fn is_silent(source: &Module) -> bool {
     match source.class.as_str() {
@@ -66,8 +74,10 @@ impl<'a> Draft<'a> {
         let frames = sizes.frames_of(packet);
         flow.flow.frame = frames[0];
         flow.growth = frames[0].saturating_sub(sizes.frame);
-        flow.sizes_vary = !is_fixed || frames.len() > 1;
-        flow.flow.min_frame = Some(if is_fixed { sizes.smallest_frame } else { sizes.smallest_frame.min(512) });
+        let shrinks = flow.source.map_or(0, drawn_range);
+        flow.sizes_vary = !is_fixed || frames.len() > 1 || shrinks > 0;
+        let smallest = if is_fixed { sizes.smallest_frame } else { sizes.smallest_frame.min(512) };
+        flow.flow.min_frame = Some(smallest.min(sizes.frame.saturating_sub(shrinks).max(1)));
         if !is_fixed && (stated_packet.or(longest).is_none() || frames.len() > 1) {
             self.doubt_oversize(flow, &sizes, stated.is_some_and(|stated| stated.contract.is_some()));
         }

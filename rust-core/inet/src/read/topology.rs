@@ -107,6 +107,15 @@ impl<'a> Topology<'a> {
         reached
     }
 
+    /// Whether its gap is shorter than the whole bits that it counts as.
+    pub(super) fn has_rounded_gap(&self, spec: &PortSpec, port: usize) -> bool {
+        let (Some(gap), Some(rate)) = (spec.gap, &spec.rate) else { return false };
+        let inserters = self.facts.family(self.ports[port].interface).into_iter();
+        let mut gaps =
+            inserters.filter(|it| catalogue::role(it) == Role::Gap).flat_map(|it| values::time(it, "duration"));
+        gaps.any(|time| (time + self.facts.resolution.unit().min(FINE_ENOUGH)).seconds() * rate < Rational::from(gap))
+    }
+
     /// Its rate, delay and gap, or why they cannot be told.
     pub(super) fn timing(&self, index: usize) -> Result<PortSpec, Doubt> {
         let (facts, port) = (self.facts, &self.ports[index]);

@@ -6,15 +6,14 @@ use std::ops::Range;
 
 use skewline_core::network::{Routes, RunningClock};
 use skewline_core::regulator::{Decision, Scheduler, SchedulerGroup};
-use skewline_core::source::Releases;
+use skewline_core::source::{Releases, Sizes};
 use skewline_core::tally::{FrameEvent, Tally};
 use skewline_core::transmitter::FrameTiming;
 use skewline_core::{Duration, TrueTime};
 
 use crate::agenda::{Agenda, Event};
 use crate::delayer::Delayer;
-use crate::port::{Eligibility, NEVER, Port};
-use crate::sizes::Sizes;
+use crate::port::{Eligibility, Frame, NEVER, Port};
 use crate::{Observer, Run};
 
 const EVENTS_BETWEEN_PROGRESS: u32 = 8_192;
@@ -36,8 +35,15 @@ struct Hop {
     delayed: bool,
     /// Its queue has a capacity, which counts a frame even when the link is idle.
     finite: bool,
-    /// Its ingress latency varies.
-    reorders: bool,
+    ingress: Ingress,
+}
+
+/// The latency at a hop's end.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Ingress {
+    Constant,
+    InOrder,
+    Overtaking,
 }
 
 #[derive(Clone, Copy)]
@@ -81,10 +87,12 @@ pub(crate) struct Engine<'a, O> {
     ports: Vec<Port>,
     /// For each port, its link's delay, and the latency of the node behind it.
     delays: Vec<(Duration, Duration)>,
-    /// Release times, and the eligibility that a shaper gave.
-    egress: Delayer<(TrueTime, Option<Eligibility>)>,
-    ingress: Delayer<TrueTime>,
-    sizes: Option<Sizes>,
+    /// With the eligibility that a shaper gave.
+    egress: Delayer<(Frame, Option<Eligibility>)>,
+    ingress: Delayer<Frame>,
+    /// For each flow. Empty if sizes do not vary.
+    sizes: Vec<Sizes>,
+    preamble: u64,
     tally: Tally,
     crossings: u64,
 }
@@ -97,8 +105,8 @@ impl<O: Observer> Engine<'_, O> {
                 Event::Release { flow } => self.release(flow, now),
                 Event::Arrival { hop } => self.arrive(hop, now),
                 Event::Join { hop } => {
-                    let (released, eligibility) = self.egress.take();
-                    self.join(hop, released, eligibility.unwrap_or(Eligibility::at_once(now)), now);
+                    let (frame, eligibility) = self.egress.take();
+                    self.join(hop, frame, eligibility.unwrap_or(Eligibility::at_once(now)), now);
                 }
                 Event::Serve { port } => self.serve(port, now),
             }
@@ -113,13 +121,10 @@ impl<O: Observer> Engine<'_, O> {
 
     fn release(&mut self, flow: usize, now: TrueTime) {
         self.report(&FrameEvent::Released { flow, at: now });
-        let mut metering = self.sources[flow].metering;
-        if let Some(sizes) = &self.sizes {
-            self.sources[flow].releases.refund(sizes.refund(flow, now));
-            metering.iter_mut().for_each(|metering| metering.bits -= sizes.missing(flow, now) as u32);
-        }
+        let shortfall = self.sizes.get_mut(flow).map_or(0, |sizes| sizes.shortfall(&mut self.sources[flow].releases));
+        let frame = Frame { released: now, shortfall: shortfall as u32 };
         self.plan_release(flow, now);
-        self.forward(self.sources[flow].first_hops.clone(), metering, None, now, now);
+        self.forward(self.sources[flow].first_hops.clone(), self.sources[flow].metering, None, frame, now);
     }
 
     fn plan_release(&mut self, flow: usize, now: TrueTime) {
@@ -130,18 +135,11 @@ impl<O: Observer> Engine<'_, O> {
 
     fn arrive(&mut self, index: usize, now: TrueTime) {
         let hop = &self.hops[index];
-        let released = match hop.reorders {
+        let frame = match hop.ingress == Ingress::Overtaking {
             true => self.ingress.take(),
             false => self.ports[hop.port as usize].in_flight.pop_front().expect("a link keeps its frames in order"),
         };
-        let metering = hop.metering.map(|it| Metering { bits: it.bits - self.missing(index, released), ..it });
-        self.forward(hop.children.clone(), metering, Some(index), released, now);
-    }
-
-    /// The bits that a frame on this hop has less than the largest.
-    #[inline]
-    fn missing(&self, hop: usize, released: TrueTime) -> u32 {
-        self.sizes.as_ref().map_or(0, |sizes| sizes.missing(self.routes.hops[hop].flow, released) as u32)
+        self.forward(hop.children.clone(), hop.metering, Some(index), frame, now);
     }
 
     /// Returns nothing if the frame is dropped. `hop` is the one that it came by.
@@ -179,43 +177,43 @@ impl<O: Observer> Engine<'_, O> {
         next_hops: Range<u32>,
         metering: Option<Metering>,
         from: Option<usize>,
-        released: TrueTime,
+        frame: Frame,
         now: TrueTime,
     ) {
+        let metering = metering.map(|it| Metering { bits: it.bits - frame.shortfall, ..it });
         let eligibility =
             metering.map_or(Some(Eligibility::at_once(now)), |metering| self.regulate(metering, from, now));
         for index in next_hops {
             let hop = self.next_hops[index as usize] as usize;
             match eligibility {
-                None => self.drop_before(hop, released),
+                None => self.drop_before(hop, frame.released),
                 Some(eligibility) if self.hops[hop].delayed => {
                     let regulator = metering.and_then(|it| self.regulators[it.regulator as usize].as_ref());
                     let shaped = regulator.filter(|it| it.policed_burst.is_none()).map(|_| eligibility);
-                    let joins = self.egress.put(now, self.routes.port_of(hop).egress_latency, hop, (released, shaped));
+                    let joins = self.egress.put(now, self.routes.port_of(hop).egress_latency, hop, (frame, shaped));
                     if joins <= self.end {
                         self.agenda.add_join(joins, hop);
                     }
                 }
-                Some(eligibility) => self.join(hop, released, eligibility, now),
+                Some(eligibility) => self.join(hop, frame, eligibility, now),
             }
         }
     }
 
     #[inline]
-    fn join(&mut self, index: usize, released: TrueTime, eligibility: Eligibility, now: TrueTime) {
-        let Hop { port, class, frame, finite, .. } = self.hops[index];
+    fn join(&mut self, index: usize, frame: Frame, eligibility: Eligibility, now: TrueTime) {
+        let Hop { port, class, frame: largest, finite, .. } = self.hops[index];
         let (port, class) = (port as usize, class.into());
         if eligibility.at <= now && !finite && self.ports[port].is_idle(now) && !self.agenda.has_more_at(now) {
-            self.transmit(index, released, now);
+            self.transmit(index, frame, now);
         } else if self.ports[port].waiting_in(class) < self.buffer {
-            let frame = frame - self.missing(index, released);
-            self.ports[port].push(class, eligibility, index as u32, frame, released);
+            self.ports[port].push(class, eligibility, index as u32, largest - frame.shortfall, frame);
             while finite && let Some(dropped) = self.ports[port].overflow(class) {
-                self.drop_before(dropped.hop as usize, dropped.released);
+                self.drop_before(dropped.hop as usize, dropped.frame.released);
             }
             self.wake(port, eligibility.at.max(now));
         } else {
-            self.drop_before(index, released);
+            self.drop_before(index, frame.released);
         }
     }
 
@@ -241,36 +239,44 @@ impl<O: Observer> Engine<'_, O> {
             return;
         }
         self.ports[port].wake_at = NEVER;
-        if let Some(frame) = self.ports[port].pop(now) {
-            self.transmit(frame.hop as usize, frame.released, now);
+        if let Some(next) = self.ports[port].pop(now) {
+            self.transmit(next.hop as usize, next.frame, now);
         }
         self.wake(port, self.ports[port].first_eligible_at());
     }
 
-    fn transmit(&mut self, index: usize, released: TrueTime, now: TrueTime) {
+    fn transmit(&mut self, index: usize, frame: Frame, now: TrueTime) {
         let hop = &self.hops[index];
         let (port, (delay, latency)) = (&mut self.ports[hop.port as usize], self.delays[hop.port as usize]);
-        let last_bit = match &self.sizes {
-            None => port.transmitter.send(now, &self.timings[hop.timing as usize]),
-            Some(sizes) => {
-                let bits = sizes.on_link(self.routes.hops[index].flow, released, hop.frame.into());
+        let last_bit = match frame.shortfall {
+            0 => port.transmitter.send(now, &self.timings[hop.timing as usize]),
+            shortfall => {
+                let bits = self.preamble + u64::from(hop.frame - shortfall);
                 port.transmitter.send(now, &port.transmitter.timing(bits, self.routes.port_of(index).gap))
             }
         } + delay;
         self.crossings += 1;
-        let goes_on = !hop.children.is_empty() || hop.metering.is_some();
-        if goes_on && hop.reorders {
-            let latency = self.routes.port_of(index).ingress_latency;
-            let arrives = self.ingress.put(last_bit, latency, index, released);
+        if !hop.children.is_empty() || hop.metering.is_some() {
+            let range = || self.routes.port_of(index).ingress_latency;
+            let arrives = match hop.ingress {
+                Ingress::Constant => last_bit + latency,
+                Ingress::InOrder => {
+                    // At one instant, the agenda would put frames in the order of their flows.
+                    let behind = port.last_arrival + Duration::FEMTOSECOND;
+                    port.last_arrival = behind.max(last_bit + self.ingress.draw(range())).min(last_bit + latency);
+                    port.last_arrival
+                }
+                Ingress::Overtaking => self.ingress.put(last_bit, range(), index, frame),
+            };
             if arrives <= self.end {
                 self.agenda.add_arrival(arrives, index);
+                if hop.ingress != Ingress::Overtaking {
+                    port.in_flight.push_back(frame);
+                }
             }
-        } else if goes_on && last_bit + latency <= self.end {
-            port.in_flight.push_back(released);
-            self.agenda.add_arrival(last_bit + latency, index);
         }
         if let Some(path) = hop.path.filter(|_| last_bit <= self.end) {
-            self.report(&FrameEvent::Received { path: path as usize, released, at: last_bit });
+            self.report(&FrameEvent::Received { path: path as usize, released: frame.released, at: last_bit });
         }
     }
 

@@ -4,19 +4,18 @@ use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
 use skewline_core::analysis::Analysis;
-use skewline_core::network::{self, Bucket, ClockId, Network};
+use skewline_core::network::{self, Bucket, ClockId, Flow, Network};
 use skewline_core::regulator::{Scheduler, SchedulerGroup};
-use skewline_core::source::Releases;
+use skewline_core::source::{Releases, Sizes};
 use skewline_core::tally::Tally;
 use skewline_core::transmitter::Transmitter;
 use skewline_core::{Duration, Invalid, TrueTime};
 
-use super::{Engine, Hop, Metering, Regulator, Source};
+use super::{Engine, Hop, Ingress, Metering, Regulator, Source};
 use crate::agenda::Agenda;
 use crate::delayer::Delayer;
 use crate::port::Port;
 use crate::queue::Queue;
-use crate::sizes::Sizes;
 use crate::{Observer, Options};
 
 impl From<network::Metering> for Metering {
@@ -36,10 +35,13 @@ impl<'a, O: Observer> Engine<'a, O> {
         let ids = routes.used_clocks();
         let port = |port: &network::Port| {
             let queues = std::array::from_fn(|class| Queue::new(port.capacity(network, class)));
-            Transmitter::new(port.rate(network)).map(|transmitter| Port::new(transmitter, queues))
+            Transmitter::new(&port.actual_rate(network)).map(|transmitter| Port::new(transmitter, queues))
         };
         let told = |bucket: &Bucket| bucket.max_residence.map(|_| Duration::ZERO);
         let limited = routes.schedulers.iter().any(|bucket| bucket.max_residence.is_some());
+        let sizes = |(index, flow): (usize, &Flow)| {
+            Sizes::new(flow.size_range(), &flow.contract, Sizes::seed_of(index, options.seed))
+        };
         let mut engine = Self {
             routes,
             observer,
@@ -58,7 +60,8 @@ impl<'a, O: Observer> Engine<'a, O> {
             delays: routes.ports.iter().map(|port| (port.delay, port.ingress_latency.most)).collect(),
             egress: Delayer::new(options.seed),
             ingress: Delayer::new(!options.seed),
-            sizes: options.vary_sizes.then(|| Sizes::new(network, options.seed)),
+            sizes: network.flows.iter().enumerate().filter(|_| options.vary_sizes).map(sizes).collect(),
+            preamble: network.ethernet.preamble,
             tally: Tally::new(network, analysis),
             crossings: 0,
         };
@@ -105,10 +108,12 @@ impl<'a, O: Observer> Engine<'a, O> {
         let mut timings = BTreeMap::new();
         for hop in &routes.hops {
             let (port, bits) = (&routes.ports[hop.port], network.ethernet.preamble + hop.frame);
-            let timing = *timings.entry((bits, port.gap, port.rate(network))).or_insert_with(|| {
-                self.timings.push(self.ports[hop.port].transmitter.timing(bits, port.gap));
-                self.timings.len() as u32 - 1
-            });
+            let timing = *timings
+                .entry((bits, port.gap, port.rate(network), &network.links[port.link].drift))
+                .or_insert_with(|| {
+                    self.timings.push(self.ports[hop.port].transmitter.timing(bits, port.gap));
+                    self.timings.len() as u32 - 1
+                });
             let children = self.list_hops(hop.children.iter().copied());
             self.hops.push(Hop {
                 port: hop.port as u32,
@@ -120,7 +125,11 @@ impl<'a, O: Observer> Engine<'a, O> {
                 metering: hop.metering.map(Into::into),
                 delayed: port.egress_latency.most > Duration::ZERO,
                 finite: port.capacity(network, hop.class).is_some(),
-                reorders: port.ingress_latency.least < port.ingress_latency.most,
+                ingress: match port.ingress_latency.least < port.ingress_latency.most {
+                    false => Ingress::Constant,
+                    true if port.reorders => Ingress::Overtaking,
+                    true => Ingress::InOrder,
+                },
             });
         }
         for (path, &end) in routes.flows.iter().flat_map(|route| &route.ends).enumerate() {

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use skewline_core::Duration;
 use skewline_core::network::{ClockId, Contract, Ethernet};
-use skewline_core::source::Sending;
+use skewline_core::source::{Sending, Sizes};
 
 use super::{Ini, Model, array, bit_rate, ppm, quoted, size};
 use crate::export::mapping::address;
@@ -37,6 +37,12 @@ impl Ini<'_> {
             ("interfaces", array(first_hops.map(|hop| quoted(format_args!("eth[{}]", model.interface(hop.port)))))),
         ];
         parameters.extend(self.contract(index));
+        if model.size_range(index) > 0 {
+            parameters.extend([
+                ("minPacketLength", size(model.payload(index) - model.size_range(index))),
+                ("sizeSeed", Sizes::seed_of(index, model.options.seed).to_string()),
+            ]);
+        }
         match &flow.sending {
             Sending::Greedy { start } => parameters.extend(start.map(|start| ("startTime", start.to_string()))),
             Sending::At { times, repeat } => {
@@ -65,7 +71,9 @@ impl Ini<'_> {
     /// A talker works out the overhead of standard Ethernet by itself.
     fn overhead(&mut self, path: &str, flow: usize) {
         let (payload, wire_bits) = (self.model.payload(flow), self.model.routes.flows[flow].wire_bits);
-        if Ethernet::default().wire_bits(Ethernet::frame_around(payload)) != wire_bits {
+        let is_standard =
+            |less: u64| Ethernet::default().wire_bits(Ethernet::frame_around(payload - less)) == wire_bits - less;
+        if !is_standard(0) || !is_standard(self.model.size_range(flow)) {
             self.set(format_args!("{path}.packetOverheadLength"), size(wire_bits - payload));
         }
     }

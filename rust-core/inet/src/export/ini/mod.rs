@@ -89,7 +89,8 @@ impl Ini<'_> {
     }
 
     fn has_short_frames(&self) -> bool {
-        let payloads = (0..self.model.network.flows.len()).map(|flow| self.model.payload(flow));
+        let payloads =
+            (0..self.model.network.flows.len()).map(|flow| self.model.payload(flow) - self.model.size_range(flow));
         payloads.min().is_some_and(|payload| Ethernet::frame_around(payload) > payload + Ethernet::HEADERS)
     }
 }

@@ -12,10 +12,13 @@ impl Ini<'_> {
         for (index, &number) in ports[node].iter().enumerate() {
             let (port, way_in) = (&routes.ports[number], &routes.ports[number ^ 1]);
             let (interface, link, rate) =
-                (format!("{path}.eth[{index}]"), &network.links[port.link], port.rate(network));
+                (format!("{path}.eth[{index}]"), &network.links[port.link], &port.actual_rate(network));
             self.set(format_args!("{interface}.bitrate"), bit_rate(rate));
-            if way_in.rate(network) != rate {
-                self.set(format_args!("{interface}.phyLayer.receiver.datarate"), bit_rate(way_in.rate(network)));
+            if way_in.actual_rate(network) != *rate {
+                self.set(
+                    format_args!("{interface}.phyLayer.receiver.datarate"),
+                    bit_rate(&way_in.actual_rate(network)),
+                );
             }
             if *rate != link.rate || port.delay != link.delay {
                 self.set(format_args!("{path}.ethg$o[{index}].channel.datarate"), bit_rate(rate));
@@ -25,7 +28,10 @@ impl Ini<'_> {
                 let gap = Duration::at_least(&(Rational::from(port.gap) / rate));
                 self.set(format_args!("{interface}.phyLayer.interFrameGapInserter.duration"), gap);
             }
-            self.delayers(&interface, [("ingress", way_in.ingress_latency), ("egress", port.egress_latency)]);
+            // INET's delayer cannot vary a latency and keep the order.
+            let most = way_in.ingress_latency.most;
+            let ingress = if way_in.reorders { way_in.ingress_latency } else { Latency { least: most, most } };
+            self.delayers(&interface, [("ingress", ingress), ("egress", port.egress_latency)]);
             self.queues(&format!("{interface}.macLayer.queue"), number)?;
         }
         self.classifier(&format!("{path}.eth[*].macLayer.queue"), network.nodes[node].classes);
