@@ -33,6 +33,7 @@ type Key = u128;
 
 const NO_EVENT: Key = Key::MAX;
 
+#[derive(Clone)]
 pub(crate) struct Agenda {
     /// A tournament tree with a leaf for each flow, and the earliest release at index 1. Every source always has
     /// an event, so they wait apart from the busy heap, and replacing one takes no unpredictable branch.

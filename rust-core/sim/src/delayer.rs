@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use skewline_core::network::Latency;
 use skewline_core::{Duration, TrueTime};
 
+#[derive(Clone)]
 pub(crate) struct Delayer<T> {
     /// By the time they come out, their hop, and their order of entry.
     frames: BTreeMap<(TrueTime, usize, u64), T>,

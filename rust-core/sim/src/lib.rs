@@ -81,6 +81,29 @@ pub trait Observer {
 
 impl Observer for () {}
 
+/// The engine owns its observer, so that it can be cloned.
+struct Lent<'a, O>(&'a mut O);
+
+impl<O: Observer> Observer for Lent<'_, O> {
+    #[inline]
+    fn frame(&mut self, event: &FrameEvent) {
+        self.0.frame(event);
+    }
+
+    #[inline]
+    fn decided(&mut self, hop: usize, arrival: LocalTime, bits: u64, decision: Decision) {
+        self.0.decided(hop, arrival, bits, decision);
+    }
+
+    fn stepped_back(&mut self, hop: usize, now: LocalTime, by: Duration) {
+        self.0.stepped_back(hop, now, by);
+    }
+
+    fn progress(&mut self, now: TrueTime) -> ControlFlow<()> {
+        self.0.progress(now)
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Run {
@@ -99,5 +122,5 @@ pub fn simulate(
     observer: &mut impl Observer,
 ) -> Result<Run, Invalid> {
     options.validate()?;
-    Ok(engine::Engine::new(network, analysis, options, observer)?.run())
+    Ok(engine::Engine::new(network, analysis, options, Lent(observer))?.run())
 }

@@ -34,7 +34,7 @@ pub(crate) struct Frame {
     pub(crate) shortfall: u32,
 }
 
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Waiting {
     eligibility: Eligibility,
     order: u64,
@@ -43,6 +43,7 @@ pub(crate) struct Waiting {
     pub(crate) frame: Frame,
 }
 
+#[derive(Clone)]
 pub(crate) struct Port {
     pub(crate) transmitter: Transmitter,
     /// When this port is next served.

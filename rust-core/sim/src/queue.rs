@@ -7,12 +7,14 @@ use skewline_core::network::Capacity;
 
 use crate::port::Waiting;
 
+#[derive(Clone)]
 pub(crate) enum Queue {
     Unlimited(BinaryHeap<Reverse<Waiting>>),
     /// It drops from either end, which a heap cannot.
     Finite(Box<Finite>),
 }
 
+#[derive(Clone)]
 pub(crate) struct Finite {
     capacity: Capacity,
     frames: BTreeSet<Waiting>,

@@ -1,6 +1,9 @@
 //! The event loop. All timing decisions are the core's; this only moves frames between its state machines.
 
+mod rehearsal;
 mod setup;
+
+pub(crate) use rehearsal::{Rehearsal, Slowest};
 
 use std::ops::Range;
 
@@ -19,6 +22,7 @@ use crate::{Observer, Run};
 const EVENTS_BETWEEN_PROGRESS: u32 = 8_192;
 
 /// Kept small, because a run with many flows is limited by the cache.
+#[derive(Clone)]
 struct Hop {
     port: u32,
     class: u8,
@@ -52,6 +56,7 @@ struct Metering {
     bits: u32,
 }
 
+#[derive(Clone)]
 struct Regulator {
     scheduler: Scheduler,
     group: u32,
@@ -60,6 +65,7 @@ struct Regulator {
     policed_burst: Option<u32>,
 }
 
+#[derive(Clone)]
 struct Source {
     releases: Releases,
     clock: usize,
@@ -67,9 +73,10 @@ struct Source {
     metering: Option<Metering>,
 }
 
+#[derive(Clone)]
 pub(crate) struct Engine<'a, O> {
     routes: &'a Routes,
-    observer: &'a mut O,
+    observer: O,
     end: TrueTime,
     buffer: usize,
     /// For each scheduler with a residence limit, the backward steps that it has been told of. Empty if none has.
@@ -99,6 +106,11 @@ pub(crate) struct Engine<'a, O> {
 
 impl<O: Observer> Engine<'_, O> {
     pub(crate) fn run(mut self) -> Run {
+        self.run_to_end();
+        Run { tally: self.tally, simulated: self.end.since_zero(), crossings: self.crossings }
+    }
+
+    fn run_to_end(&mut self) {
         let mut events = 0_u32;
         while let Some((now, event)) = self.agenda.pop() {
             match event {
@@ -116,7 +128,6 @@ impl<O: Observer> Engine<'_, O> {
                 break;
             }
         }
-        Run { tally: self.tally, simulated: self.end.since_zero(), crossings: self.crossings }
     }
 
     fn release(&mut self, flow: usize, now: TrueTime) {

@@ -29,7 +29,7 @@ impl<'a, O: Observer> Engine<'a, O> {
         network: &Network,
         analysis: &'a Analysis,
         options: &Options,
-        observer: &'a mut O,
+        observer: O,
     ) -> Result<Self, Invalid> {
         let routes = &analysis.routes;
         let ids = routes.used_clocks();

@@ -1,6 +1,5 @@
 //! Witnesses: a network with clocks and traffic that keep all its promises and do their worst, checked by simulation.
 
-mod best_effort;
 mod growth;
 mod loss;
 mod peak;

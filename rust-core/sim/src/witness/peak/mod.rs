@@ -1,0 +1,90 @@
+//! Drives a bounded flow's delay up: every rival's burst is timed to get to a shared port just before its last frame.
+
+mod best_effort;
+mod search;
+mod trains;
+
+use skewline_core::analysis::{Analysis, analyze};
+use skewline_core::network::Network;
+use skewline_core::source::Sending;
+use skewline_core::{Duration, Invalid, TrueTime};
+
+use super::{Shown, Witness, crossings_per_second, rounded};
+use crate::{Options, simulate};
+use search::Search;
+
+/// In link crossings.
+const LONGEST_RUN: u64 = 30_000_000;
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Peak {
+    pub max_delay: Duration,
+    pub bound: Duration,
+}
+
+impl Peak {
+    /// The share of the bound that was reached.
+    pub fn share(&self) -> f64 {
+        self.max_delay.seconds_f64() / self.bound.seconds_f64()
+    }
+}
+
+pub(super) fn search(network: &Network, analysis: &Analysis, path: usize, bound: Duration) -> Result<Witness, Invalid> {
+    let blocked = best_effort::add(network, analysis, path, &hops_of(analysis, path));
+    let (network, analysis) = blocked.as_ref().map_or((network, analysis), |(network, analysis)| (network, analysis));
+    let (extreme, settled) = analysis.with_extreme_clocks(network, path);
+    let analysis = &analyze(&extreme)?;
+    let bursts = align(extreme.clone(), analysis, path, bound)?;
+
+    // Proposition 8: a greedy source keeps the regulators busy while their clocks fall behind.
+    let flow = analysis.paths[path].flow;
+    let mut slipping = extreme;
+    slipping.flows.iter_mut().for_each(|flow| flow.sending = Sending::SILENT);
+    slipping.flows[flow].sending = Sending::GREEDY;
+    let route = &analysis.routes.flows[flow];
+    let wanted =
+        (settled.since_zero() + bound).seconds_f64() + 2.0 * route.wire_bits as f64 / route.contract.rate.to_f64();
+    let duration =
+        rounded(wanted.min(LONGEST_RUN as f64 / crossings_per_second(&slipping, analysis)), Duration::MICROSECOND);
+
+    let check = |(network, duration): (Network, Duration)| {
+        let run = simulate(&network, analysis, &Options { buffer: usize::MAX, ..Options::new(duration) }, &mut ())?;
+        let max_delay = run.tally.paths[path].max_delay.unwrap_or_default();
+        Ok((max_delay, Witness { network, duration, result: Shown::Peak(Peak { max_delay, bound }) }))
+    };
+    let (bursts, slipping): ((_, _), (_, _)) = (check(bursts)?, check((slipping, duration))?);
+    Ok(if slipping.0 > bursts.0 { slipping.1 } else { bursts.1 })
+}
+
+/// A path's hops, from the talker on.
+fn hops_of(analysis: &Analysis, path: usize) -> Vec<usize> {
+    let end = analysis.routes.flows.iter().flat_map(|route| &route.ends).nth(path).copied();
+    let mut hops: Vec<_> = end.into_iter().flat_map(|end| analysis.routes.upstream(end)).collect();
+    hops.reverse();
+    hops
+}
+
+/// The `network` with the starts that delay the path most, and how long to simulate it.
+fn align(
+    mut network: Network,
+    analysis: &Analysis,
+    path: usize,
+    bound: Duration,
+) -> Result<(Network, Duration), Invalid> {
+    network.flows.iter_mut().for_each(|flow| flow.sending = Sending::GREEDY);
+    if bound.seconds_f64() * crossings_per_second(&network, analysis) > LONGEST_RUN as f64 {
+        let problem = format!("the bound of {bound:.3} spans too many frames to search for a witness");
+        return Err(Invalid::new(problem, "check the units of the delays, latencies and `sync`"));
+    }
+    network.flows.iter_mut().for_each(|flow| flow.sending = Sending::SILENT);
+    // Rivals from further away need to start before the chosen flow.
+    let longest = analysis.paths.iter().filter_map(|path| path.bound()).max().unwrap_or(bound);
+    let start = TrueTime::at(rounded(longest.seconds_f64(), Duration::MICROSECOND));
+    let duration = rounded((start + bound).since_zero().seconds_f64(), Duration::MICROSECOND);
+    let options = Options { buffer: usize::MAX, ..Options::new(duration) };
+    for (flow, sending) in Search::new(&network, analysis, &hops_of(analysis, path), &options)?.align(start)? {
+        network.flows[flow].sending = sending;
+    }
+    Ok((network, duration))
+}
