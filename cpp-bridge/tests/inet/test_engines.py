@@ -138,18 +138,18 @@ def scenario_with_meters(seed):
 
 
 class Engines(InetTest):
-    def frames(self, scenario, engine, duration):
+    def frames(self, scenario, engine, duration, flags):
         log = self.scratch() / "frames.csv"
-        summary = self.skewline("simulate", scenario, "--engine", engine, "--for", duration, "--frames", log)
+        summary = self.skewline("simulate", scenario, "--engine", engine, "--for", duration, "--frames", log, *flags)
         events = defaultdict(list)
         with log.open() as rows:
             for row in csv.DictReader(rows):
                 events[row["event"], row["index"]].append((Decimal(row["released_s"]), Decimal(row["delay_s"] or 0)))
         return summary, events
 
-    def assert_agree(self, scenario, duration):
+    def assert_agree(self, scenario, duration, *flags):
         hops = max(len(flow["hops"]) for flow in self.skewline("analyze", scenario)["flows"])
-        (ours, builtin), (theirs, inet) = [self.frames(scenario, engine, duration) for engine in ("builtin", "inet")]
+        (ours, builtin), (theirs, inet) = [self.frames(scenario, engine, duration, flags) for engine in ("builtin", "inet")]
         self.assertEqual(
             {key: len(frames) for key, frames in builtin.items()}, {key: len(frames) for key, frames in inet.items()}
         )
@@ -182,6 +182,16 @@ class Engines(InetTest):
                 scenario = self.scratch() / "random.toml"
                 scenario.write_text(scenario_with_meters(seed))
                 self.assert_agree(scenario, "50.5ms")
+
+    def test_varying_sizes_and_drifting_lines(self):
+        for seed in range(6):
+            with self.subTest(seed):
+                scenario, drift = self.scratch() / "random.toml", f'drift = "{(seed - 2) * 20}ppm"'
+                text = scenario_with_meters(seed).replace('gap = "40B"', "") if seed % 2 else random_scenario(seed)
+                scenario.write_text(text.replace("[[link]]", f'[[link]]\ntolerance = "100ppm"\n{drift}'))
+                varied = self.assert_agree(scenario, "30.5ms", "--vary-sizes", "--seed", str(seed))
+                largest = self.skewline("simulate", scenario, "--for", "30.5ms")
+                self.assertGreater(*[sum(flow["sent"] for flow in run["flows"]) for run in (varied, largest)])
 
     def test_a_flow_that_never_gets_to_its_fork_and_one_named_like_an_operator(self):
         self.assert_agree(CHECKOUT / "rust-core/cli/tests/fixtures/meters/dropped-before-fork.toml", "10.05ms")

@@ -3,7 +3,7 @@
 use std::error::Error;
 
 use plotters::prelude::*;
-use skewline_core::analysis::{Analysis, analyze, analyze_with_ideal_clocks};
+use skewline_core::analysis::{Analysis, HopBound, analyze, analyze_with_ideal_clocks};
 use skewline_core::network::{Contract, Flow, Kind, Link, Method, Network, Node};
 use skewline_core::regulator::Setting;
 use skewline_core::{Duration, Invalid};
@@ -34,7 +34,9 @@ fn line_of(switches: usize) -> Network {
 }
 
 fn increase_in_percent(network: &Network) -> Result<f64, Invalid> {
-    let bound = |analysis: Analysis| analysis.paths[0].bound().map_or(f64::INFINITY, Duration::seconds_f64);
+    // The paper adds up the hops, and so pays for the burst at each.
+    let hop = |hop: &HopBound| hop.total.map_or(f64::INFINITY, Duration::seconds_f64);
+    let bound = |analysis: Analysis| analysis.paths[0].hops.iter().map(hop).sum::<f64>();
     Ok(100.0 * (bound(analyze(network)?) / bound(analyze_with_ideal_clocks(network)?) - 1.0))
 }
 

@@ -35,11 +35,16 @@ fn a_burst_below_its_frame_is_raised_and_reported() {
 }
 
 #[test]
-fn thales_streams_get_the_deadlines_of_their_header() {
-    let desk = imported("streams.txt", &["Jitter of a TC7", "`utility` of 1 stream"]);
+fn thales_streams_get_the_deadlines_and_jitter_of_their_header() {
+    let desk = imported("streams.txt", &["`utility` of 1 stream"]);
     let flows = &desk.json("analyze s.toml")["flows"];
     assert_eq!([&flows[0]["deadline_s"], &flows[1]["deadline_s"]], [50e-6, 6e-3]);
     assert_eq!([&flows[0]["priority"], &flows[1]["priority"]], [7, 3]);
+    assert_eq!(flows[0]["max_jitter_s"], 20e-6);
+    let smallest = format!("{}.minFrameSize = 70\n", flows[1]["name"].as_str().unwrap());
+    desk.write("in", test_text("fixtures/streams.txt") + &smallest);
+    desk.run("import in -o small.toml", 0);
+    assert!(desk.read("small.toml").contains("min-frame = \"70B\""));
 }
 
 #[test]

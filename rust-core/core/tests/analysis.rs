@@ -65,12 +65,12 @@ fn assert_verdict(network: &Network, expected: Verdict, words: &str) {
 #[test]
 fn strict_priority_waits_for_one_lower_frame_and_all_higher_ones() {
     let mut network = plain(&[("ab", 7, 20, 2), ("ab", 3, 30, 1), ("ab", 0, 10, 1)]);
-    // (16 + 8) kb at 100 Mb/s; (24 + 8) kb at 80 Mb/s; 32 kb at 50 Mb/s.
-    assert_eq!(bounds(&network), ["240us", "400us", "640us"].map(|bound| Some(time(bound))));
+    // (16 + 8) kb at 100 Mb/s; (24 + 8) kb at 80 Mb/s; 32 kb at 50 Mb/s. The last 672 b go at 100 Mb/s.
+    assert_eq!(bounds(&network), ["240us", "398.32us", "633.28us"].map(|bound| Some(time(bound))));
     let analysis = analyze(&network).unwrap();
     assert_eq!((analysis.queues[0].load, analysis.queues[0].backlog), (0.2, Some(16_000 + 4_800)));
     network.ethernet.best_effort_frame = 12_000 - 160;
-    assert_eq!(bounds(&network), ["280us", "450us", "880us"].map(|bound| Some(time(bound))));
+    assert_eq!(bounds(&network), ["280us", "448.32us", "873.28us"].map(|bound| Some(time(bound))));
 }
 
 #[test]
@@ -81,10 +81,13 @@ fn multicast_counts_once_on_a_shared_link() {
 }
 
 #[test]
-fn bursts_grow_through_nodes_without_regulators() {
-    let mut network = plain(&[("astb", 0, 10, 1)]);
+fn bursts_grow_by_their_jitter_through_nodes_without_regulators() {
+    let mut network = plain(&[("astb", 7, 20, 1), ("tb", 0, 1, 1)]);
     network.regulators.kind = Kind::None;
-    assert_eq!(bounds(&network), [Some(time("80us") + time("88us") + time("96.8us"))]);
+    // A jitter of 2 (80 - 6.72) us adds 2,931.2 b. With the rest of 16 kb, that goes at 80 Mb/s, and 672 b at 100.
+    assert_eq!(bounds(&network), ["320us", "234.96us"].map(|bound| Some(time(bound))));
+    network.flows[0].min_frame = Some(network.flows[0].frame);
+    assert_eq!(bounds(&network)[1], Some(time("160us")));
 }
 
 #[test]
@@ -94,10 +97,11 @@ fn a_cycle_without_regulators_has_a_fixed_point_until_its_load_is_too_high() {
         network.regulators.kind = Kind::None;
         network
     };
-    // D = (4 b + (1 + 2 + 3) r D) / C, so D is 800 us on each of four hops.
-    assert!((bounds(&ring(10))[0].unwrap() - time("3.2ms")).abs() < time("1ps"));
-    assert_verdict(&ring(20), Verdict::Unknown, "cycle");
-    let mut regulated = ring(20);
+    // Three flows share a link until t = (2 b + (1 + 2 + 3) r (D - 6.72 us)) / (C - 3 r), and D = (2 b + r t) / C.
+    // So D is 199.37 us on each of four hops.
+    assert!((bounds(&ring(10))[0].unwrap() - time("797.48us")).abs() < time("1ps"));
+    assert_verdict(&ring(24), Verdict::Unknown, "cycle");
+    let mut regulated = ring(24);
     regulated.regulators.kind = Kind::Interleaved;
     assert_eq!(bounds(&regulated)[0], Some(time("1.28ms")));
 }
@@ -109,7 +113,10 @@ fn an_overloaded_port_condemns_only_the_queues_that_it_cannot_serve() {
     assert!((analysis.paths[1].trouble().unwrap().growth().unwrap() - 0.2).abs() < 1e-12);
     let mut coarse = network(&[("asb", 0, 99, 1)]);
     coarse.regulators.steps.rate = 60_000_000.into();
-    assert_verdict(&coarse, Verdict::Unknown, "rate step");
+    assert_eq!(verdict(&coarse).0, Verdict::Bounded, "the source still limits the flow");
+    let mut full = network(&[("ab", 0, 100, 1)]);
+    full.clocks.sync = Some(time("1us"));
+    assert_verdict(&full, Verdict::Unknown, "once clock errors");
 }
 
 #[test]
@@ -135,7 +142,9 @@ fn the_nine_switch_line_has_the_known_ratios_to_the_ideal_bound() {
         let mut line = with_the_papers_model(network(&[("t123456789l", 0, 5, 2)]));
         line.regulators.kind = Kind::PerFlow;
         change(&mut line);
-        let bound = |analysis: Analysis| analysis.paths[0].bound().unwrap().seconds_f64();
+        // The paper adds up the hops.
+        let bound =
+            |analysis: Analysis| analysis.paths[0].hops.iter().map(|hop| hop.total.unwrap().seconds_f64()).sum::<f64>();
         bound(analyze(&line).unwrap()) / bound(analyze_with_ideal_clocks(&line).unwrap())
     };
     let adam = |margin: Option<&str>| {

@@ -84,8 +84,8 @@ fn priority_or_a_policer_protects_from_an_unpromised_flow() {
     network.flows[1].unpromised = Some("it is random; police it".into());
     assert_reason(&network, Verdict::Unknown, "bsc can bring any traffic");
     network.flows[0].priority = 1;
-    // Two links, one blocking frame, and a tenth of the first link's delay for the burst that gathers there.
-    assert_eq!(bound(&network, 0), Some(time("307.984us")));
+    // Two links, and one blocking frame.
+    assert_eq!(bound(&network, 0), Some(time("298.08us")));
     network.flows[0].priority = 0;
     add_meter(&mut network, "s", &["bsc"], 10, 2).policer = true;
     assert_eq!((bound(&network, 0), bound(&network, 1)), (Some(time("398.08us")), None));
@@ -97,8 +97,8 @@ fn gptp_counts_for_each_domain_and_excuses_no_oscillator() {
     network.gptp = Some(Gptp::new("d"));
     let one = bound(&network, 0).unwrap();
     network.gptp.as_mut().unwrap().domains = 2;
-    // Two more rounds of 474 B on two links, and a tenth of the first link's for the burst that gathers there.
-    assert!((bound(&network, 0).unwrap() - one - time("159.264us")).abs() < time("200ns"));
+    // Two more rounds of 474 B on two links.
+    assert!((bound(&network, 0).unwrap() - one - time("151.68us")).abs() < time("200ns"));
     network.clocks.promise = Promise::tsn();
     [1, 4].into_iter().for_each(|node| network.nodes[node].clock.drift = ppm(150));
     assert_eq!(bound(&network, 0), None);

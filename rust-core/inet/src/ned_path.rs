@@ -163,8 +163,8 @@ mod tests {
             ("plant/Plant.ned", ""),
             ("car/omnetpp.ini", ""),
             ("car/ned/Car.ned", ""),
-            ("shows/package.ned", "package shows;"),
-            ("shows/gates/Switch.ned", "package shows.gates;"),
+            ("shows/package.ned", "package demo.shows;"),
+            ("shows/gates/Switch.ned", "package demo.shows.gates;"),
             ("shows/gates/eager/omnetpp.ini", ""),
         ]);
         let home = home.path().canonicalize().unwrap();

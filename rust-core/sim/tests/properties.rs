@@ -82,6 +82,7 @@ fn the_safe_residence_time_drops_nothing() {
 fn without_clocks_and_traffic(network: &Network) -> Network {
     let mut bare = network.clone();
     bare.regulators.margin = None;
+    bare.links.iter_mut().for_each(|link| link.drift = Rational::ZERO);
     bare.nodes.iter_mut().for_each(|node| node.clock = ClockSpec::default());
     for flow in &mut bare.flows {
         (flow.sending, flow.clock) = (Sending::GREEDY, flow.clock.as_ref().map(|_| ClockSpec::default()));
@@ -92,7 +93,9 @@ fn without_clocks_and_traffic(network: &Network) -> Network {
 #[test]
 fn a_further_promise_never_loosens_a_bound() {
     type Promise = fn(&mut Network);
-    let promises: [Promise; 3] = [
+    let promises: [Promise; 5] = [
+        |network| network.links.iter_mut().for_each(|link| link.tolerance = Rational::ZERO),
+        |network| network.nodes.iter_mut().for_each(|node| node.min_latency = None),
         |network| {
             network.clocks.sync =
                 Some(network.clocks.sync.map_or(Duration::SECOND, |it| Duration::from_fs(it.fs() / 2)))
@@ -106,7 +109,8 @@ fn a_further_promise_never_loosens_a_bound() {
     ];
     let mut compared = 0;
     for (seed, _) in networks(150) {
-        let mut network = without_clocks_and_traffic(&random::any_network(seed).network);
+        let draw = if seed % 5 == 4 { random::busy_network(seed) } else { random::any_network(seed) };
+        let mut network = without_clocks_and_traffic(&draw.network);
         let before = analyze(&network).unwrap();
         freeze_settings(&mut network, &before);
         let before = analyze(&network).unwrap();

@@ -21,8 +21,8 @@ struct Survived {
 }
 
 /// The scenario of a fault is kept.
-fn hunt(seed: u64) -> Result<Survived, String> {
-    let (mut draw, folder) = (random::any_network(seed), tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap());
+fn hunt(draw: fn(u64) -> random::Draw, seed: u64) -> Result<Survived, String> {
+    let (mut draw, folder) = (draw(seed), tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap());
     let file = folder.path().join("drawn.toml");
     std::fs::write(&file, random::as_file(&draw.network, folder.path())).unwrap();
     draw.network = Scenario::read(&file).unwrap().network().unwrap();
@@ -46,12 +46,21 @@ fn check(mut draw: random::Draw, seed: u64) -> Result<Survived, String> {
 
 #[test]
 fn no_bound_is_false() {
+    hunt_in(random::any_network, 600);
+}
+
+#[test]
+fn no_bound_is_false_on_busy_ports() {
+    hunt_in(random::busy_network, 150);
+}
+
+fn hunt_in(draw: fn(u64) -> random::Draw, networks: u64) {
     let setting = |name: &str, usually: u64| std::env::var(name).map_or(usually, |value| value.parse().unwrap());
-    let (first, count) = (setting("FIRST_SEED", 0), setting("NETWORKS", 600));
+    let (first, count) = (setting("FIRST_SEED", 0), setting("NETWORKS", networks));
     let threads = std::thread::available_parallelism().map_or(1, usize::from);
     let share = |thread: usize| {
         let seeds = (first..first + count).skip(thread).step_by(threads);
-        seeds.map(hunt).collect::<Vec<_>>()
+        seeds.map(|seed| hunt(draw, seed)).collect::<Vec<_>>()
     };
     let outcomes: Vec<_> = std::thread::scope(|scope| {
         let workers: Vec<_> = (0..threads).map(|thread| scope.spawn(move || share(thread))).collect();

@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use super::Model;
 use super::model::plans::Plan;
-use super::solver::Reach;
-use super::trouble::{Outcome, Trouble};
+use super::solver::{Delays, Reach};
+use super::trouble::Trouble;
 use crate::curve::LeakyBucket;
 use crate::network::{ClockId, Kind};
 
 impl Model<'_> {
-    /// For a group whose longest `wait` is unknown too.
-    pub(super) fn explain(&self, group: usize, wait: &Outcome, reach: &Reach) -> Arc<Trouble> {
+    /// For a group whose longest wait is unknown too.
+    pub(super) fn explain(&self, delays: &Delays, group: usize, reach: &Reach) -> Arc<Trouble> {
         let Plan { regulator, in_order, .. } = self.plans[group];
         let hops = self.routes.groups.get(group).map_or(&[][..], Vec::as_slice);
         let turns = || regulator.then(|| self.turns(hops, reach)).flatten();
@@ -23,7 +23,7 @@ impl Model<'_> {
         if let Some(cause) = in_order.then(|| self.clock_cause(hops)).flatten() {
             return cause;
         }
-        match wait {
+        match &delays.waits[group] {
             Err(trouble) if !plain || !(in_order || merged()) => trouble.clone(),
             _ if in_order => {
                 self.unproved(hops.iter().copied().find(|&hop| !self.meets_cascade(hop)).unwrap_or(hops[0]))
@@ -34,7 +34,10 @@ impl Model<'_> {
                      do not arrive first in, first out",
                     self.node_name(hops[0])
                 ),
-                "regulate them where they merge, or use per-flow regulators here",
+                self.room_for(delays, group).into_iter().fold(
+                    "regulate them where they merge, or use per-flow regulators here".to_owned(),
+                    |others, room| format!("{others}, or {room}"),
+                ),
             ),
         }
     }

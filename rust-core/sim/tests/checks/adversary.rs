@@ -1,9 +1,10 @@
-//! Searches over send times and clocks for the largest share of one path's bound.
+//! Searches over send times and clocks for the largest share of one path's bound: at random, and as `witness` does.
 
 use rand::prelude::*;
 use skewline_core::analysis::{Analysis, analyze};
 use skewline_core::source::Sending;
 use skewline_core::{Duration, LocalTime};
+use skewline_sim::witness::{Shown, witness};
 use skewline_sim::{Options, simulate};
 
 use super::{share, share_of_bound};
@@ -32,8 +33,9 @@ pub(crate) fn attack(mut draw: Draw, analysis: &Analysis, options: &Options) -> 
         }
         // Other clocks may break a promise, or change the rule. Greedy sources that start late enough cannot.
         let own = changes_a_clock.then(|| analyze(&draw.network).unwrap());
-        let tally = simulate(&draw.network, own.as_ref().unwrap_or(&analysis), &options, &mut ()).unwrap().tally;
-        share_of_bound(&tally).map_err(|fault| format!("the adversary's trial {trial} shows that {fault}"))?;
+        let judged = own.as_ref().unwrap_or(&analysis);
+        let tally = simulate(&draw.network, judged, &options, &mut ()).unwrap().tally;
+        share_of_bound(&tally, judged).map_err(|fault| format!("the adversary's trial {trial} shows that {fault}"))?;
         let reached = share(&tally.paths[path]);
         first.get_or_insert(reached);
         if reached >= best && tally.paths[path].bound.is_some() {
@@ -41,6 +43,13 @@ pub(crate) fn attack(mut draw: Draw, analysis: &Analysis, options: &Options) -> 
         } else {
             draw.network = kept;
         }
+    }
+    let found = witness(&draw.network, &analysis, path).map(|found| found.result);
+    if let Ok(Shown::Peak(peak)) = found {
+        if peak.max_delay > peak.bound {
+            return Err(format!("the witness for path {path} shows that a bound is false: {peak:?}"));
+        }
+        best = best.max(peak.share());
     }
     Ok(first.map(|first| [first, best]))
 }

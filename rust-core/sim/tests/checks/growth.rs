@@ -24,7 +24,7 @@ pub(crate) fn run_while_rising(
     for runs in 1..=RUNS {
         let mut watch = Watch::new(analysis, options.duration);
         let tally = simulate(network, analysis, &options, &mut watch).unwrap().tally;
-        share_of_bound(&tally)?;
+        share_of_bound(&tally, analysis)?;
         if let Some(path) = rising.iter().find(|&&path| tally.paths[path].received < watch.due[path]) {
             return Err(format!("a frame is overdue on path {path}"));
         }

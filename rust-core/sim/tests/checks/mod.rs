@@ -5,10 +5,15 @@ mod growth;
 
 pub(crate) use adversary::attack;
 pub(crate) use growth::run_while_rising;
+use skewline_core::analysis::Analysis;
 use skewline_core::tally::{PathTally, Tally};
 
-/// The largest share of its bound that a frame has taken, unless a frame with a bound was late or lost.
-fn share_of_bound(tally: &Tally) -> Result<f64, String> {
+/// The largest share of its bound that a frame has taken, unless a frame with a bound was early, late or lost.
+fn share_of_bound(tally: &Tally, analysis: &Analysis) -> Result<f64, String> {
+    let mut paths = tally.paths.iter().zip(&analysis.paths);
+    if let Some((path, _)) = paths.find(|(seen, path)| seen.min_delay.is_some_and(|it| Some(it) < path.min_delay())) {
+        return Err(format!("a least delay is false: {path:?}"));
+    }
     let mut bounded = tally.paths.iter().filter(|path| path.bound.is_some());
     if let Some(path) = bounded.find(|path| path.violations + path.dropped > 0) {
         return Err(format!("a bound is false: {path:?}"));

@@ -57,7 +57,9 @@ impl Draw {
         let size = self.network.nodes.len();
         let master = self.random.random_range(0..size);
         let mut gptp = Gptp::new(master.to_string());
-        if self.chance(0.3) {
+        let is_ring =
+            self.network.links.iter().enumerate().all(|(at, it)| it.between[1] == ((at + 1) % size).to_string());
+        if self.chance(0.3) && is_ring {
             gptp.tree = (master..master + size - 1).map(|at| [at, at + 1].map(|it| (it % size).to_string())).collect();
         }
         gptp.interval = Duration::MILLISECOND * self.one_of(&[1, 1, 2, 8]);

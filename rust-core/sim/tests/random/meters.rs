@@ -15,23 +15,27 @@ pub(crate) fn metered_network(seed: u64) -> Network {
 
 pub(super) fn metered(seed: u64) -> Draw {
     let mut draw = Draw::new(seed);
-    if draw.chance(0.6) {
-        draw.network.regulators.kind = Kind::None;
-        draw.network.flows.iter_mut().for_each(|flow| flow.regulators.clear());
-    }
-    (0..draw.network.flows.len()).for_each(|flow| draw.vary_flow(flow));
-    (0..draw.network.links.len()).for_each(|link| draw.port(link));
-    (0..draw.network.nodes.len()).for_each(|node| draw.meters(node));
-    if draw.chance(0.6) {
-        for (meter, setting) in cure(&draw.network).unwrap() {
-            draw.network.meters[meter].setting = Some(setting);
-        }
-    }
-    draw.tighten();
+    draw.add_meters_and_ports();
     draw
 }
 
 impl Draw {
+    pub(super) fn add_meters_and_ports(&mut self) {
+        if self.chance(0.6) {
+            self.network.regulators.kind = Kind::None;
+            self.network.flows.iter_mut().for_each(|flow| flow.regulators.clear());
+        }
+        (0..self.network.flows.len()).for_each(|flow| self.vary_flow(flow));
+        (0..self.network.links.len()).for_each(|link| self.port(link));
+        (0..self.network.nodes.len()).for_each(|node| self.meters(node));
+        if self.chance(0.6) {
+            for (meter, setting) in cure(&self.network).unwrap() {
+                self.network.meters[meter].setting = Some(setting);
+            }
+        }
+        self.tighten();
+    }
+
     fn vary_flow(&mut self, index: usize) {
         let mut flow = self.network.flows[index].clone();
         if flow.paths.len() > 1 && self.chance(0.5) {

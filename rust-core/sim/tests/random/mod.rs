@@ -1,10 +1,12 @@
 //! Draws networks with every key of a scenario. Most clocks and sources keep their promises, often only just, and a
 //! few do not.
 
+mod busy;
 mod clocks;
 mod file;
 mod meters;
 
+pub(crate) use busy::busy_network;
 pub(crate) use file::{as_file, keys_in, keys_of_a_scenario};
 pub(crate) use meters::metered_network;
 use rand::prelude::*;
@@ -39,20 +41,43 @@ pub(crate) fn any_network(seed: u64) -> Draw {
 }
 
 impl Draw {
-    fn new(seed: u64) -> Self {
+    fn blank(seed: u64) -> Self {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         let (tolerance_ppm, is_crowded) = (*[100, 1_000, 20_000].choose(&mut random).unwrap(), random.random_bool(0.4));
         let has_no_slack = is_crowded && random.random_bool(0.7);
         let (own_clocks, own_clocks_follow) =
             (*[0.0, 0.0, 0.5, 1.0].choose(&mut random).unwrap(), random.random_bool(0.4));
         let network = Network::default();
-        let mut draw = Draw { random, network, tolerance_ppm, is_crowded, has_no_slack, own_clocks, own_clocks_follow };
+        Draw { random, network, tolerance_ppm, is_crowded, has_no_slack, own_clocks, own_clocks_follow }
+    }
+
+    fn new(seed: u64) -> Self {
+        let mut draw = Self::blank(seed);
         draw.policy();
         draw.ring();
         draw.promises();
-        (0..draw.random.random_range(1..if is_crowded { 6 } else { 10 })).for_each(|_| draw.flow());
+        (0..draw.random.random_range(1..if draw.is_crowded { 6 } else { 10 })).for_each(|_| draw.flow());
         draw.clocks();
+        draw.vary_lines_and_latencies();
         draw
+    }
+
+    fn vary_lines_and_latencies(&mut self) {
+        if self.chance(0.3) {
+            for link in 0..self.network.links.len() {
+                let tolerance = Rational::new(self.tolerance_ppm * self.one_of(&[0, 1, 2]), 1_000_000);
+                self.network.links[link].drift = &tolerance * Rational::from(self.one_of(&[-1, 1]));
+                self.network.links[link].tolerance = tolerance;
+            }
+        }
+        if self.chance(0.3) {
+            for node in 0..self.network.nodes.len() {
+                let (least, spread) = (self.network.nodes[node].latency, self.microseconds(100));
+                self.network.nodes[node].min_latency = Some(least);
+                self.network.nodes[node].latency = self.one_of(&[least, least + spread]);
+            }
+        }
+        self.network.flows[0].max_jitter = self.chance(0.2).then_some(Duration::MILLISECOND);
     }
 
     pub(crate) fn chance(&mut self, share: f64) -> bool {

@@ -55,15 +55,15 @@ impl InputLink {
     }
 }
 
-/// The bounds hold provided that the rates of the two lines, before they were rounded up, fit into the link.
+/// The bounds hold provided that the flattest rates, before they were rounded up, fit into the link.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Served {
     /// From joining the queue until the last bit leaves.
     pub(crate) delay: Duration,
     pub(crate) backlog: Option<u64>,
-    pub(crate) own: Line,
+    pub(crate) own: Outline,
     /// The higher queues, and the frame that blocks.
-    pub(crate) ahead: Line,
+    pub(crate) ahead: Outline,
 }
 
 /// A queue and what goes before it, as lines.
@@ -118,7 +118,7 @@ impl Port {
         let lowest = ((own.lowest + ahead.lowest).rate <= self.rate).then(|| delay(own.lowest, ahead.lowest));
         let delay = lowest.into_iter().fold(delay(own.flattest, ahead.flattest), Duration::min);
         let backlog = bits_at_least(own.flattest.at(delay).min(own.lowest.at(delay)));
-        Served { delay, backlog, own: own.flattest, ahead: ahead.flattest }
+        Served { delay, backlog, own: *own, ahead: *ahead }
     }
 
     /// A frame starts once the link has served all that is before it, and then goes at the link's rate.

@@ -1,6 +1,5 @@
 //! Queues and regulators in a row, through which one flow pays for its burst only once.
 
-use super::priority_queue::Served;
 use crate::Duration;
 use crate::curve::fixed::{Line, amount, time_for};
 
@@ -31,12 +30,12 @@ impl Series {
         }
     }
 
-    /// A queue on a link of this `rate`. The flow's `part` is among the queue's own.
-    pub(crate) fn add_queue(&mut self, served: &Served, part: Line, rate: i128, gap: u64) {
-        let (others, left) = (served.own.minus(part), rate - served.ahead.rate);
+    /// A queue on a link of this `rate`, with the `others` in it, and higher queues and a lower frame `ahead`.
+    pub(crate) fn add_queue(&mut self, others: Line, ahead: Line, rate: i128, gap: u64) {
+        let left = rate - ahead.rate;
         self.slowest_share = self.slowest_share.min(left - others.rate);
         let [short, long] = self.frames.map(|frame| time_for(amount(frame - gap), rate));
-        self.add_delay(time_for((served.ahead + others).burst, left) + long + Duration::FEMTOSECOND);
+        self.add_delay(time_for((ahead + others).burst, left) + long + Duration::FEMTOSECOND);
         self.spared = long - short;
     }
 
@@ -76,10 +75,8 @@ mod tests {
 
     /// Over three links on which a bit takes a second.
     fn seconds(others: Line, regulator: Option<Line>) -> Option<f64> {
-        let source = line(10, 100);
-        let mut series = Series::new(source, [10, 10]);
-        let served = Served { delay: Duration::ZERO, backlog: None, own: source + others, ahead: Line::default() };
-        (0..3).for_each(|_| series.add_queue(&served, source, line(100, 0).rate, 0));
+        let mut series = Series::new(line(10, 100), [10, 10]);
+        (0..3).for_each(|_| series.add_queue(others, Line::default(), line(100, 0).rate, 0));
         regulator.into_iter().for_each(|it| series.add_regulator(it, Duration::ZERO));
         series.delay().map(|delay| delay.seconds_f64().round())
     }

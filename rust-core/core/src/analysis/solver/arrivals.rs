@@ -7,7 +7,7 @@ use crate::analysis::Model;
 use crate::analysis::elements::priority_queue::{self, InputLink};
 use crate::analysis::model::queues::{Bundle, Input, Member, Queue};
 use crate::analysis::trouble::Trouble;
-use crate::curve::fixed::{Line, Traffic, exact_rate};
+use crate::curve::fixed::{Outline, Traffic, exact_rate};
 use crate::{Duration, Rational};
 
 type Known<T> = Result<T, Arc<Trouble>>;
@@ -44,11 +44,11 @@ impl Arrivals<'_> {
         }
     }
 
-    /// What a flow that shares no bucket adds to the flattest line of its queue.
-    pub(super) fn part_of(&self, hop: usize) -> Option<Line> {
+    /// What a flow that shares no bucket adds to the outline of its queue.
+    pub(super) fn part_of(&self, hop: usize) -> Option<Outline> {
         let queue = &self.model.queues[self.model.routes.hops[hop].port][self.model.routes.hops[hop].class];
         let (input, bundle) = self.model.places[hop];
-        Some(self.of(&queue.inputs[input].bundles[bundle]).ok()?.outline().flattest)
+        Some(self.of(&queue.inputs[input].bundles[bundle]).ok()?.outline())
     }
 
     fn before_last_bucket(&self, Member { hop, source, earlier }: &Member) -> Known<Traffic> {

@@ -118,8 +118,8 @@ impl<'a> FixedPoint<'a> {
         let bucket = model.routes.scheduler_at(point);
         if let Some(bucket) = bucket {
             if let (Ok(between), false) = (&between, bucket.policer) {
-                let (wait, judged) = (&delays.waits[bucket.group], &mut self.judged[bucket.group]);
-                through = model.judge(point, [&earlier, wait], *between, reach, judged).map(|(delay, used)| {
+                let judged = &mut self.judged[bucket.group];
+                through = model.judge(point, delays, *between, reach, judged).map(|(delay, used)| {
                     rule = rule.max(Some(used));
                     delay
                 });

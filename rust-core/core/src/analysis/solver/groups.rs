@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Reach;
+use super::{Delays, Reach};
 use crate::analysis::Model;
 use crate::analysis::elements::local_clock::ROUNDING;
 use crate::analysis::elements::regulator::{Regulator, Rule, Upstream};
@@ -21,30 +21,30 @@ pub(super) struct Judged {
 }
 
 impl Model<'_> {
-    /// The delay is `earlier` up to the last shaper, and `between` from there to this `point`.
+    /// The delay from the last shaper to this `point` is `between`.
     pub(super) fn judge(
         &self,
         point: usize,
-        [earlier, wait]: [&Outcome; 2],
+        delays: &Delays,
         between: Duration,
         reach: &Reach,
         judged: &mut Judged,
     ) -> Result<(Duration, Rule), Arc<Trouble>> {
         let group = self.group_at(point);
-        let plan = self.plans[group];
+        let (plan, earlier) = (self.plans[group], &delays.until_shaped(self, point));
         let is_alone = plan.in_order && self.routes.groups[group].len() == 1;
         let given = Some((between, earlier.as_ref().ok().copied().filter(|_| is_alone)));
         if plan.in_order && judged.given != given {
             (judged.given, judged.in_order) = (given, self.judge_in_order(point, between, earlier));
         }
-        let by_wait = wait.as_ref().ok().filter(|_| plan.waits).map(|&wait| {
+        let by_wait = delays.waits[group].as_ref().ok().filter(|_| plan.waits).map(|&wait| {
             let rule = if wait > Duration::ZERO { Rule::ServiceCurve } else { Rule::Conforms };
             (between + self.in_true_time(point, wait), rule)
         });
         match (judged.in_order.into_iter().chain(by_wait).min(), earlier) {
             (Some(best), _) => Ok(best),
             (None, Err(trouble)) if is_alone => Err(trouble.clone()),
-            (None, _) => Err(judged.trouble.get_or_insert_with(|| self.explain(group, wait, reach)).clone()),
+            (None, _) => Err(judged.trouble.get_or_insert_with(|| self.explain(delays, group, reach)).clone()),
         }
     }
 

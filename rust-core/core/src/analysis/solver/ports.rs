@@ -36,7 +36,7 @@ impl Model<'_> {
         let line = Line::new(&control.rate, control.burst.ceil() as u64);
         let served = priority_queue::Port { rate, gap: self.routes.ports[port].gap, control: line }.serve(&known);
         let check_load = |class: usize, served: Served| {
-            if (served.own + served.ahead).rate <= rate {
+            if (served.own + served.ahead).flattest.rate <= rate {
                 return Ok(served);
             }
             let load = classes().take_while(|&it| it >= class).map(|it| arrivals.exact_rate(&queues[it]));

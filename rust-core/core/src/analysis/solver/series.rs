@@ -6,7 +6,7 @@ use crate::Duration;
 use crate::analysis::Model;
 use crate::analysis::elements::local_clock::ROUNDING;
 use crate::analysis::elements::series::Series;
-use crate::curve::fixed::{Factor, Line, amount, rate_at_most};
+use crate::curve::fixed::{Factor, Line, Outline, amount, rate_at_most};
 use crate::network::{ClockId, Contract};
 
 impl Model<'_> {
@@ -21,7 +21,7 @@ impl Model<'_> {
         let parts: Vec<_> = hops.iter().map(|&hop| arrivals.part_of(hop)).collect::<Option<_>>()?;
         // Every clock keeps near true time by its rho and eta, and also by delta if there is one.
         let spread = self.delta_to_true_time().map(|delta| Duration::at_least(&(delta + delta)));
-        let bound = |spread: Option<Duration>| {
+        let bound = |spread: Option<Duration>, line: fn(Outline) -> Line| {
             let source = match spread {
                 Some(spread) => contract.line().delayed(spread + ROUNDING),
                 None => self.time.in_true_time(&contract),
@@ -34,13 +34,15 @@ impl Model<'_> {
                     let rate = rho.divide(rate_at_most(&setting.rate));
                     series.add_regulator(Line { burst: amount(setting.burst), rate }, eta + ROUNDING);
                 }
-                let served = delays.served(port, self.routes.hops[hop].class)?;
-                series.add_queue(served, part, self.lines[port].slowest, self.routes.ports[port].gap);
+                let served = delays.served(port, self.routes.hops[hop].class).filter(|it| line(it.own).fits())?;
+                let (others, ahead) = (line(served.own).minus(line(part)), line(served.ahead));
+                series.add_queue(others, ahead, self.lines[port].slowest, self.routes.ports[port].gap);
                 series.add_delay(self.fixed_delay(hop, hop != hops[hops.len() - 1]));
             }
             series.delay()
         };
-        bound(None).into_iter().chain(spread.and_then(|spread| bound(Some(spread)))).min()
+        let spreads = std::iter::once(None).chain(spread.map(Some));
+        spreads.flat_map(|spread| [bound(spread, |it| it.flattest), bound(spread, |it| it.lowest)]).flatten().min()
     }
 
     fn slowness(&self, clock: ClockId, spread: Option<Duration>) -> (Factor, Duration) {

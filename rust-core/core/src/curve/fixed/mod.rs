@@ -140,6 +140,10 @@ impl Line {
         Self { burst: factor.times(self.burst), rate: factor.times(self.rate) }
     }
 
+    pub(crate) fn fits(self) -> bool {
+        self.burst < TOO_MUCH
+    }
+
     pub(crate) fn minus(self, other: Self) -> Self {
         Self { burst: self.burst - other.burst, rate: self.rate - other.rate }
     }

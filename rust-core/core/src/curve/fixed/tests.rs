@@ -31,16 +31,16 @@ proptest! {
     #![proptest_config(ProptestConfig::with_cases(64))]
 
     #[test]
-    fn values_are_those_of_the_exact_curve((traffic, exact) in traffic(), time in 0..1_000) {
+    fn values_are_those_of_the_exact_curve((traffic, exact) in traffic(), time in 0..1_000_i128) {
         // No corner lies this near to a whole second, unless on it.
-        let time = Duration::SECOND * time.into() + Duration::MILLISECOND;
+        let time = Duration::SECOND * time + Duration::MILLISECOND;
         let found = Rational::new(traffic.until(HORIZON).at(time), BIT);
         let excess = found - exact.at(&time.seconds()).unwrap();
         prop_assert!((Rational::ZERO..Rational::new(1, 100)).contains(&excess), "{excess}");
     }
 
     #[test]
-    fn the_deviation_is_that_of_the_exact_curves((own, exact) in traffic(), (higher, taken) in bucket(), rate in 3..9) {
+    fn the_deviation_is_that_of_the_exact_curves((own, exact) in traffic(), (higher, taken) in bucket(), rate in 3..9_i32) {
         let link = Line::new(&rate.into(), 0);
         let found = own.until(HORIZON).horizontal_deviation(&higher.until(HORIZON).taken_from(link), HORIZON).unwrap();
         // The wait of what has arrived by some time, as the least fixed point of the response time.

@@ -1,0 +1,121 @@
+//! How tight the bounds are, and the least delays and jitter that go with them.
+
+mod common;
+
+use common::{Desk, assert_near, test_text};
+use serde_json::Value;
+
+fn desk(name: &str, changes: &[(&str, &str)]) -> Desk {
+    let desk = Desk::new();
+    let change = |text: String, (old, new): &(&str, &str)| {
+        assert!(text.contains(old), "{old}");
+        text.replace(old, new)
+    };
+    desk.write("s.toml", changes.iter().fold(test_text(&format!("tightness/{name}.toml")), change));
+    desk
+}
+
+fn first_flow(desk: &Desk, command: &str) -> Value {
+    desk.json(command)["flows"][0].take()
+}
+
+/// From the preamble to the last bit, at 100 Mb/s.
+fn on_link(bytes: f64) -> f64 {
+    (bytes + 8.0) * 80e-9
+}
+
+const GAP: f64 = 12.0 * 80e-9;
+
+#[test]
+fn every_bound_lies_between_a_delay_that_occurs_and_its_target() {
+    let expected: Value = serde_json::from_str(&test_text("tightness/expected.json")).unwrap();
+    for (name, limits) in expected.as_object().unwrap() {
+        for flow in desk(name, &[]).json("analyze s.toml")["flows"].as_array().unwrap() {
+            let bound = flow["bound_s"].as_f64().unwrap_or_else(|| panic!("{name}: {flow}")) * 1e6;
+            let limit = |key: &str| limits[key][flow["name"].as_str().unwrap()].as_f64();
+            assert!(limit("at_most_us").is_none_or(|most| bound <= most), "{name}: {flow}");
+            assert!(limit("at_least_us").is_none_or(|least| bound >= least - 1e-6), "{name}: {flow}");
+        }
+    }
+}
+
+#[test]
+fn a_burst_is_paid_once_and_a_witness_reaches_that() {
+    let expected = 9.0 * (on_link(1_500.0) + GAP) + 8.0 * on_link(1_500.0);
+    for name in ["long-burst-regulated", "long-burst-unregulated"] {
+        let desk = desk(name, &[]);
+        assert_near(&first_flow(&desk, "analyze s.toml")["bound_s"], expected, 20e-9);
+        assert_near(&desk.json("witness s.toml -o w.toml")["share_of_bound"], 1.0, 1e-3);
+    }
+}
+
+#[test]
+fn regulators_whose_input_conforms_add_nothing() {
+    for name in ["roomy-after-merge", "roomy-by-steps", "roomy-same-setting"] {
+        let flow = first_flow(&desk(name, &[]), "analyze s.toml --compare");
+        assert_eq!(flow["bound_s"], flow["comparison"]["unregulated"]["bound_s"], "{name}");
+    }
+}
+
+#[test]
+fn behind_a_merge_the_offered_settings_give_a_bound() {
+    let own = "rate = \"10Mbps\", burst = \"5000B\"";
+    let tight = desk("roomy-after-merge", &[(own, "rate = \"2Mbps\", burst = \"220B\"")]);
+    let reason = first_flow(&tight, "analyze s.toml")["reason"].as_str().unwrap().to_owned();
+    let (rate, burst) = reason.split_once("at least ").unwrap().1.split_once(" and ").unwrap();
+    let offered = format!("rate = \"{rate}\", burst = \"{}\"", burst.split([' ', ',']).next().unwrap());
+    desk("roomy-after-merge", &[(own, &offered)]).run("analyze s.toml", 0);
+}
+
+#[test]
+fn a_slow_line_and_a_varying_latency_widen_the_jitter() {
+    let changes = [
+        ("burst = \"15200B\"", "burst = \"1520B\"\nmin-frame = \"100B\""),
+        ("rate = \"100Mbps\"", "rate = \"100Mbps\"\ntolerance = \"10000ppm\""),
+        ("name = \"s3\"", "name = \"s3\"\nlatency = \"7us\"\nmin-latency = \"2us\""),
+    ];
+    let flow = first_flow(&desk("long-burst-unregulated", &changes), "analyze s.toml");
+    let (least, most) = (8.0 * on_link(100.0) / 1.01 + 2e-6, 8.0 * on_link(1_500.0) / 0.99 + 7e-6);
+    assert_near(&flow["min_delay_s"], least, 1e-12);
+    assert_near(&flow["bound_s"], most, 1e-9);
+    assert_near(&flow["jitter_s"], most - least, 1e-9);
+}
+
+#[test]
+fn a_jitter_limit_is_checked_in_the_analysis_and_in_a_run() {
+    let limited = |jitter: &str| {
+        let contract = format!("period = \"10ms\"\nmin-frame = \"1000B\"\nmax-jitter = \"{jitter}\"");
+        desk("long-burst-unregulated", &[("rate = \"10Mbps\"\nburst = \"15200B\"", &contract)])
+    };
+    // Eight links, and 500 B take 40 us on each.
+    limited("320.001us").run("analyze s.toml", 0);
+    let desk = limited("319us");
+    desk.says("analyze s.toml", 1, &["NOT GUARANTEED 319us"]);
+    desk.run("simulate s.toml", 0);
+    desk.says("simulate s.toml --vary-sizes", 1, &["1 path(s) had more than their max-jitter"]);
+    assert_near(&first_flow(&desk, "simulate s.toml --vary-sizes")["jitter_s"], 320e-6, 1e-12);
+}
+
+#[test]
+fn a_line_that_may_be_slow_cannot_carry_its_whole_rate() {
+    let mut changes = vec![("[ethernet]", "[clocks]\ntolerance = \"0ppm\"\n[ethernet]"), ("\"10Mbps\"", "\"100Mbps\"")];
+    desk("long-burst-unregulated", &changes).run("analyze s.toml", 0);
+    changes.push(("[\"s2\", \"s3\"]", "[\"s2\", \"s3\"]\ntolerance = \"100ppm\""));
+    assert_near(
+        &desk("long-burst-unregulated", &changes).json("witness s.toml -o w.toml")["measured_growth"],
+        1e-4,
+        1e-5,
+    );
+}
+
+#[test]
+fn values_beyond_their_range_are_refused() {
+    for (old, key, words) in [
+        ("name = \"s3\"", "min-latency = \"1us\"", "between 0s and `latency`"),
+        ("[\"s2\", \"s3\"]", "drift = \"1ppm\"", "more than its tolerance"),
+        ("[\"s2\", \"s3\"]", "tolerance = \"-1ppm\"", "tolerance is out of range"),
+        ("frame = \"1500B\"", "max-jitter = \"-1us\"", "jitter is negative"),
+    ] {
+        desk("long-burst-unregulated", &[(old, &format!("{old}\n{key}"))]).says("analyze s.toml", 2, &[words]);
+    }
+}
