@@ -120,9 +120,9 @@ impl Model<'_> {
             // Frames that are not yet eligible have joined already.
             let since_shaped = match self.shapers[hop] == Some(start) {
                 true => (Duration::ZERO, chain(&self.kept_wait(delays, start), &until_sent)),
-                false => (shaped + latency.least, chain(&delays.since_shaped[start], &until_sent)),
+                false => (shaped + latency.least, chain(&delays.points[start].since_shaped, &until_sent)),
             };
-            let since_source = (source + latency.least, chain(&delays.since_source[start], &until_sent));
+            let since_source = (source + latency.least, chain(&delays.points[start].since_source, &until_sent));
             let (shaper, bits) = (self.shapers[hop], self.routes.hops[hop].frame);
             Passage { point: hop, shaper, bits, since_shaped, since_source }
         });

@@ -76,6 +76,11 @@ impl Port {
         [self.rate(network) - &error, self.rate(network) + error]
     }
 
+    /// The most time outside the queue and the transmitter.
+    pub(crate) fn fixed_delay(&self, forwarded: bool) -> Duration {
+        self.egress_latency.most + self.delay + if forwarded { self.ingress_latency.most } else { Duration::ZERO }
+    }
+
     /// The limit of that output queue, if it has one.
     pub fn capacity<'a>(&self, network: &'a Network, queue: usize) -> Option<&'a Capacity> {
         let mut capacities = network.ports[self.spec?].capacities.iter();

@@ -4,6 +4,7 @@ pub(crate) mod limits;
 pub(crate) mod plans;
 pub(crate) mod queues;
 mod settings;
+mod steps;
 pub(crate) mod time_model;
 mod transit;
 
@@ -18,6 +19,7 @@ use crate::regulator::Setting;
 use crate::{Duration, Invalid, Rational};
 use plans::Plan;
 use queues::Queue;
+use steps::Step;
 use time_model::TimeModel;
 use transit::LineRate;
 
@@ -35,13 +37,15 @@ pub(crate) struct Model<'a> {
     pub(crate) doubts: Vec<Option<Arc<Trouble>>>,
     /// For each point, whether the flow has so far met only regulators of its own, that one included.
     pub(crate) plain: Vec<bool>,
+    /// One for each point.
+    pub(crate) steps: Vec<Step>,
     /// One for each scheduler group.
     pub(crate) plans: Vec<Plan>,
     /// For each port.
     pub(crate) lines: Vec<LineRate>,
     pub(crate) queues: Vec<[Queue; PRIORITIES]>,
-    /// For each hop, its input among those of its queue, and its bundle among that input's.
-    pub(crate) places: Vec<(usize, usize)>,
+    /// For each hop, its bundle among those of its queue.
+    pub(crate) places: Vec<usize>,
     /// For each point, the least time to get there: from the last bucket, and from the source.
     least_delays: Vec<[Duration; 2]>,
     pub(crate) jumps: RefCell<HashMap<ClockId, Duration>>,
@@ -65,6 +69,7 @@ impl<'a> Model<'a> {
             shapers: vec![None; count],
             doubts: vec![None; count],
             plain: vec![true; count],
+            steps: Vec::new(),
             plans: Vec::new(),
             lines: routes.ports.iter().map(|port| LineRate::of(network, port)).collect(),
             queues: Vec::new(),
@@ -73,6 +78,7 @@ impl<'a> Model<'a> {
             jumps: RefCell::default(),
         };
         model.set_schedulers(margin)?;
+        model.find_steps();
         model.find_doubts();
         model.plan_groups();
         model.find_least_delays();
@@ -110,7 +116,7 @@ impl<'a> Model<'a> {
     }
 
     pub(crate) fn group_at(&self, point: usize) -> usize {
-        self.routes.scheduler_at(point).expect("only a point with a scheduler is asked for its group").group
+        self.steps[point].scheduler.expect("only a point with a scheduler is asked for its group").group as usize
     }
 
     pub(crate) fn regulator_clock(&self, point: usize) -> ClockId {

@@ -1,6 +1,6 @@
 //! The flows of each output queue, by the link that they come over and by the buckets that they have passed.
 
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::Model;
@@ -13,34 +13,73 @@ use crate::{Duration, Rational};
 #[derive(Default)]
 pub(crate) struct Queue {
     pub(crate) hops: Vec<usize>,
-    pub(crate) inputs: Vec<Input>,
+    pub(crate) bundles: Vec<Bundle>,
+    /// Without the time that frames wait at this node.
+    pub(crate) links: Vec<InputLink>,
     /// With preamble and gap.
     pub(crate) smallest_frame: u64,
     pub(crate) largest_frame: u64,
-    /// The rate that its flows may bring, by their settings.
-    pub(crate) load: i128,
     /// A reason why some flow's token bucket says nothing.
     pub(crate) doubt: Option<Arc<Trouble>>,
 }
 
-pub(crate) struct Input {
-    /// Without the time that frames wait at this node.
-    pub(crate) link: Option<InputLink>,
-    pub(crate) bundles: Vec<Bundle>,
+impl Queue {
+    /// The rate that its flows may bring, by their settings.
+    pub(crate) fn load(&self) -> i128 {
+        let load = |bundle: &Bundle| {
+            let (sources, shaped) = (bundle.rate_of_sources(), bundle.shaper.map(|shaper| shaper.line().rate));
+            shaped.map_or(sources, |shaped| if bundle.is_set_freely { shaped.min(sources) } else { shaped })
+        };
+        self.bundles.iter().map(load).fold(0, i128::saturating_add)
+    }
+
+    fn add_link(&mut self, link: InputLink) -> usize {
+        let index = self.links.iter().position(|known| known.id == link.id).unwrap_or(self.links.len());
+        match self.links.get_mut(index) {
+            Some(known) => *known = known.with(link),
+            None => self.links.push(link),
+        }
+        index
+    }
 }
 
 /// The flows that last passed one bucket, and so have its tokens only once.
 pub(crate) struct Bundle {
     /// There is none for a flow that has passed only its source.
     pub(crate) shaper: Option<Passed>,
-    pub(crate) flows: Vec<Member>,
+    /// That bucket is a meter whose setting need not follow from their contracts.
+    is_set_freely: bool,
+    /// Which of the queue's links limits them all, if one does.
+    pub(crate) input: Option<usize>,
+    pub(crate) first: Member,
+    pub(crate) others: Vec<Member>,
+}
+
+impl Bundle {
+    pub(crate) fn members(&self) -> impl Iterator<Item = &Member> {
+        std::iter::once(&self.first).chain(&self.others)
+    }
+
+    pub(crate) fn rate_of_sources(&self) -> i128 {
+        self.members().map(|member| member.source.line().rate).fold(0, i128::saturating_add)
+    }
+
+    fn add(&mut self, other: Self, input: Option<usize>) {
+        self.shaper = self.shaper.zip(other.shaper).map(|(one, other)| one.shared_with(other));
+        self.is_set_freely &= other.is_set_freely;
+        self.input = self.input.filter(|_| self.input == input);
+        self.others.push(other.first);
+    }
 }
 
 pub(crate) struct Member {
     pub(crate) hop: usize,
+    /// The point from which that hop starts.
+    pub(crate) start: usize,
+    pub(crate) egress_jitter: Duration,
     pub(crate) source: Passed,
     /// The point of a tighter bucket before the last, whose curve the later ones may have left as it was.
-    pub(crate) earlier: Option<(usize, Passed)>,
+    pub(crate) earlier: Option<Box<(usize, Passed)>>,
 }
 
 /// A bucket that frames have passed, in true time.
@@ -77,60 +116,48 @@ impl Passed {
 }
 
 impl Model<'_> {
-    /// Fills `queues` and `places`.
+    /// Fills `queues` and `places`. It goes flow by flow, because that is how all it reads lies in memory.
     pub(super) fn find_queues(&mut self) {
         let mut ports: Vec<[Queue; PRIORITIES]> = self.routes.ports.iter().map(|_| Default::default()).collect();
         for (index, hop) in self.routes.hops.iter().enumerate() {
             ports[hop.port][hop.class].hops.push(index);
         }
-        ports.iter_mut().flatten().filter(|queue| !queue.hops.is_empty()).for_each(|queue| self.fill(queue));
-        self.places = vec![(0, 0); self.routes.hops.len()];
-        for (number, input) in ports.iter().flatten().flat_map(|queue| queue.inputs.iter().enumerate()) {
-            for (index, bundle) in input.bundles.iter().enumerate() {
-                bundle.flows.iter().for_each(|member| self.places[member.hop] = (number, index));
+        ports.iter_mut().flatten().for_each(|queue| queue.bundles.reserve_exact(queue.hops.len()));
+        let (mut shared, mut places) = (HashMap::new(), Vec::with_capacity(self.routes.hops.len()));
+        for (index, hop) in self.routes.hops.iter().enumerate() {
+            let (queue, [smallest, largest]) = (&mut ports[hop.port][hop.class], self.sizes_on_link(index));
+            queue.smallest_frame = if queue.bundles.is_empty() { smallest } else { smallest.min(queue.smallest_frame) };
+            queue.largest_frame = largest.max(queue.largest_frame);
+            queue.doubt = queue.doubt.take().or_else(|| self.doubts[index].clone());
+            let (bundle, link, next) = (self.bundle_of(index), self.input_link(index), queue.bundles.len());
+            let meter = self.shapers[index].and_then(|point| self.routes.scheduler_at(point)?.meter);
+            let place = meter.map_or(next, |meter| *shared.entry((hop.port, hop.class, meter)).or_insert(next));
+            let input = link.map(|link| queue.add_link(link));
+            match queue.bundles.get_mut(place) {
+                Some(known) => known.add(bundle, input),
+                None => queue.bundles.push(Bundle { input, ..bundle }),
             }
+            places.push(place);
         }
-        self.queues = ports;
+        (self.queues, self.places) = (ports, places);
     }
 
-    fn fill(&self, queue: &mut Queue) {
-        let sizes = || queue.hops.iter().flat_map(|&hop| self.sizes_on_link(hop));
-        (queue.smallest_frame, queue.largest_frame) = (sizes().min().unwrap_or(0), sizes().max().unwrap_or(0));
-        queue.doubt = queue.hops.iter().find_map(|&hop| self.doubts[hop].clone());
-        for bundle in self.bundles_of(&queue.hops) {
-            queue.load = queue.load.saturating_add(self.load_of(&bundle));
-            let links = bundle.flows.iter().map(|member| self.input_link(member.hop));
-            let same = |a: Option<InputLink>, b: Option<InputLink>| {
-                Some(a?.with(b.filter(|b| Some(b.id) == a.map(|a| a.id))?))
-            };
-            let link = links.reduce(same).flatten();
-            match queue.inputs.iter_mut().find(|input| input.link.map(|it| it.id) == link.map(|it| it.id)) {
-                Some(input) => {
-                    input.link = same(input.link, link);
-                    input.bundles.push(bundle);
-                }
-                None => queue.inputs.push(Input { link, bundles: vec![bundle] }),
-            }
+    fn bundle_of(&self, hop: usize) -> Bundle {
+        let (start, flow) = (self.routes.start_of(hop), self.routes.hops[hop].flow);
+        let first = Member {
+            hop,
+            start,
+            egress_jitter: self.egress_jitter(hop),
+            source: self.passed(hop, None),
+            earlier: self.tighter_shaper(hop).map(|point| Box::new((point, self.passed(hop, Some(point))))),
+        };
+        Bundle {
+            shaper: self.shapers[hop].map(|point| self.passed(hop, Some(point))),
+            is_set_freely: !self.plain[start] && self.doubts[self.routes.source_point(flow)].is_none(),
+            input: None,
+            first,
+            others: Vec::new(),
         }
-    }
-
-    fn bundles_of(&self, hops: &[usize]) -> Vec<Bundle> {
-        let (mut bundles, mut shared) = (Vec::<Bundle>::with_capacity(hops.len()), BTreeMap::new());
-        for &hop in hops {
-            let earlier = self.tighter_shaper(hop).map(|point| (point, self.passed(hop, Some(point))));
-            let member = Member { hop, source: self.passed(hop, None), earlier };
-            let shaper = self.shapers[hop].map(|point| self.passed(hop, Some(point)));
-            let meter = self.shapers[hop].and_then(|point| self.routes.scheduler_at(point)?.meter);
-            let index = meter.map_or(bundles.len(), |meter| *shared.entry(meter).or_insert(bundles.len()));
-            match bundles.get_mut(index) {
-                Some(bundle) => {
-                    bundle.shaper = bundle.shaper.zip(shaper).map(|(one, other)| one.shared_with(other));
-                    bundle.flows.push(member);
-                }
-                None => bundles.push(Bundle { shaper, flows: vec![member] }),
-            }
-        }
-        bundles
     }
 
     /// The bucket at the point `shaper`, or else the contract, of the flow that queues for this `hop`.
@@ -174,13 +201,5 @@ impl Model<'_> {
         let (line, latency) = (&self.lines[id], self.routes.ports[id].ingress_latency);
         let jitter = line.rounding + latency.most - latency.least + self.egress_jitter(hop);
         Some(InputLink { id, rate: scale.times(line.fastest), largest_frame: sizes[1], jitter })
-    }
-
-    fn load_of(&self, Bundle { shaper, flows }: &Bundle) -> i128 {
-        let sources = flows.iter().map(|member| member.source.line().rate).sum();
-        let is_promised =
-            |member: &Member| self.doubts[self.routes.source_point(self.routes.hops[member.hop].flow)].is_none();
-        let is_metered = !self.plain[self.routes.start_of(flows[0].hop)] && flows.iter().all(is_promised);
-        shaper.map_or(sources, |shaper| if is_metered { shaper.line().rate.min(sources) } else { shaper.line().rate })
     }
 }

@@ -28,8 +28,7 @@ impl LineRate {
 impl Model<'_> {
     /// The most time outside the queue and the link's transmitter.
     pub(crate) fn fixed_delay(&self, hop: usize, forwarded: bool) -> Duration {
-        let port = self.routes.port_of(hop);
-        port.egress_latency.most + port.delay + if forwarded { port.ingress_latency.most } else { Duration::ZERO }
+        self.routes.port_of(hop).fixed_delay(forwarded)
     }
 
     /// A metered frame has its place in the queue from its eligibility time, and may join a whole latency later.

@@ -3,14 +3,15 @@
 //! Such delays hold: while all earlier frames have kept to them, so do the arrival curves, and so the next frame.
 
 use super::groups::Judged;
-use super::{Delays, Reach};
+use super::{Delays, Progress, Reach};
 use crate::Duration;
 use crate::analysis::Model;
 use crate::analysis::elements::regulator::Rule;
 use crate::analysis::loss::Losses;
 use crate::analysis::trouble::{Outcome, Trouble, chain};
-use crate::network::PRIORITIES;
+use crate::network::{ClockId, PRIORITIES};
 
+const ZERO: Outcome = Ok(Duration::ZERO);
 /// Rounds of plain iteration, before a slowly converging cycle is overshot on purpose.
 const PATIENT_ROUNDS: usize = 200;
 const MOST_ROUNDS: usize = 1_000;
@@ -47,15 +48,11 @@ impl<'a> FixedPoint<'a> {
 
     fn new(model: &'a Model<'a>) -> Self {
         let (ports, points) = (model.routes.ports.len(), model.routes.points());
-        let zeros = |count: usize| vec![Ok(Duration::ZERO); count];
         let delays = Delays {
-            queues: vec![[const { Ok(Duration::ZERO) }; PRIORITIES]; ports],
+            queues: vec![[ZERO; PRIORITIES]; ports],
             served: vec![Vec::new(); ports],
-            waits: zeros(model.plans.len()),
-            between: zeros(points),
-            since_shaped: zeros(points),
-            since_source: zeros(points),
-            rules: vec![None; points],
+            waits: vec![ZERO; model.plans.len()],
+            points: vec![Progress { between: ZERO, since_shaped: ZERO, since_source: ZERO, rule: None }; points],
             losses: Losses::default(),
         };
         // Nothing changes on the way to a talker's meters, and yet they can make frames wait.
@@ -106,43 +103,46 @@ impl<'a> FixedPoint<'a> {
     /// Works out the delays up to a point from those up to the point before.
     fn advance(&mut self, point: usize, reach: &Reach) {
         let (model, delays) = (self.model, &self.delays);
-        let (between, mut rule) = match model.routes.hops.get(point).map(|hop| hop.parent) {
+        let step = model.steps[point];
+        let (between, mut rule) = match step.hop {
             None => (model.doubts[point].clone().map_or(Ok(Duration::ZERO), Err), None),
-            Some(parent) => {
-                let unshaped = parent.filter(|&parent| model.shapers[point] != Some(parent));
-                let before = unshaped.map_or(&Ok(Duration::ZERO), |parent| &delays.between[parent]);
-                (chain(before, &delays.element(model, point, true)), delays.rules[model.routes.start_of(point)])
+            Some(hop) => {
+                let (start, port) = (hop.start as usize, hop.port as usize);
+                let before = if hop.starts_shaped { &ZERO } else { &delays.points[start].between };
+                (chain(before, &delays.through_port(model, port, hop.class.into(), true)), delays.points[start].rule)
             }
         };
         let (earlier, mut through) = (delays.until_shaped(model, point), between.clone());
-        let bucket = model.routes.scheduler_at(point);
-        if let Some(bucket) = bucket {
-            if let (Ok(between), false) = (&between, bucket.policer) {
-                let judged = &mut self.judged[bucket.group];
-                through = model.judge(point, delays, *between, reach, judged).map(|(delay, used)| {
+        if let Some(scheduler) = step.scheduler {
+            if let (Ok(between), Some(group)) = (&between, step.shaping_group()) {
+                through = model.judge(point, delays, *between, reach, &mut self.judged[group]).map(|(delay, used)| {
                     rule = rule.max(Some(used));
                     delay
                 });
             } else {
                 rule = rule.max(Some(Rule::Conforms));
             }
-            if let Some(broken) = model.broken.clocks.get(&model.regulator_clock(point)) {
+            if let Some(broken) = model.broken.clocks.get(&ClockId::Node(scheduler.node as usize)) {
                 through = Err(broken.clone());
             }
         }
-        self.delays.rules[point] = rule;
-        let changed = replace(&mut self.delays.since_source[point], chain(&earlier, &through))
-            | replace(&mut self.delays.since_shaped[point], through)
-            | replace(&mut self.delays.between[point], between);
+        self.delays.points[point].rule = rule;
+        let changed = replace(&mut self.delays.points[point].since_source, chain(&earlier, &through))
+            | replace(&mut self.delays.points[point].since_shaped, through)
+            | replace(&mut self.delays.points[point].between, between);
         if changed {
             self.mark_next_ports(point);
         }
         // Behind a group that has lost its bound, the delay from the source changes nothing that is kept here.
-        let waiting = bucket.map(|it| it.group).filter(|&group| model.plans[group].waits);
-        self.stale_groups.extend(waiting.filter(|_| changed || self.delays.since_source[point].is_err()));
+        let waiting = step.scheduler.map(|it| it.group as usize).filter(|&group| model.plans[group].waits);
+        self.stale_groups.extend(waiting.filter(|_| changed || self.delays.points[point].since_source.is_err()));
     }
 
     fn mark_next_ports(&mut self, point: usize) {
+        if let Some(port) = self.model.steps[point].only_next_port {
+            self.stale_ports[port as usize] = true;
+            return;
+        }
         let routes = self.model.routes;
         let mark = |hop: usize| self.stale_ports[routes.hops[hop].port] = true;
         match routes.hops.get(point) {
@@ -172,8 +172,9 @@ impl<'a> FixedPoint<'a> {
 /// The ports in use. Each comes after those that feed it, unless they form a cycle.
 fn upstream_first(model: &Model<'_>) -> Vec<usize> {
     let hops = |port: usize| model.queues[port].iter().flat_map(|queue| &queue.hops);
+    let hop_to = |point: usize| model.steps[point].hop;
     let feeders =
-        |port: usize| hops(port).filter_map(|&hop| Some(model.routes.hops[model.routes.hops[hop].parent?].port));
+        |port: usize| hops(port).filter_map(move |&hop| Some(hop_to(hop_to(hop)?.start as usize)?.port as usize));
     let (mut order, mut seen, mut stack) = (Vec::new(), vec![false; model.queues.len()], Vec::new());
     for first in model.routes.hops.iter().map(|hop| hop.port) {
         let mut next = Some(first).filter(|&port| !seen[port]);

@@ -18,7 +18,7 @@ use crate::Duration;
 use crate::network::PRIORITIES;
 use fixed_point::FixedPoint;
 
-/// The delay bounds of a whole network. The lists have an entry for each point, unless they say otherwise.
+/// The delay bounds of a whole network.
 pub(crate) struct Delays {
     /// For each port and class, from joining the queue until the last bit leaves.
     pub(crate) queues: Vec<[Outcome; PRIORITIES]>,
@@ -26,31 +26,40 @@ pub(crate) struct Delays {
     served: Vec<Vec<(usize, Served)>>,
     /// For each group that needs it, its longest wait in its own clock.
     pub(crate) waits: Vec<Outcome>,
-    /// From the last shaper's output until the flow gets to this point.
-    pub(crate) between: Vec<Outcome>,
-    /// The same until it leaves this point's scheduler, if there is one.
-    pub(crate) since_shaped: Vec<Outcome>,
-    /// The same from the source.
-    pub(crate) since_source: Vec<Outcome>,
-    /// The weakest rule that the flow has needed so far.
-    pub(crate) rules: Vec<Option<Rule>>,
+    pub(crate) points: Vec<Progress>,
     pub(crate) losses: Losses,
+}
+
+/// A flow's delays up to one point.
+#[derive(Clone)]
+pub(crate) struct Progress {
+    /// From the last shaper's output until the flow gets to this point.
+    pub(crate) between: Outcome,
+    /// The same until it leaves this point's scheduler, if there is one.
+    pub(crate) since_shaped: Outcome,
+    /// The same from the source.
+    pub(crate) since_source: Outcome,
+    /// The weakest rule that the flow has needed so far.
+    pub(crate) rule: Option<Rule>,
 }
 
 impl Delays {
     /// From the source until the flow gets to this point.
     pub(crate) fn arrival(&self, model: &Model<'_>, point: usize) -> Outcome {
-        chain(&self.until_shaped(model, point), &self.between[point])
+        chain(&self.until_shaped(model, point), &self.points[point].between)
     }
 
     fn until_shaped(&self, model: &Model<'_>, point: usize) -> Outcome {
-        model.shapers[point].map_or(Ok(Duration::ZERO), |shaper| self.since_source[shaper].clone())
+        model.shapers[point].map_or(Ok(Duration::ZERO), |shaper| self.points[shaper].since_source.clone())
     }
 
     /// The paper's D: queueing, transmission, propagation, and the latencies of the nodes that forward the frame.
     fn element(&self, model: &Model<'_>, hop: usize, forwarded: bool) -> Outcome {
-        let (port, class) = (model.routes.hops[hop].port, model.routes.hops[hop].class);
-        chain(&self.queues[port][class], &Ok(model.fixed_delay(hop, forwarded)))
+        self.through_port(model, model.routes.hops[hop].port, model.routes.hops[hop].class, forwarded)
+    }
+
+    fn through_port(&self, model: &Model<'_>, port: usize, class: usize, forwarded: bool) -> Outcome {
+        chain(&self.queues[port][class], &Ok(model.routes.ports[port].fixed_delay(forwarded)))
     }
 
     fn served(&self, port: usize, class: usize) -> Option<&Served> {
@@ -72,7 +81,7 @@ impl Model<'_> {
         let nowhere = || vec![false; routes.points()];
         let blank = || Reach { arrives: nowhere(), leaves: nowhere(), kept: nowhere() };
         let delays = FixedPoint::find(self, &blank(), &blank());
-        if delays.since_source.iter().all(Result::is_ok) && delays.losses.is_empty() {
+        if delays.points.iter().all(|it| it.since_source.is_ok()) && delays.losses.is_empty() {
             return delays;
         }
         // A counterexample needs its flows to get to the weak spot, and only now is it known which of them do.
@@ -81,8 +90,8 @@ impl Model<'_> {
             let hop = routes.hops.get(point);
             reach.kept[point] = hop.is_none_or(|hop| !delays.losses.queues.contains_key(&(hop.port, hop.class)));
             let sent = hop.is_none_or(|_| reach.leaves[routes.start_of(point)]);
-            reach.arrives[point] = sent && reach.kept[point] && delays.between[point].is_ok();
-            let passes = delays.since_source[point].is_ok() && !delays.losses.schedulers.contains_key(&point);
+            reach.arrives[point] = sent && reach.kept[point] && delays.points[point].between.is_ok();
+            let passes = delays.points[point].since_source.is_ok() && !delays.losses.schedulers.contains_key(&point);
             reach.leaves[point] = reach.arrives[point] && passes;
         }
         FixedPoint::find(self, &reach, &blank())

@@ -79,7 +79,7 @@ impl Model<'_> {
                 point,
                 shaper: self.shapers[point],
                 bits: self.charge(point),
-                since_shaped: (shaped, delays.between[point].clone()),
+                since_shaped: (shaped, delays.points[point].between.clone()),
                 since_source: (source, delays.arrival(self, point)),
             }
         });
@@ -132,7 +132,7 @@ impl Model<'_> {
     pub(crate) fn residence(&self, delays: &Delays, point: usize) -> Outcome {
         let group = self.group_at(point);
         let by_wait = self.plans[group].waits.then(|| delays.waits[group].clone());
-        let by_delay = delays.since_shaped[point].clone().map(|delay| {
+        let by_delay = delays.points[point].since_shaped.clone().map(|delay| {
             let hops = self.routes.hops.get(point).into_iter().flat_map(|_| self.since_shaped(point));
             let fixed =
                 hops.fold(Duration::ZERO, |sum, hop| sum + self.fixed_delay(hop, true) - self.latency_jitter(hop));
