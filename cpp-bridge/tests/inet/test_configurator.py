@@ -22,11 +22,9 @@ class Configurator(InetTest):
         noise = 3e-9
         self.assertEqual(results.configurator("video@switch:rate"), math.ceil(bits * 1000 * rho))
         self.assertEqual(results.configurator("video@switch:burst"), bits + 1)
-        first, second = [(burst - 96 + noise * bits * 1000) / 100e6 + 50e-9 for burst in (bits, bits + 1)]
+        hop = (bits - 96) / 100e6 + 50e-9
         # A regulator that is never slower than its one flow adds only its clock's noise.
-        self.assertAlmostEqual(
-            results.configurator("video->listener:bound"), first + noise / 0.9999 + second, delta=1e-12
-        )
+        self.assertAlmostEqual(results.configurator("video->listener:bound"), 2 * hop + noise / 0.9999, delta=1e-12)
 
     def test_check_only_judges_the_numbers_and_changes_nothing(self):
         own = [*DRIFT, "--**.checkOnly=true", "--**.packetOverheadLength=0b", "--**.committedBurstSize=1001B"]

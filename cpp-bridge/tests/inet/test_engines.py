@@ -149,7 +149,9 @@ class Engines(InetTest):
 
     def assert_agree(self, scenario, duration, *flags):
         hops = max(len(flow["hops"]) for flow in self.skewline("analyze", scenario)["flows"])
-        (ours, builtin), (theirs, inet) = [self.frames(scenario, engine, duration, flags) for engine in ("builtin", "inet")]
+        (ours, builtin), (theirs, inet) = [
+            self.frames(scenario, engine, duration, flags) for engine in ("builtin", "inet")
+        ]
         self.assertEqual(
             {key: len(frames) for key, frames in builtin.items()}, {key: len(frames) for key, frames in inet.items()}
         )

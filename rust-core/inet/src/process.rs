@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::io::{BufRead, BufReader, Read, Seek};
 use std::ops::ControlFlow;
-use std::os::unix::process::CommandExt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, bail};
@@ -63,6 +63,7 @@ pub(crate) fn follow(mut command: Command, mut each: impl FnMut(Line<'_>) -> Res
         // OMNeT++ prints a stack trace, with the source of each call.
         None => match printed.rsplit_once("\n#0 ").and_then(|(_, innermost)| innermost.lines().next()) {
             Some(place) => bail!("INET stopped: it crashed ({status}) at {}", place.trim()),
+            None if status.signal().is_some() => bail!("INET stopped: it crashed ({status})"),
             None => bail!("INET failed ({status}):\n{}", printed.trim()),
         },
     }
