@@ -195,6 +195,15 @@ class Engines(InetTest):
                 largest = self.skewline("simulate", scenario, "--for", "30.5ms")
                 self.assertGreater(*[sum(flow["sent"] for flow in run["flows"]) for run in (varied, largest)])
 
+    def test_bounds_allow_for_inets_rounding_of_each_frame(self):
+        for name in ("burst-at-an-odd-rate", "burst-on-a-slow-line"):
+            witness, model = self.scratch() / "witness.toml", self.scratch()
+            self.skewline("witness", CASES.parent / f"tightness/{name}.toml", "-o", witness)
+            self.command("export", witness, "--to=inet", "--for=5ms", "-o", model)
+            for file in (witness, model / "omnetpp.ini"):
+                (flow, *_) = self.skewline("simulate", file, "--engine=inet", "--for=5ms")["flows"]
+                self.assertTrue(0.99999 * flow["bound_s"] < flow["max_delay_s"] <= flow["bound_s"], flow)
+
     def test_a_flow_that_never_gets_to_its_fork_and_one_named_like_an_operator(self):
         self.assert_agree(CHECKOUT / "rust-core/cli/tests/fixtures/meters/dropped-before-fork.toml", "10.05ms")
 

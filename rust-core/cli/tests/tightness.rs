@@ -4,6 +4,11 @@ mod common;
 
 use common::{Desk, assert_near, test_text};
 use serde_json::Value;
+use skewline_core::Duration;
+use skewline_core::analysis::{PathBound, Verdict, analyze};
+use skewline_core::network::OwnRegulator;
+use skewline_core::regulator::Setting;
+use skewline_formats::scenario::Scenario;
 
 fn desk(name: &str, changes: &[(&str, &str)]) -> Desk {
     let desk = Desk::new();
@@ -58,13 +63,41 @@ fn regulators_whose_input_conforms_add_nothing() {
 }
 
 #[test]
-fn behind_a_merge_the_offered_settings_give_a_bound() {
-    let own = "rate = \"10Mbps\", burst = \"5000B\"";
-    let tight = desk("roomy-after-merge", &[(own, "rate = \"2Mbps\", burst = \"220B\"")]);
-    let reason = first_flow(&tight, "analyze s.toml")["reason"].as_str().unwrap().to_owned();
-    let (rate, burst) = reason.split_once("at least ").unwrap().1.split_once(" and ").unwrap();
-    let offered = format!("rate = \"{rate}\", burst = \"{}\"", burst.split([' ', ',']).next().unwrap());
-    desk("roomy-after-merge", &[(own, &offered)]).run("analyze s.toml", 0);
+fn the_offered_room_gives_a_bound() {
+    let tight = [("rate = \"10Mbps\", burst = \"5000B\"", "rate = \"2Mbps\", burst = \"220B\"")];
+    let others = ["cramped-in-a-ring", "cramped-with-a-local-flow", "cramped-meters-in-a-cycle"];
+    for desk in others.map(|name| desk(name, &[])).into_iter().chain([desk("roomy-after-merge", &tight)]) {
+        let mut network = Scenario::read(&desk.path("s.toml")).unwrap().network().unwrap();
+        let before = analyze(&network).unwrap();
+        let offer = |path: &PathBound| Some(path.reason().split_once("group to at least ")?.1.to_owned());
+        let offer = before.paths.iter().find_map(offer).unwrap();
+        let numbers: Vec<u64> = offer.split([' ', 'b']).flat_map(str::parse).collect();
+        let setting = Some(Setting { rate: numbers[0].into(), burst: numbers[1] });
+        network.meters.iter_mut().for_each(|meter| meter.setting.clone_from(&setting));
+        for hop in before.routes.hops.iter().filter(|hop| hop.group.is_some() && before.meters.is_empty()) {
+            let node = &network.nodes[before.routes.ports[hop.port].to].name;
+            network.flows[hop.flow].regulators = vec![OwnRegulator::new(node, None, setting.clone())];
+        }
+        assert_eq!(analyze(&network).unwrap().verdict(), Verdict::Bounded, "{offer}");
+    }
+}
+
+#[test]
+fn without_regulators_a_policer_keeps_its_setting() {
+    let flows = &desk("policer-set-by-the-method", &[]).json("analyze s.toml --compare")["flows"];
+    assert_eq!(flows[1]["comparison"]["unregulated"]["verdict"], "bounded");
+}
+
+#[test]
+fn a_witness_is_as_short_as_its_own_flow_needs() {
+    let said = desk("gptp-with-a-slow-stranger", &[]).run("witness s.toml --flow f -o w.toml", 0);
+    let duration: Duration = said.split_once("--for ").unwrap().1.trim().trim_end_matches('.').parse().unwrap();
+    assert!(duration < Duration::SECOND, "{said}");
+}
+
+#[test]
+fn a_drifting_line_runs_whatever_digits_its_rate_has() {
+    desk("drifting-rate-of-many-digits", &[]).says("simulate s.toml --for 1us", 0, &["0 frame(s) over"]);
 }
 
 #[test]

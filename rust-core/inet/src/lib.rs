@@ -3,6 +3,7 @@
 mod export;
 mod facts;
 pub mod layout;
+mod line_rounding;
 mod model;
 pub mod monitor;
 mod ned_path;

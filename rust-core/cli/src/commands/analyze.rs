@@ -79,7 +79,7 @@ fn all_methods(network: &Network) -> Result<Vec<(&'static str, Analysis)>> {
 /// Policers stay, because they delay nothing.
 fn without_regulators(network: &Network) -> Network {
     let mut plain = network.clone();
-    (plain.regulators.kind, plain.regulators.method) = (Kind::None, Method::None);
+    plain.regulators.kind = Kind::None;
     plain.nodes.iter_mut().for_each(|node| node.regulator = None);
     plain.flows.iter_mut().for_each(|flow| flow.regulators.clear());
     plain.meters.retain(|meter| meter.policer);

@@ -78,7 +78,10 @@ impl Model<'_> {
         let name = || self.scheduler_name(bucket.points[0]);
         let (reason, remedy) = match self.group_wait(delays, bucket.group) {
             Ok(Duration::ZERO) => return None,
-            Ok(_) => (format!("{} can drop a conforming frame", name()), self.conforming_remedy(delays, bucket).ok()?),
+            Ok(_) => (
+                format!("{} can drop a conforming frame", name()),
+                self.offer_room(delays, bucket.group).unwrap_or_default(),
+            ),
             Err(cause) => (format!("{} can drop a conforming frame: {}", name(), cause.reason), cause.remedy.clone()),
         };
         Some(self.too_slow(bucket.group, reach).unwrap_or_else(|| Trouble::unknown(reason, remedy)))

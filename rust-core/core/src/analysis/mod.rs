@@ -69,8 +69,14 @@ fn solve(
         (Method::Adam, given) => given.clone(),
         _ => None,
     };
-    let model = Model::new(network, &routes, time, broken, margin.as_ref())?;
-    let delays = model.delays();
+    let new_model = || Model::new(network, &routes, time, broken, margin.as_ref());
+    let mut model = new_model()?;
+    let mut delays = model.delays();
+    let cramped = model.cramped_groups(&delays);
+    if !cramped.is_empty() {
+        model.room = new_model()?.find_room(&cramped);
+        delays = model.delays();
+    }
     let (mut paths, queues, regulators) =
         (model.path_bounds(&delays), model.queue_bounds(&delays), model.regulator_bounds(&delays));
     buffer.into_iter().for_each(|frames| model.doubt_overflows(&delays, frames, &mut paths));

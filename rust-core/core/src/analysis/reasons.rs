@@ -34,7 +34,7 @@ impl Model<'_> {
                      do not arrive first in, first out",
                     self.node_name(hops[0])
                 ),
-                self.room_for(delays, group).into_iter().fold(
+                self.offer_room(delays, group).into_iter().fold(
                     "regulate them where they merge, or use per-flow regulators here".to_owned(),
                     |others, room| format!("{others}, or {room}"),
                 ),

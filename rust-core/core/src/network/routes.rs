@@ -65,9 +65,18 @@ impl Port {
         self.spec.and_then(|spec| network.ports[spec].rate.as_ref()).unwrap_or(&network.links[self.link].rate)
     }
 
-    /// The rate at which it sends in simulation.
+    /// The rate at which it sends in simulation. A drifting one is rounded towards the nominal, to 15 digits.
     pub fn actual_rate(&self, network: &Network) -> Rational {
-        self.rate(network) * (Rational::ONE + &network.links[self.link].drift)
+        let (nominal, drift) = (self.rate(network).clone(), &network.links[self.link].drift);
+        if *drift == Rational::ZERO {
+            return nominal;
+        }
+        let exact = &nominal * (Rational::ONE + drift);
+        let digit = Rational::power_of_ten(exact.to_f64().log10().floor() as i32 - 14);
+        match drift.is_positive() {
+            true => (-&(-&exact).round_up_to(&digit)).clamp(nominal, Rational::power_of_ten(15)),
+            false => exact.round_up_to(&digit).clamp(Rational::power_of_ten(-3), nominal),
+        }
     }
 
     /// The least and the most rate that the link's tolerance allows.

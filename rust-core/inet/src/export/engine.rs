@@ -6,16 +6,16 @@ use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, Result};
-use skewline_core::analysis::Analysis;
+use skewline_core::analysis::{Analysis, analyze};
 use skewline_core::network::Network;
 use skewline_core::tally::{FrameEvent, Tally};
-use skewline_core::{Duration, TrueTime};
+use skewline_core::{Duration, Rational, TrueTime};
 use skewline_formats::frame_log;
 use skewline_sim::{Observer, Options};
 
 use super::mapping::Model;
-use crate::Plugin;
 use crate::process::{self, Line};
+use crate::{Plugin, line_rounding};
 
 const QUIET: [&str; 9] = [
     "-uCmdenv",
@@ -48,8 +48,8 @@ pub fn simulate(
         command.arg("--**.traceFile=\"trace\"");
     }
     let stopped_at = follow(command, observer)?;
-    let mut tally = Tally::new(network, analysis);
-    let numbering = Numbering::of(&Model::new(network, analysis, options)?);
+    let model = Model::new(network, analysis, options)?;
+    let (mut tally, numbering) = (blank_tally(&model)?, Numbering::of(&model));
     frame_log::read_named(&folder.path().join("frames.csv"), |event, names| {
         for event in numbering.renumber(event, names) {
             tally.record(&event);
@@ -57,6 +57,23 @@ pub fn simulate(
         }
     })?;
     Ok((tally, stopped_at.unwrap_or(options.duration)))
+}
+
+/// With the bounds for the lines as INET runs them.
+fn blank_tally(&Model { network, analysis, resolution, .. }: &Model<'_>) -> Result<Tally> {
+    let (mut tally, mut rounded) = (Tally::new(network, analysis), network.clone());
+    for port in &analysis.routes.ports {
+        let rounding = line_rounding::tolerance(&port.actual_rate(network), resolution);
+        let (link, stated) = (&mut rounded.links[port.link], &network.links[port.link].tolerance);
+        link.tolerance = (stated + rounding).clamp(link.tolerance.clone(), Rational::new(1, 2));
+    }
+    if rounded.links != network.links {
+        rounded.regulators.margin.clone_from(&analysis.margin);
+        for (path, wider) in tally.paths.iter_mut().zip(analyze(&rounded)?.paths) {
+            path.bound = path.bound.and(wider.bound());
+        }
+    }
+    Ok(tally)
 }
 
 /// The plugin numbers the paths that it saw frames take, so its log is matched to the scenario by name.

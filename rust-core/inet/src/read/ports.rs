@@ -4,6 +4,7 @@ use skewline_core::Rational;
 use skewline_core::network::{Latency, Link, PortSpec};
 
 use super::draft::Draft;
+use crate::line_rounding;
 
 /// For a port whose rate cannot be read. No flow there gets a bound.
 const STAND_IN_RATE: i32 = 1_000_000_000;
@@ -27,9 +28,11 @@ impl Draft<'_> {
                 self.network.links.push(link);
             }
             // Its frames follow each other up to a bit sooner than the gap says, as they would on a faster line.
-            if topology.has_rounded_gap(&spec, index) {
-                self.network.links[index / 2].tolerance = Rational::new(1, 500);
-            }
+            let by_gap = topology.has_rounded_gap(&spec, index).then(|| Rational::new(1, 500));
+            let by_rounding =
+                spec.rate.iter().map(|rate| line_rounding::tolerance(rate, topology.facts.resolution.unit()));
+            let link = &mut self.network.links[index / 2];
+            link.tolerance = by_rounding.chain(by_gap).fold(link.tolerance.clone(), Rational::max);
             self.network.ports.push(spec);
             self.network.ports[index].link.clone_from(&self.network.links[index / 2].name);
         }

@@ -48,6 +48,8 @@ pub(crate) struct Model<'a> {
     pub(crate) places: Vec<usize>,
     /// For each point, the least time to get there: from the last bucket, and from the source.
     least_delays: Vec<[Duration; 2]>,
+    /// By group, the settings to offer it, where those have been worked out.
+    pub(crate) room: HashMap<usize, Setting>,
     pub(crate) jumps: RefCell<HashMap<ClockId, Duration>>,
 }
 
@@ -75,6 +77,7 @@ impl<'a> Model<'a> {
             queues: Vec::new(),
             places: Vec::new(),
             least_delays: vec![[Duration::ZERO; 2]; count],
+            room: HashMap::new(),
             jumps: RefCell::default(),
         };
         model.set_schedulers(margin)?;

@@ -117,7 +117,7 @@ impl Passed {
 
 impl Model<'_> {
     /// Fills `queues` and `places`. It goes flow by flow, because that is how all it reads lies in memory.
-    pub(super) fn find_queues(&mut self) {
+    pub(crate) fn find_queues(&mut self) {
         let mut ports: Vec<[Queue; PRIORITIES]> = self.routes.ports.iter().map(|_| Default::default()).collect();
         for (index, hop) in self.routes.hops.iter().enumerate() {
             ports[hop.port][hop.class].hops.push(index);

@@ -80,12 +80,11 @@ impl<'a> FixedPoint<'a> {
         groups.sort_unstable();
         groups.dedup();
         for group in groups {
-            let schedulers = model.routes.group_schedulers[group].iter();
-            let points = schedulers.flat_map(|&scheduler| &model.routes.schedulers[scheduler].points);
-            let place = || points.clone().take(1).map(|&first| model.scheduler_name(first)).collect();
+            let points = model.points_of(group);
+            let place = || points.clone().take(1).map(|first| model.scheduler_name(first)).collect();
             let found = model.group_wait(&self.delays, group);
             if raise(&mut self.delays.waits[group], found, progress, place) {
-                for &point in points {
+                for point in points {
                     self.advance(point, nowhere);
                     self.mark_next_ports(point);
                 }

@@ -6,6 +6,7 @@ mod fixed_point;
 mod groups;
 mod one_clock;
 mod ports;
+mod room;
 mod series;
 mod waits;
 

@@ -25,8 +25,9 @@ impl Model<'_> {
                      first in, first out within the cascade's conditions",
                     self.scheduler_name(bucket.points[0])
                 );
-                let own = self.conforming_remedy(delays, bucket)?;
-                return Err(Trouble::unknown(reason, self.room_for(delays, group).unwrap_or(own)));
+                let remedy =
+                    self.offer_room(delays, group).unwrap_or_else(|| "give each flow a group of its own".into());
+                return Err(Trouble::unknown(reason, remedy));
             }
         }
         Ok(longest)
@@ -54,21 +55,6 @@ impl Model<'_> {
 
     pub(crate) fn largest_charge(&self, bucket: &Bucket) -> u64 {
         bucket.points.iter().map(|&point| self.charge(point)).max().unwrap_or(0)
-    }
-
-    pub(crate) fn conforming_remedy(&self, delays: &Delays, bucket: &Bucket) -> Result<String, Arc<Trouble>> {
-        let flattest = self.demand(delays, bucket)?.swap_remove(0);
-        Ok(format!("set it to at least {}bps and {}b", flattest.rate.ceil(), flattest.burst.ceil()))
-    }
-
-    /// One setting with which no frame waits in any scheduler of a `group`.
-    pub(crate) fn room_for(&self, delays: &Delays, group: usize) -> Option<String> {
-        let (mut rate, mut burst) = (0, 0);
-        for &scheduler in &self.routes.group_schedulers[group] {
-            let flattest = self.demand(delays, &self.routes.schedulers[scheduler]).ok()?.swap_remove(0);
-            (rate, burst) = (flattest.rate.ceil().max(rate), flattest.burst.ceil().max(burst));
-        }
-        Some(format!("set each scheduler of that group to at least {rate}bps and {burst}b, so that no frame waits"))
     }
 
     /// Arrival curves of a scheduler's flows, in its own clock and count. The first has the least rate.

@@ -4,6 +4,8 @@ mod best_effort;
 mod search;
 mod trains;
 
+use std::collections::HashSet;
+
 use skewline_core::analysis::{Analysis, analyze};
 use skewline_core::network::Network;
 use skewline_core::source::Sending;
@@ -12,6 +14,7 @@ use skewline_core::{Duration, Invalid, TrueTime};
 use super::{Shown, Witness, crossings_per_second, rounded};
 use crate::{Options, simulate};
 use search::Search;
+use trains::Trains;
 
 /// In link crossings.
 const LONGEST_RUN: u64 = 30_000_000;
@@ -45,8 +48,8 @@ pub(super) fn search(network: &Network, analysis: &Analysis, path: usize, bound:
     let route = &analysis.routes.flows[flow];
     let wanted =
         (settled.since_zero() + bound).seconds_f64() + 2.0 * route.wire_bits as f64 / route.contract.rate.to_f64();
-    let duration =
-        rounded(wanted.min(LONGEST_RUN as f64 / crossings_per_second(&slipping, analysis)), Duration::MICROSECOND);
+    let per_second = crossings_per_second(&slipping, analysis) + servo_cost(&slipping, Duration::SECOND);
+    let duration = rounded(wanted.min(LONGEST_RUN as f64 / per_second), Duration::MICROSECOND);
 
     let check = |(network, duration): (Network, Duration)| {
         let run = simulate(&network, analysis, &Options { buffer: usize::MAX, ..Options::new(duration) }, &mut ())?;
@@ -72,19 +75,31 @@ fn align(
     path: usize,
     bound: Duration,
 ) -> Result<(Network, Duration), Invalid> {
+    let (routes, hops) = (&analysis.routes, hops_of(analysis, path));
+    // Rivals start before the chosen flow: by their way to it, and by the time to fill its queues.
+    let ports: HashSet<_> = hops.iter().map(|&hop| routes.hops[hop].port).collect();
+    let rivals = (0..routes.hops.len()).filter(|&hop| ports.contains(&routes.hops[hop].port));
+    let lead = rivals.map(|hop| Trains::new(&network, routes).way_to(hop)).fold(Duration::ZERO, Ord::max);
+    let start = TrueTime::at(rounded((lead + bound * 2).seconds_f64(), Duration::MICROSECOND));
+    let duration = rounded((start + bound).since_zero().seconds_f64(), Duration::MICROSECOND);
     network.flows.iter_mut().for_each(|flow| flow.sending = Sending::GREEDY);
-    if bound.seconds_f64() * crossings_per_second(&network, analysis) > LONGEST_RUN as f64 {
+    if bound.seconds_f64() * crossings_per_second(&network, analysis) + servo_cost(&network, duration)
+        > LONGEST_RUN as f64
+    {
         let problem = format!("the bound of {bound:.3} spans too many frames to search for a witness");
         return Err(Invalid::new(problem, "check the units of the delays, latencies and `sync`"));
     }
     network.flows.iter_mut().for_each(|flow| flow.sending = Sending::SILENT);
-    // Rivals from further away need to start before the chosen flow.
-    let longest = analysis.paths.iter().filter_map(|path| path.bound()).max().unwrap_or(bound);
-    let start = TrueTime::at(rounded(longest.seconds_f64(), Duration::MICROSECOND));
-    let duration = rounded((start + bound).since_zero().seconds_f64(), Duration::MICROSECOND);
     let options = Options { buffer: usize::MAX, ..Options::new(duration) };
-    for (flow, sending) in Search::new(&network, analysis, &hops_of(analysis, path), &options)?.align(start)? {
+    for (flow, sending) in Search::new(&network, analysis, &hops, &options)?.align(start)? {
         network.flows[flow].sending = sending;
     }
     Ok((network, duration))
+}
+
+/// What gPTP's servos cost in a run, in link crossings.
+fn servo_cost(network: &Network, duration: Duration) -> f64 {
+    const CROSSINGS_PER_MEASUREMENT: f64 = 20.0;
+    let rounds = network.gptp.as_ref().map_or(0.0, |gptp| duration.seconds_f64() / gptp.interval.seconds_f64());
+    rounds * network.nodes.len() as f64 * CROSSINGS_PER_MEASUREMENT
 }

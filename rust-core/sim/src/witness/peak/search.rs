@@ -7,6 +7,7 @@ use skewline_core::network::{Network, Routes};
 use skewline_core::source::{Releases, Sending};
 use skewline_core::{Duration, Invalid, LocalTime, TrueTime};
 
+use super::servo_cost;
 use super::trains::Trains;
 use crate::Options;
 use crate::engine::{Rehearsal, Slowest};
@@ -46,6 +47,8 @@ pub(super) struct Search<'a> {
     rehearsal: Rehearsal<'a>,
     random: ChaCha8Rng,
     best: Attempt,
+    /// In link crossings: what each trial costs beside its frames, and what all have cost.
+    overhead: u64,
     spent: u64,
 }
 
@@ -59,7 +62,17 @@ impl<'a> Search<'a> {
     ) -> Result<Self, Invalid> {
         let (rehearsal, routes) = (Rehearsal::new(silent, analysis, options, hops)?, &analysis.routes);
         let best = Attempt { senders: Vec::new(), slowest: Vec::new() };
-        Ok(Self { network: silent, routes, hops, rehearsal, random: ChaCha8Rng::seed_from_u64(0), best, spent: 0 })
+        let overhead = routes.hops.len() as u64 / HOPS_PER_CROSSING + servo_cost(silent, options.duration) as u64;
+        Ok(Self {
+            network: silent,
+            routes,
+            hops,
+            rehearsal,
+            random: ChaCha8Rng::seed_from_u64(0),
+            best,
+            overhead,
+            spent: 0,
+        })
     }
 
     /// Each flow that sends, and how. The chosen one does from `start`.
@@ -179,7 +192,7 @@ impl<'a> Search<'a> {
 
     fn run(&mut self, senders: &[Sender]) -> Vec<Slowest> {
         let (slowest, crossings) = self.rehearsal.run(senders.iter().map(|sender| (sender.flow, &sender.releases)));
-        self.spent += crossings + self.routes.hops.len() as u64 / HOPS_PER_CROSSING;
+        self.spent += crossings + self.overhead;
         slowest
     }
 }

@@ -62,7 +62,19 @@ impl<'a> Trains<'a> {
         release
     }
 
-    pub(super) fn frame_time(&self, hop: usize) -> Duration {
+    /// The time from the release of a frame until it joins the queue of this `hop`, in an empty network.
+    pub(super) fn way_to(&self, hop: usize) -> Duration {
+        let crossing = |hop: usize| {
+            let port = self.routes.port_of(hop);
+            port.egress_latency.most + self.frame_time(hop) + port.delay + port.ingress_latency.most
+        };
+        self.routes
+            .upstream(hop)
+            .skip(1)
+            .fold(self.routes.port_of(hop).egress_latency.most, |sum, it| sum + crossing(it))
+    }
+
+    fn frame_time(&self, hop: usize) -> Duration {
         let bits = self.network.ethernet.preamble + self.routes.hops[hop].frame + self.routes.port_of(hop).gap;
         self.time_on_link(hop, bits)
     }
