@@ -11,8 +11,12 @@ const CANDIDATES: [i128; 10] = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1_000];
 /// More margin must shorten the bounds by this share to be worth its capacity.
 const WORTHWHILE: f64 = 0.001;
 
-/// A margin, and each path's bound with it.
-type Scored = (Rational, Vec<Option<Duration>>);
+struct Scored {
+    margin: Rational,
+    bounds: Vec<Option<Duration>>,
+    /// Of the hops of the paths with a bound. A burst that is paid once hides what the regulators have to hold.
+    sum: f64,
+}
 
 /// The margin that bounds the most paths, with the smallest sum of bounds. Synchronization changes the choice only
 /// where that lengthens no bound.
@@ -24,14 +28,15 @@ pub(super) fn choose(
 ) -> Result<Rational, Invalid> {
     let mut scored = score(network, routes, time, broken)?;
     if time.delta.is_some() {
-        let (_, before) = best(score(network, routes, &time.without_delta(), broken)?);
+        let before = best(score(network, routes, &time.without_delta(), broken)?).bounds;
         let is_no_worse = |(now, before): (&Option<Duration>, &Option<Duration>)| {
             before.is_none_or(|before| now.is_some_and(|now| now <= before))
         };
-        let (kept, others): (Vec<_>, _) = scored.into_iter().partition(|it| it.1.iter().zip(&before).all(is_no_worse));
+        let (kept, others): (Vec<_>, _) =
+            scored.into_iter().partition(|it| it.bounds.iter().zip(&before).all(is_no_worse));
         scored = if kept.is_empty() { others } else { kept };
     }
-    Ok(best(scored).0)
+    Ok(best(scored).margin)
 }
 
 /// Never empty, and in rising order.
@@ -51,16 +56,18 @@ fn score(
             Err(_) => break,
             Ok(model) => model,
         };
-        scored.push((margin, model.path_bounds(&model.delays()).iter().map(|path| path.bound()).collect()));
+        let paths = model.path_bounds(&model.delays());
+        let hops = paths.iter().filter(|path| path.bound().is_some()).flat_map(|path| &path.hops);
+        let sum = hops.filter_map(|hop| hop.total).map(Duration::seconds_f64).sum();
+        scored.push(Scored { margin, bounds: paths.iter().map(|path| path.bound()).collect(), sum });
     }
     Ok(scored)
 }
 
 fn best(mut scored: Vec<Scored>) -> Scored {
-    let count = |score: &Scored| score.1.iter().flatten().count();
-    let sum = |score: &Scored| score.1.iter().flatten().map(|bound| bound.seconds_f64()).sum::<f64>();
+    let count = |score: &Scored| score.bounds.iter().flatten().count();
     let most_bounded = scored.iter().map(count).max();
     scored.retain(|score| Some(count(score)) == most_bounded);
-    let smallest = scored.iter().map(sum).fold(f64::INFINITY, f64::min);
-    scored.swap_remove(scored.iter().position(|score| sum(score) <= smallest * (1.0 + WORTHWHILE)).unwrap_or(0))
+    let smallest = scored.iter().map(|score| score.sum).fold(f64::INFINITY, f64::min);
+    scored.swap_remove(scored.iter().position(|score| score.sum <= smallest * (1.0 + WORTHWHILE)).unwrap_or(0))
 }
