@@ -95,6 +95,7 @@ std::string ModelWriter::describe(cModule *module) const
                        : applicationAround(module) == module                       ? "application"
                                                                                    : "part";
     const auto *meter = dynamic_cast<AtsMeter *>(module);
+    const auto *interface = dynamic_cast<inet::NetworkInterface *>(module);
     const auto idOf = [](const cModule *other) { return other != nullptr ? std::to_string(other->getId()) : "null"; };
     return json::object({{"id", idOf(module)},
                          {"parent", idOf(module->getParentModule())},
@@ -102,6 +103,7 @@ std::string ModelWriter::describe(cModule *module) const
                          {"component", describeComponent(module)},
                          {"typename_line", describeLine(module->getFullPath(), "typename")},
                          {"meter_clock", idOf(meter != nullptr ? meter->getClockModule() : nullptr)},
+                         {"mtu", interface != nullptr ? std::to_string(interface->getMtu()) : "null"},
                          {"outputs", json::array(outputs)}});
 }
 

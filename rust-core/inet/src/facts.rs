@@ -74,6 +74,8 @@ pub(crate) struct Module {
     pub(crate) typename_line: Option<IniLine>,
     /// The clock that an `AtsMeter` has found for itself.
     pub(crate) meter_clock: Option<usize>,
+    /// An interface's, in bytes, which a configurator may have set.
+    pub(crate) mtu: Option<i64>,
     pub(crate) outputs: Vec<Connection>,
 }
 

@@ -1,5 +1,8 @@
 //! What the bounds assume of a run: sources keep their contracts, and no other traffic gets in their flows' way.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
 use skewline_core::analysis::Analysis;
 use skewline_core::network::{Contract, Network};
 use skewline_core::{Duration, TrueTime};
@@ -13,11 +16,15 @@ pub(super) struct Allowance {
     overhead: u64,
     owed: f64,
     last: TrueTime,
+    /// A talker's delayer can reorder frames, so they are judged only when no earlier one can still come.
+    patience: Duration,
+    unjudged: BinaryHeap<Reverse<(TrueTime, u64)>>,
 }
 
 impl Allowance {
     pub(super) fn of(network: &Network, analysis: &Analysis, flow: usize, resolution: Duration) -> Self {
         let (route, envelope) = (&analysis.routes.flows[flow], &analysis.envelope);
+        let first_hops = route.hops.clone().filter(|&hop| analysis.routes.hops[hop].parent.is_none());
         let rate = route.contract.rate.to_f64();
         let noise = envelope.eta.to_f64() + 2.0 * resolution.max(Duration::PICOSECOND).seconds_f64();
         Self {
@@ -27,10 +34,28 @@ impl Allowance {
             overhead: network.ethernet.wire_bits(0),
             owed: 0.0,
             last: TrueTime::ZERO,
+            patience: first_hops
+                .map(|hop| analysis.routes.port_of(hop).egress_latency)
+                .map(|it| it.most - it.least)
+                .max()
+                .unwrap_or_default(),
+            unjudged: BinaryHeap::new(),
         }
     }
 
     pub(super) fn admits(&mut self, released: TrueTime, frame: u64) -> bool {
+        self.unjudged.push(Reverse((released, frame)));
+        let mut is_kept = true;
+        while let Some(&Reverse((earliest, frame))) =
+            self.unjudged.peek().filter(|it| it.0.0 + self.patience <= released)
+        {
+            self.unjudged.pop();
+            is_kept &= self.charge(earliest, frame);
+        }
+        is_kept
+    }
+
+    fn charge(&mut self, released: TrueTime, frame: u64) -> bool {
         let refill = self.rate * (released - self.last).seconds_f64();
         self.last = released;
         self.owed = (self.owed - refill).max(0.0) + (frame + self.overhead).max(self.least_charge) as f64;

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, HashMap};
 use skewline_core::network::{Latency, PortSpec};
 use skewline_core::regulator::{Decision, Scheduler, SchedulerGroup};
 use skewline_core::transmitter::Transmitter;
-use skewline_core::{Duration, LocalTime, TrueTime};
+use skewline_core::{Duration, LocalTime, Rational, TrueTime};
 
 use super::catalogue::{self, Role};
 use super::clocks::{UsedClocks, clock_of};
@@ -167,6 +167,7 @@ impl<'a> Draft<'a> {
 
     fn check_service(&self, spec: &PortSpec, frames: &[Waiting], lowest: u8) -> Result<(), (TrueTime, String)> {
         let Some(Ok(idle)) = spec.rate.as_ref().map(Transmitter::new) else { return Ok(()) };
+        let bit = spec.rate.as_ref().map_or(Duration::ZERO, |rate| Duration::at_least(&(Rational::ONE / rate)));
         let (tolerance, mut free_at) = (self.tolerance(), TrueTime::ZERO);
         let mut sent: Vec<_> =
             frames.iter().filter_map(|frame| Some((self.trace.departures[frame.departure].sent?, frame))).collect();
@@ -193,7 +194,10 @@ impl<'a> Draft<'a> {
                     ),
                 ));
             }
-            if start + tolerance < free_at || (frame.class >= lowest && start + frame.slack + tolerance < frame.rank) {
+            let port = self.trace.departures[frame.departure].port;
+            let is_free = start + tolerance >= free_at
+                || (self.topology.has_rounded_gap(spec, port) && start + tolerance + bit >= free_at);
+            if !is_free || (frame.class >= lowest && start + frame.slack + tolerance < frame.rank) {
                 return Err((start, "INET sends a frame sooner than the engine could".to_owned()));
             }
             let mut transmitter = idle.clone();

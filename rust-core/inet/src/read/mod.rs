@@ -11,6 +11,7 @@ mod gptp;
 mod ini_lines;
 mod meters;
 mod oscillator;
+mod padding;
 mod passage;
 mod ports;
 mod promise;

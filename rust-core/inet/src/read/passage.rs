@@ -121,7 +121,9 @@ impl<'a> Passage<'a> {
             let is_early =
                 meter.map_or(way_in.is_some() && topology.port_of(delayer.id) == way_in, |meter| position < meter);
             let ends = values::range(topology.facts, delayer, "delay", Dimension::Time);
-            let Some([Ok(least), Ok(most)]) = ends.map(|ends| ends.map(|end| values::seconds(&end))) else {
+            let Some([Ok(least), Ok(most)]) =
+                ends.map(|ends| ends.map(|end| values::as_simulated(topology.facts, &end)))
+            else {
                 return Err(format!("{} has no bounds; give a constant, or uniform()", delayer.cite("delay")));
             };
             if least.fs() < 0 || position > queue || (is_early && way_in.is_none() && most.fs() > 0) {

@@ -64,6 +64,11 @@ impl<'a> Draft<'a> {
                     .for_each(|it| self.spoil_with_mates(self.topology.facts.module(it), &doubt));
                 hop.cast_doubt(&doubt);
             }
+            let is_repeated =
+                hop.departures.last().is_some_and(|&last| self.trace.departures[last].visit == departure.visit);
+            if is_repeated && !self.trace.frame_of(&self.trace.visits[departure.visit]).is_fragment {
+                hop.cast_doubt(&format!("{} sends a frame of {name} twice; send one copy", ports[port].interface.path));
+            }
             (hop.class, hop.frame) = (hop.class.max(passage.class), hop.frame.max(departure.bits()));
             hop.doubt = hop.doubt.take().or(passage.doubt.clone());
             hop.departures.push(index);

@@ -77,6 +77,18 @@ impl Sizes {
         payload + self.packet_headers
     }
 
+    /// The smallest frame before padding, if no packet is below the `least` or above the `most`.
+    pub(super) fn least_unpadded(&self, [least, most]: [u64; 2], is_fixed: bool) -> u64 {
+        const UNTAGGED: u64 = Ethernet::HEADERS - 4 * 8;
+        // Padding hides how large the headers are.
+        let headers = if self.frame <= PADDED_FRAME { UNTAGGED } else { self.frame_headers };
+        match most > self.mtu && self.may_fragment {
+            true if is_fixed && self.smallest_frame > PADDED_FRAME => self.smallest_frame,
+            true => IP_HEADER + UNTAGGED,
+            false => least + headers,
+        }
+    }
+
     pub(super) fn largest_unfragmented(&self) -> u64 {
         self.mtu
     }

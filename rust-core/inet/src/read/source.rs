@@ -27,12 +27,10 @@ fn parameter_names(source: &Module) -> Option<[&'static str; 2]> {
     }
 }
 
-/// By how many bits a `Talker` draws its packets shorter than those of its dry run.
-fn drawn_range(source: &Module) -> u64 {
-    if source.class != "skewline::Talker" {
-        return 0;
-    }
-    (source.number("packetLength") - source.number("minPacketLength")) as u64
+/// The payload down to which a `Talker` draws its packets, if it does. Those of a dry run are the longest.
+fn drawn_down_to(source: &Module) -> Option<u64> {
+    let least = source.number("minPacketLength");
+    (source.class == "skewline::Talker" && least < source.number("packetLength")).then_some(least as u64)
 }
 
 /// Whether its parameters say that it never sends.
@@ -59,6 +57,8 @@ impl<'a> Draft<'a> {
         let stated_packet = stated.and_then(|stated| stated.packet);
         let longest_payload =
             known.and_then(|(source, [length, _])| values::range(facts, source, length, Dimension::Size));
+        let shortest_payload =
+            longest_payload.as_ref().and_then(|[least, _]| u32::try_from(least.floor()).ok()).map(u64::from);
         let longest = longest_payload
             .and_then(|[_, most]| u32::try_from(most.ceil()).ok())
             .map(|most| sizes.packet_of(most.into()));
@@ -74,10 +74,13 @@ impl<'a> Draft<'a> {
         let frames = sizes.frames_of(packet);
         flow.flow.frame = frames[0];
         flow.growth = frames[0].saturating_sub(sizes.frame);
-        let shrinks = flow.source.map_or(0, drawn_range);
-        flow.sizes_vary = !is_fixed || frames.len() > 1 || shrinks > 0;
-        let smallest = if is_fixed { sizes.smallest_frame } else { sizes.smallest_frame.min(512) };
-        flow.flow.min_frame = Some(smallest.min(sizes.frame.saturating_sub(shrinks).max(1)));
+        let drawn = flow.source.and_then(drawn_down_to);
+        flow.sizes_vary = !is_fixed || frames.len() > 1 || drawn.is_some();
+        flow.flow.min_frame = Some(sizes.smallest_frame);
+        if flow.sizes_vary {
+            let least = sizes.packet_of(drawn.or(shortest_payload).unwrap_or(0));
+            self.read_smallest_frame(flow, sizes.least_unpadded([least, packet], is_fixed), sizes.smallest_frame);
+        }
         if !is_fixed && (stated_packet.or(longest).is_none() || frames.len() > 1) {
             self.doubt_oversize(flow, &sizes, stated.is_some_and(|stated| stated.contract.is_some()));
         }
@@ -97,7 +100,10 @@ impl<'a> Draft<'a> {
             contract => contract,
         };
         let own = match known {
-            Some((source, names)) => own_contract(facts, source, names, ethernet.wire_bits(sizes.frame)),
+            Some((source, names)) => {
+                let padded = flow.hops.first().map_or(0, |hop| ethernet.wire_bits(self.padding(hop.port)[1]));
+                own_contract(facts, source, names, [padded, ethernet.wire_bits(sizes.frame)])
+            }
             None => Err(distrust.unwrap_or(format!("{} sends when it receives", flow.application.path))),
         };
         let wire_bits = ethernet.wire_bits(flow.flow.frame);
@@ -126,8 +132,14 @@ impl<'a> Draft<'a> {
                      {wire_bits}b",
                     flow.flow.name
                 );
-                let breach = self.breach(flow, &sizes, &given, real);
-                (given, breach)
+                let breach = self.breach(flow, &sizes, &given, real.clone());
+                match (given, real) {
+                    // The simulation rounds the interval to its unit of time.
+                    (Contract::Period(given), Some(Contract::Period(real))) if breach.is_none() => {
+                        (Contract::Period(given.min(real)), None)
+                    }
+                    (given, _) => (given, breach),
+                }
             }
             (None, Ok(own)) => (own, None),
             (None, Err(reason)) => {
@@ -207,8 +219,13 @@ fn shortest(facts: &Facts, source: &Module, interval: &str) -> Option<Duration> 
     Some(values::seconds(&least).ok()?.clamp(facts.resolution.unit(), LONGEST_PERIOD))
 }
 
-/// For packets that take `wire_bits`, if they are not fragmented.
-fn own_contract(facts: &Facts, source: &Module, names: [&str; 2], wire_bits: u64) -> Result<Contract, Doubt> {
+/// For packets that take `wire_bits` at the most and are `padded` to the least, if they are not fragmented.
+fn own_contract(
+    facts: &Facts,
+    source: &Module,
+    names: [&str; 2],
+    [padded, wire_bits]: [u64; 2],
+) -> Result<Contract, Doubt> {
     if let Some(name) = names.into_iter().find(|name| values::varying(facts, source, name).is_some()) {
         return Err(format!("{} varies", source.cite(name)));
     }
@@ -226,11 +243,17 @@ fn own_contract(facts: &Facts, source: &Module, names: [&str; 2], wire_bits: u64
         return Ok(Contract::Period(period));
     }
     let packet = source.number("packetLength") as u64;
-    let standard = Ethernet::default().wire_bits(Ethernet::frame_around(packet));
-    let counted = values::limit(source, "packetOverheadLength").map_or(standard, |overhead| packet + overhead as u64);
-    let scale = Rational::new(wire_bits.into(), counted.max(1).into());
+    // What a packet takes on the wire for each bit that the talker counts is largest at one end of its range.
+    let ratio = |payload: u64| {
+        let standard = Ethernet::default().wire_bits(Ethernet::frame_around(payload));
+        let counted =
+            values::limit(source, "packetOverheadLength").map_or(standard, |overhead| payload + overhead as u64);
+        let on_wire = wire_bits.saturating_sub(packet - payload).max(padded.min(wire_bits));
+        Rational::new(on_wire.into(), counted.max(1).into())
+    };
+    let scale = ratio(packet).max(ratio(drawn_down_to(source).unwrap_or(packet)));
     let (rate, burst) = (values::number(source, "rate")? * &scale, (values::number(source, "burst")? * &scale).ceil());
-    let rate = if counted == wire_bits { rate } else { rate.round_up_to(&Rational::ONE) };
+    let rate = if scale == Rational::ONE { rate } else { rate.round_up_to(&Rational::ONE) };
     Ok(Contract::Bucket(Setting { rate, burst: burst.try_into().map_err(|_| values::out_of_range(source, "burst"))? }))
 }
 

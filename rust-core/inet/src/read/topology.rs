@@ -90,7 +90,9 @@ impl<'a> Topology<'a> {
     pub(super) fn mtu(&self, port: usize) -> u64 {
         const STANDARD: f64 = 1_500.0 * 8.0;
         let parts = self.facts.family(self.ports[port].interface);
-        parts.iter().map(|part| part.number("mtu")).find(|&mtu| mtu > 0.0).unwrap_or(STANDARD) as u64
+        let actual = self.ports[port].interface.mtu.map(|bytes| bytes as f64 * 8.0);
+        actual.into_iter().chain(parts.iter().map(|part| part.number("mtu"))).find(|&mtu| mtu > 0.0).unwrap_or(STANDARD)
+            as u64
     }
 
     /// The ports that a frame from `node` could get to without turning round, nearest first, each with the one before.

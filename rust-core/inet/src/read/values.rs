@@ -35,9 +35,12 @@ pub(super) fn time(component: &Component, name: &str) -> Result<Duration, Doubt>
 
 /// As the simulation holds it: rounded to the nearest unit of its time.
 pub(super) fn simulated_time(facts: &Facts, component: &Component, name: &str) -> Result<Duration, Doubt> {
-    let unit = facts.resolution.unit();
-    let units = (number(component, name)? / unit.seconds() + Rational::new(1, 2)).floor();
-    seconds(&(Rational::from(units) * unit.seconds())).map_err(|_| out_of_range(component, name))
+    as_simulated(facts, &number(component, name)?).map_err(|_| out_of_range(component, name))
+}
+
+pub(super) fn as_simulated(facts: &Facts, time: &Rational) -> Result<Duration, Invalid> {
+    let unit = facts.resolution.unit().seconds();
+    seconds(&(Rational::from((time / &unit + Rational::new(1, 2)).floor()) * unit))
 }
 
 /// NaN stands for "not given".

@@ -30,6 +30,16 @@ impl<'a> Limit<'a> {
         if bits == self.cost { Factor::ONE } else { ratio(0).max(ratio(self.range)) }
     }
 
+    /// The same, where the smallest frame may count as much as `smallest`.
+    pub(crate) fn scale_with(&self, [smallest, largest]: [u64; 2]) -> Factor {
+        let is_padded = self.range > 0 && smallest + self.range > largest;
+        if is_padded {
+            self.scale(largest).max(Factor::new(smallest, self.cost - self.range))
+        } else {
+            self.scale(largest)
+        }
+    }
+
     /// A shaper whose burst is below one frame still lets one through.
     pub(crate) fn line(&self) -> Line {
         Line::new(&self.setting.rate, self.setting.burst.max(self.cost))

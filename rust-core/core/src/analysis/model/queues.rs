@@ -164,7 +164,8 @@ impl Model<'_> {
     fn passed(&self, hop: usize, shaper: Option<usize>) -> Passed {
         let (limit, start) = (self.limit(self.routes.hops[hop].flow, shaper), self.routes.start_of(hop));
         let bits = self.sizes_on_link(hop)[1];
-        let (scale, [since_shaped, since_source]) = (limit.scale(bits), self.least_delays(start));
+        let (scale, [since_shaped, since_source]) =
+            (limit.scale_with([self.padded_smallest(hop), bits]), self.least_delays(start));
         let least = match shaper {
             None => since_source,
             Some(point) if point == start => Duration::ZERO,
@@ -197,7 +198,7 @@ impl Model<'_> {
         }
         let (id, [sizes, sizes_before]) =
             (self.routes.hops[parent].port, [hop, parent].map(|it| self.sizes_on_link(it)));
-        let scale = Factor::new(sizes[0], sizes_before[0]).max(Factor::new(sizes[1], sizes_before[1]));
+        let scale = Factor::new(self.padded_smallest(hop), sizes_before[0]).max(Factor::new(sizes[1], sizes_before[1]));
         let (line, latency) = (&self.lines[id], self.routes.ports[id].ingress_latency);
         let jitter = line.rounding + latency.most - latency.least + self.egress_jitter(hop);
         Some(InputLink { id, rate: scale.times(line.fastest), largest_frame: sizes[1], jitter })

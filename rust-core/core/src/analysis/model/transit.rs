@@ -56,6 +56,13 @@ impl Model<'_> {
         [self.routes.flows[hop.flow].size_range, 0].map(|less| self.bits_on_link(hop.port, hop.frame - less))
     }
 
+    /// The most that the smallest frame takes: one that has shrunk may be padded back towards 64 bytes.
+    pub(super) fn padded_smallest(&self, hop: usize) -> u64 {
+        let (flow, on_hop) = (&self.network.flows[self.routes.hops[hop].flow], &self.routes.hops[hop]);
+        let floor = (flow.frame - flow.size_range()).min(on_hop.frame).min(64 * 8);
+        self.sizes_on_link(hop)[0].max(self.bits_on_link(on_hop.port, floor))
+    }
+
     /// Of the flow's smallest frame.
     pub(crate) fn least_transmission(&self, hop: usize) -> Duration {
         let port = self.routes.hops[hop].port;
