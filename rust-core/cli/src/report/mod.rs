@@ -30,7 +30,7 @@ pub(crate) fn write(path: &Path, scenario: &Path, analyzed: Analyzed<'_>, run: O
     );
     if analyzed.limits_jitter() {
         let jittery = analyzed.analysis.paths.iter().filter(|path| analyzed.meets_jitter(path) == Some(false));
-        size += &format!(", and {} jitter limit(s)", jittery.count());
+        size += &format!("; {} jitter limit(s) not guaranteed", jittery.count());
     }
     body += &paragraph(&format!(
         "{size}; {}. {}",
