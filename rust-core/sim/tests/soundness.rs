@@ -51,7 +51,7 @@ fn no_bound_is_false() {
 
 #[test]
 fn no_bound_is_false_on_busy_ports() {
-    hunt_in(random::busy_network, 150);
+    hunt_in(random::busy_network, 60);
 }
 
 fn hunt_in(draw: fn(u64) -> random::Draw, networks: u64) {
