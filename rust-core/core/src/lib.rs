@@ -32,6 +32,7 @@ mod pace;
 mod rational;
 pub mod regulator;
 pub mod servo;
+pub mod shaping;
 pub mod source;
 pub mod tally;
 mod time;

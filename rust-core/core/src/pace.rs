@@ -21,6 +21,10 @@ impl FineTime {
         Self { fs, part: 0 }
     }
 
+    pub(crate) fn floor(self) -> i128 {
+        self.fs
+    }
+
     pub(crate) fn ceil(self) -> i128 {
         self.fs + i128::from(self.part != 0)
     }

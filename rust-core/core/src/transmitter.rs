@@ -1,7 +1,7 @@
 //! One direction of a link, in true time.
 
 use crate::pace::{FineTime, Pace};
-use crate::{Invalid, Rational, TrueTime};
+use crate::{Duration, Invalid, Rational, TrueTime};
 
 /// Sends one frame at a time. Frames sent back to back accumulate no rounding error.
 #[derive(Clone, Debug)]
@@ -25,6 +25,11 @@ impl Transmitter {
     /// The timing of `bits` that are followed by an idle `gap` of so many bits.
     pub fn timing(&self, bits: u64, gap: u64) -> FrameTiming {
         FrameTiming { until_last_bit: self.pace.time_for(bits), until_free: self.pace.time_for(bits + gap) }
+    }
+
+    /// How long so many `bits` take, rounded down.
+    pub fn time_at_most(&self, bits: u64) -> Duration {
+        Duration::from_fs(self.pace.time_for(bits).floor())
     }
 
     #[inline]

@@ -1,4 +1,4 @@
-//! The built-in engine: links, strict priority, regulators and clocks, in exact time.
+//! The built-in engine: links, queues with their shapers and gates, regulators and clocks, in exact time.
 //!
 //! ```
 //! use skewline_core::analysis::analyze;
@@ -20,6 +20,7 @@ mod delayer;
 mod engine;
 mod port;
 mod queue;
+mod selection;
 pub mod witness;
 
 use std::ops::ControlFlow;

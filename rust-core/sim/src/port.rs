@@ -32,6 +32,8 @@ pub(crate) struct Frame {
     pub(crate) released: TrueTime,
     /// The bits that it has less than the flow's largest.
     pub(crate) shortfall: u32,
+    /// Tells the copies of one frame from other frames.
+    pub(crate) sequence: u32,
 }
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -103,6 +105,16 @@ impl Port {
             return None;
         }
         let (class, _) = self.heads().find(|&(_, eligible_at)| eligible_at <= now)?;
+        self.take(class)
+    }
+
+    /// The first frame of a queue, and when it is eligible.
+    pub(crate) fn first_in(&self, class: usize) -> Option<(&Waiting, TrueTime)> {
+        self.queues[class].first().map(|first| (first, first.eligibility.at))
+    }
+
+    #[inline]
+    pub(crate) fn take(&mut self, class: usize) -> Option<Waiting> {
         if self.queues[class].len() == 1 {
             self.occupied &= !(1 << class);
         }

@@ -24,8 +24,17 @@ fn options(seed: u64) -> Options {
 
 #[test]
 fn behind_meters_a_witness_shows_growth_or_loss() {
+    check_witnesses(random::metered_network);
+}
+
+#[test]
+fn with_shapers_a_witness_shows_growth_or_loss() {
+    check_witnesses(|seed| random::shaped_network(seed).network);
+}
+
+fn check_witnesses(draw: fn(u64) -> Network) {
     for (seed, _) in networks(60) {
-        let network = random::metered_network(seed);
+        let network = draw(seed);
         let analysis = analyze(&network).unwrap();
         let Some(path) = analysis.paths.iter().position(|path| path.verdict() == Verdict::Unbounded) else { continue };
         let Shown::Growth(growth) = witness(&network, &analysis, path).unwrap().result else { panic!("seed {seed}") };

@@ -26,7 +26,8 @@ fn hunt(draw: fn(u64) -> random::Draw, seed: u64) -> Result<Survived, String> {
     let file = folder.path().join("drawn.toml");
     std::fs::write(&file, random::as_file(&draw.network, folder.path())).unwrap();
     draw.network = Scenario::read(&file).unwrap().network().unwrap();
-    check(draw, seed).map_err(|fault| format!("seed {seed}, in {}: {fault}", folder.keep().display()))
+    let outcome = std::panic::catch_unwind(|| check(draw, seed)).unwrap_or(Err("it panics".into()));
+    outcome.map_err(|fault| format!("seed {seed}, in {}: {fault}", folder.keep().display()))
 }
 
 fn check(mut draw: random::Draw, seed: u64) -> Result<Survived, String> {
@@ -52,6 +53,11 @@ fn no_bound_is_false() {
 #[test]
 fn no_bound_is_false_on_busy_ports() {
     hunt_in(random::busy_network, 60);
+}
+
+#[test]
+fn no_bound_is_false_with_shapers() {
+    hunt_in(random::shaped_network, 300);
 }
 
 fn hunt_in(draw: fn(u64) -> random::Draw, networks: u64) {
@@ -85,8 +91,8 @@ fn hunt_in(draw: fn(u64) -> random::Draw, networks: u64) {
 fn every_key_of_a_scenario_is_drawn() {
     let (mut missing, folder) = (random::keys_of_a_scenario(), tempfile::tempdir().unwrap());
     assert!(missing.contains("flow.clock.error-file") && missing.contains("port.capacities.drops"));
-    for seed in 0..400 {
-        let drawn = random::keys_in(&random::as_file(&random::any_network(seed).network, folder.path()));
+    for seed in 0..1_500 {
+        let drawn = random::keys_in(&random::as_file(&random::shaped_network(seed).network, folder.path()));
         missing = &missing - &drawn;
         if missing.is_empty() {
             break;

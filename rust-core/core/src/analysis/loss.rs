@@ -7,18 +7,18 @@ use super::model::limits::{Passage, Term};
 use super::solver::{Delays, Reach};
 use super::trouble::{Outcome, Trouble, chain, nanoseconds_up};
 use super::{Model, PathBound};
-use crate::network::{Bucket, Capacity};
+use crate::network::{Bucket, Capacity, GPTP_SIZES};
 use crate::{Duration, Rational};
 
 /// The frames in one round of gPTP, and the largest of them in bits.
 const GPTP_FRAMES: i128 = 5;
-const GPTP_FRAME: i128 = 94 * 8;
+const GPTP_FRAME: i128 = GPTP_SIZES[1] as i128;
 
 #[derive(Default)]
 pub(super) struct Losses {
     /// By point.
     pub(super) schedulers: HashMap<usize, Arc<Trouble>>,
-    /// By port and class.
+    /// By port and class. A link that fails loses the frames of all its queues.
     pub(super) queues: HashMap<(usize, usize), Arc<Trouble>>,
 }
 
@@ -36,15 +36,25 @@ impl Model<'_> {
             losses.schedulers.extend(bucket.points.iter().map(|&point| (point, trouble.clone())));
         }
         losses.schedulers.extend(self.discards(delays));
-        for (index, port) in self.routes.ports.iter().enumerate().filter(|_| !self.network.ports.is_empty()) {
-            for (class, queue) in self.queues[index].iter().enumerate() {
-                let capacity = port.capacity(self.network, class).filter(|_| !queue.hops.is_empty());
-                if let Some(trouble) = capacity.and_then(|capacity| self.overflow(delays, index, capacity)) {
-                    losses.queues.insert((index, class), trouble);
-                }
+        for (index, port) in self.routes.ports.iter().enumerate() {
+            for class in (0..self.queues[index].len()).filter(|&class| !self.queues[index][class].hops.is_empty()) {
+                let overflow = || self.overflow(delays, index, port.capacity(self.network, class)?);
+                losses.queues.extend(self.failure(index).or_else(overflow).map(|trouble| ((index, class), trouble)));
             }
         }
         losses
+    }
+
+    /// At the scheduler from which a `hop` starts, and from there to its end.
+    pub(super) fn losses_on(&self, losses: &Losses, hop: usize) -> impl Iterator<Item = Arc<Trouble>> {
+        let queue = (self.routes.hops[hop].port, self.routes.hops[hop].class);
+        [losses.schedulers.get(&self.routes.start_of(hop)), losses.queues.get(&queue)].into_iter().flatten().cloned()
+    }
+
+    fn failure(&self, port: usize) -> Option<Arc<Trouble>> {
+        let [from, _] = self.network.links[self.routes.ports[port].link].down.first()?;
+        let reason = format!("{} is down from {from}, so frames may be lost", self.port_name(port));
+        Some(Trouble::unknown(reason, "replicate the flow over links that stay up"))
     }
 
     /// The points at which a residence limit is too short.
@@ -121,13 +131,13 @@ impl Model<'_> {
             let until_sent = Ok(latency.most + delay - self.least_transmission(hop));
             let [shaped, source] = self.least_delays(start);
             // Frames that are not yet eligible have joined already.
-            let since_shaped = match self.shapers[hop] == Some(start) {
+            let since_shaped = match self.shaper_of_queue(hop) == Some(start) {
                 true => (Duration::ZERO, chain(&self.kept_wait(delays, start), &until_sent)),
                 false => (shaped + latency.least, chain(&delays.points[start].since_shaped, &until_sent)),
             };
             let since_source = (source + latency.least, chain(&delays.points[start].since_source, &until_sent));
-            let (shaper, bits) = (self.shapers[hop], self.routes.hops[hop].frame);
-            Passage { point: hop, shaper, bits, since_shaped, since_source }
+            let (shaper, bits) = (self.shaper_of_queue(hop), self.routes.hops[hop].frame);
+            Passage { point: hop, shaper, bits, padded: 0, since_shaped, since_source }
         });
         let add = |a: [i128; 2], b: [i128; 2]| [a[0].saturating_add(b[0]), a[1].saturating_add(b[1])];
         let bundles = self.bundles(passages)?;

@@ -3,6 +3,7 @@
 mod counterexamples;
 mod cure;
 mod elements;
+mod guard_band;
 mod loss;
 mod margin;
 mod model;
@@ -13,6 +14,7 @@ mod solver;
 mod trouble;
 
 pub use cure::cure;
+pub use guard_band::{GateTolerance, gate_tolerance};
 pub use results::{Analysis, HopBound, PathBound, QueueBound, RegulatorBound};
 pub use trouble::{Trouble, Verdict};
 

@@ -110,12 +110,21 @@ impl Network {
 }
 
 impl Routes {
-    /// The clocks of all sources and regulators, each once.
+    /// The clocks of all sources, regulators, idle slopes and gates, each once.
     pub fn used_clocks(&self) -> Vec<ClockId> {
         let regulators = self.group_schedulers.iter().map(|group| ClockId::Node(self.schedulers[group[0]].node));
         let mut clocks: Vec<_> = self.flows.iter().map(|route| route.clock).chain(regulators).collect();
+        if self.ports.iter().any(|port| port.is_timed) {
+            clocks.extend((0..self.hops.len()).filter_map(|hop| self.port_clock(hop)));
+        }
         clocks.sort_unstable();
         clocks.dedup();
         clocks
+    }
+
+    /// The clock of the idle slopes and gates of this hop's port, if it has any.
+    pub(crate) fn port_clock(&self, hop: usize) -> Option<ClockId> {
+        let port = &self.ports[self.hops[hop].port];
+        port.is_timed.then_some(ClockId::Node(port.from))
     }
 }

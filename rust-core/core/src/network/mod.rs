@@ -11,7 +11,7 @@ mod validate;
 
 pub use clocks::{ClockId, RunningClock};
 pub use meter::Meter;
-pub use port::{Capacity, HopSpec, Latency, PortSpec};
+pub use port::{Capacity, GateEntry, HopSpec, Latency, PortSpec};
 pub use routes::{Bucket, Hop, Metering, Port, Route, Routes};
 
 use std::collections::HashSet;
@@ -21,10 +21,13 @@ use crate::clock::ClockSpec;
 use crate::regulator::Setting;
 use crate::servo::ServoSpec;
 use crate::source::Sending;
-use crate::{Duration, Envelope, Promise, Rational};
+use crate::{Duration, Envelope, LocalTime, Promise, Rational, TrueTime};
 
 /// The number of priorities, and of queues at a port.
 pub const PRIORITIES: usize = 8;
+
+/// The smallest and the largest of gPTP's frames.
+pub(crate) const GPTP_SIZES: [u64; 2] = [64 * 8, 94 * 8];
 
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -155,6 +158,8 @@ pub struct Node {
     pub latency: Duration,
     /// The latency varies down to this, and keeps the order of each input. By default it is constant.
     pub min_latency: Option<Duration>,
+    /// It forwards a frame once it has so many bits of it, where no next link would send it faster than it comes.
+    pub cut_through: Option<u64>,
     /// In place of the network's kind.
     pub regulator: Option<Kind>,
     pub clock: ClockSpec,
@@ -170,6 +175,7 @@ impl Node {
             name: name.into(),
             latency: Duration::ZERO,
             min_latency: None,
+            cut_through: None,
             regulator: None,
             clock: ClockSpec::default(),
             promise: None,
@@ -191,7 +197,9 @@ pub struct Link {
     /// The share by which it is fast in simulation.
     pub drift: Rational,
     pub delay: Duration,
-    /// For the port at each end, a mechanism that the analysis does not model, such as a time-aware shaper.
+    /// From the first time until just before the second, a frame whose last bit leaves is lost.
+    pub down: Vec<[TrueTime; 2]>,
+    /// For the port at each end, a mechanism that the analysis does not model.
     pub unmodelled: [Option<String>; 2],
 }
 
@@ -204,6 +212,7 @@ impl Link {
             tolerance: Rational::ZERO,
             drift: Rational::ZERO,
             delay: Duration::ZERO,
+            down: Vec::new(),
             unmodelled: [None, None],
         }
     }
@@ -213,8 +222,10 @@ impl Link {
 #[non_exhaustive]
 pub struct Flow {
     pub name: String,
-    /// One path for each listener. Together they form a tree.
+    /// One path for each listener. Together they form a tree, unless copies are eliminated.
     pub paths: Vec<Vec<String>>,
+    /// The nodes at which paths meet again. The first copy of a frame goes on, and then meets the regulator.
+    pub eliminate: Vec<String>,
     /// Further paths of the same tree. Their copies load ports and meters, but have no listener.
     pub flooded: Vec<Vec<String>>,
     pub priority: u8,
@@ -223,6 +234,8 @@ pub struct Flow {
     /// The smallest frame. By default 64 bytes, or `frame` if that is smaller.
     pub min_frame: Option<u64>,
     pub contract: Contract,
+    /// A promise that frames are released only when the source's clock shows this plus whole periods.
+    pub phase: Option<LocalTime>,
     /// Why the contract is only what the engines send, as "reason; remedy". The analysis then assumes any traffic.
     pub unpromised: Option<String>,
     pub deadline: Option<Duration>,
@@ -246,11 +259,13 @@ impl Flow {
         Self {
             name: name.into(),
             paths: vec![path.into_iter().map(Into::into).collect()],
+            eliminate: Vec::new(),
             flooded: Vec::new(),
             priority: 0,
             frame,
             min_frame: None,
             contract,
+            phase: None,
             unpromised: None,
             deadline: None,
             max_jitter: None,
@@ -259,6 +274,31 @@ impl Flow {
             regulators: Vec::new(),
             hops: Vec::new(),
         }
+    }
+
+    /// Its phase and its period, if it promises a phase.
+    pub(crate) fn slots(&self) -> Option<(LocalTime, Duration)> {
+        match self.contract {
+            Contract::Period(period) => Some((self.phase?, period)),
+            Contract::Bucket(_) => None,
+        }
+    }
+
+    /// How it carries out a `sending`, in a run that starts when its clock shows `now`: greed waits for the phase.
+    pub fn in_phase(&self, sending: &Sending, now: LocalTime) -> Sending {
+        match (sending, self.slots()) {
+            (Sending::Greedy { start }, Some((phase, period))) => {
+                let earliest = start.map_or(now, |start| start.max(now));
+                let wait = Duration::from_fs((phase - earliest).fs().rem_euclid(period.fs()));
+                Sending::Greedy { start: Some(earliest + wait) }
+            }
+            _ => sending.clone(),
+        }
+    }
+
+    pub(crate) fn keeps_phase(&self) -> bool {
+        let (Sending::At { times, repeat }, Some((phase, period))) = (&self.sending, self.slots()) else { return true };
+        times.iter().map(|&time| time - phase).chain(*repeat).all(|offset| offset.fs() % period.fs() == 0)
     }
 
     /// By how many bits a frame may be smaller than the largest.

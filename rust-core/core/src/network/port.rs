@@ -1,6 +1,8 @@
 //! What sets one direction of a link apart.
 
-use crate::{Duration, Rational};
+use super::PRIORITIES;
+use crate::shaping::Gate;
+use crate::{Duration, LocalTime, Rational};
 
 /// If `least < most`, it is drawn for each frame. In a port's own, frames may then overtake, also within a flow.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -28,6 +30,14 @@ pub struct PortSpec {
     /// At `to`, before its meters, in place of that node's latency. It does not count at a listener.
     pub ingress_latency: Option<Latency>,
     pub capacities: Vec<Capacity>,
+    /// The queues with a credit-based shaper, and their slopes. These count preamble and gap.
+    pub idle_slopes: Vec<(u8, Rational)>,
+    /// These queues go before all others, and preempt them.
+    pub express: Vec<u8>,
+    /// Without any, every gate is always open.
+    pub gates: Vec<GateEntry>,
+    /// The gates repeat, both ways, from this reading of the node's clock.
+    pub base_time: LocalTime,
 }
 
 impl PortSpec {
@@ -42,8 +52,40 @@ impl PortSpec {
             egress_latency: Latency::default(),
             ingress_latency: None,
             capacities: Vec::new(),
+            idle_slopes: Vec::new(),
+            express: Vec::new(),
+            gates: Vec::new(),
+            base_time: LocalTime::ZERO,
         }
     }
+
+    pub fn idle_slope(&self, queue: usize) -> Option<&Rational> {
+        self.idle_slopes.iter().find(|own| usize::from(own.0) == queue).map(|own| &own.1)
+    }
+
+    /// There is none if the queue is always open.
+    pub fn gate(&self, queue: usize) -> Option<Gate> {
+        Gate::new(&self.gates, self.base_time, queue as u8)
+    }
+
+    pub fn is_preemptable(&self, queue: usize) -> bool {
+        !self.express.is_empty() && !self.express.contains(&(queue as u8))
+    }
+
+    /// The queues, from the one that goes first to the one that goes last.
+    pub fn ranking(&self) -> [usize; PRIORITIES] {
+        let mut queues = std::array::from_fn(|index| PRIORITIES - 1 - index);
+        queues.sort_by_key(|&queue| self.is_preemptable(queue));
+        queues
+    }
+}
+
+/// One step of a gate control list.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct GateEntry {
+    pub duration: Duration,
+    /// The queues that may send.
+    pub open: Vec<u8>,
 }
 
 /// What an output queue holds: the frames that wait, those not yet eligible included, but not the one being sent.

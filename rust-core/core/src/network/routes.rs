@@ -1,8 +1,8 @@
 //! A network's names resolved to indices: the ports, and each flow's tree of hops.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
-use super::{Capacity, ClockId, Kind, Latency, Network};
+use super::{Capacity, ClockId, Kind, Latency, Network, PortSpec};
 use crate::regulator::Setting;
 use crate::{Duration, Rational};
 
@@ -39,6 +39,8 @@ pub struct Port {
     pub ingress_latency: Latency,
     /// A frame can overtake another in the ingress latency.
     pub reorders: bool,
+    /// It has idle slopes or gates, which run on the clock of `from`.
+    pub(crate) is_timed: bool,
     spec: Option<usize>,
 }
 
@@ -56,8 +58,14 @@ impl Port {
             ingress_latency: own_latency
                 .unwrap_or(Latency { least: node.min_latency.unwrap_or(node.latency), most: node.latency }),
             reorders: own_latency.is_some_and(|latency| latency.least < latency.most),
+            is_timed: own.is_some_and(|own| !own.idle_slopes.is_empty() || !own.gates.is_empty()),
             spec,
         }
+    }
+
+    /// Its description, if it has idle slopes, gates or preemption.
+    pub fn shaping<'a>(&self, network: &'a Network) -> Option<&'a PortSpec> {
+        Some(&network.ports[self.spec?]).filter(|own| self.is_timed || !own.express.is_empty())
     }
 
     /// The nominal rate.
@@ -143,6 +151,10 @@ pub struct Hop {
     pub metering: Option<Metering>,
     /// The largest frame on this link.
     pub frame: u64,
+    /// The hops whose copies are eliminated at one node lie side by side, and the last stands for what goes on from there.
+    /// It alone counts the earlier ones.
+    pub(crate) earlier_copies: u32,
+    pub(crate) later_copies: u32,
     pub(crate) own_setting: Option<Setting>,
     /// An index into the flow's `hops`.
     pub(crate) spec: Option<usize>,
@@ -166,9 +178,29 @@ pub struct Route {
 }
 
 impl Routes {
-    /// `hop` and the hops before it, back to the talker.
+    /// `hop` and the hops before it, back to the talker. Where copies are eliminated, it follows one of them.
     pub fn upstream(&self, hop: usize) -> impl Iterator<Item = usize> {
         std::iter::successors(Some(hop), |&hop| self.hops[hop].parent)
+    }
+
+    /// The hop that stands for what goes on from the end of this `hop`. It is another only where copies are eliminated.
+    pub fn survivor(&self, hop: usize) -> usize {
+        hop + self.hops[hop].later_copies as usize
+    }
+
+    /// The hops for which this `survivor` stands, itself included.
+    pub fn copies(&self, survivor: usize) -> RangeInclusive<usize> {
+        survivor - self.hops[survivor].earlier_copies as usize..=survivor
+    }
+
+    pub(crate) fn eliminates(&self, point: usize) -> bool {
+        self.hops.get(point).is_some_and(|hop| hop.earlier_copies > 0)
+    }
+
+    /// The bits of its largest frame that are still to come when the node at this hop's end may forward it.
+    pub fn cut_through_lead(&self, network: &Network, hop: usize) -> u64 {
+        let header = network.nodes[self.port_of(hop).to].cut_through;
+        header.map_or(0, |header| self.hops[hop].frame.saturating_sub(header))
     }
 
     pub fn port_of(&self, hop: usize) -> Port {

@@ -6,13 +6,16 @@ use crate::clock::{Clock, ClockSpec};
 use crate::error::require;
 use crate::regulator::{MOST_BITS, Scheduler, Setting};
 use crate::servo::Servo;
+use crate::shaping::Credit;
 use crate::transmitter::Transmitter;
-use crate::{Duration, Invalid, Rational};
+use crate::{Duration, Invalid, Rational, TrueTime};
 
 const MOST_NODES: usize = 100_000;
 const MOST_LINKS: usize = 1_000_000;
 const MOST_FLOWS: usize = 1_000_000;
 const MOST_DOMAINS: u32 = 256;
+const MOST_GATE_ENTRIES: usize = 4_096;
+const LONGEST_CYCLE: Duration = Duration::from_fs(1_000 * Duration::SECOND.fs());
 const LONGEST_NAME: usize = 256;
 const LARGEST_FRAME: u64 = 8_000_000;
 /// A greedy source releases its whole burst at one instant.
@@ -22,7 +25,7 @@ impl Network {
     pub(super) fn validate(&self) -> Result<(), Invalid> {
         each("node", &self.nodes, MOST_NODES, Node::validate)?;
         each("link", &self.links, MOST_LINKS, Link::validate)?;
-        each("port", &self.ports, 2 * MOST_LINKS, PortSpec::validate)?;
+        each("port", &self.ports, 2 * MOST_LINKS, |port| self.validate_port(port))?;
         each("meter", &self.meters, MOST_FLOWS, Meter::validate)?;
         for (key, bits) in [
             ("preamble", self.ethernet.preamble),
@@ -37,6 +40,13 @@ impl Network {
         self.envelope().validate().map_err(|error| error.within("clocks"))?;
         self.validate_regulators().map_err(|error| error.within("regulators"))?;
         self.validate_gptp().map_err(|error| error.within("gptp"))
+    }
+
+    fn validate_port(&self, port: &PortSpec) -> Result<(), Invalid> {
+        port.validate()?;
+        let has_two_clocks = self.gptp.is_some() && self.regulators.free_running && !port.gates.is_empty();
+        let problem = "gates need the synchronized clock, and the regulators' `clock` is free-running";
+        require(!has_two_clocks, "gates", problem, "put the regulators on the synchronized clock")
     }
 
     fn validate_flow(&self, flow: &Flow) -> Result<(), Invalid> {
@@ -76,6 +86,8 @@ impl Network {
                     .map_err(|error| Invalid::new(error.problem, error.remedy).within("period"))?;
             }
         }
+        let has_period = flow.phase.is_none() || flow.slots().is_some();
+        require(has_period, "phase", "a phase needs a period", "give a `period` in place of rate and burst")?;
         flow.sending.validate()?;
         flow.clock.iter().try_for_each(validate_clock)?;
         each("regulators", &flow.regulators, MOST_NODES, |own| {
@@ -124,6 +136,8 @@ impl Node {
         require(self.latency >= Duration::ZERO, "latency", "the latency is negative", "give 0s or more")?;
         let least_fits = self.min_latency.is_none_or(|least| (Duration::ZERO..=self.latency).contains(&least));
         require(least_fits, "min-latency", "the least latency is out of range", "keep it between 0s and `latency`")?;
+        let header_fits = self.cut_through.is_none_or(|bits| (1..=LARGEST_FRAME).contains(&bits));
+        require(header_fits, "cut-through", "this size is out of range", "keep it between 1b and 1MB")?;
         let classes_exist = self.classes.iter().all(|&class| usize::from(class) < PRIORITIES);
         require(classes_exist, "classes", "there is no such queue", "use 0 to 7")?;
         self.promise.iter().try_for_each(|promise| promise.validate().map_err(|error| error.within("promise")))?;
@@ -140,6 +154,10 @@ impl Link {
         require(tolerance_fits, "tolerance", "the tolerance is out of range", "keep it between 0ppm and 500000ppm")?;
         let drift_fits = self.drift.abs() <= self.tolerance;
         require(drift_fits, "drift", "the line drifts by more than its tolerance", "raise the link's `tolerance`")?;
+        each("down", &self.down, MOST_NODES, |&[from, to]| match TrueTime::ZERO <= from && from < to {
+            true => Ok(()),
+            false => Err(Invalid::new("this is no span of a run", "give a start of 0s or more, and a later end")),
+        })?;
         Transmitter::new(&self.rate).map(drop)
     }
 }
@@ -159,7 +177,26 @@ impl PortSpec {
             validate_queue(capacity.queue)?;
             let once = self.capacities.iter().filter(|other| other.queue == capacity.queue).count() == 1;
             require(once, "queue", "duplicate capacity", "list each queue once")
-        })
+        })?;
+        self.validate_shaping()
+    }
+
+    fn validate_shaping(&self) -> Result<(), Invalid> {
+        each("idle-slope", &self.idle_slopes, PRIORITIES, |(queue, rate)| {
+            validate_queue(*queue)?;
+            let once = self.idle_slopes.iter().filter(|other| other.0 == *queue).count() == 1;
+            require(once, "queue", "duplicate idle slope", "list each queue once")?;
+            Credit::new(rate).map(drop)
+        })?;
+        validate_queues("express", &self.express)?;
+        each("gates", &self.gates, MOST_GATE_ENTRIES, |entry| {
+            let fits = (Duration::PICOSECOND..=LONGEST_CYCLE).contains(&entry.duration);
+            require(fits, "for", "this time is out of range", "keep it between 1ps and 1000s")?;
+            validate_queues("open", &entry.open)
+        })?;
+        let cycle = self.gates.iter().fold(Duration::ZERO, |sum, entry| sum + entry.duration);
+        let fits = self.gates.is_empty() || (Duration::MICROSECOND..=LONGEST_CYCLE).contains(&cycle);
+        require(fits, "gates", "the cycle is out of range", "let the entries add up to between 1us and 1000s")
     }
 }
 
@@ -177,6 +214,13 @@ impl Meter {
 
 fn validate_queue(queue: u8) -> Result<(), Invalid> {
     require(usize::from(queue) < PRIORITIES, "queue", "there is no such queue", "use 0 to 7")
+}
+
+fn validate_queues(key: &str, queues: &[u8]) -> Result<(), Invalid> {
+    let exist = queues.iter().all(|&queue| usize::from(queue) < PRIORITIES);
+    require(exist, key, "there is no such queue", "use 0 to 7")?;
+    let repeats = (0..queues.len().min(PRIORITIES + 1)).any(|index| queues[..index].contains(&queues[index]));
+    require(!repeats, key, "duplicate queue", "list each queue once")
 }
 
 fn validate_name(name: &str) -> Result<(), Invalid> {

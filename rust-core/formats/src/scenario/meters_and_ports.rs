@@ -1,7 +1,7 @@
 //! Meters, ports and a flow's hops, to and from a scenario's keys.
 
-use skewline_core::Invalid;
-use skewline_core::network::{Capacity, HopSpec, Latency, Meter, PortSpec};
+use skewline_core::network::{Capacity, GateEntry, HopSpec, Latency, Meter, PortSpec};
+use skewline_core::{Invalid, LocalTime};
 
 use super::from_network::{given, list};
 use super::schema;
@@ -36,6 +36,14 @@ impl schema::Port {
             capacity.drops_first = stated.drops.is_some_and(|first| first.0);
             port.capacities.push(capacity);
         }
+        port.idle_slopes = self.idle_slope.into_iter().flatten().map(|own| (own.queue, own.rate.0)).collect();
+        port.express = self.express.unwrap_or_default();
+        let entry = |entry: schema::GateEntry| GateEntry { duration: entry.r#for.0, open: entry.open };
+        port.gates = self.gates.into_iter().flatten().map(entry).collect();
+        if self.base_time.is_some() && port.gates.is_empty() {
+            return Err(conflict("base-time", "there are no gates to start then", "give `gates`"));
+        }
+        port.base_time = self.base_time.map_or(LocalTime::ZERO, |time| LocalTime::at(time.0));
         Ok(port)
     }
 }
@@ -59,6 +67,10 @@ impl From<&PortSpec> for schema::Port {
                 size: capacity.bits.map(Size),
                 drops: given(&capacity.drops_first).map(DropsFirst),
             }),
+            idle_slope: list(&port.idle_slopes, |own| schema::IdleSlope { queue: own.0, rate: Rate(own.1.clone()) }),
+            express: given(&port.express),
+            gates: list(&port.gates, |it| schema::GateEntry { r#for: Time(it.duration), open: it.open.clone() }),
+            base_time: given(&port.base_time.since_zero()).filter(|_| !port.gates.is_empty()).map(Time),
         }
     }
 }

@@ -124,6 +124,8 @@ tables! {
         latency: Option<Time>,
         /// The latency varies down to this, keeping each input's order. Default: constant.
         min_latency: Option<Time>,
+        /// It may forward a frame once it has this much of it. Default: store and forward.
+        cut_through: Option<Size>,
         /// This node's kind of regulator.
         regulator: Option<KindWord>,
         /// The output queue of each of the eight priorities. Default: one queue each.
@@ -170,6 +172,8 @@ tables! {
         drift: Option<Frequency>,
         /// Default: 0s.
         delay: Option<Time>,
+        /// Pairs of true times between which it loses every frame.
+        down: Option<Vec<[Time; 2]>>,
         /// Tells parallel links apart.
         name: Option<String>,
         /// For the port at each end, a mechanism that the analysis does not model, or "" for none.
@@ -194,6 +198,26 @@ tables! {
         /// Each frame draws its latency, down to this. Default: constant.
         min_ingress_latency: Option<Time>,
         capacities: Option<Vec<Capacity>>,
+        /// The queues with a credit-based shaper.
+        idle_slope: Option<Vec<IdleSlope>>,
+        /// These queues preempt the others.
+        express: Option<Vec<u8>>,
+        /// The gate control list. Default: always open.
+        gates: Option<Vec<GateEntry>>,
+        /// The gates repeat, both ways, from this reading of the node's clock. Default: 0s.
+        base_time: Option<Time>,
+    }
+
+    struct IdleSlope {
+        queue: u8,
+        /// Counts preamble, frame and gap, in the node's clock.
+        rate: Rate,
+    }
+
+    struct GateEntry {
+        r#for: Time,
+        /// The queues that may send.
+        open: Vec<u8>,
     }
 
     /// What an output queue holds, without the frame being sent.
@@ -245,8 +269,10 @@ tables! {
         name: String,
         /// The nodes from talker to listener.
         path: Option<Vec<String>>,
-        /// For multicast: one path to each listener.
+        /// For multicast: one path to each listener. For replication: one for each copy.
         paths: Option<Vec<Vec<String>>>,
+        /// The nodes at which paths meet again, and only the first copy goes on.
+        eliminate: Option<Vec<String>>,
         /// 0 to 7. Default: 0.
         priority: Option<u8>,
         /// From destination address to FCS.
@@ -263,6 +289,8 @@ tables! {
         burst: Option<Size>,
         /// One frame per period, in place of rate and burst.
         period: Option<Time>,
+        /// A promise: frames are released when the source's clock shows this plus whole periods.
+        phase: Option<Time>,
         deadline: Option<Time>,
         /// A requirement on the largest minus the smallest delay.
         max_jitter: Option<Time>,

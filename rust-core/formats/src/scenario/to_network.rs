@@ -125,6 +125,7 @@ impl schema::Node {
         let mut node = network::Node::new(self.name);
         override_with!(self => node; latency);
         node.min_latency = self.min_latency.map(|time| time.0);
+        node.cut_through = self.cut_through.map(|size| size.0);
         node.regulator = self.regulator.map(|kind| kind.0);
         node.classes = self.classes.unwrap_or(node.classes);
         node.promise = self.promise.map(|promise| promise.over(clocks.promise.clone()));
@@ -160,6 +161,7 @@ impl schema::Link {
         let mut link = network::Link::new(a, b, self.rate.0);
         override_with!(self => link; tolerance, drift, delay);
         link.name = self.name;
+        link.down = self.down.into_iter().flatten().map(|span| span.map(|time| TrueTime::at(time.0))).collect();
         link.unmodelled = self.unmodelled.unwrap_or_default().map(|what| Some(what).filter(|what| !what.is_empty()));
         link
     }
@@ -197,6 +199,8 @@ impl schema::Flow {
             (_, None, Some(_)) => return Err(conflict("repeat", "there is nothing to repeat", "give `send` times")),
         };
         flow.min_frame = self.min_frame.map(|size| size.0);
+        flow.eliminate = self.eliminate.unwrap_or_default();
+        flow.phase = self.phase.map(|time| LocalTime::at(time.0));
         flow.unpromised = self.unpromised;
         flow.flooded = self.flooded.unwrap_or_default();
         flow.hops = each("hops", self.hops, |hop| Ok(hop.convert()))?;

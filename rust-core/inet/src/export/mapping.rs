@@ -44,6 +44,9 @@ impl<'a> Model<'a> {
             nodes.enumerate().for_each(|(item, node)| lists[node].push(item));
             lists
         };
+        if let Some(what) = beyond_export(network, routes) {
+            bail!("an export to INET cannot carry {what}; use the built-in engine");
+        }
         for flow in &network.flows {
             let bits = flow.frame + network.ethernet.preamble;
             ensure!(
@@ -102,6 +105,17 @@ impl<'a> Model<'a> {
     pub(super) fn payload(&self, flow: usize) -> u64 {
         self.network.flows[flow].frame + self.network.ethernet.preamble - PREAMBLE - Ethernet::HEADERS
     }
+}
+
+fn beyond_export(network: &Network, routes: &Routes) -> Option<&'static str> {
+    let used = [
+        (routes.ports.iter().any(|port| port.shaping(network).is_some()), "idle slopes, gates or preemption"),
+        (network.flows.iter().any(|flow| !flow.eliminate.is_empty()), "replication"),
+        (network.flows.iter().any(|flow| flow.phase.is_some()), "a phase"),
+        (network.links.iter().any(|link| !link.down.is_empty()), "a link that goes down"),
+        (network.nodes.iter().any(|node| node.cut_through.is_some()), "cut-through"),
+    ];
+    used.into_iter().find(|it| it.0).map(|it| it.1)
 }
 
 /// A locally administered multicast address. They rise with the flows, which is how `AtsQueue` breaks ties.

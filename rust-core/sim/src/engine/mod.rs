@@ -1,14 +1,17 @@
 //! The event loop. All timing decisions are the core's; this only moves frames between its state machines.
 
+mod copies;
 mod rehearsal;
 mod setup;
 
 pub(crate) use rehearsal::{Rehearsal, Slowest};
 
+use std::collections::HashMap;
 use std::ops::Range;
 
-use skewline_core::network::{Routes, RunningClock};
+use skewline_core::network::{Latency, Routes, RunningClock};
 use skewline_core::regulator::{Decision, Scheduler, SchedulerGroup};
+use skewline_core::shaping::Eliminator;
 use skewline_core::source::{Releases, Sizes};
 use skewline_core::tally::{FrameEvent, Tally};
 use skewline_core::transmitter::FrameTiming;
@@ -17,6 +20,7 @@ use skewline_core::{Duration, TrueTime};
 use crate::agenda::{Agenda, Event};
 use crate::delayer::Delayer;
 use crate::port::{Eligibility, Frame, NEVER, Port};
+use crate::selection::Selection;
 use crate::{Observer, Run};
 
 const EVENTS_BETWEEN_PROGRESS: u32 = 8_192;
@@ -39,6 +43,10 @@ struct Hop {
     delayed: bool,
     /// Its queue has a capacity, which counts a frame even when the link is idle.
     finite: bool,
+    /// Its port has idle slopes, gates or preemption.
+    shaped: bool,
+    /// Its link can fail, or the node at its end eliminates copies or cuts through.
+    unusual: bool,
     ingress: Ingress,
 }
 
@@ -48,6 +56,14 @@ enum Ingress {
     Constant,
     InOrder,
     Overtaking,
+    /// In a listener that eliminates copies.
+    Skipped,
+}
+
+impl Ingress {
+    fn keeps_order(self) -> bool {
+        matches!(self, Self::Constant | Self::InOrder)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -92,6 +108,14 @@ pub(crate) struct Engine<'a, O> {
     timings: Vec<FrameTiming>,
     next_hops: Vec<u32>,
     ports: Vec<Port>,
+    /// For each port that is in use and has more than strict priority.
+    selections: Vec<Option<Box<Selection>>>,
+    /// For each link, when it is down, in order.
+    outages: Vec<Vec<[TrueTime; 2]>>,
+    /// By the hop that stands for what goes on.
+    eliminators: HashMap<usize, Eliminator>,
+    /// By hop, the bits of its largest frame that are still to come when it is forwarded.
+    leads: HashMap<usize, u64>,
     /// For each port, its link's delay, and the latency of the node behind it.
     delays: Vec<(Duration, Duration)>,
     /// With the eligibility that a shaper gave.
@@ -133,7 +157,7 @@ impl<O: Observer> Engine<'_, O> {
     fn release(&mut self, flow: usize, now: TrueTime) {
         self.report(&FrameEvent::Released { flow, at: now });
         let shortfall = self.sizes.get_mut(flow).map_or(0, |sizes| sizes.shortfall(&mut self.sources[flow].releases));
-        let frame = Frame { released: now, shortfall: shortfall as u32 };
+        let frame = Frame { released: now, shortfall: shortfall as u32, sequence: self.tally.sent[flow] as u32 };
         self.plan_release(flow, now);
         self.forward(self.sources[flow].first_hops.clone(), self.sources[flow].metering, None, frame, now);
     }
@@ -146,11 +170,14 @@ impl<O: Observer> Engine<'_, O> {
 
     fn arrive(&mut self, index: usize, now: TrueTime) {
         let hop = &self.hops[index];
-        let frame = match hop.ingress == Ingress::Overtaking {
-            true => self.ingress.take(),
-            false => self.ports[hop.port as usize].in_flight.pop_front().expect("a link keeps its frames in order"),
+        let frame = match hop.ingress.keeps_order() {
+            false => self.ingress.take(),
+            true => self.ports[hop.port as usize].in_flight.pop_front().expect("a link keeps its frames in order"),
         };
-        self.forward(hop.children.clone(), hop.metering, Some(index), frame, now);
+        match hop.unusual {
+            true => self.eliminate(index, frame, now),
+            false => self.forward(hop.children.clone(), hop.metering, Some(index), frame, now),
+        }
     }
 
     /// Returns nothing if the frame is dropped. `hop` is the one that it came by.
@@ -197,7 +224,7 @@ impl<O: Observer> Engine<'_, O> {
         for index in next_hops {
             let hop = self.next_hops[index as usize] as usize;
             match eligibility {
-                None => self.drop_before(hop, frame.released),
+                None => self.lose(hop, frame),
                 Some(eligibility) if self.hops[hop].delayed => {
                     let regulator = metering.and_then(|it| self.regulators[it.regulator as usize].as_ref());
                     let shaped = regulator.filter(|it| it.policed_burst.is_none()).map(|_| eligibility);
@@ -213,24 +240,32 @@ impl<O: Observer> Engine<'_, O> {
 
     #[inline]
     fn join(&mut self, index: usize, frame: Frame, eligibility: Eligibility, now: TrueTime) {
-        let Hop { port, class, frame: largest, finite, .. } = self.hops[index];
+        let Hop { port, class, frame: largest, finite, shaped, .. } = self.hops[index];
         let (port, class) = (port as usize, class.into());
-        if eligibility.at <= now && !finite && self.ports[port].is_idle(now) && !self.agenda.has_more_at(now) {
+        if eligibility.at <= now && !(finite | shaped) && self.ports[port].is_idle(now) && !self.agenda.has_more_at(now)
+        {
             self.transmit(index, frame, now);
         } else if self.ports[port].waiting_in(class) < self.buffer {
             self.ports[port].push(class, eligibility, index as u32, largest - frame.shortfall, frame);
             while finite && let Some(dropped) = self.ports[port].overflow(class) {
-                self.drop_before(dropped.hop as usize, dropped.frame.released);
+                self.lose(dropped.hop as usize, dropped.frame);
             }
-            self.wake(port, eligibility.at.max(now));
+            match shaped {
+                true => self.wake_at(port, now),
+                false => self.wake(port, eligibility.at.max(now)),
+            }
         } else {
-            self.drop_before(index, frame.released);
+            self.lose(index, frame);
         }
     }
 
     fn wake(&mut self, index: usize, eligible_at: TrueTime) {
+        self.wake_at(index, eligible_at.max(self.ports[index].transmitter.free_at()));
+    }
+
+    #[inline]
+    fn wake_at(&mut self, index: usize, time: TrueTime) {
         let port = &mut self.ports[index];
-        let time = eligible_at.max(port.transmitter.free_at());
         if time < port.wake_at && time <= self.end {
             let replaced = std::mem::replace(&mut port.wake_at, time);
             if time != port.superseded {
@@ -250,6 +285,11 @@ impl<O: Observer> Engine<'_, O> {
             return;
         }
         self.ports[port].wake_at = NEVER;
+        if let Some(selection) = &mut self.selections[port] {
+            let (sent, next) = selection.serve(&mut self.ports[port], &mut self.clocks, now, self.end);
+            sent.into_iter().for_each(|(sent, last_bit)| self.deliver(sent.hop as usize, sent.frame, last_bit));
+            return self.wake_at(port, next);
+        }
         if let Some(next) = self.ports[port].pop(now) {
             self.transmit(next.hop as usize, next.frame, now);
         }
@@ -258,46 +298,62 @@ impl<O: Observer> Engine<'_, O> {
 
     fn transmit(&mut self, index: usize, frame: Frame, now: TrueTime) {
         let hop = &self.hops[index];
-        let (port, (delay, latency)) = (&mut self.ports[hop.port as usize], self.delays[hop.port as usize]);
+        let port = &mut self.ports[hop.port as usize];
         let last_bit = match frame.shortfall {
             0 => port.transmitter.send(now, &self.timings[hop.timing as usize]),
             shortfall => {
                 let bits = self.preamble + u64::from(hop.frame - shortfall);
                 port.transmitter.send(now, &port.transmitter.timing(bits, self.routes.port_of(index).gap))
             }
-        } + delay;
+        };
+        self.deliver(index, frame, last_bit);
+    }
+
+    /// Takes a frame over the link of a hop, which its last bit `leaves` for.
+    #[inline]
+    fn deliver(&mut self, index: usize, frame: Frame, leaves: TrueTime) {
+        let hop = &self.hops[index];
+        let last_bit = leaves + self.delays[hop.port as usize].0;
         self.crossings += 1;
-        if !hop.children.is_empty() || hop.metering.is_some() {
-            let range = || self.routes.port_of(index).ingress_latency;
-            let arrives = match hop.ingress {
-                Ingress::Constant => last_bit + latency,
-                Ingress::InOrder => {
-                    // At one instant, the agenda would put frames in the order of their flows.
-                    let behind = port.last_arrival + Duration::FEMTOSECOND;
-                    port.last_arrival = behind.max(last_bit + self.ingress.draw(range())).min(last_bit + latency);
-                    port.last_arrival
-                }
-                Ingress::Overtaking => self.ingress.put(last_bit, range(), index, frame),
-            };
-            if arrives <= self.end {
-                self.agenda.add_arrival(arrives, index);
-                if hop.ingress != Ingress::Overtaking {
-                    port.in_flight.push_back(frame);
-                }
-            }
+        if hop.unusual {
+            return self.deliver_unusually(index, frame, [leaves, last_bit]);
         }
-        if let Some(path) = hop.path.filter(|_| last_bit <= self.end) {
-            self.report(&FrameEvent::Received { path: path as usize, released: frame.released, at: last_bit });
+        if !hop.children.is_empty() || hop.metering.is_some() {
+            self.take_in(index, frame, last_bit);
+        }
+        self.receive(index, frame, last_bit);
+    }
+
+    /// The node at the end of a hop has what it needs of a frame, and its latency begins.
+    #[inline]
+    fn take_in(&mut self, index: usize, frame: Frame, time: TrueTime) {
+        let hop = &self.hops[index];
+        let (port, latency) = (&mut self.ports[hop.port as usize], self.delays[hop.port as usize].1);
+        let range = || self.routes.port_of(index).ingress_latency;
+        let arrives = match hop.ingress {
+            Ingress::Constant => time + latency,
+            Ingress::InOrder => {
+                // At one instant, the agenda would put frames in the order of their flows.
+                let behind = port.last_arrival + Duration::FEMTOSECOND;
+                port.last_arrival = behind.max(time + self.ingress.draw(range())).min(time + latency);
+                port.last_arrival
+            }
+            Ingress::Overtaking => self.ingress.put(time, range(), index, frame),
+            Ingress::Skipped => self.ingress.put(time, Latency::default(), index, frame),
+        };
+        if arrives <= self.end {
+            self.agenda.add_arrival(arrives, index);
+            if hop.ingress.keeps_order() {
+                port.in_flight.push_back(frame);
+            }
         }
     }
 
-    /// Every listener from this hop on loses the frame.
-    #[cold]
-    fn drop_before(&mut self, hop: usize, released: TrueTime) {
-        if let Some(path) = self.hops[hop].path {
-            self.report(&FrameEvent::Dropped { path: path as usize, released });
+    #[inline]
+    fn receive(&mut self, hop: usize, frame: Frame, last_bit: TrueTime) {
+        if let Some(path) = self.hops[hop].path.filter(|_| last_bit <= self.end) {
+            self.report(&FrameEvent::Received { path: path as usize, released: frame.released, at: last_bit });
         }
-        self.routes.hops[hop].children.iter().for_each(|&child| self.drop_before(child, released));
     }
 
     fn report(&mut self, event: &FrameEvent) {

@@ -4,8 +4,9 @@ use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
 use skewline_core::analysis::Analysis;
-use skewline_core::network::{self, Bucket, ClockId, Flow, Network};
+use skewline_core::network::{self, Bucket, ClockId, Flow, Network, Routes};
 use skewline_core::regulator::{Scheduler, SchedulerGroup};
+use skewline_core::shaping::Eliminator;
 use skewline_core::source::{Releases, Sizes};
 use skewline_core::tally::Tally;
 use skewline_core::transmitter::Transmitter;
@@ -16,6 +17,7 @@ use crate::agenda::Agenda;
 use crate::delayer::Delayer;
 use crate::port::Port;
 use crate::queue::Queue;
+use crate::selection::Selection;
 use crate::{Observer, Options};
 
 impl From<network::Metering> for Metering {
@@ -57,6 +59,10 @@ impl<'a, O: Observer> Engine<'a, O> {
             timings: Vec::new(),
             next_hops: Vec::new(),
             ports: routes.ports.iter().map(port).collect::<Result<_, _>>()?,
+            selections: vec![None; routes.ports.len()],
+            outages: network.links.iter().map(|link| in_order(link.down.clone())).collect(),
+            eliminators: HashMap::new(),
+            leads: HashMap::new(),
             delays: routes.ports.iter().map(|port| (port.delay, port.ingress_latency.most)).collect(),
             egress: Delayer::new(options.seed),
             ingress: Delayer::new(!options.seed),
@@ -68,10 +74,17 @@ impl<'a, O: Observer> Engine<'a, O> {
         let clock_index: HashMap<ClockId, usize> = ids.into_iter().zip(0..).collect();
         engine.add_regulators(analysis, &clock_index)?;
         engine.add_hops(network);
+        for hop in &routes.hops {
+            let (port, selection) = (&routes.ports[hop.port], &mut engine.selections[hop.port]);
+            if let (Some(spec), None) = (port.shaping(network), &selection) {
+                let clock = clock_index.get(&ClockId::Node(port.from)).copied();
+                *selection = Some(Box::new(Selection::new(spec, clock, network.ethernet.preamble, port.gap)?));
+            }
+        }
         for (flow, route) in network.flows.iter().zip(&routes.flows) {
             let clock = clock_index[&route.clock];
             let now = engine.clocks[clock].read(TrueTime::ZERO);
-            let releases = Releases::new(&flow.sending, &route.contract, route.wire_bits, now)?;
+            let releases = Releases::new(&flow.in_phase(&flow.sending, now), &route.contract, route.wire_bits, now)?;
             let first_hops = engine.list_hops(route.hops.clone().filter(|&hop| routes.hops[hop].parent.is_none()));
             engine.sources.push(Source { releases, clock, first_hops, metering: route.metering.map(Into::into) });
             engine.plan_release(engine.sources.len() - 1, TrueTime::ZERO);
@@ -106,7 +119,7 @@ impl<'a, O: Observer> Engine<'a, O> {
     fn add_hops(&mut self, network: &Network) {
         let routes = self.routes;
         let mut timings = BTreeMap::new();
-        for hop in &routes.hops {
+        for (index, hop) in routes.hops.iter().enumerate() {
             let (port, bits) = (&routes.ports[hop.port], network.ethernet.preamble + hop.frame);
             let timing = *timings
                 .entry((bits, port.gap, port.rate(network), &network.links[port.link].drift))
@@ -115,6 +128,11 @@ impl<'a, O: Observer> Engine<'a, O> {
                     self.timings.len() as u32 - 1
                 });
             let children = self.list_hops(hop.children.iter().copied());
+            let (survivor, lead) = (routes.survivor(index), cut_through_lead(network, routes, index));
+            let copies = routes.copies(survivor).count();
+            self.eliminators.extend((copies > 1).then(|| (survivor, Eliminator::new(copies))));
+            self.leads.extend((lead > 0).then_some((index, lead)));
+            let is_listener = routes.hops[survivor].children.is_empty() && routes.hops[survivor].metering.is_none();
             self.hops.push(Hop {
                 port: hop.port as u32,
                 class: hop.class as u8,
@@ -125,7 +143,10 @@ impl<'a, O: Observer> Engine<'a, O> {
                 metering: hop.metering.map(Into::into),
                 delayed: port.egress_latency.most > Duration::ZERO,
                 finite: port.capacity(network, hop.class).is_some(),
+                shaped: port.shaping(network).is_some(),
+                unusual: copies > 1 || lead > 0 || !self.outages[port.link].is_empty(),
                 ingress: match port.ingress_latency.least < port.ingress_latency.most {
+                    _ if copies > 1 && is_listener => Ingress::Skipped,
                     false => Ingress::Constant,
                     true if port.reorders => Ingress::Overtaking,
                     true => Ingress::InOrder,
@@ -142,4 +163,27 @@ impl<'a, O: Observer> Engine<'a, O> {
         self.next_hops.extend(hops.map(|hop| hop as u32));
         start..self.next_hops.len() as u32
     }
+}
+
+/// A frame is stored whole if it may be cut on its way in, or if some next link could run out of its bits.
+fn cut_through_lead(network: &Network, routes: &Routes, index: usize) -> u64 {
+    let (hop, port) = (&routes.hops[index], routes.port_of(index));
+    let lead = routes.cut_through_lead(network, index);
+    let keeps_behind = |&next: &usize| {
+        routes.hops[next].frame >= hop.frame && routes.port_of(next).rate(network) <= port.rate(network)
+    };
+    let is_whole = || port.shaping(network).is_none_or(|spec| !spec.is_preemptable(hop.class));
+    let next = &routes.hops[routes.survivor(index)].children;
+    if lead > 0 && !next.is_empty() && is_whole() && next.iter().all(keeps_behind) { lead } else { 0 }
+}
+
+/// Joins the spans that overlap.
+fn in_order(mut spans: Vec<[TrueTime; 2]>) -> Vec<[TrueTime; 2]> {
+    spans.sort_unstable();
+    spans.dedup_by(|later, earlier| {
+        let overlaps = later[0] <= earlier[1];
+        earlier[1] = if overlaps { earlier[1].max(later[1]) } else { earlier[1] };
+        overlaps
+    });
+    spans
 }

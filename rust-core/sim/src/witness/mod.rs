@@ -51,10 +51,15 @@ pub fn witness(network: &Network, analysis: &Analysis, path: usize) -> Result<Wi
     }
 }
 
-/// The link crossings per second if every flow that sends at all is greedy.
+/// The link crossings per second if every flow that sends at all is greedy. Each change of a gate costs as much as one.
 fn crossings_per_second(network: &Network, analysis: &Analysis) -> f64 {
     let sending = network.flows.iter().zip(&analysis.routes.flows).filter(|(flow, _)| flow.sending != Sending::SILENT);
-    sending.map(|(_, route)| route.contract.rate.to_f64() / route.wire_bits as f64 * route.hops.len() as f64).sum()
+    let frames =
+        sending.map(|(_, route)| route.contract.rate.to_f64() / route.wire_bits as f64 * route.hops.len() as f64);
+    let lists = network.ports.iter().map(|port| &port.gates).filter(|gates| !gates.is_empty());
+    let changes =
+        lists.map(|gates| gates.len() as f64 / gates.iter().map(|entry| entry.duration.seconds_f64()).sum::<f64>());
+    frames.chain(changes).sum()
 }
 
 /// Rounds up to whole `unit`s, so that times stay readable.

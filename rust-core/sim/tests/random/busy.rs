@@ -43,7 +43,7 @@ fn most_on_one_link(ways: &[Vec<usize>]) -> usize {
 
 impl Draw {
     /// A ring of switches, and then two stations for each. Returns the number of switches.
-    fn switches_and_stations(&mut self) -> usize {
+    pub(super) fn switches_and_stations(&mut self) -> usize {
         let switches = self.random.random_range(3..6);
         for index in 0..3 * switches {
             let mut node = Node::new(index.to_string());
@@ -57,7 +57,7 @@ impl Draw {
     }
 
     /// All go one way round, so that they form cycles.
-    fn way(&mut self, switches: usize) -> Vec<usize> {
+    pub(super) fn way(&mut self, switches: usize) -> Vec<usize> {
         let first = self.random.random_range(0..switches).min(self.random.random_range(0..2 * switches));
         let ring: Vec<_> = (0..self.random.random_range(1..=switches)).map(|hop| (first + hop) % switches).collect();
         let talker = first + switches * if ring.len() == 1 { 1 } else { self.one_of(&[1, 2]) };
@@ -65,7 +65,7 @@ impl Draw {
     }
 
     /// It takes about this `share` of 100 Mb/s.
-    fn busy_flow(&mut self, way: Vec<usize>, share: f64) {
+    pub(super) fn busy_flow(&mut self, way: Vec<usize>, share: f64) {
         let frame = self.one_of(&[64, 105, 230, 480, 1_230]) * 8;
         let bits = self.network.ethernet.wire_bits(frame);
         let grid = self.one_of(&[10_000, 10_000, 1]);

@@ -5,12 +5,14 @@ mod busy;
 mod clocks;
 mod file;
 mod meters;
+mod shapers;
 
 pub(crate) use busy::busy_network;
 pub(crate) use file::{as_file, keys_in, keys_of_a_scenario};
 pub(crate) use meters::metered_network;
 use rand::prelude::*;
 use rand_chacha::ChaCha8Rng;
+pub(crate) use shapers::shaped_network;
 use skewline_core::network::{Contract, Flow, Kind, Link, Method, Network, Node, OwnRegulator, Regulators};
 use skewline_core::regulator::Setting;
 use skewline_core::source::Sending;

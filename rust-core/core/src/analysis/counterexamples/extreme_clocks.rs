@@ -18,8 +18,12 @@ impl Analysis {
             let link = &mut witness.links[self.routes.port_of(hop).link];
             link.drift = -&link.tolerance;
         }
+        let ends = self.routes.flows.iter().flat_map(|route| &route.ends);
+        let way = ends.skip(path).take(1).flat_map(|&end| self.routes.upstream(end));
+        let timed = way.filter_map(|hop| self.routes.port_clock(hop));
         let path = &self.paths[path];
         let regulated = path.hops.iter().filter(|hop| hop.setting.is_some()).map(|hop| ClockId::Node(hop.to));
+        let regulated = regulated.chain(timed.filter(|&clock| clock != self.routes.flows[path.flow].clock));
         let mut settled = TrueTime::ZERO;
         let Some(delta) = self.envelope.delta.as_ref().map(Duration::at_least) else {
             let source = self.routes.flows[path.flow].clock;

@@ -4,10 +4,14 @@ mod drifting;
 mod extreme_clocks;
 mod merge;
 mod outrun;
+mod starvation;
 mod ticking;
 mod turns;
 
-use super::Analysis;
+use std::sync::Arc;
+
+use super::trouble::Trouble;
+use super::{Analysis, Model};
 use crate::clock::ClockSpec;
 use crate::network::{ClockId, Network};
 use crate::source::Sending;
@@ -28,6 +32,31 @@ pub(super) struct Instability {
     pub(super) sendings: Vec<(usize, Sending)>,
     /// If greedy frames of another flow would upset it: a time in each round at which one does not, and a round.
     pub(super) lull: Option<(LocalTime, Duration)>,
+}
+
+impl Model<'_> {
+    /// A counterexample that sets send times is worked out for sources that are free to keep them, and for plain ports.
+    /// One for the path to `end` that meets anything else shows nothing.
+    pub(super) fn if_shown(&self, trouble: Arc<Trouble>, end: usize) -> Arc<Trouble> {
+        let Some(instability) = &trouble.instability else { return trouble };
+        let is_timed = instability.lull.is_some() || instability.sendings.iter().any(|it| it.1 != Sending::GREEDY);
+        let mut flows = instability.sendings.iter().map(|it| it.0).chain([self.routes.hops[end].flow]);
+        if is_timed && flows.any(|flow| !self.is_free_and_plain(flow)) {
+            return Trouble::unknown(
+                format!("{}, though no witness is known here", trouble.reason),
+                trouble.remedy.clone(),
+            );
+        }
+        trouble
+    }
+
+    fn is_free_and_plain(&self, flow: usize) -> bool {
+        let (network, routes) = (self.network, self.routes);
+        let is_plain =
+            |hop: usize| routes.port_of(hop).shaping(network).is_none() && routes.cut_through_lead(network, hop) == 0;
+        let stated = &network.flows[flow];
+        stated.phase.is_none() && stated.eliminate.is_empty() && routes.flows[flow].hops.clone().all(is_plain)
+    }
 }
 
 impl Analysis {

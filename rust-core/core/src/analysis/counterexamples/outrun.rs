@@ -15,12 +15,12 @@ use crate::units::{self, Dimension};
 
 impl Model<'_> {
     /// How far a clock can stay off for ever. Synchronized clocks cannot.
-    fn lasting_drift(&self, clock: ClockId) -> Rational {
+    pub(super) fn lasting_drift(&self, clock: ClockId) -> Rational {
         if self.time.delta.is_some() { Rational::ZERO } else { self.network.free_drift(self.routes, clock) }
     }
 
     /// A greedy source's rate, where each frame counts as `bits`, on a clock that is off by `drift`.
-    fn greedy_rate(&self, point: usize, bits: u64, drift: &Rational) -> Rational {
+    pub(super) fn greedy_rate(&self, point: usize, bits: u64, drift: &Rational) -> Rational {
         let route = &self.routes.flows[self.routes.flow_at(point)];
         &route.contract.rate * Rational::new(bits.into(), route.wire_bits.into()) * (Rational::ONE + drift)
     }
@@ -41,7 +41,7 @@ impl Model<'_> {
         let metered = || routes.upstream(end).map(|hop| routes.start_of(hop)).filter(|&it| self.settings[it].is_some());
         let is_finite = |hop: usize| routes.port_of(hop).capacity(self.network, routes.hops[hop].class).is_some();
         let may_drop = |point: usize| routes.scheduler_at(point).and_then(drops_after).is_some();
-        if routes.upstream(end).any(is_finite) || metered().any(may_drop) {
+        if routes.upstream(end).any(|hop| is_finite(hop) || routes.eliminates(hop)) || metered().any(may_drop) {
             return trouble;
         }
         let slowest = metered().filter_map(|point| Some((self.share_let_through(&[point])?, point))).min();

@@ -30,6 +30,26 @@ impl LocalClock<'_> {
         self.convert(self.elapsed, seconds)
     }
 
+    /// The same as [`Self::counts_in`] by rho and eta alone, so that it is a line.
+    pub(crate) fn counts_by_rate(self, seconds: &Rational) -> Rational {
+        Self { delta: None, ..self }.counts_in(seconds)
+    }
+
+    /// The least that it counts in so many true `seconds`.
+    pub(crate) fn counts_at_least(self, seconds: &Rational) -> Rational {
+        self.least(self.elapsed, seconds)
+    }
+
+    /// The shortest true time in which it counts so many `seconds`.
+    pub(crate) fn takes_at_least(self, seconds: &Rational) -> Rational {
+        self.least(self.counted, seconds)
+    }
+
+    fn least(self, inverse: &Envelope, seconds: &Rational) -> Rational {
+        let rounding = if self.is_ideal() { Rational::ZERO } else { ROUNDING.seconds() };
+        ((seconds - &inverse.eta - rounding) / &inverse.rho).max(Rational::ZERO)
+    }
+
     fn convert(self, envelope: &Envelope, seconds: &Rational) -> Rational {
         if self.is_ideal() {
             return seconds.clone();

@@ -3,10 +3,7 @@
 //! Sizes count the preamble and the gap, and times are true.
 
 use crate::Duration;
-use crate::curve::fixed::{Line, Outline, Polyline, Traffic, amount, bits_at_least, time_for};
-
-/// Leaves room to add and subtract amounts.
-const MOST_AMOUNT: i128 = i128::MAX / 8;
+use crate::curve::fixed::{Line, MOST_AMOUNT, Outline, Polyline, Traffic, amount, bits_at_least, time_for};
 
 pub(crate) struct Port {
     /// The least rate of the link.
@@ -23,9 +20,20 @@ pub(crate) struct Queue {
     pub(crate) blocking: u64,
 }
 
+#[derive(Clone)]
 pub(crate) struct Input {
     pub(crate) traffic: Traffic,
     pub(crate) link: Option<InputLink>,
+}
+
+impl Input {
+    /// Each within the limit of its link.
+    pub(crate) fn total(inputs: &[Self]) -> Traffic {
+        let limited = |input: &Self| {
+            input.link.iter().map(|it| Traffic::Fluid(it.line())).fold(input.traffic.clone(), Traffic::min)
+        };
+        Traffic::Sum(inputs.iter().map(limited).collect())
+    }
 }
 
 /// Frames that have come over one link have come one after the other.

@@ -50,6 +50,11 @@ impl Series {
         self.latency += delay;
     }
 
+    /// Without regulators, the queues so far only delay a flow that is next served at no more than this `rate`.
+    pub(crate) fn latency_before(&self, rate: i128) -> Option<Duration> {
+        (self.tightest_regulator.is_none() && rate <= self.slowest_share).then_some(self.latency)
+    }
+
     /// There is none if the flow is faster than some element serves it.
     pub(crate) fn delay(&self) -> Option<Duration> {
         let [smallest, largest] = self.frames.map(amount);

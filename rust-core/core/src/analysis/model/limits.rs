@@ -81,6 +81,8 @@ pub(crate) struct Passage {
     pub(crate) shaper: Option<usize>,
     /// What its largest frame counts there.
     pub(crate) bits: u64,
+    /// What its smallest can count there, if padding makes that more than its share.
+    pub(crate) padded: u64,
     pub(crate) since_shaped: Span,
     pub(crate) since_source: Span,
 }
@@ -169,7 +171,7 @@ impl Model<'_> {
         Ok(Term {
             limit,
             burst: limit.setting.burst.max(limit.cost),
-            scale: limit.scale(passage.bits).exact(),
+            scale: limit.scale_with([passage.padded, passage.bits]).exact(),
             least_cost: limit.cost - limit.range,
             most_bits: passage.bits,
             least: span.0.min(most),

@@ -1,5 +1,6 @@
 //! What is known of a network before any delay is: its settings, its clocks, and the way of each flow.
 
+mod credit_limits;
 pub(crate) mod limits;
 pub(crate) mod plans;
 pub(crate) mod queues;
@@ -31,7 +32,8 @@ pub(crate) struct Model<'a> {
     pub(crate) broken: &'a BrokenPromises,
     /// For each point, the setting of its scheduler.
     pub(crate) settings: Vec<Option<Setting>>,
-    /// For each point, the nearest earlier one with a setting. Without one, the source shaped the flow last.
+    /// For each point, the nearest earlier one with a setting. Without one, or where copies are eliminated since, only
+    /// the source's bucket is known to limit the flow.
     pub(crate) shapers: Vec<Option<usize>>,
     /// For each point, why that bucket says nothing of the traffic that gets there.
     pub(crate) doubts: Vec<Option<Arc<Trouble>>>,
@@ -92,6 +94,15 @@ impl<'a> Model<'a> {
     /// The clock of the token bucket that the flow last passed before this hop.
     pub(crate) fn last_shaped_by(&self, hop: usize) -> ClockId {
         self.shapers[hop].map_or(self.source_clock(hop), |shaper| self.regulator_clock(shaper))
+    }
+
+    /// The same as `shapers` for the queue of this hop, which lies before any elimination at its end.
+    pub(crate) fn shaper_of_queue(&self, hop: usize) -> Option<usize> {
+        if !self.routes.eliminates(hop) {
+            return self.shapers[hop];
+        }
+        let start = self.routes.start_of(hop);
+        self.settings[start].as_ref().map(|_| start).or(self.shapers[start])
     }
 
     /// `hop` and the hops before it, back to where the flow was last shaped.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::Model;
 use crate::analysis::elements::priority_queue::InputLink;
 use crate::analysis::trouble::Trouble;
-use crate::curve::fixed::{Factor, Line, Traffic, amount};
+use crate::curve::fixed::{Factor, Line, Traffic, amount, time_for};
 use crate::network::PRIORITIES;
 use crate::{Duration, Rational};
 
@@ -16,6 +16,8 @@ pub(crate) struct Queue {
     pub(crate) bundles: Vec<Bundle>,
     /// Without the time that frames wait at this node.
     pub(crate) links: Vec<InputLink>,
+    /// For some of those, by their index, what the shaper before them lets through.
+    pub(crate) credit_limits: Vec<(usize, Line)>,
     /// With preamble and gap.
     pub(crate) smallest_frame: u64,
     pub(crate) largest_frame: u64,
@@ -56,7 +58,7 @@ pub(crate) struct Bundle {
 }
 
 impl Bundle {
-    pub(crate) fn members(&self) -> impl Iterator<Item = &Member> {
+    pub(crate) fn members(&self) -> impl Iterator<Item = &Member> + Clone {
         std::iter::once(&self.first).chain(&self.others)
     }
 
@@ -130,7 +132,7 @@ impl Model<'_> {
             queue.largest_frame = largest.max(queue.largest_frame);
             queue.doubt = queue.doubt.take().or_else(|| self.doubts[index].clone());
             let (bundle, link, next) = (self.bundle_of(index), self.input_link(index), queue.bundles.len());
-            let meter = self.shapers[index].and_then(|point| self.routes.scheduler_at(point)?.meter);
+            let meter = self.shaper_of_queue(index).and_then(|point| self.routes.scheduler_at(point)?.meter);
             let place = meter.map_or(next, |meter| *shared.entry((hop.port, hop.class, meter)).or_insert(next));
             let input = link.map(|link| queue.add_link(link));
             match queue.bundles.get_mut(place) {
@@ -140,6 +142,7 @@ impl Model<'_> {
             places.push(place);
         }
         (self.queues, self.places) = (ports, places);
+        self.find_credit_limits();
     }
 
     fn bundle_of(&self, hop: usize) -> Bundle {
@@ -152,7 +155,7 @@ impl Model<'_> {
             earlier: self.tighter_shaper(hop).map(|point| Box::new((point, self.passed(hop, Some(point))))),
         };
         Bundle {
-            shaper: self.shapers[hop].map(|point| self.passed(hop, Some(point))),
+            shaper: self.shaper_of_queue(hop).map(|point| self.passed(hop, Some(point))),
             is_set_freely: !self.plain[start] && self.doubts[self.routes.source_point(flow)].is_none(),
             input: None,
             first,
@@ -169,7 +172,7 @@ impl Model<'_> {
         let least = match shaper {
             None => since_source,
             Some(point) if point == start => Duration::ZERO,
-            Some(_) if shaper == self.shapers[hop] => since_shaped,
+            Some(_) if shaper == self.shaper_of_queue(hop) => since_shaped,
             Some(point) => self.least_between(point, start),
         };
         let tokens = self.time.in_true_time(&limit);
@@ -184,7 +187,7 @@ impl Model<'_> {
 
     /// Only a scheduler whose wait is worked out can be found to add nothing.
     fn tighter_shaper(&self, hop: usize) -> Option<usize> {
-        let last = self.shapers[hop]?;
+        let last = self.shaper_of_queue(hop)?;
         let before = |&point: &usize| self.shapers[point].filter(|_| self.plans[self.group_at(point)].waits);
         let burst = |&point: &usize| self.setting(point).burst;
         std::iter::successors(Some(last), before).min_by_key(burst).filter(|&point| point != last)
@@ -192,7 +195,7 @@ impl Model<'_> {
 
     /// A wait that is known only from the delay before it is too long for the link to limit anything.
     fn input_link(&self, hop: usize) -> Option<InputLink> {
-        let parent = self.routes.hops[hop].parent?;
+        let parent = self.routes.hops[hop].parent.filter(|&parent| !self.routes.eliminates(parent))?;
         if self.routes.scheduler_at(parent).is_some_and(|bucket| !self.plans[bucket.group].waits) {
             return None;
         }
@@ -200,7 +203,8 @@ impl Model<'_> {
             (self.routes.hops[parent].port, [hop, parent].map(|it| self.sizes_on_link(it)));
         let scale = Factor::new(self.padded_smallest(hop), sizes_before[0]).max(Factor::new(sizes[1], sizes_before[1]));
         let (line, latency) = (&self.lines[id], self.routes.ports[id].ingress_latency);
-        let jitter = line.rounding + latency.most - latency.least + self.egress_jitter(hop);
+        let lead = time_for(amount(self.routes.cut_through_lead(self.network, parent)), line.slowest);
+        let jitter = line.rounding + latency.most - latency.least + lead + self.egress_jitter(hop);
         Some(InputLink { id, rate: scale.times(line.fastest), largest_frame: sizes[1], jitter })
     }
 }

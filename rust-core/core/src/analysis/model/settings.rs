@@ -13,7 +13,7 @@ impl Model<'_> {
         let routes = self.routes;
         let shared = self.shared_settings(margin);
         for point in routes.points_in_order() {
-            if point < routes.hops.len() {
+            if point < routes.hops.len() && !routes.eliminates(point) {
                 let start = routes.start_of(point);
                 self.shapers[point] = self.settings[start].as_ref().map(|_| start).or(self.shapers[start]);
             }

@@ -18,6 +18,9 @@ pub(crate) struct Crossing {
     pub(crate) class: u8,
     /// It starts from a source or a bucket.
     pub(crate) starts_shaped: bool,
+    /// The next hop ends at the same node, which eliminates copies.
+    pub(crate) has_later_copy: bool,
+    pub(crate) eliminates: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -42,7 +45,9 @@ impl Model<'_> {
                 start: routes.start_of(point) as u32,
                 port: hop.port as u32,
                 class: hop.class as u8,
-                starts_shaped: hop.parent.is_none() || self.shapers[point] == hop.parent,
+                starts_shaped: hop.parent.is_none() || self.shaper_of_queue(point) == hop.parent,
+                has_later_copy: hop.later_copies > 0,
+                eliminates: hop.earlier_copies > 0,
             }),
             scheduler: routes.scheduler_at(point).map(|bucket| Meeting {
                 group: bucket.group as u32,

@@ -85,6 +85,10 @@ impl TimeModel {
         Self { delta: None, ..self.clone() }
     }
 
+    pub(crate) fn with_delta(&self, delta: Duration) -> Self {
+        Self { delta: Some(delta.seconds()), ..self.clone() }
+    }
+
     fn grade(&self, clock: ClockId) -> usize {
         match clock {
             ClockId::Node(node) => self.of_nodes[node],

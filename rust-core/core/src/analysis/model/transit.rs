@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::Duration;
 use crate::analysis::Model;
 use crate::analysis::trouble::Trouble;
-use crate::curve::fixed::{BIT, amount, rate_at_least, rate_at_most};
+use crate::curve::fixed::{BIT, amount, rate_at_least, rate_at_most, time_for};
 use crate::network::{Network, Port};
 
 /// What a port's link can do, within its tolerance.
@@ -57,7 +57,7 @@ impl Model<'_> {
     }
 
     /// The most that the smallest frame takes: one that has shrunk may be padded back towards 64 bytes.
-    pub(super) fn padded_smallest(&self, hop: usize) -> u64 {
+    pub(crate) fn padded_smallest(&self, hop: usize) -> u64 {
         let (flow, on_hop) = (&self.network.flows[self.routes.hops[hop].flow], &self.routes.hops[hop]);
         let floor = (flow.frame - flow.size_range()).min(on_hop.frame).min(64 * 8);
         self.sizes_on_link(hop)[0].max(self.bits_on_link(on_hop.port, floor))
@@ -73,9 +73,38 @@ impl Model<'_> {
         for (index, hop) in self.routes.hops.iter().enumerate() {
             let [shaped, source] = hop.parent.map_or([Duration::ZERO; 2], |parent| self.least_delays[parent]);
             let shaped = if self.shapers[index] == hop.parent { Duration::ZERO } else { shaped };
-            let own = self.fixed_delay(index, true) - self.latency_jitter(index) + self.least_transmission(index);
+            let sent = self.least_transmission(index) - self.cut_short(index);
+            let own = self.fixed_delay(index, true) - self.latency_jitter(index) + sent;
             self.least_delays[index] = [shaped + own, source + own + self.overlapped(index)];
+            if hop.earlier_copies > 0 {
+                let quickest = self.routes.copies(index).map(|copy| self.least_delays[copy][1]).min();
+                self.least_delays[index] = [quickest.unwrap_or_default(); 2];
+            }
         }
+    }
+
+    /// How long before the last bit of its smallest frame the node at this hop's end can cut it through.
+    fn cut_short(&self, hop: usize) -> Duration {
+        let on_hop = &self.routes.hops[hop];
+        let bits =
+            self.routes.cut_through_lead(self.network, hop).saturating_sub(self.routes.flows[on_hop.flow].size_range);
+        if bits == 0 {
+            Duration::ZERO
+        } else {
+            time_for(amount(bits), self.lines[on_hop.port].fastest) + Duration::FEMTOSECOND
+        }
+    }
+
+    /// What [`Self::least_delays`] counts at the end of this hop beyond the last bit, which a listener does not wait for.
+    pub(crate) fn least_taking_in(&self, end: usize) -> Duration {
+        let own = |hop: usize| self.routes.port_of(hop).ingress_latency.least - self.cut_short(hop);
+        self.routes.copies(end).map(own).max().unwrap_or_default()
+    }
+
+    /// The latencies and delays that every frame has had since it was last shaped.
+    pub(crate) fn fixed_since_shaped(&self, hop: usize) -> Duration {
+        let unmerged = self.since_shaped(hop).take_while(|&hop| !self.routes.eliminates(hop));
+        unmerged.fold(Duration::ZERO, |sum, hop| sum + self.fixed_delay(hop, true) - self.latency_jitter(hop))
     }
 
     /// The time that a metered frame spends in the egress latency at the least, perhaps while it waits.
@@ -114,7 +143,7 @@ impl Model<'_> {
         };
         let keeps_order = |hop: usize| {
             let port = routes.port_of(hop);
-            port.egress_latency.least == port.egress_latency.most && !port.reorders
+            port.egress_latency.least == port.egress_latency.most && !port.reorders && !routes.eliminates(hop)
         };
         self.since_shaped(hops[0]).all(keeps_order) && hops[1..].iter().all(|&hop| way(hop).eq(way(hops[0])))
     }
@@ -133,7 +162,8 @@ impl Model<'_> {
                 let broken = self.broken.sources.get(&flow).or(self.broken.clocks.get(&routes.flows[flow].clock));
                 self.network.flows[flow].unpromised.as_deref().map(arbitrary).or(broken.cloned())
             } else {
-                self.unmodelled(point).map(arbitrary).or_else(|| self.doubt_behind(routes.start_of(point)))
+                let own = self.unmodelled(point).map(arbitrary).or_else(|| self.doubt_behind(routes.start_of(point)));
+                own.or_else(|| routes.copies(point).find_map(|copy| self.doubts[copy].clone()))
             };
         }
     }

@@ -19,7 +19,7 @@ use servos::Servos;
 
 const CLOCK_REMEDY: &str = "widen the clocks' promise, or change that clock";
 
-/// The clock of a source or a scheduler, and that of a later scheduler of the same flow.
+/// The clock of a source or a scheduler, and that of a later scheduler, credit or gate of the same flow.
 pub(super) type Pair = [ClockId; 2];
 
 #[derive(Clone, Default)]
@@ -52,11 +52,14 @@ impl BrokenPromises {
             if flow.unpromised.is_none() && !flow.sending.conforms(&route.contract, route.wire_bits) {
                 let reason = format!("the send times of {} break its own rate and burst", flow.name);
                 broken.sources.insert(index, Trouble::broken_promise(reason, "space them out, or raise its contract"));
+            } else if flow.unpromised.is_none() && !flow.keeps_phase() {
+                let reason = format!("the send times of {} break its own phase", flow.name);
+                broken.sources.insert(index, Trouble::broken_promise(reason, "move them, or leave out the phase"));
             }
         }
         let servos = Servos::of(network, routes)?;
         let needs_pairs = servos.is_some() || network.clocks.pair_bounds.is_some() || time.delta.is_some();
-        let pairs = if needs_pairs { pairs(routes) } else { BTreeMap::new() };
+        let pairs = if needs_pairs { pairs(network, routes) } else { BTreeMap::new() };
         let subject = Subject { network, routes, time, used: routes.used_clocks(), pairs };
         let mut culprits = subject.unstable_oscillators(servos.as_ref())?;
         if let (Some(delta), None) = (&time.delta, &servos) {
@@ -81,13 +84,20 @@ impl BrokenPromises {
     }
 }
 
-fn pairs(routes: &Routes) -> BTreeMap<Pair, Vec<usize>> {
+fn pairs(network: &Network, routes: &Routes) -> BTreeMap<Pair, Vec<usize>> {
     let mut pairs = BTreeMap::<_, Vec<_>>::new();
     let mut last_shaped_by = vec![ClockId::Node(0); routes.points()];
     for point in routes.points_in_order() {
         let (flow, is_hop) = (routes.flow_at(point), point < routes.hops.len());
         let source = routes.flows[flow].clock;
         let previous = if is_hop { last_shaped_by[routes.start_of(point)] } else { source };
+        if let Some(port) = is_hop.then(|| routes.port_clock(point)).flatten() {
+            let gates = routes.upstream(point).filter_map(|hop| routes.port_clock(hop));
+            let gates = gates.take_while(|_| network.flows[flow].phase.is_some());
+            for upstream in [source, previous].into_iter().chain(gates).filter(|&upstream| upstream != port) {
+                pairs.entry([upstream, port]).or_default().push(flow);
+            }
+        }
         last_shaped_by[point] = routes.scheduler_at(point).map_or(previous, |bucket| {
             let regulator = ClockId::Node(bucket.node);
             for upstream in [source, previous].into_iter().filter(|&upstream| upstream != regulator) {

@@ -34,6 +34,11 @@ impl Arrivals<'_> {
                 Some(link.with(InputLink { jitter, ..link }))
             });
         }
+        for &(input, limit) in &queue.credit_limits {
+            if let (Some(link), parts) = &mut inputs[input] {
+                *parts = vec![Traffic::Sum(std::mem::take(parts)).min(Traffic::Fluid(limit.delayed(link.jitter)))];
+            }
+        }
         inputs.retain(|input| !input.1.is_empty());
         Ok(inputs.into_iter().map(|(link, parts)| Input { traffic: Traffic::Sum(parts), link }).collect())
     }
@@ -53,6 +58,12 @@ impl Arrivals<'_> {
         }
     }
 
+    /// A flow as it leaves its source, counted as in the queue of this `hop`.
+    pub(super) fn as_released(&self, hop: usize) -> Traffic {
+        let queue = &self.model.queues[self.model.routes.hops[hop].port][self.model.routes.hops[hop].class];
+        queue.bundles[self.model.places[hop]].first.source.after(Duration::ZERO)
+    }
+
     /// What a flow that shares no bucket adds to the outline of its queue.
     pub(super) fn part_of(&self, hop: usize) -> Option<Outline> {
         let queue = &self.model.queues[self.model.routes.hops[hop].port][self.model.routes.hops[hop].class];
@@ -70,7 +81,7 @@ impl Arrivals<'_> {
     }
 
     fn since_shaped(&self, member: &Member) -> Known<Duration> {
-        match self.model.shapers[member.hop] == Some(member.start) {
+        match self.model.steps[member.hop].hop.is_some_and(|hop| hop.starts_shaped) {
             true => Ok(member.egress_jitter),
             false => self.until_queue(member, &self.delays.points[member.start].since_shaped),
         }
@@ -95,7 +106,7 @@ impl Arrivals<'_> {
             let rounded = self.of(bundle).map_or(0, |traffic| traffic.outline().flattest.rate);
             let (first, flows) = (bundle.first.hop, || bundle.members());
             let by_shaper = bundle.shaper.filter(|shaper| shaper.line().rate == rounded);
-            let by_shaper = by_shaper.map(|shaper| model.exact_rate(first, model.shapers[first], &shaper));
+            let by_shaper = by_shaper.map(|shaper| model.exact_rate(first, model.shaper_of_queue(first), &shaper));
             let by_sources = (bundle.rate_of_sources() == rounded)
                 .then(|| flows().map(|it| model.exact_rate(it.hop, None, &it.source)).sum());
             let exact = by_shaper.max(by_sources).filter(|_| flows().all(|it| it.earlier.is_none()));

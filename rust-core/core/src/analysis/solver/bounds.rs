@@ -13,43 +13,46 @@ impl Model<'_> {
     }
 
     fn path_bound(&self, delays: &Delays, end: usize) -> PathBound {
-        let start = self.routes.start_of(end);
-        let mut way: Vec<_> = self.routes.upstream(end).collect();
-        way.reverse();
-        let by_hops = chain(&delays.points[start].since_source, &delays.element(self, end, false));
-        let mut outcome = by_hops.map(|bound| self.paid_once(delays, &way).map_or(bound, |once| once.min(bound)));
-        for &hop in way.iter().filter(|_| !delays.losses.is_empty()) {
-            let (losses, queue) = (&delays.losses, (self.routes.hops[hop].port, self.routes.hops[hop].class));
-            for loss in
-                [losses.schedulers.get(&self.routes.start_of(hop)), losses.queues.get(&queue)].into_iter().flatten()
-            {
-                outcome = chain(&outcome, &Err(loss.clone()));
-            }
+        let (way, flow) = (self.slowest_way(delays, end), self.routes.hops[end].flow);
+        let timed = (!delays.slots.is_empty()).then(|| self.timed_delays(delays, end)).flatten();
+        let mut outcome = self.slowest_copy(delays, end, false).map(|by_hops| {
+            self.paid_once(delays, &way).into_iter().chain(timed.map(|it| it[1])).fold(by_hops, Ord::min)
+        });
+        if !delays.losses.is_empty() {
+            let losses: Vec<_> = match self.network.flows[flow].eliminate.is_empty() {
+                true => way.iter().flat_map(|&hop| self.losses_on(&delays.losses, hop)).collect(),
+                false => self.loss_of_all_copies(delays, end).into_iter().collect(),
+            };
+            outcome = losses.into_iter().fold(outcome, |outcome, loss| chain(&outcome, &Err(loss)));
         }
-        let unmodelled = || self.routes.upstream(end).filter_map(|hop| self.unmodelled(hop)).last();
-        let stated = self.network.flows[self.routes.hops[end].flow].unpromised.as_deref().or_else(unmodelled);
-        let outcome = stated
-            .map_or(outcome.map_err(|trouble| self.as_felt(self.fastest_growth(trouble, end), end)), |text| {
-                Err(Trouble::stated(text))
-            });
+        let stated =
+            self.network.flows[flow].unpromised.as_deref().or_else(|| way.iter().find_map(|&hop| self.unmodelled(hop)));
+        let felt = |trouble| self.as_felt(self.fastest_growth(self.if_shown(trouble, end), end), end);
+        let least = self.least_delays(end)[1] - self.least_taking_in(end);
         PathBound {
-            flow: self.routes.hops[end].flow,
+            flow,
             listener: self.routes.port_of(end).to,
-            hops: way.iter().map(|&hop| self.hop_bound(delays, hop, hop != end)).collect(),
-            outcome,
-            least: self.least_delays(end)[1] - self.routes.port_of(end).ingress_latency.least,
-            rule: delays.points[start].rule,
+            hops: way.iter().map(|&hop| self.hop_bound(delays, hop, self.routes.survivor(hop) != end)).collect(),
+            outcome: stated.map_or(outcome.map_err(felt), |text| Err(Trouble::stated(text))),
+            least: timed.map_or(least, |timed| least.max(timed[0])),
+            rule: way.last().and_then(|&hop| delays.points[self.routes.start_of(hop)].rule),
         }
     }
 
     fn hop_bound(&self, delays: &Delays, hop: usize, forwarded: bool) -> HopBound {
-        let port = self.routes.port_of(hop);
+        let (port, point) = (self.routes.port_of(hop), self.routes.survivor(hop));
         let element = delays.element(self, hop, forwarded).ok();
-        let setting = self.settings[hop].clone().filter(|_| forwarded);
+        let setting = self.settings[point].clone().filter(|_| forwarded);
         let since_shaped = |hop: usize| delays.points[hop].since_shaped.as_ref().ok().copied();
-        let counted = self.since_shaped(hop).nth(1).map_or(Some(Duration::ZERO), since_shaped);
-        let total =
-            if setting.is_some() { since_shaped(hop).zip(counted).map(|(all, before)| all - before) } else { element };
+        let counted = match self.routes.eliminates(point) {
+            true => delays.points[self.routes.start_of(hop)].since_source.as_ref().ok().copied(),
+            false => self.since_shaped(hop).nth(1).map_or(Some(Duration::ZERO), since_shaped),
+        };
+        let total = if setting.is_some() {
+            since_shaped(point).zip(counted).map(|(all, before)| all - before)
+        } else {
+            element
+        };
         HopBound { from: port.from, to: port.to, element, total, setting }
     }
 
@@ -75,12 +78,7 @@ impl Model<'_> {
             let bucket = self.limit(hop.flow, self.shapers[index]);
             *shaped =
                 *shaped + self.time.in_true_time(&bucket).scaled(bucket.scale(self.routes.flows[hop.flow].wire_bits));
-            let fixed = |sum, hop| sum + self.fixed_delay(hop, true) - self.latency_jitter(hop);
-            let own = delays.points[index]
-                .since_shaped
-                .as_ref()
-                .ok()
-                .map(|&it| it - self.since_shaped(index).fold(Duration::ZERO, fixed));
+            let own = delays.points[index].since_shaped.as_ref().ok().map(|&it| it - self.fixed_since_shaped(index));
             *varying = varying.zip(own).map(|(most, own)| most.max(own));
         }
         for bucket in &self.routes.schedulers {

@@ -3,7 +3,7 @@
 //! Such delays hold: while all earlier frames have kept to them, so do the arrival curves, and so the next frame.
 
 use super::groups::Judged;
-use super::{Delays, Progress, Reach};
+use super::{Delays, Progress, Reach, Slots};
 use crate::Duration;
 use crate::analysis::Model;
 use crate::analysis::elements::regulator::Rule;
@@ -53,6 +53,7 @@ impl<'a> FixedPoint<'a> {
             served: vec![Vec::new(); ports],
             waits: vec![ZERO; model.plans.len()],
             points: vec![Progress { between: ZERO, since_shaped: ZERO, since_source: ZERO, rule: None }; points],
+            slots: Slots::new(),
             losses: Losses::default(),
         };
         // Nothing changes on the way to a talker's meters, and yet they can make frames wait.
@@ -64,6 +65,7 @@ impl<'a> FixedPoint<'a> {
 
     fn serve_port(&mut self, port: usize, reach: &Reach, nowhere: &Reach) {
         let (model, progress) = (self.model, self.progress());
+        self.widen_slots(port);
         let found = model.serve_port(&self.delays, port, reach);
         self.delays.served[port].clear();
         for (class, service) in found {
@@ -71,6 +73,19 @@ impl<'a> FixedPoint<'a> {
             let delay = service.map(|served| served.delay);
             raise(&mut self.delays.queues[port][class], delay, progress, || model.port_name(port));
             model.queues[port][class].hops.iter().for_each(|&hop| self.advance(hop, nowhere));
+        }
+    }
+
+    fn widen_slots(&mut self, port: usize) {
+        let (routes, [round, depth]) = (self.model.routes, self.progress());
+        for (hop, found) in self.model.shaped_port(port).map(|port| port.timetables(&self.delays)).unwrap_or_default() {
+            let known = self.delays.slots.get(&hop).copied();
+            let wider = known.map_or(found, |known| known.zip(found).map(|(known, found)| known.or(found)));
+            if known != Some(wider) {
+                self.delays.slots.insert(hop, wider.filter(|_| round <= depth + PATIENT_ROUNDS));
+                let later = hop + 1..routes.flows[routes.hops[hop].flow].hops.end;
+                later.for_each(|later| self.stale_ports[routes.hops[later].port] = true);
+            }
         }
     }
 
@@ -105,6 +120,10 @@ impl<'a> FixedPoint<'a> {
         let step = model.steps[point];
         let (between, mut rule) = match step.hop {
             None => (model.doubts[point].clone().map_or(Ok(Duration::ZERO), Err), None),
+            Some(hop) if hop.eliminates => {
+                let rules = model.routes.copies(point).map(|copy| delays.points[model.routes.start_of(copy)].rule);
+                (model.slowest_copy(delays, point, true), rules.max().flatten())
+            }
             Some(hop) => {
                 let (start, port) = (hop.start as usize, hop.port as usize);
                 let before = if hop.starts_shaped { &ZERO } else { &delays.points[start].between };
@@ -135,6 +154,9 @@ impl<'a> FixedPoint<'a> {
         // Behind a group that has lost its bound, the delay from the source changes nothing that is kept here.
         let waiting = step.scheduler.map(|it| it.group as usize).filter(|&group| model.plans[group].waits);
         self.stale_groups.extend(waiting.filter(|_| changed || self.delays.points[point].since_source.is_err()));
+        if step.hop.is_some_and(|hop| hop.has_later_copy) {
+            self.advance(model.routes.survivor(point), reach);
+        }
     }
 
     fn mark_next_ports(&mut self, point: usize) {

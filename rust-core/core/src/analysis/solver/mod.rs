@@ -2,13 +2,17 @@
 
 mod arrivals;
 mod bounds;
+mod copies;
 mod fixed_point;
 mod groups;
 mod one_clock;
 mod ports;
 mod room;
 mod series;
+mod shaped;
 mod waits;
+
+pub(crate) use shaped::Slots;
 
 use super::Model;
 use super::elements::priority_queue::Served;
@@ -16,7 +20,7 @@ use super::elements::regulator::Rule;
 use super::loss::Losses;
 use super::trouble::{Outcome, chain};
 use crate::Duration;
-use crate::network::PRIORITIES;
+use crate::network::{Hop, PRIORITIES, Routes};
 use fixed_point::FixedPoint;
 
 /// The delay bounds of a whole network.
@@ -28,6 +32,7 @@ pub(crate) struct Delays {
     /// For each group that needs it, its longest wait in its own clock.
     pub(crate) waits: Vec<Outcome>,
     pub(crate) points: Vec<Progress>,
+    pub(crate) slots: Slots,
     pub(crate) losses: Losses,
 }
 
@@ -76,11 +81,17 @@ pub(crate) struct Reach {
     pub(crate) kept: Vec<bool>,
 }
 
+impl Reach {
+    fn nowhere(routes: &Routes) -> Self {
+        let nowhere = || vec![false; routes.points()];
+        Self { arrives: nowhere(), leaves: nowhere(), kept: nowhere() }
+    }
+}
+
 impl Model<'_> {
     pub(crate) fn delays(&self) -> Delays {
         let routes = self.routes;
-        let nowhere = || vec![false; routes.points()];
-        let blank = || Reach { arrives: nowhere(), leaves: nowhere(), kept: nowhere() };
+        let blank = || Reach::nowhere(routes);
         let delays = FixedPoint::find(self, &blank(), &blank());
         if delays.points.iter().all(|it| it.since_source.is_ok()) && delays.losses.is_empty() {
             return delays;
@@ -89,7 +100,8 @@ impl Model<'_> {
         let mut reach = blank();
         for point in routes.points_in_order() {
             let hop = routes.hops.get(point);
-            reach.kept[point] = hop.is_none_or(|hop| !delays.losses.queues.contains_key(&(hop.port, hop.class)));
+            let is_lossy = |hop: &Hop| delays.losses.queues.contains_key(&(hop.port, hop.class));
+            reach.kept[point] = !hop.is_some_and(is_lossy);
             let sent = hop.is_none_or(|_| reach.leaves[routes.start_of(point)]);
             reach.arrives[point] = sent && reach.kept[point] && delays.points[point].between.is_ok();
             let passes = delays.points[point].since_source.is_ok() && !delays.losses.schedulers.contains_key(&point);

@@ -18,6 +18,9 @@ pub(crate) type Service = Result<Served, Arc<Trouble>>;
 impl Model<'_> {
     /// Each queue in use, from the highest down, given the present bounds upstream.
     pub(super) fn serve_port(&self, delays: &Delays, port: usize, reach: &Reach) -> Vec<(usize, Service)> {
+        if let Some(shaped) = self.shaped_port(port) {
+            return shaped.serve(delays, reach);
+        }
         let (queues, arrivals) = (&self.queues[port], Arrivals { model: self, delays });
         let classes = || (0..queues.len()).rev().filter(|&class| !queues[class].hops.is_empty());
         // A queue whose arrivals are not known spoils those below it.
@@ -48,7 +51,7 @@ impl Model<'_> {
         found.chain(classes().skip(known.len()).filter_map(|class| Some((class, Err(doubt.clone()?))))).collect()
     }
 
-    fn unmodelled_port(&self, port: usize) -> Option<Arc<Trouble>> {
+    pub(super) fn unmodelled_port(&self, port: usize) -> Option<Arc<Trouble>> {
         let what = self.network.links[self.routes.ports[port].link].unmodelled[port % 2].as_ref()?;
         let reason = format!("{} uses {what}, which the analysis does not model", self.port_name(port));
         Some(Trouble::unknown(reason, "turn it off on this path"))
@@ -70,7 +73,7 @@ impl Model<'_> {
     }
 
     /// gPTP's frames count above every priority, which is safe whichever queue they use.
-    fn gptp_arrivals(&self, port: usize) -> LeakyBucket {
+    pub(super) fn gptp_arrivals(&self, port: usize) -> LeakyBucket {
         let Some(Gptp { interval, pdelay_interval, domains, .. }) = &self.network.gptp else {
             return LeakyBucket::default();
         };

@@ -12,16 +12,39 @@ use crate::network::{ClockId, Contract};
 impl Model<'_> {
     /// For the path with these `hops`, which has a bound hop by hop.
     pub(super) fn paid_once(&self, delays: &Delays, hops: &[usize]) -> Option<Duration> {
-        let flow = self.routes.hops[hops[0]].flow;
-        let is_bursty = matches!(self.network.flows[flow].contract, Contract::Bucket(_));
-        if !is_bursty || !hops.iter().all(|&hop| self.is_in_series(hop, hop == hops[hops.len() - 1])) {
+        if !matches!(self.network.flows[self.routes.hops[hops[0]].flow].contract, Contract::Bucket(_)) {
             return None;
         }
-        let (contract, arrivals) = (self.limit(flow, None), Arrivals { model: self, delays });
+        match hops.iter().position(|&hop| self.routes.port_of(hop).shaping(self.network).is_some()) {
+            Some(shaped) => self.paid_at_shaper(delays, hops, shaped),
+            None => self.series(delays, hops, hops.len())?.iter().filter_map(Series::delay).min(),
+        }
+    }
+
+    /// A flow without schedulers pays at the first shaped port, if that serves it alone and no faster than those before.
+    fn paid_at_shaper(&self, delays: &Delays, hops: &[usize], shaped: usize) -> Option<Duration> {
+        let (routes, hop, end) = (self.routes, hops[shaped], hops[hops.len() - 1]);
+        let is_unscheduled = hops.iter().all(|&hop| routes.scheduler_at(routes.start_of(hop)).is_none());
+        if shaped == 0 || !is_unscheduled || !hops.iter().all(|&hop| self.is_in_series(hop, hop == end)) {
+            return None;
+        }
+        let (queueing, rate) = self.shaped_port(routes.hops[hop].port)?.serve_unqueued(delays, hop)?;
+        let before = self.series(delays, hops, shaped)?.iter().filter_map(|it| it.latency_before(rate)).min()?;
+        let add = |sum: Duration, &later: &usize| Some(sum + delays.element(self, later, later != end).ok()?);
+        hops[shaped + 1..].iter().try_fold(before + queueing + self.fixed_delay(hop, hop != end), add)
+    }
+
+    /// Several series that each hold for the first `count` of a path's `hops`.
+    fn series(&self, delays: &Delays, hops: &[usize], count: usize) -> Option<Vec<Series>> {
+        let (end, hops) = (hops[hops.len() - 1], &hops[..count]);
+        if !hops.iter().all(|&hop| self.is_in_series(hop, hop == end)) {
+            return None;
+        }
+        let (contract, arrivals) = (self.limit(self.routes.hops[end].flow, None), Arrivals { model: self, delays });
         let parts: Vec<_> = hops.iter().map(|&hop| arrivals.part_of(hop)).collect::<Option<_>>()?;
         // Every clock keeps near true time by its rho and eta, and also by delta if there is one.
         let spread = self.delta_to_true_time().map(|delta| Duration::at_least(&(delta + delta)));
-        let bound = |spread: Option<Duration>, line: fn(Outline) -> Line| {
+        let series = |spread: Option<Duration>, line: fn(Outline) -> Line| {
             let source = match spread {
                 Some(spread) => contract.line().delayed(spread + ROUNDING),
                 None => self.time.in_true_time(&contract),
@@ -37,12 +60,17 @@ impl Model<'_> {
                 let served = delays.served(port, self.routes.hops[hop].class).filter(|it| line(it.own).fits())?;
                 let (others, ahead) = (line(served.own).minus(line(part)), line(served.ahead));
                 series.add_queue(others, ahead, self.lines[port].slowest, self.routes.ports[port].gap);
-                series.add_delay(self.fixed_delay(hop, hop != hops[hops.len() - 1]));
+                series.add_delay(self.fixed_delay(hop, hop != end));
             }
-            series.delay()
+            Some(series)
         };
         let spreads = std::iter::once(None).chain(spread.map(Some));
-        spreads.flat_map(|spread| [bound(spread, |it| it.flattest), bound(spread, |it| it.lowest)]).flatten().min()
+        Some(
+            spreads
+                .flat_map(|spread| [series(spread, |it| it.flattest), series(spread, |it| it.lowest)])
+                .flatten()
+                .collect(),
+        )
     }
 
     fn slowness(&self, clock: ClockId, spread: Option<Duration>) -> (Factor, Duration) {
@@ -63,6 +91,7 @@ impl Model<'_> {
             is_single && holds_a_frame && self.charge(start) == bits
         });
         let keeps_order = self.egress_jitter(hop) == Duration::ZERO && (is_last || !routes.port_of(hop).reorders);
-        is_alone && keeps_order && self.sizes_on_link(hop)[1] == bits
+        let is_single = routes.copies(routes.survivor(hop)).count() == 1;
+        is_alone && keeps_order && is_single && self.sizes_on_link(hop)[1] == bits
     }
 }

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::Delays;
 use crate::analysis::Model;
 use crate::analysis::elements::local_clock::ROUNDING;
-use crate::analysis::model::limits::{Passage, Term, flattest_and_lowest};
-use crate::analysis::trouble::{Outcome, Trouble, round_up};
+use crate::analysis::model::limits::{Bundle, Passage, Term, flattest_and_lowest};
+use crate::analysis::trouble::{Outcome, Trouble, chain, round_up};
 use crate::curve::LeakyBucket;
 use crate::network::{Bucket, ClockId};
 use crate::regulator::Setting;
@@ -65,19 +65,13 @@ impl Model<'_> {
                 point,
                 shaper: self.shapers[point],
                 bits: self.charge(point),
+                padded: 0,
                 since_shaped: (shaped, delays.points[point].between.clone()),
                 since_source: (source, delays.arrival(self, point)),
             }
         });
         let (clock, bundles) = (ClockId::Node(bucket.node), self.bundles(passages)?);
-        let mut curves = Vec::from(flattest_and_lowest(&bundles, |term| self.seen_by(clock, term)));
-        // Those that ignore delta may lie between the two, and promising it must not lose them.
-        if self.time.delta.is_some() {
-            curves.extend(flattest_and_lowest(&bundles, |term| {
-                let [_, drifting] = self.seen_by(clock, term);
-                [drifting.clone(), drifting]
-            }));
-        }
+        let mut curves = self.buckets_seen_by(clock, &bundles);
         if let ([bundle], &[point]) = (&bundles[..], &bucket.points[..])
             && let Some(Setting { rate, .. }) = &self.settings[point]
         {
@@ -86,6 +80,39 @@ impl Model<'_> {
             curves.extend(served.map(|curve| curve.in_whole_frames(self.charge(point), rate)));
         }
         Ok(curves)
+    }
+
+    /// Each limits all the `bundles` together, in this `clock`. The first has the least rate.
+    pub(super) fn buckets_seen_by(&self, clock: ClockId, bundles: &[Bundle<'_>]) -> Vec<LeakyBucket> {
+        let mut curves = Vec::from(flattest_and_lowest(bundles, |term| self.seen_by(clock, term)));
+        // Those that ignore delta may lie between the two, and promising it must not lose them.
+        if self.time.delta.is_some() {
+            curves.extend(flattest_and_lowest(bundles, |term| {
+                let [_, drifting] = self.seen_by(clock, term);
+                [drifting.clone(), drifting]
+            }));
+        }
+        curves
+    }
+
+    /// The flow of this `hop` as it joins its queue.
+    pub(super) fn passage_to_queue(&self, delays: &Delays, hop: usize) -> Passage {
+        let (start, shaper, jitter) =
+            (self.routes.start_of(hop), self.shaper_of_queue(hop), Ok(self.egress_jitter(hop)));
+        let ([shaped, source], progress) = (self.least_delays(start), &delays.points[start]);
+        let since_shaped = match shaper == Some(start) {
+            true => (Duration::ZERO, jitter.clone()),
+            false => (shaped, chain(&progress.since_shaped, &jitter)),
+        };
+        let (bits, padded) = (self.sizes_on_link(hop)[1], self.padded_smallest(hop));
+        Passage {
+            point: hop,
+            shaper,
+            bits,
+            padded,
+            since_shaped,
+            since_source: (source, chain(&progress.since_source, &jitter)),
+        }
     }
 
     /// A term's curve in another clock: by delta where that applies, and by rho and eta.
@@ -119,9 +146,7 @@ impl Model<'_> {
         let group = self.group_at(point);
         let by_wait = self.plans[group].waits.then(|| delays.waits[group].clone());
         let by_delay = delays.points[point].since_shaped.clone().map(|delay| {
-            let hops = self.routes.hops.get(point).into_iter().flat_map(|_| self.since_shaped(point));
-            let fixed =
-                hops.fold(Duration::ZERO, |sum, hop| sum + self.fixed_delay(hop, true) - self.latency_jitter(hop));
+            let fixed = self.routes.hops.get(point).map_or(Duration::ZERO, |_| self.fixed_since_shaped(point));
             round_up(&self.clock(self.regulator_clock(point)).counts_in(&(delay - fixed).seconds()))
         });
         match (by_wait, by_delay) {

@@ -20,6 +20,8 @@ use crate::{Duration, Rational};
 const BIT_PER_SECOND: i128 = 1_000_000;
 /// Amounts count what the least rate brings in a femtosecond.
 pub(crate) const BIT: i128 = BIT_PER_SECOND * Duration::SECOND.fs();
+/// Leaves room to add and subtract amounts.
+pub(crate) const MOST_AMOUNT: i128 = i128::MAX / 8;
 /// Stands for any amount that does not fit.
 const TOO_MUCH: i128 = i128::MAX;
 

@@ -136,7 +136,8 @@ impl Polyline {
         pieces.map(move |(&(from, line), last)| (from, last.min(horizon), line))
     }
 
-    fn push(&mut self, from: Duration, line: Line) {
+    /// Goes on with this `line`, from no earlier than the last piece does.
+    pub(crate) fn push(&mut self, from: Duration, line: Line) {
         self.0.pop_if(|last| last.0 == from);
         if self.0.last().is_none_or(|last| last.1 != line) {
             self.0.push((from, line));

@@ -2,8 +2,8 @@
 
 use std::ops::Add;
 
-use super::Line;
 use super::polyline::{Polyline, Sum};
+use super::{BIT, Factor, Line, amount};
 use crate::Duration;
 
 /// After so many frames, a staircase goes on as its line.
@@ -51,6 +51,34 @@ impl Add for Outline {
 impl Traffic {
     pub(crate) fn min(self, other: Self) -> Self {
         Self::Min(Box::new([self, other]))
+    }
+
+    /// With each line changed, and frames of the same sizes.
+    pub(crate) fn map(self, change: &impl Fn(Line) -> Line) -> Self {
+        self.map_leaves(&|line, frame| (change(line), frame))
+    }
+
+    pub(crate) fn delayed(self, jitter: Duration) -> Self {
+        self.map(&|line| line.delayed(jitter))
+    }
+
+    /// With so many `bits` more for each frame, of which none is below the `smallest`.
+    pub(crate) fn with_overhead(self, bits: u64, smallest: u64) -> Self {
+        self.map_leaves(&|line, frame| {
+            let size = frame.map_or(smallest, |frame| (frame / BIT) as u64);
+            (line.scaled(Factor::new(size + bits, size)), frame.map(|frame| frame + amount(bits)))
+        })
+    }
+
+    fn map_leaves(self, change: &impl Fn(Line, Option<i128>) -> (Line, Option<i128>)) -> Self {
+        let leaf =
+            |(line, frame): (Line, Option<i128>)| frame.map_or(Self::Fluid(line), |frame| Self::Frames { line, frame });
+        match self {
+            Self::Fluid(line) => leaf(change(line, None)),
+            Self::Frames { line, frame } => leaf(change(line, Some(frame))),
+            Self::Min(pair) => Self::Min(Box::new(pair.map(|part| part.map_leaves(change)))),
+            Self::Sum(parts) => Self::Sum(parts.into_iter().map(|part| part.map_leaves(change)).collect()),
+        }
     }
 
     pub(crate) fn outline(&self) -> Outline {

@@ -1,6 +1,7 @@
 //! Turns a network's names into indices, and refuses those that do not fit together.
 
 mod ports;
+mod replicas;
 mod schedulers;
 
 use std::collections::{HashMap, VecDeque};
@@ -71,24 +72,10 @@ impl<'a> Resolver<'a> {
 
     fn add_flow(&mut self, flow: &Flow) -> Result<(), Invalid> {
         let first_hop = self.routes.hops.len();
-        let mut ends = Vec::new();
-        for (index, path) in flow.paths.iter().enumerate() {
-            let place = |error: Invalid| match flow.paths.len() {
-                1 => error.within("path"),
-                _ => error.within(index).within("paths"),
-            };
-            let end = self.add_path(flow, path, first_hop).map_err(place)?;
-            if ends.contains(&end) {
-                return Err(place(Invalid::new("duplicate listener", "list each listener's path once")));
-            }
-            ends.push(end);
-        }
-        if ends.is_empty() {
+        if flow.paths.is_empty() {
             return Err(Invalid::new("the flow has no path", "list its nodes from talker to listener").within("paths"));
         }
-        for (index, path) in flow.flooded.iter().enumerate() {
-            self.add_path(flow, path, first_hop).map_err(|error| error.within(index).within("flooded"))?;
-        }
+        let ends = if flow.eliminate.is_empty() { self.add_tree(flow)? } else { self.add_replicated(flow)? };
         for (index, spec) in flow.hops.iter().enumerate() {
             let place = |error: Invalid| error.within("to").within(index).within("hops");
             let Some(hop) = self.hop_into[self.node(&spec.to).map_err(place)?].filter(|&hop| hop >= first_hop) else {
@@ -131,36 +118,67 @@ impl<'a> Resolver<'a> {
         Ok(())
     }
 
+    /// Returns the last hop of each path.
+    fn add_tree(&mut self, flow: &Flow) -> Result<Vec<usize>, Invalid> {
+        let first_hop = self.routes.hops.len();
+        let mut ends = Vec::new();
+        for (index, path) in flow.paths.iter().enumerate() {
+            let place = |error: Invalid| match flow.paths.len() {
+                1 => error.within("path"),
+                _ => error.within(index).within("paths"),
+            };
+            let end = self.add_path(flow, path, first_hop).map_err(place)?;
+            if ends.contains(&end) {
+                return Err(place(Invalid::new("duplicate listener", "list each listener's path once")));
+            }
+            ends.push(end);
+        }
+        for (index, path) in flow.flooded.iter().enumerate() {
+            self.add_path(flow, path, first_hop).map_err(|error| error.within(index).within("flooded"))?;
+        }
+        Ok(ends)
+    }
+
     /// Returns the path's last hop.
     fn add_path(&mut self, flow: &Flow, path: &[String], first_hop: usize) -> Result<usize, Invalid> {
-        let wrong_length = || Invalid::new("a path needs 2 to 1000 nodes", "list them from talker to listener");
-        if path.is_empty() || path.len() > LONGEST_PATH {
-            return Err(wrong_length());
+        let mut last = None;
+        for (port, index) in self.ports_along(flow, path)?.into_iter().zip(1..) {
+            let name: &String = &path[index];
+            last = Some(match self.hop_into[self.routes.ports[port].to].filter(|&hop| hop >= first_hop) {
+                Some(shared) if self.routes.hops[shared].port == port => shared,
+                Some(_) => {
+                    let problem = format!("two paths part and meet again at `{name}`");
+                    let remedy = "make the paths form a tree, or `eliminate` copies there";
+                    return Err(Invalid::new(problem, remedy).within(index));
+                }
+                None => self.add_hop(flow, port, last, flow.hops.iter().position(|spec| spec.to == *name)),
+            });
+        }
+        Ok(last.expect("a path has a port"))
+    }
+
+    /// Never empty.
+    fn ports_along(&self, flow: &Flow, path: &[String]) -> Result<Vec<usize>, Invalid> {
+        if !(2..=LONGEST_PATH).contains(&path.len()) {
+            return Err(Invalid::new("a path needs 2 to 1000 nodes", "list them from talker to listener"));
         }
         if path[0] != flow.paths[0][0] {
             return Err(Invalid::new("the paths start at different nodes", "start each at the talker").within(0));
         }
         let mut from = self.node(&path[0]).map_err(|error| error.within(0))?;
-        let mut last = None;
-        for (index, name) in path.iter().enumerate().skip(1) {
+        let mut port_to = |index: usize, name: &String| {
             if path[..index].contains(name) {
-                return Err(Invalid::new(format!("the path loops back to `{name}`"), "remove the loop").within(index));
+                return Err(Invalid::new(format!("the path loops back to `{name}`"), "remove the loop"));
             }
-            let to = self.node(name).map_err(|error| error.within(index))?;
-            let spec = flow.hops.iter().position(|spec| spec.to == *name);
-            let link = spec.and_then(|spec| flow.hops[spec].link.as_deref());
-            let port = self.port(from, to, link).map_err(|error| error.within(index))?;
-            last = Some(match self.hop_into[to].filter(|&hop| hop >= first_hop) {
-                Some(shared) if self.routes.hops[shared].port == port => shared,
-                Some(_) => {
-                    let problem = format!("two paths part and meet again at `{name}`");
-                    return Err(Invalid::new(problem, "make the paths form a tree").within(index));
-                }
-                None => self.add_hop(flow, port, last, spec),
-            });
-            from = to;
-        }
-        last.ok_or_else(wrong_length)
+            let to = self.node(name)?;
+            let link = flow.hops.iter().find(|spec| spec.to == *name).and_then(|spec| spec.link.as_deref());
+            self.port(std::mem::replace(&mut from, to), to, link)
+        };
+        path.iter()
+            .enumerate()
+            .skip(1)
+            .map(|(index, name)| port_to(index, name).map_err(|it| it.within(index)))
+            .collect()
     }
 
     fn add_hop(&mut self, flow: &Flow, port: usize, parent: Option<usize>, spec: Option<usize>) -> usize {
@@ -180,6 +198,8 @@ impl<'a> Resolver<'a> {
             group: None,
             metering: None,
             frame: own.and_then(|own| own.frame).unwrap_or(flow.frame),
+            earlier_copies: 0,
+            later_copies: 0,
             own_setting: None,
             spec,
         });

@@ -10,6 +10,8 @@ use crate::network::{Bucket, Kind, Meter, Metering};
 #[derive(PartialEq, Eq, Hash)]
 enum Shared<'a> {
     PortAndPriority(usize, u8),
+    /// For flows whose copies come through several ports.
+    NodeAndPriority(usize, u8),
     NodeAndName(usize, &'a str),
     Meter(usize),
 }
@@ -32,7 +34,7 @@ impl<'a> Resolver<'a> {
             let Some(Metering { scheduler, .. }) = self.routes.metering_at(point) else { continue };
             let routes = &mut self.routes;
             let next = routes.group_schedulers.len();
-            let interleaved = matches!(shared, Some(Shared::PortAndPriority(..) | Shared::NodeAndName(..)));
+            let interleaved = shared.as_ref().is_some_and(|shared| !matches!(shared, Shared::Meter(_)));
             let group = shared.map_or(next, |shared| *groups.entry(shared).or_insert(next));
             if group == next {
                 routes.group_schedulers.push(Vec::new());
@@ -83,7 +85,7 @@ impl<'a> Resolver<'a> {
         let (routes, name) = (&mut self.routes, &self.network.flows[flow].name);
         let route = &routes.flows[flow];
         let only_listens = |hop: usize| routes.hops[hop].children.is_empty() && route.ends.contains(&hop);
-        let (point, place) = match route.hops.clone().find(|&hop| routes.port_of(hop).to == node) {
+        let (point, place) = match route.hops.clone().rfind(|&hop| routes.port_of(hop).to == node) {
             Some(hop) if !only_listens(hop) => {
                 routes.hops[hop].own_setting = None;
                 (hop, &mut routes.hops[hop].metering)
@@ -134,7 +136,11 @@ impl<'a> Resolver<'a> {
             max_residence,
             points: vec![index],
         });
-        Ok((hop.kind == Kind::Interleaved).then(|| Shared::PortAndPriority(hop.port, network.flows[hop.flow].priority)))
+        let priority = network.flows[hop.flow].priority;
+        Ok((hop.kind == Kind::Interleaved).then_some(match hop.earlier_copies {
+            0 => Shared::PortAndPriority(hop.port, priority),
+            _ => Shared::NodeAndPriority(node, priority),
+        }))
     }
 
     /// A policer holds up nobody, so it joins no group.

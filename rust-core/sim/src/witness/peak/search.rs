@@ -187,7 +187,8 @@ impl<'a> Search<'a> {
 
     fn releases(&self, flow: usize, start: LocalTime, zero: LocalTime) -> Result<Releases, Invalid> {
         let route = &self.routes.flows[flow];
-        Releases::new(&Sending::Greedy { start: Some(start) }, &route.contract, route.wire_bits, zero)
+        let sending = self.network.flows[flow].in_phase(&Sending::Greedy { start: Some(start) }, zero);
+        Releases::new(&sending, &route.contract, route.wire_bits, zero)
     }
 
     fn run(&mut self, senders: &[Sender]) -> Vec<Slowest> {

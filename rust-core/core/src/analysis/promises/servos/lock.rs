@@ -32,12 +32,14 @@ impl Servos<'_> {
         for (flow, route) in network.flows.iter().zip(&routes.flows) {
             let (last_reading, oscillator) = &sources[&route.clock];
             let now = oscillator.read(TrueTime::ZERO);
-            let first = Releases::new(&flow.sending, &route.contract, route.wire_bits, now)?.next();
+            let first =
+                Releases::new(&flow.in_phase(&flow.sending, now), &route.contract, route.wire_bits, now)?.next();
             let timer = if self.sets(route.clock) { &master } else { oscillator };
             first_frames.push(first.map_or(TrueTime::at(Duration::LIMIT), |first| timer.when(first).max(self.lock)));
             let meterings = route.hops.clone().filter_map(|hop| routes.hops[hop].metering).chain(route.metering);
             let regulators = meterings.map(|it| ClockId::Node(routes.schedulers[it.scheduler].node));
-            for slave in [route.clock].into_iter().chain(regulators).filter(|&clock| self.sets(clock)) {
+            let ports = route.hops.clone().filter_map(|hop| routes.port_clock(hop));
+            for slave in [route.clock].into_iter().chain(regulators).chain(ports).filter(|&clock| self.sets(clock)) {
                 latest = latest.max(*last_reading);
                 early.extend(first.filter(|first| first <= last_reading).map(|_| (slave, &flow.name)));
             }

@@ -2,6 +2,7 @@
 
 mod delta;
 mod lock;
+mod reach;
 
 use std::collections::BTreeMap;
 
@@ -63,6 +64,7 @@ impl<'a> Servos<'a> {
                 broken.clocks.entry(clock).or_insert_with(|| trouble.clone());
             }
         }
+        self.check_reach(subject, broken);
         self.check_rates(subject, broken)?;
         let first_frames = self.check_starts(subject, broken)?;
         match &subject.time.delta {

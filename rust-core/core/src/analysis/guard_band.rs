@@ -1,0 +1,61 @@
+//! The largest Delta that a gate schedule tolerates.
+
+use super::Model;
+use super::model::time_model::TimeModel;
+use super::promises::BrokenPromises;
+use super::solver::Slots;
+use crate::network::{Method, Network, PortSpec};
+use crate::{Duration, Invalid};
+
+/// How far the clocks may be apart while every frame with a timetable is sure of one window.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct GateTolerance {
+    /// In whole nanoseconds. There is none if a frame is not sure of its window even while the clocks agree.
+    pub delta: Option<Duration>,
+    /// With a nanosecond more, a frame of this flow may miss its window at this port, or take an earlier one.
+    pub flow: usize,
+    pub port: usize,
+}
+
+/// There is none if no flow has a timetable, or if no Delta matters to it.
+pub fn gate_tolerance(network: &Network) -> Result<Option<GateTolerance>, Invalid> {
+    if network.flows.iter().all(|flow| flow.phase.is_none()) || network.ports.iter().all(|port| port.gates.is_empty()) {
+        return Ok(None);
+    }
+    let (routes, broken) = (network.routes()?, BrokenPromises::default());
+    let time = TimeModel::of(network, &routes);
+    let is_adam = network.regulators.method == Method::Adam;
+    let margin = is_adam.then(|| super::solve(network, routes.clone(), &time, &broken, None)).transpose()?;
+    let margin = margin.and_then(|analysis| analysis.margin);
+    let slots = |nanoseconds: i128| -> Result<Slots, Invalid> {
+        let time = time.with_delta(Duration::NANOSECOND * nanoseconds);
+        Ok(Model::new(network, &routes, &time, &broken, margin.as_ref())?.delays().slots)
+    };
+    let planned = slots(0)?;
+    // A frame that misses makes others miss, so of those with no miss upstream, the one with least to spare is named.
+    let first_unsure = |slots: &Slots| {
+        let is_sure = |hop: &usize| slots.get(hop).copied().flatten().is_some_and(|slot| slot.is_sure());
+        let hops: Vec<_> =
+            planned.iter().filter_map(|(&hop, slot)| Some((hop, (*slot)?))).filter(|it| !is_sure(&it.0)).collect();
+        let is_cause = |hop: usize| routes.upstream(hop).skip(1).all(|before| hops.iter().all(|it| it.0 != before));
+        hops.iter().filter(|it| is_cause(it.0)).min_by_key(|it| it.1.spare).map(|it| it.0)
+    };
+    let found = |delta: Option<Duration>, hop: usize| {
+        Ok(Some(GateTolerance { delta, flow: routes.hops[hop].flow, port: routes.hops[hop].port }))
+    };
+    if let Some(hop) = first_unsure(&planned) {
+        return found(None, hop);
+    }
+    let cycle = |port: &PortSpec| port.gates.iter().map(|entry| entry.duration.fs()).sum::<i128>();
+    let (mut low, mut high) = (0, network.ports.iter().map(cycle).max().unwrap_or(0) / Duration::NANOSECOND.fs() + 1);
+    let Some(mut hop) = first_unsure(&slots(high)?) else { return Ok(None) };
+    while high - low > 1 {
+        let middle = low.midpoint(high);
+        match first_unsure(&slots(middle)?) {
+            Some(earlier) => (high, hop) = (middle, earlier),
+            None => low = middle,
+        }
+    }
+    found(Some(Duration::NANOSECOND * low), hop)
+}

@@ -1,0 +1,40 @@
+//! What joins a queue, on the clock of its shaper and its gate.
+
+use super::{Known, ShapedPort};
+use crate::Duration;
+use crate::analysis::elements::demand::Demand;
+use crate::analysis::elements::local_clock::ROUNDING;
+use crate::analysis::elements::priority_queue::Input;
+use crate::analysis::solver::Delays;
+use crate::analysis::solver::arrivals::Arrivals;
+use crate::curve::fixed::{Line, Traffic};
+
+impl ShapedPort<'_> {
+    pub(super) fn demand(&self, class: usize, inputs: &[Input], delays: &Delays) -> Known<Demand> {
+        let (model, queue) = (self.model, self.queue(class));
+        let mut passages: Vec<_> = queue.hops.iter().map(|&hop| model.passage_to_queue(delays, hop)).collect();
+        let mut traffic = Input::total(inputs);
+        if let Some(hop) = self.unqueued.filter(|hop| queue.hops == [*hop]) {
+            passages[0].since_source = (Duration::ZERO, Ok(Duration::ZERO));
+            traffic = Arrivals { model, delays }.as_released(hop);
+        }
+        let mut buckets = model.buckets_seen_by(self.clock_id(), &model.bundles(passages.into_iter())?);
+        if self.holds_gptp(class) {
+            let gptp = model.gptp_arrivals(self.port);
+            traffic = Traffic::Sum(vec![traffic, Traffic::Fluid(Line::new(&gptp.rate, gptp.burst.ceil() as u64))]);
+            buckets.iter_mut().for_each(|it| *it = it.plus(&gptp.in_another_clock(self.clock().elapsed)));
+        }
+        Ok(Demand { traffic: self.on_own_clock(traffic), buckets, smallest_frame: queue.smallest_frame })
+    }
+
+    /// Where queues differ in more than their order, gPTP's frames are taken to use the lowest.
+    pub(super) fn holds_gptp(&self, class: usize) -> bool {
+        class == 0 && self.model.network.gptp.is_some()
+    }
+
+    pub(super) fn on_own_clock(&self, traffic: Traffic) -> Traffic {
+        let (rho, eta) = self.model.time.slowness(self.clock_id());
+        let rounding = if self.clock().is_ideal() { Duration::ZERO } else { ROUNDING };
+        traffic.map(&|line| line.in_another_clock(rho, eta + rounding))
+    }
+}
