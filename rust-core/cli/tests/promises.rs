@@ -12,6 +12,7 @@ fn desk() -> Desk {
     for name in ["format-1.toml", "format-1-inet-gptp.trace"] {
         std::fs::copy(test_file(&format!("fixtures/{name}")), desk.path(name)).unwrap();
     }
+    desk.write("gated.toml", test_text("shapers/tas-scheduled.toml"));
     desk.write("clock.csv", "0,0\n1,1e-7\n");
     desk
 }
@@ -47,6 +48,7 @@ fn json_keys_only_grow() {
     let (desk, mut keys) = (desk(), BTreeSet::new());
     for arguments in [
         "analyze s.toml --compare",
+        "analyze gated.toml",
         "simulate s.toml",
         "witness s.toml -o w.toml",
         "witness format-1.toml -o w.toml",

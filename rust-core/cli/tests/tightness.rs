@@ -11,13 +11,7 @@ use skewline_core::regulator::Setting;
 use skewline_formats::scenario::Scenario;
 
 fn desk(name: &str, changes: &[(&str, &str)]) -> Desk {
-    let desk = Desk::new();
-    let change = |text: String, (old, new): &(&str, &str)| {
-        assert!(text.contains(old), "{old}");
-        text.replace(old, new)
-    };
-    desk.write("s.toml", changes.iter().fold(test_text(&format!("tightness/{name}.toml")), change));
-    desk
+    Desk::with_scenario(&format!("tightness/{name}.toml"), changes)
 }
 
 fn first_flow(desk: &Desk, command: &str) -> Value {

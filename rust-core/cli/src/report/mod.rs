@@ -44,7 +44,7 @@ pub(crate) fn write(path: &Path, scenario: &Path, analyzed: Analyzed<'_>, run: O
             encode_text(&reason)
         );
     }
-    body.extend(analyzed.warnings().iter().map(|warning| paragraph(warning)));
+    body.extend(text::gate_tolerance(analyzed).into_iter().chain(analyzed.warnings()).map(|text| paragraph(&text)));
     if let Some((outcome, _)) = run {
         body += &section("Delay over time", charts::DELAYS_CAPTION, &charts::delays(analyzed, outcome)?);
     }

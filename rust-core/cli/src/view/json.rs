@@ -56,6 +56,10 @@ pub(crate) fn analysis(analyzed: Analyzed<'_>, methods: &[(&str, Analysis)]) -> 
         }
         flow
     });
+    let gate_tolerance = analyzed.gate_tolerance().map(|it| {
+        let ([from, to], flow) = (analyzed.port_ends(it.port), &analyzed.network.flows[it.flow].name);
+        json!({ "delta_s": seconds(it.delta), "flow": flow, "from": from, "to": to })
+    });
     let summary = json!({
         "format": 1,
         "verdict": analyzed.analysis.verdict().to_string(),
@@ -63,6 +67,7 @@ pub(crate) fn analysis(analyzed: Analyzed<'_>, methods: &[(&str, Analysis)]) -> 
         "eta_s": envelope.eta.to_f64(),
         "delta_s": envelope.delta.as_ref().map(Rational::to_f64),
         "margin": margin.as_ref().map(Rational::to_f64),
+        "gate_tolerance": gate_tolerance,
         "notes": analyzed.warnings(),
     });
     let ports = queues.iter().map(move |each| queue(analyzed, each));

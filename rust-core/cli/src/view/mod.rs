@@ -6,7 +6,7 @@ pub(crate) mod text;
 
 use anyhow::Result;
 use skewline_core::Duration;
-use skewline_core::analysis::{Analysis, PathBound, Verdict};
+use skewline_core::analysis::{Analysis, GateTolerance, PathBound, Verdict, gate_tolerance};
 use skewline_core::network::{Bucket, Flow, Kind, Network};
 use skewline_core::units::{self, Dimension};
 use skewline_formats::output::csv_text;
@@ -65,6 +65,11 @@ impl<'a> Analyzed<'a> {
             .map_or("not synchronized".into(), |delta| format!("Delta = {}", Duration::at_least(delta)));
         text.extend(margin.as_ref().map(|margin| format!(", ADAM's margin = {margin}")));
         text
+    }
+
+    /// A network that has been analyzed is valid.
+    pub(crate) fn gate_tolerance(self) -> Option<GateTolerance> {
+        gate_tolerance(self.network).ok().flatten()
     }
 
     /// Each distinct reason with its verdict and the flows it holds for, the worst first.

@@ -1,7 +1,7 @@
 //! What `analyze` and `simulate` print for a person.
 
 use comfy_table::{CellAlignment, presets};
-use skewline_core::analysis::{Analysis, Verdict};
+use skewline_core::analysis::{Analysis, GateTolerance, Verdict};
 
 use super::Analyzed;
 use super::tables::{self, Table};
@@ -14,6 +14,7 @@ pub(crate) fn analysis(analyzed: Analyzed<'_>, details: bool, methods: &[(&'stat
     let mut parts = vec![format!("Verdict: {} ({})", analyzed.analysis.verdict(), analyzed.summary())];
     parts.push(render(&tables::verdicts(analyzed)));
     parts.push(reasons(analyzed, Verdict::Bounded));
+    parts.extend(gate_tolerance(analyzed));
     if details || analyzed.limits_jitter() {
         parts.push(render(&tables::jitter(analyzed, details)));
     }
@@ -27,6 +28,16 @@ pub(crate) fn analysis(analyzed: Analyzed<'_>, details: bool, methods: &[(&'stat
         parts.push(render(&tables::comparison(analyzed, methods)));
     }
     parts.join("\n\n")
+}
+
+pub(crate) fn gate_tolerance(analyzed: Analyzed<'_>) -> Option<String> {
+    let GateTolerance { delta, flow, port, .. } = analyzed.gate_tolerance()?;
+    let ([from, to], flow) = (analyzed.port_ends(port), &analyzed.network.flows[flow].name);
+    let unsure = format!("a frame of {flow} may miss its window at {from} -> {to}");
+    Some(match delta {
+        Some(delta) => format!("The gates tolerate a Delta of {delta}. Beyond that, {unsure}, or take an earlier one."),
+        None => format!("The gates tolerate no Delta: even on clocks that agree, {unsure}."),
+    })
 }
 
 pub(crate) fn simulation(analyzed: Analyzed<'_>, outcome: &Outcome) -> String {

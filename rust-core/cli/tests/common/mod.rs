@@ -25,8 +25,12 @@ impl Desk {
 
     /// With a case as `s.toml`, after these replacements.
     pub(crate) fn with_case(name: &str, changes: &[(&str, &str)]) -> Self {
+        Self::with_scenario(&format!("cases/{name}.toml"), changes)
+    }
+
+    pub(crate) fn with_scenario(file: &str, changes: &[(&str, &str)]) -> Self {
         let desk = Self::new();
-        let changed = changes.iter().fold(test_text(&format!("cases/{name}.toml")), |text, (old, new)| {
+        let changed = changes.iter().fold(test_text(file), |text, (old, new)| {
             assert!(text.contains(old), "{old}");
             text.replace(old, new)
         });
