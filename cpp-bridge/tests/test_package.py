@@ -38,7 +38,8 @@ class Package(unittest.TestCase):
             "f1 to listener: unbounded", run(build / "bounds", CHECKOUT / "simulations/interleaved/scenario.toml")
         )
         cascade = run(build / "bounds", CHECKOUT / "rust-core/cli/tests/cases/drift-cascade.toml")
-        self.assertIn("f to listener: 198.138 us\n  regulator 1: 1000201 bit/s, 10001 bits\n", cascade)
+        # Two transmissions of 99.04 us, and the regulator's 2 ns of jitter.
+        self.assertIn("f to listener: 198.082 us\n  regulator 1: 1000201 bit/s, 10001 bits\n", cascade)
 
     def test_installed_package(self):
         prefix = self.folder / "prefix"
