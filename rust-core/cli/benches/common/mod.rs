@@ -47,9 +47,10 @@ pub(crate) fn ring(switches: usize, flows: usize) -> Network {
 }
 
 /// The shortest time of each piece of work. They take turns, so that a busy machine slows them all alike.
+/// Set ROUNDS for a quicker, rougher run.
 pub(crate) fn best_seconds<const N: usize>(rounds: usize, mut works: [&mut dyn FnMut(); N]) -> [f64; N] {
     let mut best = [f64::INFINITY; N];
-    for _ in 0..rounds {
+    for _ in 0..std::env::var("ROUNDS").map_or(rounds, |rounds| rounds.parse().unwrap()) {
         for (work, best) in works.iter_mut().zip(&mut best) {
             let start = Instant::now();
             work();
