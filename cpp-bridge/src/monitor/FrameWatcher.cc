@@ -110,12 +110,12 @@ void FrameWatcher::seePacket(cModule *module, simsignal_t signal, Packet *packet
         sighting.details[0] = priorityOf(packet);
         receiver(sighting, everyStep ? packet->getName() : "");
     }
-    else if (signal == packetSentSignal && applicationAround(module) != nullptr) {
+    else if (signal == packetSentSignal && applicationOf(module) != nullptr) {
         packet->addTagIfAbsent<OriginTag>()->treeId = packet->getTreeId();
-        receiver(sight(Kind::Released, applicationAround(module), packet), "");
+        receiver(sight(Kind::Released, applicationOf(module), packet), "");
     }
     // A sink drops what it has consumed, and a network that is taken down drops what it still holds.
-    else if (signal == packetDroppedSignal && applicationAround(module) == nullptr && isRunning()) {
+    else if (signal == packetDroppedSignal && applicationOf(module) == nullptr && isRunning()) {
         bridge::Sighting sighting = sight(Kind::Dropped, module, packet);
         sighting.details[0] = static_cast<int>(isForGroup(packet));
         receiver(sighting, "");
@@ -126,6 +126,15 @@ void FrameWatcher::seePacket(cModule *module, simsignal_t signal, Packet *packet
         receiver(sight(Kind::Passed, module, packet), streamOf(packet));
     else if (signal == packetPushedOutSignal && dynamic_cast<queueing::PacketMeterBase *>(module) != nullptr)
         seeMetering(module, packet);
+}
+
+// Telling a network node takes a search of its NED properties, which is too slow for every frame.
+const cModule *FrameWatcher::applicationOf(cModule *module)
+{
+    const auto [known, isNew] = applications.try_emplace(module->getId());
+    if (isNew)
+        known->second = applicationAround(module);
+    return known->second;
 }
 
 void FrameWatcher::seeMetering(cModule *meter, const Packet *packet)

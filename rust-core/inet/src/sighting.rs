@@ -69,8 +69,12 @@ impl Sighting {
     /// Nine numbers and a note.
     pub(crate) fn parse(record: &str) -> Option<(Self, &str)> {
         let mut rest = record;
-        // A run has millions of these, and `split` is slow on fields this short.
+        // A run has millions of these, and `split` is slow on fields this short. Many are a single digit.
         let mut number = || {
+            if let [digit @ b'0'..=b'9', b' ', ..] = *rest.as_bytes() {
+                rest = &rest[2..];
+                return Some(i64::from(digit - b'0'));
+            }
             let (field, after) = rest.split_at(rest.bytes().position(|byte| byte == b' ')?);
             rest = &after[1..];
             field.parse::<i64>().ok()
