@@ -213,5 +213,61 @@ fn cut_through_shortens_the_least_delay_and_keeps_the_bound() {
 
 #[test]
 fn an_export_refuses_what_it_cannot_carry() {
-    desk("tas-scheduled", &[]).says("export s.toml --to inet -o out", 2, &["cannot carry", "gates"]);
+    let both = desk("tas-scheduled", &[("gates = [", "express = [7]\ngates = [")]);
+    both.says("export s.toml --to inet -o out", 2, &["cannot carry", "gates and preemption"]);
+}
+
+#[test]
+fn copies_that_cross_a_link_both_ways_take_the_longest_simple_path() {
+    let flow = first_flow(&desk("frer-ladder", &[]), "simulate s.toml --for 9.5ms");
+    assert_eq!([&flow["received"], &flow["dropped"]], [10, 0]);
+    ["max_delay_s", "bound_s"].iter().for_each(|key| assert_near(&flow[key], 320e-6, 1e-12));
+    assert_near(&first_flow(&desk("frer-ladder", &[]), "analyze s.toml")["min_delay_s"], 240e-6, 1e-12);
+}
+
+#[test]
+fn a_frame_that_never_enters_the_loop_is_lost() {
+    let cut = (r#"["s", "b"], rate = "100Mbps""#, r#"["s", "b"], rate = "100Mbps", down = [["0s", "3ms"]]"#);
+    let flow = first_flow(&desk("frer-ladder", &[cut]), "simulate s.toml --for 9.5ms");
+    assert_eq!((&flow["verdict"], [&flow["received"], &flow["dropped"]]), (&"unknown".into(), [&9.into(), &1.into()]));
+}
+
+#[test]
+fn a_regulator_on_a_loop_of_copies_has_no_bound() {
+    let regulated = desk("frer-ladder", &[(r#"{ name = "b" }"#, r#"{ name = "b", regulator = "per-flow" }"#)]);
+    assert_eq!(advice(&regulated, "lies on a "), "loop");
+}
+
+/// The window is exactly as long as the frame, and the switch's clock is fast.
+#[test]
+fn a_nominal_guard_band_lets_a_frame_overrun_its_window() {
+    let received = |guard_band: &str| {
+        let port = format!(
+            r#"port = [{{ from = "t", to = "s", guard-band = "{guard_band}", gates = [{{ for = "80us", open = [0] }}, {{ for = "420us", open = [] }}] }}]"#
+        );
+        let fast = (r#"{ name = "t" }"#, r#"{ name = "t", clock = { drift = "50ppm" } }"#);
+        let changes = [fast, (r#"clocks = { rho = "1", eta = "0s" }"#, &port)];
+        first_flow(&desk("frer-ladder", &changes), "simulate s.toml --for 9.5ms")["received"].take()
+    };
+    assert_eq!([received("exact"), received("nominal")], [0, 10]);
+}
+
+/// Each turn of two frames arrives within 0.6 ms, and the regulator takes 1 ms for it. A flow needs 2 ms to refill, so
+/// the turns have three frames: they arrive within 1.6 ms, and take 2 ms.
+#[test]
+fn an_interleaved_regulator_behind_elimination_diverges_when_copies_are_lost() {
+    let desk_with = |changes: &[(&str, &str)]| desk("frer-interleaved", changes);
+    let found = desk_with(&[]).json("witness s.toml -o w.toml");
+    ["predicted_growth", "measured_growth"].iter().for_each(|key| assert_near(&found[key], 1.0 - 1.6 / 2.0, 0.005));
+    assert_eq!(desk_with(&[(r#""interleaved""#, r#""per-flow""#)]).json("analyze s.toml")["verdict"], "bounded");
+}
+
+#[test]
+fn a_link_that_is_always_down_loses_frames_without_end() {
+    let cut = (r#"["d", "l"], rate = "1Gbps""#, r#"["d", "l"], rate = "1Gbps", down = [["0s", "1000000000s"]]"#);
+    let single =
+        (r#"paths = [["t", "a", "b", "d", "l"], ["t", "a", "c", "d", "l"]]"#, r#"path = ["t", "a", "b", "d", "l"]"#);
+    let desk = desk("frer-interleaved", &[cut, single, (r#"eliminate = ["d"]"#, "")]);
+    let flow = first_flow(&desk, "simulate s.toml --for 9.5ms");
+    assert_eq!((&flow["verdict"], &flow["dropped"]), (&"unbounded".into(), &10.into()));
 }

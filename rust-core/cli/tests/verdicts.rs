@@ -263,3 +263,22 @@ fn a_log_with_a_forward_step_can_be_replayed() {
     desk.write("s.toml", format!("format = 1\n{printed}\n{}", &scenario[scenario.find("[[node]]").unwrap()..]));
     assert_holds(&desk, "3s");
 }
+
+#[test]
+fn a_flow_without_a_bound_still_keeps_to_the_line_that_it_overloads() {
+    let desk = Desk::with_scenario("verdicts/babbler.toml", &[]);
+    let run = desk.json("simulate s.toml --for 50ms");
+    let verdicts = [0, 1, 2].map(|flow| run["flows"][flow]["verdict"].as_str().unwrap());
+    assert_eq!((verdicts, &run["violations"]), (["bounded", "unbounded", "unbounded"], &0.into()));
+    // The last port gets 100 Mb/s from the babbler, and 8 Mb/s more.
+    let found = desk.json("witness s.toml --flow behind -o w.toml");
+    ["predicted_growth", "measured_growth"].iter().for_each(|key| assert_near(&found[key], 1.0 - 100.0 / 108.0, 0.002));
+}
+
+#[test]
+fn a_tick_can_take_the_start_of_a_window_from_a_timetable() {
+    let ticking = desk("tick-into-window", &[]);
+    first_flow(&ticking, "unknown", &["no window is sure"]);
+    assert_eq!(ticking.json("simulate s.toml")["flows"][0]["received"], 0);
+    first_flow(&desk("tick-into-window", &[("100us", "150us")]), "bounded", &[]);
+}

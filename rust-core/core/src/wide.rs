@@ -5,6 +5,13 @@ use ethnum::I256;
 /// The floor of `a * b / divisor`, and the remainder. `divisor` is positive.
 #[inline]
 pub(crate) fn mul_div(a: i128, b: i128, divisor: i128) -> (i128, i128) {
+    // Two divisions of 64 bits are faster than one of 128.
+    if let (Ok(a), Ok(b), Ok(divisor)) = (u64::try_from(a), u64::try_from(b), u64::try_from(divisor))
+        && let Some(rest) = (a % divisor).checked_mul(b)
+        && let Ok(quotient) = i128::try_from(u128::from(a / divisor) * u128::from(b) + u128::from(rest / divisor))
+    {
+        return (quotient, (rest % divisor).into());
+    }
     // Unsigned division is markedly faster, and times are seldom negative.
     match (a | b >= 0).then(|| (a as u128).checked_mul(b as u128)).flatten() {
         Some(product) => {

@@ -52,16 +52,16 @@ fn what_does_not_fit_is_refused() {
         (r#""40Mbps" }"#, r#""40Mbps" }, { queue = 6, rate = "1Mbps" }"#, "duplicate idle slope"),
         ("express = [7]", "express = [7, 7]", "duplicate queue"),
         (r#""100us""#, r#""0s""#, "out of range"),
-        ("gates = ", "# ", "no gates to start"),
+        ("gates = ", "# ", "no gates for it"),
+        ("express = [7]", "express = [7]\nguard-band = \"nominal\"", "really end"),
+        ("express = [7]", "gptp-queue = 8", "no such queue"),
+        ("express = [7]", "gate-pause = \"-1us\"", "out of range"),
+        ("phase = ", "hops = [{ to = \"d\", from = \"t\" }]\nphase = ", "from there"),
+        ("phase = ", "hops = [{ to = \"d\" }, { to = \"d\", from = \"a\" }]\nphase = ", "duplicate hop"),
         (r#"period = "1ms""#, "rate = \"2Mbps\"\nburst = \"220B\"", "needs a period"),
         (r#"eliminate = ["d"]"#, "", "meet again at `d`"),
         (r#"eliminate = ["d"]"#, r#"eliminate = ["d", "l"]"#, "no two paths meet at `l`"),
         (r#"["t", "b", "d", "l"]"#, r#"["t", "b", "d"]"#, "listens and forwards"),
-        (
-            "]]\neliminate = [",
-            "], [\"t\", \"a\", \"b\", \"d\", \"l\"], [\"t\", \"b\", \"a\", \"d\", \"l\"]]\neliminate = [\"a\", \"b\", ",
-            "cycle",
-        ),
     ] {
         let error = scenario(&EVERY_KEY.replace(from, to)).network().unwrap_err();
         assert!(error.to_string().contains(problem), "{error}");

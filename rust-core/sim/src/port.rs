@@ -50,14 +50,14 @@ pub(crate) struct Port {
     pub(crate) transmitter: Transmitter,
     /// When this port is next served.
     pub(crate) wake_at: TrueTime,
-    /// A later wake-up that is still on the agenda, and need not be put there again.
-    pub(crate) superseded: TrueTime,
     /// The frames on their way to the next node's regulators, and when the last of them gets there if that varies.
     pub(crate) in_flight: VecDeque<Frame>,
     pub(crate) last_arrival: TrueTime,
     /// A bit for each queue that holds a frame.
     occupied: u8,
     arrivals: u64,
+    /// When the first frame of each of those is eligible.
+    heads: [TrueTime; PRIORITIES],
     queues: [Queue; PRIORITIES],
 }
 
@@ -66,40 +66,43 @@ impl Port {
         Self {
             transmitter,
             wake_at: NEVER,
-            superseded: NEVER,
             in_flight: VecDeque::new(),
             last_arrival: TrueTime::ZERO,
             occupied: 0,
             arrivals: 0,
+            heads: [NEVER; PRIORITIES],
             queues,
         }
     }
 
     /// Whether the link is free, and no frame is eligible for it.
+    #[inline]
     pub(crate) fn is_idle(&self, now: TrueTime) -> bool {
         (self.wake_at > now) & (self.transmitter.free_at() <= now)
     }
 
+    #[inline]
     pub(crate) fn waiting_in(&self, class: usize) -> usize {
         self.queues[class].len()
     }
 
+    #[inline]
     pub(crate) fn push(&mut self, class: usize, eligibility: Eligibility, hop: u32, bits: u32, frame: Frame) {
         self.arrivals += 1;
         self.occupied |= 1 << class;
+        self.heads[class] = self.heads[class].min(eligibility.at);
         self.queues[class].push(Waiting { eligibility, order: self.arrivals, hop, bits, frame });
     }
 
     /// Takes out a frame to drop, as long as that queue is over its capacity.
     pub(crate) fn overflow(&mut self, class: usize) -> Option<Waiting> {
         let frame = self.queues[class].overflow()?;
-        if self.queues[class].len() == 0 {
-            self.occupied &= !(1 << class);
-        }
+        self.find_head(class);
         Some(frame)
     }
 
     /// The first eligible frame of the highest queue that has one, if the link is free.
+    #[inline]
     pub(crate) fn pop(&mut self, now: TrueTime) -> Option<Waiting> {
         if self.transmitter.free_at() > now {
             return None;
@@ -108,19 +111,31 @@ impl Port {
         self.take(class)
     }
 
-    /// The first frame of a queue, and when it is eligible.
-    pub(crate) fn first_in(&self, class: usize) -> Option<(&Waiting, TrueTime)> {
-        self.queues[class].first().map(|first| (first, first.eligibility.at))
+    pub(crate) fn first_in(&self, class: usize) -> Option<&Waiting> {
+        self.queues[class].first()
+    }
+
+    /// When the first frame of a queue is eligible.
+    #[inline]
+    pub(crate) fn eligible_at(&self, class: usize) -> TrueTime {
+        self.heads[class]
     }
 
     #[inline]
     pub(crate) fn take(&mut self, class: usize) -> Option<Waiting> {
-        if self.queues[class].len() == 1 {
-            self.occupied &= !(1 << class);
-        }
-        self.queues[class].pop()
+        let frame = self.queues[class].pop();
+        self.find_head(class);
+        frame
     }
 
+    #[inline]
+    fn find_head(&mut self, class: usize) {
+        let first = self.queues[class].first();
+        self.occupied &= !(u8::from(first.is_none()) << class);
+        self.heads[class] = first.map_or(NEVER, |first| first.eligibility.at);
+    }
+
+    #[inline]
     pub(crate) fn first_eligible_at(&self) -> TrueTime {
         self.heads().map(|(_, eligible_at)| eligible_at).min().unwrap_or(NEVER)
     }
@@ -130,7 +145,7 @@ impl Port {
         std::iter::from_fn(move || {
             let class = left.checked_ilog2()? as usize;
             left &= !(1 << class);
-            Some((class, self.queues[class].first()?.eligibility.at))
+            Some((class, self.heads[class]))
         })
     }
 }

@@ -1,19 +1,21 @@
 //! Which frame goes next on a port with idle slopes, gates or preemption.
 
-use skewline_core::network::{PRIORITIES, PortSpec, RunningClock};
+use skewline_core::network::{PortSpec, RunningClock};
 use skewline_core::shaping::{Credit, Fragment, Gate};
 use skewline_core::transmitter::Transmitter;
-use skewline_core::{Duration, Invalid, LocalTime, TrueTime};
+use skewline_core::{Duration, Invalid, LocalTime, Rational, TrueTime};
 
 use crate::port::{NEVER, Port, Waiting};
 
 #[derive(Clone)]
 pub(crate) struct Selection {
-    /// From the one that goes first.
-    queues: [Shaped; PRIORITIES],
+    /// Those in use, from the one that goes first.
+    queues: Vec<Shaped>,
     clock: Option<usize>,
     preamble: u64,
     gap: u64,
+    /// The link as the gates take it, if they go by its nominal rate.
+    nominal: Option<Transmitter>,
     /// The preemptable frame that has started, while it can still be cut or waits to resume.
     unfinished: Option<(Waiting, usize, Progress)>,
 }
@@ -65,8 +67,12 @@ impl Shaped {
         self.was_empty = is_empty;
     }
 
-    /// Unless an eligible frame may go that would have its `last_bit` then: when to look again.
-    fn holds_until(&self, last_bit: impl FnOnce() -> TrueTime, now: &mut Now<'_>) -> Option<TrueTime> {
+    /// Unless an eligible frame may go: when to look again. It `overruns` a window that closes at a given time, or not.
+    fn holds_until(
+        &self,
+        overruns: impl FnOnce(LocalTime, &mut Now<'_>) -> bool,
+        now: &mut Now<'_>,
+    ) -> Option<TrueTime> {
         if let Some(ready) = self.credit.as_ref().map(Credit::ready_at).filter(|&it| it > self.open_time(now.reading)) {
             let local = self.gate.as_ref().map_or(Some(LocalTime::at(ready)), |gate| gate.when_open_for(ready));
             return Some(now.when(local, now.end));
@@ -76,29 +82,45 @@ impl Shaped {
         if opens > now.reading {
             return Some(now.when(Some(opens), now.end));
         }
-        let is_cut_short = now.when(Some(closes), last_bit() - Duration::FEMTOSECOND) != NEVER;
-        is_cut_short.then(|| now.when(gate.window_from(closes).map(|next| next[0]), now.end))
+        overruns(closes, now).then(|| now.when(gate.window_from(closes).map(|next| next[0]), now.end))
     }
 }
 
 impl Selection {
-    pub(crate) fn new(spec: &PortSpec, clock: Option<usize>, preamble: u64, gap: u64) -> Result<Self, Invalid> {
-        let mut queues = spec.ranking().map(|class| Shaped {
+    pub(crate) fn new(
+        spec: &PortSpec,
+        used: &[usize],
+        clock: Option<usize>,
+        rate: &Rational,
+        [preamble, gap]: [u64; 2],
+    ) -> Result<Self, Invalid> {
+        let blank = |class: usize| Shaped {
             class,
             is_preemptable: spec.is_preemptable(class),
             gate: spec.gate(class),
             credit: None,
             was_empty: true,
             sends_until: TrueTime::from_fs(-1),
-        });
+        };
+        let mut queues: Vec<_> = spec.ranking().into_iter().filter(|class| used.contains(class)).map(blank).collect();
         for queue in &mut queues {
             queue.credit = spec.idle_slope(queue.class).map(Credit::new).transpose()?;
         }
-        Ok(Self { queues, clock, preamble, gap, unfinished: None })
+        let nominal = spec.nominal_guard_band.then(|| Transmitter::new(rate)).transpose()?;
+        Ok(Self { queues, clock, preamble, gap, nominal, unfinished: None })
+    }
+
+    /// Whether a frame that joins this queue `now` can change what the port does before its next wake-up.
+    #[inline]
+    pub(crate) fn heeds(&self, port: &Port, class: usize, now: TrueTime) -> bool {
+        let is_behind = port.eligible_at(class) < now;
+        let has_credit = || self.queues.iter().any(|queue| queue.class == class && queue.credit.is_some());
+        let must_wait = self.unfinished.is_none() && port.transmitter.free_at() > now;
+        !is_behind && (!must_wait || has_credit())
     }
 
     /// Returns the frame whose last bit has become certain, with that time, and when to call again.
-    /// Call it also whenever a frame joins a queue.
+    /// Call it also whenever a frame joins a queue, if it `heeds` that.
     pub(crate) fn serve(
         &mut self,
         port: &mut Port,
@@ -124,10 +146,11 @@ impl Selection {
     }
 
     /// Returns when the next queue that has no eligible frame gets one.
+    #[inline]
     fn update(&mut self, port: &Port, now: &Now<'_>) -> TrueTime {
         let mut next = NEVER;
         for queue in &mut self.queues {
-            let eligible_at = port.first_in(queue.class).map_or(NEVER, |first| first.1);
+            let eligible_at = port.eligible_at(queue.class);
             queue.update(eligible_at > now.time, now);
             next = if eligible_at > now.time { next.min(eligible_at) } else { next };
         }
@@ -144,9 +167,16 @@ impl Selection {
     ) -> Result<usize, TrueTime> {
         let (mut next, time) = (NEVER, now.time);
         for (rank, queue) in self.queues.iter().enumerate().filter(|it| !(express && it.1.is_preemptable)) {
-            let Some((first, _)) = port.first_in(queue.class).filter(|first| first.1 <= time) else { continue };
-            let bits = self.preamble + u64::from(first.bits);
-            match queue.holds_until(|| transmitter.clone().send(time, &transmitter.timing(bits, self.gap)), now) {
+            if port.eligible_at(queue.class) > time {
+                continue;
+            }
+            let bits = || self.preamble + port.first_in(queue.class).map_or(0, |first| u64::from(first.bits));
+            let last_bit = |line: &Transmitter| line.clone().send(time, &line.timing(bits(), self.gap));
+            let overruns = |closes: LocalTime, now: &mut Now<'_>| match &self.nominal {
+                Some(nominal) => now.reading + (last_bit(nominal) - time) > closes,
+                None => now.when(Some(closes), last_bit(transmitter) - Duration::FEMTOSECOND) != NEVER,
+            };
+            match queue.holds_until(overruns, now) {
                 Some(until) => next = next.min(until),
                 None => return Ok(rank),
             }

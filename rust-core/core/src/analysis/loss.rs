@@ -3,16 +3,18 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use super::counterexamples::Instability;
 use super::model::limits::{Passage, Term};
 use super::solver::{Delays, Reach};
 use super::trouble::{Outcome, Trouble, chain, nanoseconds_up};
 use super::{Model, PathBound};
 use crate::network::{Bucket, Capacity, GPTP_SIZES};
-use crate::{Duration, Rational};
+use crate::{Duration, Rational, TrueTime};
 
 /// The frames in one round of gPTP, and the largest of them in bits.
 const GPTP_FRAMES: i128 = 5;
 const GPTP_FRAME: i128 = GPTP_SIZES[1] as i128;
+const LONGEST_RUN: Duration = Duration::from_fs(10 * Duration::YEAR.fs());
 
 #[derive(Default)]
 pub(super) struct Losses {
@@ -52,7 +54,16 @@ impl Model<'_> {
     }
 
     fn failure(&self, port: usize) -> Option<Arc<Trouble>> {
-        let [from, _] = self.network.links[self.routes.ports[port].link].down.first()?;
+        let down = &self.network.links[self.routes.ports[port].link].down;
+        if down.iter().any(|&[from, to]| from <= TrueTime::ZERO && to.since_zero() >= LONGEST_RUN) {
+            let (reason, loses) = (format!("{} is always down", self.port_name(port)), true);
+            return Some(Trouble::unbounded(
+                reason,
+                "take another way",
+                Instability { loses, ..Instability::default() },
+            ));
+        }
+        let [from, _] = down.first()?;
         let reason = format!("{} is down from {from}, so frames may be lost", self.port_name(port));
         Some(Trouble::unknown(reason, "replicate the flow over links that stay up"))
     }
@@ -140,12 +151,26 @@ impl Model<'_> {
             Passage { point: hop, shaper, bits, padded: 0, since_shaped, since_source }
         });
         let add = |a: [i128; 2], b: [i128; 2]| [a[0].saturating_add(b[0]), a[1].saturating_add(b[1])];
-        let bundles = self.bundles(passages)?;
+        let bundles = match self.bundles(passages) {
+            Ok(bundles) => bundles,
+            Err(trouble) => {
+                let backlog = self.unmetered_backlog(delays, port, class).ok_or(trouble)?;
+                let frames = backlog / i128::from(self.queues[port][class].smallest_frame);
+                return Ok(add([frames, backlog], self.gptp_frames(port, delay)));
+            }
+        };
         let each = bundles.iter().filter_map(|bundle| {
             let sums = bundle.iter().map(|terms| terms.iter().map(|term| self.whole_frames(term)).fold([0; 2], add));
             sums.reduce(|a, b| [a[0].min(b[0]), a[1].min(b[1])])
         });
         Ok(each.fold(self.gptp_frames(port, delay), add))
+    }
+
+    /// No frame waits in such a queue to become eligible, so its backlog is all that it holds.
+    fn unmetered_backlog(&self, delays: &Delays, port: usize, class: usize) -> Option<i128> {
+        let mut starts = self.queues[port][class].hops.iter().map(|&hop| self.routes.start_of(hop));
+        let is_unmetered = starts.all(|start| self.steps[start].shaping_group().is_none());
+        delays.served(port, class)?.backlog.filter(|_| is_unmetered).map(i128::from)
     }
 
     /// The longest wait, in true time, of a frame that the scheduler does not drop.

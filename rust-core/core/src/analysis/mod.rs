@@ -3,6 +3,7 @@
 mod counterexamples;
 mod cure;
 mod elements;
+mod fault;
 mod guard_band;
 mod loss;
 mod margin;
@@ -14,6 +15,7 @@ mod solver;
 mod trouble;
 
 pub use cure::cure;
+pub use fault::Fault;
 pub use guard_band::{GateTolerance, gate_tolerance};
 pub use results::{Analysis, HopBound, PathBound, QueueBound, RegulatorBound};
 pub use trouble::{Trouble, Verdict};

@@ -14,7 +14,7 @@ impl Model<'_> {
     pub(super) fn explain(&self, delays: &Delays, group: usize, reach: &Reach) -> Arc<Trouble> {
         let Plan { regulator, in_order, .. } = self.plans[group];
         let hops = self.routes.groups.get(group).map_or(&[][..], Vec::as_slice);
-        let turns = || regulator.then(|| self.turns(hops, reach)).flatten();
+        let turns = || regulator.then(|| self.turns(delays, hops, reach)).flatten();
         if let Some(unbounded) = self.too_slow(group, reach).or_else(turns) {
             return unbounded;
         }

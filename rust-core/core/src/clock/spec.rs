@@ -63,7 +63,7 @@ impl ClockSpec {
     }
 
     /// The lowest and highest frequency error of the terms of Equation 1, for all time.
-    pub(crate) fn drift_range(&self) -> (Rational, Rational) {
+    pub fn drift_range(&self) -> (Rational, Rational) {
         let thermal = || self.thermal_drift().map(|(_, drift)| drift);
         let aged = &self.aging * super::physical::AGING_ENDS.seconds();
         (

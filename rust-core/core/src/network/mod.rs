@@ -199,6 +199,8 @@ pub struct Link {
     pub delay: Duration,
     /// From the first time until just before the second, a frame whose last bit leaves is lost.
     pub down: Vec<[TrueTime; 2]>,
+    /// Those times come again so often.
+    pub repeat: Option<Duration>,
     /// For the port at each end, a mechanism that the analysis does not model.
     pub unmodelled: [Option<String>; 2],
 }
@@ -213,6 +215,7 @@ impl Link {
             drift: Rational::ZERO,
             delay: Duration::ZERO,
             down: Vec::new(),
+            repeat: None,
             unmodelled: [None, None],
         }
     }

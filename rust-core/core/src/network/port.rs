@@ -38,6 +38,12 @@ pub struct PortSpec {
     pub gates: Vec<GateEntry>,
     /// The gates repeat, both ways, from this reading of the node's clock.
     pub base_time: LocalTime,
+    /// A gate takes a frame's time at the link's nominal rate, so on a fast clock the last bit can follow its closing.
+    pub nominal_guard_band: bool,
+    /// For gates on a clock that is stepped: the longest that the steps hold them up, beyond its promised rate.
+    pub gate_pause: Option<Duration>,
+    /// The queue of gPTP's frames.
+    pub gptp_queue: u8,
 }
 
 impl PortSpec {
@@ -56,6 +62,9 @@ impl PortSpec {
             express: Vec::new(),
             gates: Vec::new(),
             base_time: LocalTime::ZERO,
+            nominal_guard_band: false,
+            gate_pause: None,
+            gptp_queue: 0,
         }
     }
 
@@ -111,7 +120,9 @@ impl Capacity {
 #[non_exhaustive]
 pub struct HopSpec {
     pub to: String,
-    /// Which of several parallel links.
+    /// Which of the hops into a node that eliminates copies. By default, all of them.
+    pub from: Option<String>,
+    /// Which of several parallel links. Copies take each that is listed.
     pub link: Option<String>,
     /// The output queue, in place of the node's `classes`.
     pub queue: Option<u8>,
@@ -123,6 +134,10 @@ pub struct HopSpec {
 
 impl HopSpec {
     pub fn new(to: impl Into<String>) -> Self {
-        Self { to: to.into(), link: None, queue: None, frame: None, unmodelled: None }
+        Self { to: to.into(), from: None, link: None, queue: None, frame: None, unmodelled: None }
+    }
+
+    pub(super) fn is_for(&self, from: &str, to: &str) -> bool {
+        self.to == to && self.from.as_ref().is_none_or(|own| own == from)
     }
 }

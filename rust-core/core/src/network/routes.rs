@@ -155,6 +155,10 @@ pub struct Hop {
     /// It alone counts the earlier ones.
     pub(crate) earlier_copies: u32,
     pub(crate) later_copies: u32,
+    /// It leads back to a node that earlier hops get to, and this one stands for what goes on from there.
+    pub(crate) returns_to: Option<u32>,
+    /// It stands for what goes on from a node that eliminates copies, and that lies on a loop of the flow.
+    pub(crate) is_in_loop: bool,
     pub(crate) own_setting: Option<Setting>,
     /// An index into the flow's `hops`.
     pub(crate) spec: Option<usize>,
@@ -175,6 +179,15 @@ pub struct Route {
     pub metering: Option<Metering>,
     /// By how many bits a frame may be smaller than the largest.
     pub(crate) size_range: u64,
+    /// The hops within each set of nodes among which copies can go round.
+    pub(crate) loops: Vec<Vec<usize>>,
+}
+
+impl Route {
+    /// Whether copies can get back to a node that they have passed.
+    pub fn has_loops(&self) -> bool {
+        !self.loops.is_empty()
+    }
 }
 
 impl Routes {
@@ -185,16 +198,37 @@ impl Routes {
 
     /// The hop that stands for what goes on from the end of this `hop`. It is another only where copies are eliminated.
     pub fn survivor(&self, hop: usize) -> usize {
-        hop + self.hops[hop].later_copies as usize
+        self.hops[hop].returns_to.map_or(hop + self.hops[hop].later_copies as usize, |earlier| earlier as usize)
     }
 
-    /// The hops for which this `survivor` stands, itself included.
+    /// The hops for which this `survivor` stands, itself included, apart from those that come back in a loop.
     pub fn copies(&self, survivor: usize) -> RangeInclusive<usize> {
         survivor - self.hops[survivor].earlier_copies as usize..=survivor
     }
 
-    pub(crate) fn eliminates(&self, point: usize) -> bool {
-        self.hops.get(point).is_some_and(|hop| hop.earlier_copies > 0)
+    /// Whether this is a hop that stands for several.
+    pub fn eliminates(&self, point: usize) -> bool {
+        self.hops.get(point).is_some_and(|hop| hop.earlier_copies > 0 || hop.is_in_loop)
+    }
+
+    /// All the hops of a flow that end where this `survivor` does.
+    pub(crate) fn ways_in(&self, survivor: usize) -> impl Iterator<Item = usize> {
+        let later = if self.hops[survivor].is_in_loop { self.flows[self.hops[survivor].flow].hops.end } else { 0 };
+        self.copies(survivor).chain((survivor + 1..later).filter(move |&hop| self.survivor(hop) == survivor))
+    }
+
+    /// The hops at whose end a frame can be, if each `passes` it or not. The list is by the hop's place in its flow.
+    pub fn reached(&self, flow: usize, passes: impl Fn(usize) -> bool) -> Vec<bool> {
+        let hops = self.flows[flow].hops.clone();
+        let mut reached = vec![false; hops.len()];
+        let mut waiting: Vec<_> = hops.clone().filter(|&hop| self.hops[hop].parent.is_none()).collect();
+        while let Some(hop) = waiting.pop() {
+            let survivor = self.survivor(hop);
+            if passes(hop) && !std::mem::replace(&mut reached[survivor - hops.start], true) {
+                waiting.extend(&self.hops[survivor].children);
+            }
+        }
+        reached
     }
 
     /// The bits of its largest frame that are still to come when the node at this hop's end may forward it.

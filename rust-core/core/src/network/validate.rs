@@ -44,7 +44,8 @@ impl Network {
 
     fn validate_port(&self, port: &PortSpec) -> Result<(), Invalid> {
         port.validate()?;
-        let has_two_clocks = self.gptp.is_some() && self.regulators.free_running && !port.gates.is_empty();
+        let follows_gptp = self.gptp.is_some() && !port.gates.is_empty() && port.gate_pause.is_none();
+        let has_two_clocks = follows_gptp && self.regulators.free_running;
         let problem = "gates need the synchronized clock, and the regulators' `clock` is free-running";
         require(!has_two_clocks, "gates", problem, "put the regulators on the synchronized clock")
     }
@@ -158,6 +159,10 @@ impl Link {
             true => Ok(()),
             false => Err(Invalid::new("this is no span of a run", "give a start of 0s or more, and a later end")),
         })?;
+        let holds_all =
+            |repeat: Duration| !self.down.is_empty() && self.down.iter().all(|it| it[1].since_zero() <= repeat);
+        let (problem, remedy) = ("this does not repeat the link's `down`", "give it times that end within one repeat");
+        require(self.repeat.is_none_or(holds_all), "repeat", problem, remedy)?;
         Transmitter::new(&self.rate).map(drop)
     }
 }
@@ -189,6 +194,11 @@ impl PortSpec {
             Credit::new(rate).map(drop)
         })?;
         validate_queues("express", &self.express)?;
+        validate_queues("gptp-queue", &[self.gptp_queue])?;
+        let problem = "a cut needs to know when the express frame would really end";
+        require(!self.nominal_guard_band || self.express.is_empty(), "guard-band", problem, "use \"exact\"")?;
+        let pause_fits = self.gate_pause.is_none_or(|pause| (Duration::ZERO..=LONGEST_CYCLE).contains(&pause));
+        require(pause_fits, "gate-pause", "this time is out of range", "keep it between 0s and 1000s")?;
         each("gates", &self.gates, MOST_GATE_ENTRIES, |entry| {
             let fits = (Duration::PICOSECOND..=LONGEST_CYCLE).contains(&entry.duration);
             require(fits, "for", "this time is out of range", "keep it between 1ps and 1000s")?;

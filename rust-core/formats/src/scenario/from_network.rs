@@ -134,6 +134,7 @@ fn link(link: &Link) -> schema::Link {
         drift: given(&link.drift).map(Frequency),
         delay: given(&link.delay).map(Time),
         down: list(&link.down, |span| span.map(|time| Time(time.since_zero()))),
+        repeat: link.repeat.map(Time),
         name: link.name.clone(),
         unmodelled: given(&link.unmodelled).map(|ends| ends.map(|what| what.map_or(String::new(), never_empty))),
     }

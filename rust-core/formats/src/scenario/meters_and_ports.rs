@@ -6,7 +6,7 @@ use skewline_core::{Invalid, LocalTime};
 use super::from_network::{given, list};
 use super::schema;
 use super::to_network::{conflict, setting};
-use super::values::{DropsFirst, Rate, SignedSize, Size, Time};
+use super::values::{DropsFirst, NominalGuardBand, Rate, SignedSize, Size, Time};
 
 fn latency(key: &str, least: Option<Time>, most: Option<Time>) -> Result<Option<Latency>, Invalid> {
     match (least, most) {
@@ -40,9 +40,17 @@ impl schema::Port {
         port.express = self.express.unwrap_or_default();
         let entry = |entry: schema::GateEntry| GateEntry { duration: entry.r#for.0, open: entry.open };
         port.gates = self.gates.into_iter().flatten().map(entry).collect();
-        if self.base_time.is_some() && port.gates.is_empty() {
-            return Err(conflict("base-time", "there are no gates to start then", "give `gates`"));
+        let for_gates = [
+            ("base-time", self.base_time.is_some()),
+            ("guard-band", self.guard_band.is_some()),
+            ("gate-pause", self.gate_pause.is_some()),
+        ];
+        if let Some((key, _)) = for_gates.into_iter().find(|&(_, is_given)| is_given && port.gates.is_empty()) {
+            return Err(conflict(key, "there are no gates for it", "give `gates`"));
         }
+        port.nominal_guard_band = self.guard_band.is_some_and(|nominal| nominal.0);
+        port.gate_pause = self.gate_pause.map(|time| time.0);
+        port.gptp_queue = self.gptp_queue.unwrap_or_default();
         port.base_time = self.base_time.map_or(LocalTime::ZERO, |time| LocalTime::at(time.0));
         Ok(port)
     }
@@ -71,6 +79,9 @@ impl From<&PortSpec> for schema::Port {
             express: given(&port.express),
             gates: list(&port.gates, |it| schema::GateEntry { r#for: Time(it.duration), open: it.open.clone() }),
             base_time: given(&port.base_time.since_zero()).filter(|_| !port.gates.is_empty()).map(Time),
+            guard_band: given(&port.nominal_guard_band).filter(|_| !port.gates.is_empty()).map(NominalGuardBand),
+            gate_pause: port.gate_pause.filter(|_| !port.gates.is_empty()).map(Time),
+            gptp_queue: given(&port.gptp_queue),
         }
     }
 }
@@ -110,14 +121,14 @@ impl schema::Hop {
     pub(super) fn convert(self) -> HopSpec {
         let mut hop = HopSpec::new(self.to);
         (hop.link, hop.queue, hop.unmodelled) = (self.link, self.queue, self.unmodelled);
-        hop.frame = self.frame.map(|size| size.0);
+        (hop.from, hop.frame) = (self.from, self.frame.map(|size| size.0));
         hop
     }
 }
 
 impl From<&HopSpec> for schema::Hop {
     fn from(hop: &HopSpec) -> Self {
-        let HopSpec { to, link, queue, frame, unmodelled, .. } = hop.clone();
-        Self { to, link, queue, frame: frame.map(Size), unmodelled }
+        let HopSpec { to, from, link, queue, frame, unmodelled, .. } = hop.clone();
+        Self { to, from, link, queue, frame: frame.map(Size), unmodelled }
     }
 }

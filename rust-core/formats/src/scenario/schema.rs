@@ -4,8 +4,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::values::{
-    Aging, DropsFirst, FreeRunning, Frequency, KindWord, MethodWord, Number, Preset, Rate, SignedSize, Size, Stepping,
-    Temperature, Time,
+    Aging, DropsFirst, FreeRunning, Frequency, KindWord, MethodWord, NominalGuardBand, Number, Preset, Rate,
+    SignedSize, Size, Stepping, Temperature, Time,
 };
 
 macro_rules! tables {
@@ -174,6 +174,8 @@ tables! {
         delay: Option<Time>,
         /// Pairs of true times between which it loses every frame.
         down: Option<Vec<[Time; 2]>>,
+        /// Those times come again so often.
+        repeat: Option<Time>,
         /// Tells parallel links apart.
         name: Option<String>,
         /// For the port at each end, a mechanism that the analysis does not model, or "" for none.
@@ -206,6 +208,12 @@ tables! {
         gates: Option<Vec<GateEntry>>,
         /// The gates repeat, both ways, from this reading of the node's clock. Default: 0s.
         base_time: Option<Time>,
+        /// A gate goes by a frame's real end, or by its time at the link's nominal rate. Default: exact.
+        guard_band: Option<NominalGuardBand>,
+        /// For gates on a clock that is stepped: the longest that the steps hold them up.
+        gate_pause: Option<Time>,
+        /// The queue of gPTP's frames. Default: 0.
+        gptp_queue: Option<u8>,
     }
 
     struct IdleSlope {
@@ -257,7 +265,9 @@ tables! {
     /// What differs on the hop that ends at this node.
     struct Hop {
         to: String,
-        /// Which of several parallel links.
+        /// Which of the hops into a node that eliminates copies. Default: all.
+        from: Option<String>,
+        /// Which of several parallel links. Copies take each that is listed.
         link: Option<String>,
         queue: Option<u8>,
         frame: Option<Size>,

@@ -161,6 +161,7 @@ impl schema::Link {
         let mut link = network::Link::new(a, b, self.rate.0);
         override_with!(self => link; tolerance, drift, delay);
         link.name = self.name;
+        link.repeat = self.repeat.map(|time| time.0);
         link.down = self.down.into_iter().flatten().map(|span| span.map(|time| TrueTime::at(time.0))).collect();
         link.unmodelled = self.unmodelled.unwrap_or_default().map(|what| Some(what).filter(|what| !what.is_empty()));
         link

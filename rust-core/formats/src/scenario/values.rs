@@ -118,6 +118,7 @@ keyword!(KindWord(Kind) { "interleaved" => Kind::Interleaved, "per-flow" => Kind
 keyword!(MethodWord(Method) { "cascade" => Method::Cascade, "adam" => Method::Adam, "none" => Method::None });
 keyword!(FreeRunning(bool) { "synchronized" => false, "free-running" => true });
 keyword!(DropsFirst(bool) { "last" => false, "first" => true });
+keyword!(NominalGuardBand(bool) { "exact" => false, "nominal" => true });
 keyword!(Stepping(bool) { "pi" => false, "step" => true });
 keyword!(Preset(Option<Rational>) {
     "tsn" => skewline_core::Envelope::tsn().delta,

@@ -10,14 +10,15 @@ use crate::port::Frame;
 impl<O: Observer> Engine<'_, O> {
     /// The last bit `leaves` for the link of this hop, and gets to its end.
     pub(super) fn deliver_unusually(&mut self, index: usize, frame: Frame, [leaves, last_bit]: [TrueTime; 2]) {
-        let outages = &self.outages[self.routes.port_of(index).link];
+        let (outages, repeat) = &self.outages[self.routes.port_of(index).link];
+        let leaves = repeat.map_or(leaves, |repeat| TrueTime::from_fs(leaves.fs() % repeat.fs()));
         if outages.get(outages.partition_point(|span| span[1] <= leaves)).is_some_and(|span| span[0] <= leaves) {
             return self.lose(index, frame);
         }
         let hop = &self.hops[index];
         let lead = self.leads.get(&index).map_or(0, |lead| lead.saturating_sub(frame.shortfall.into()));
-        let is_copy = self.eliminators.contains_key(&self.routes.survivor(index));
-        if is_copy || !hop.children.is_empty() || hop.metering.is_some() {
+        let is_copy = self.routes.eliminates(self.routes.survivor(index));
+        if is_copy || self.is_in_looped_flow(index) || !hop.children.is_empty() || hop.metering.is_some() {
             self.take_in(index, frame, last_bit - self.ports[hop.port as usize].transmitter.time_at_most(lead));
         }
         if !is_copy {
@@ -27,6 +28,9 @@ impl<O: Observer> Engine<'_, O> {
 
     /// A frame has passed the latency at the end of this hop, and goes on unless a copy has done so.
     pub(super) fn eliminate(&mut self, index: usize, frame: Frame, now: TrueTime) {
+        if self.is_in_looped_flow(index) {
+            return self.arrive_in_looped_flow(index, frame, now);
+        }
         let survivor = self.routes.survivor(index);
         if self.eliminators.get_mut(&survivor).is_some_and(|eliminator| !eliminator.arrives(frame.sequence)) {
             return;
@@ -41,6 +45,9 @@ impl<O: Observer> Engine<'_, O> {
     /// The frame does not get to the end of this hop. The listeners from there on lose it, unless they get a copy.
     #[cold]
     pub(super) fn lose(&mut self, hop: usize, frame: Frame) {
+        if self.is_in_looped_flow(hop) {
+            return self.lose_in_looped_flow(hop, frame);
+        }
         let survivor = self.routes.survivor(hop);
         if self.eliminators.get_mut(&survivor).is_some_and(|eliminator| !eliminator.loses(frame.sequence)) {
             return;

@@ -1,6 +1,8 @@
 //! The event loop. All timing decisions are the core's; this only moves frames between its state machines.
 
 mod copies;
+mod counter;
+mod loops;
 mod rehearsal;
 mod setup;
 
@@ -9,11 +11,12 @@ pub(crate) use rehearsal::{Rehearsal, Slowest};
 use std::collections::HashMap;
 use std::ops::Range;
 
+use prefetch_index::prefetch_index;
 use skewline_core::network::{Latency, Routes, RunningClock};
 use skewline_core::regulator::{Decision, Scheduler, SchedulerGroup};
 use skewline_core::shaping::Eliminator;
 use skewline_core::source::{Releases, Sizes};
-use skewline_core::tally::{FrameEvent, Tally};
+use skewline_core::tally::FrameEvent;
 use skewline_core::transmitter::FrameTiming;
 use skewline_core::{Duration, TrueTime};
 
@@ -45,7 +48,7 @@ struct Hop {
     finite: bool,
     /// Its port has idle slopes, gates or preemption.
     shaped: bool,
-    /// Its link can fail, or the node at its end eliminates copies or cuts through.
+    /// Its link can fail, its flow has loops, or the node at its end eliminates copies or cuts through.
     unusual: bool,
     ingress: Ingress,
 }
@@ -73,6 +76,7 @@ struct Metering {
 }
 
 #[derive(Clone)]
+#[repr(align(128))]
 struct Regulator {
     scheduler: Scheduler,
     group: u32,
@@ -82,9 +86,10 @@ struct Regulator {
 }
 
 #[derive(Clone)]
+#[repr(align(128))]
 struct Source {
     releases: Releases,
-    clock: usize,
+    clock: u32,
     first_hops: Range<u32>,
     metering: Option<Metering>,
 }
@@ -110,10 +115,12 @@ pub(crate) struct Engine<'a, O> {
     ports: Vec<Port>,
     /// For each port that is in use and has more than strict priority.
     selections: Vec<Option<Box<Selection>>>,
-    /// For each link, when it is down, in order.
-    outages: Vec<Vec<[TrueTime; 2]>>,
+    /// For each link, when it is down, in order, and how often that repeats.
+    outages: Vec<(Vec<[TrueTime; 2]>, Option<Duration>)>,
     /// By the hop that stands for what goes on.
     eliminators: HashMap<usize, Eliminator>,
+    /// By flow and sequence number, where copies can go round.
+    spreads: HashMap<(usize, u32), loops::Spread>,
     /// By hop, the bits of its largest frame that are still to come when it is forwarded.
     leads: HashMap<usize, u64>,
     /// For each port, its link's delay, and the latency of the node behind it.
@@ -124,14 +131,15 @@ pub(crate) struct Engine<'a, O> {
     /// For each flow. Empty if sizes do not vary.
     sizes: Vec<Sizes>,
     preamble: u64,
-    tally: Tally,
+    counter: counter::Counter,
     crossings: u64,
 }
 
+// A frame's steps are inlined, since passing it through memory stalls the processor.
 impl<O: Observer> Engine<'_, O> {
     pub(crate) fn run(mut self) -> Run {
         self.run_to_end();
-        Run { tally: self.tally, simulated: self.end.since_zero(), crossings: self.crossings }
+        Run { tally: self.counter.finish(), simulated: self.end.since_zero(), crossings: self.crossings }
     }
 
     fn run_to_end(&mut self) {
@@ -157,15 +165,21 @@ impl<O: Observer> Engine<'_, O> {
     fn release(&mut self, flow: usize, now: TrueTime) {
         self.report(&FrameEvent::Released { flow, at: now });
         let shortfall = self.sizes.get_mut(flow).map_or(0, |sizes| sizes.shortfall(&mut self.sources[flow].releases));
-        let frame = Frame { released: now, shortfall: shortfall as u32, sequence: self.tally.sent[flow] as u32 };
+        let frame =
+            Frame { released: now, shortfall: shortfall as u32, sequence: self.counter.tally.sent[flow] as u32 };
         self.plan_release(flow, now);
         self.forward(self.sources[flow].first_hops.clone(), self.sources[flow].metering, None, frame, now);
     }
 
     fn plan_release(&mut self, flow: usize, now: TrueTime) {
         let source = &mut self.sources[flow];
-        let next = source.releases.next().and_then(|local| self.clocks[source.clock].when(local, now, self.end));
-        self.agenda.set_release(flow, next);
+        let next =
+            source.releases.next().and_then(|local| self.clocks[source.clock as usize].when(local, now, self.end));
+        if let Some((flow, hop)) = self.agenda.set_release(flow, next) {
+            prefetch_index(&self.sources, flow);
+            prefetch_index(&self.hops, hop);
+            prefetch_index(&self.counter.tally.sent, flow);
+        }
     }
 
     fn arrive(&mut self, index: usize, now: TrueTime) {
@@ -181,7 +195,7 @@ impl<O: Observer> Engine<'_, O> {
     }
 
     /// Returns nothing if the frame is dropped. `hop` is the one that it came by.
-    #[inline]
+    #[inline(always)]
     fn regulate(&mut self, metering: Metering, hop: Option<usize>, now: TrueTime) -> Option<Eligibility> {
         let (index, bits) = (metering.regulator as usize, metering.bits);
         let Some(regulator) = &mut self.regulators[index] else { return Some(Eligibility::at_once(now)) };
@@ -209,10 +223,10 @@ impl<O: Observer> Engine<'_, O> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn forward(
         &mut self,
-        next_hops: Range<u32>,
+        next_hops: impl Iterator<Item = u32>,
         metering: Option<Metering>,
         from: Option<usize>,
         frame: Frame,
@@ -238,7 +252,7 @@ impl<O: Observer> Engine<'_, O> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn join(&mut self, index: usize, frame: Frame, eligibility: Eligibility, now: TrueTime) {
         let Hop { port, class, frame: largest, finite, shaped, .. } = self.hops[index];
         let (port, class) = (port as usize, class.into());
@@ -246,45 +260,37 @@ impl<O: Observer> Engine<'_, O> {
         {
             self.transmit(index, frame, now);
         } else if self.ports[port].waiting_in(class) < self.buffer {
+            let heeds = |selection: &Selection| finite || selection.heeds(&self.ports[port], class, now);
+            let is_heeded = shaped && self.selections[port].as_deref().is_some_and(heeds);
             self.ports[port].push(class, eligibility, index as u32, largest - frame.shortfall, frame);
             while finite && let Some(dropped) = self.ports[port].overflow(class) {
                 self.lose(dropped.hop as usize, dropped.frame);
             }
             match shaped {
-                true => self.wake_at(port, now),
-                false => self.wake(port, eligibility.at.max(now)),
+                true if is_heeded => self.wake_by(port, now),
+                true => {}
+                false => self.wake_by(port, eligibility.at.max(now).max(self.ports[port].transmitter.free_at())),
             }
         } else {
             self.lose(index, frame);
         }
     }
 
-    fn wake(&mut self, index: usize, eligible_at: TrueTime) {
-        self.wake_at(index, eligible_at.max(self.ports[index].transmitter.free_at()));
+    /// Unless the port wakes earlier anyway.
+    #[inline]
+    fn wake_by(&mut self, port: usize, time: TrueTime) {
+        if time < self.ports[port].wake_at {
+            self.wake_at(port, time);
+        }
     }
 
     #[inline]
-    fn wake_at(&mut self, index: usize, time: TrueTime) {
-        let port = &mut self.ports[index];
-        if time < port.wake_at && time <= self.end {
-            let replaced = std::mem::replace(&mut port.wake_at, time);
-            if time != port.superseded {
-                self.agenda.add_service(time, index);
-            }
-            if replaced != NEVER {
-                port.superseded = replaced;
-            }
-        }
+    fn wake_at(&mut self, port: usize, time: TrueTime) {
+        self.ports[port].wake_at = time;
+        self.agenda.set_service(port, (time <= self.end).then_some(time));
     }
 
     fn serve(&mut self, port: usize, now: TrueTime) {
-        if self.ports[port].superseded == now {
-            self.ports[port].superseded = NEVER;
-        }
-        if self.ports[port].wake_at != now {
-            return;
-        }
-        self.ports[port].wake_at = NEVER;
         if let Some(selection) = &mut self.selections[port] {
             let (sent, next) = selection.serve(&mut self.ports[port], &mut self.clocks, now, self.end);
             sent.into_iter().for_each(|(sent, last_bit)| self.deliver(sent.hop as usize, sent.frame, last_bit));
@@ -293,9 +299,10 @@ impl<O: Observer> Engine<'_, O> {
         if let Some(next) = self.ports[port].pop(now) {
             self.transmit(next.hop as usize, next.frame, now);
         }
-        self.wake(port, self.ports[port].first_eligible_at());
+        self.wake_at(port, self.ports[port].first_eligible_at().max(self.ports[port].transmitter.free_at()));
     }
 
+    #[inline(always)]
     fn transmit(&mut self, index: usize, frame: Frame, now: TrueTime) {
         let hop = &self.hops[index];
         let port = &mut self.ports[hop.port as usize];
@@ -310,7 +317,7 @@ impl<O: Observer> Engine<'_, O> {
     }
 
     /// Takes a frame over the link of a hop, which its last bit `leaves` for.
-    #[inline]
+    #[inline(always)]
     fn deliver(&mut self, index: usize, frame: Frame, leaves: TrueTime) {
         let hop = &self.hops[index];
         let last_bit = leaves + self.delays[hop.port as usize].0;
@@ -325,7 +332,7 @@ impl<O: Observer> Engine<'_, O> {
     }
 
     /// The node at the end of a hop has what it needs of a frame, and its latency begins.
-    #[inline]
+    #[inline(always)]
     fn take_in(&mut self, index: usize, frame: Frame, time: TrueTime) {
         let hop = &self.hops[index];
         let (port, latency) = (&mut self.ports[hop.port as usize], self.delays[hop.port as usize].1);
@@ -343,21 +350,26 @@ impl<O: Observer> Engine<'_, O> {
         };
         if arrives <= self.end {
             self.agenda.add_arrival(arrives, index);
+            // A flow's hops mostly follow each other.
+            prefetch_index(&self.next_hops, hop.children.start as usize);
+            prefetch_index(&self.hops, index + 1);
+            hop.metering.into_iter().for_each(|it| prefetch_index(&self.regulators, it.regulator as usize));
             if hop.ingress.keeps_order() {
                 port.in_flight.push_back(frame);
             }
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn receive(&mut self, hop: usize, frame: Frame, last_bit: TrueTime) {
         if let Some(path) = self.hops[hop].path.filter(|_| last_bit <= self.end) {
             self.report(&FrameEvent::Received { path: path as usize, released: frame.released, at: last_bit });
         }
     }
 
+    #[inline(always)]
     fn report(&mut self, event: &FrameEvent) {
-        self.tally.record(event);
+        self.counter.record(event);
         self.observer.frame(event);
     }
 }

@@ -47,8 +47,8 @@ impl<'a> Rehearsal<'a> {
         let probe = Probe { first_path: analysis.paths.len(), slowest: vec![Slowest::default(); watched.len()] };
         let mut engine = Engine::new(silent, analysis, options, probe)?;
         for &hop in watched {
-            engine.hops[hop].path = Some(engine.tally.paths.len() as u32);
-            engine.tally.paths.push(PathTally::default());
+            engine.hops[hop].path = Some(engine.counter.tally.paths.len() as u32);
+            engine.counter.tally.paths.push(PathTally::default());
         }
         Ok(Self(engine))
     }

@@ -12,6 +12,7 @@ use skewline_core::tally::Tally;
 use skewline_core::transmitter::Transmitter;
 use skewline_core::{Duration, Invalid, TrueTime};
 
+use super::counter::Counter;
 use super::{Engine, Hop, Ingress, Metering, Regulator, Source};
 use crate::agenda::Agenda;
 use crate::delayer::Delayer;
@@ -60,25 +61,28 @@ impl<'a, O: Observer> Engine<'a, O> {
             next_hops: Vec::new(),
             ports: routes.ports.iter().map(port).collect::<Result<_, _>>()?,
             selections: vec![None; routes.ports.len()],
-            outages: network.links.iter().map(|link| in_order(link.down.clone())).collect(),
+            outages: network.links.iter().map(|link| (in_order(link.down.clone()), link.repeat)).collect(),
             eliminators: HashMap::new(),
+            spreads: HashMap::new(),
             leads: HashMap::new(),
             delays: routes.ports.iter().map(|port| (port.delay, port.ingress_latency.most)).collect(),
             egress: Delayer::new(options.seed),
             ingress: Delayer::new(!options.seed),
             sizes: network.flows.iter().enumerate().filter(|_| options.vary_sizes).map(sizes).collect(),
             preamble: network.ethernet.preamble,
-            tally: Tally::new(network, analysis),
+            counter: Counter::new(Tally::new(network, analysis)),
             crossings: 0,
         };
         let clock_index: HashMap<ClockId, usize> = ids.into_iter().zip(0..).collect();
         engine.add_regulators(analysis, &clock_index)?;
         engine.add_hops(network);
-        for hop in &routes.hops {
-            let (port, selection) = (&routes.ports[hop.port], &mut engine.selections[hop.port]);
-            if let (Some(spec), None) = (port.shaping(network), &selection) {
+        let mut used = vec![Vec::new(); routes.ports.len()];
+        routes.hops.iter().for_each(|hop| used[hop.port].push(hop.class));
+        for ((port, used), selection) in routes.ports.iter().zip(&used).zip(&mut engine.selections) {
+            if let Some(spec) = port.shaping(network).filter(|_| !used.is_empty()) {
                 let clock = clock_index.get(&ClockId::Node(port.from)).copied();
-                *selection = Some(Box::new(Selection::new(spec, clock, network.ethernet.preamble, port.gap)?));
+                let framing = [network.ethernet.preamble, port.gap];
+                *selection = Some(Box::new(Selection::new(spec, used, clock, port.rate(network), framing)?));
             }
         }
         for (flow, route) in network.flows.iter().zip(&routes.flows) {
@@ -86,7 +90,12 @@ impl<'a, O: Observer> Engine<'a, O> {
             let now = engine.clocks[clock].read(TrueTime::ZERO);
             let releases = Releases::new(&flow.in_phase(&flow.sending, now), &route.contract, route.wire_bits, now)?;
             let first_hops = engine.list_hops(route.hops.clone().filter(|&hop| routes.hops[hop].parent.is_none()));
-            engine.sources.push(Source { releases, clock, first_hops, metering: route.metering.map(Into::into) });
+            engine.sources.push(Source {
+                releases,
+                clock: clock as u32,
+                first_hops,
+                metering: route.metering.map(Into::into),
+            });
             engine.plan_release(engine.sources.len() - 1, TrueTime::ZERO);
         }
         Ok(engine)
@@ -129,8 +138,9 @@ impl<'a, O: Observer> Engine<'a, O> {
                 });
             let children = self.list_hops(hop.children.iter().copied());
             let (survivor, lead) = (routes.survivor(index), cut_through_lead(network, routes, index));
-            let copies = routes.copies(survivor).count();
-            self.eliminators.extend((copies > 1).then(|| (survivor, Eliminator::new(copies))));
+            let (is_copy, has_loops) = (routes.eliminates(survivor), routes.flows[hop.flow].has_loops());
+            let eliminator = || (survivor, Eliminator::new(routes.copies(survivor).count()));
+            self.eliminators.extend((is_copy && !has_loops).then(eliminator));
             self.leads.extend((lead > 0).then_some((index, lead)));
             let is_listener = routes.hops[survivor].children.is_empty() && routes.hops[survivor].metering.is_none();
             self.hops.push(Hop {
@@ -144,9 +154,9 @@ impl<'a, O: Observer> Engine<'a, O> {
                 delayed: port.egress_latency.most > Duration::ZERO,
                 finite: port.capacity(network, hop.class).is_some(),
                 shaped: port.shaping(network).is_some(),
-                unusual: copies > 1 || lead > 0 || !self.outages[port.link].is_empty(),
+                unusual: is_copy || has_loops || lead > 0 || !self.outages[port.link].0.is_empty(),
                 ingress: match port.ingress_latency.least < port.ingress_latency.most {
-                    _ if copies > 1 && is_listener => Ingress::Skipped,
+                    _ if is_copy && is_listener => Ingress::Skipped,
                     false => Ingress::Constant,
                     true if port.reorders => Ingress::Overtaking,
                     true => Ingress::InOrder,

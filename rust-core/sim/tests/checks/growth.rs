@@ -11,6 +11,8 @@ use super::share_of_bound;
 const QUARTERS: usize = 4;
 /// Each run is four times as long as the last. Clocks that beat slowly can make a transient that lasts for minutes.
 const RUNS: usize = 7;
+/// A period that nearly divides a gate's cycle makes a sawtooth that rises steadily for hours.
+const MOST_RUNS: usize = 10;
 
 /// Returns the tally of the last run, and how many runs it took.
 pub(crate) fn run_while_rising(
@@ -21,7 +23,7 @@ pub(crate) fn run_while_rising(
     let mut options = first.clone();
     let mut rising: Vec<_> = (0..analysis.paths.len()).filter(|&it| analysis.paths[it].bound().is_some()).collect();
     let mut last_rises = vec![Duration::ZERO; analysis.paths.len()];
-    for runs in 1..=RUNS {
+    for runs in 1..=MOST_RUNS {
         let mut watch = Watch::new(analysis, options.duration);
         let tally = simulate(network, analysis, &options, &mut watch).unwrap().tally;
         share_of_bound(&tally, analysis)?;

@@ -1,8 +1,10 @@
 //! Draws networks with idle slopes, gates, preemption, replicated flows and cut-through. Slopes and windows often only
 //! just fit, where an error of one frame or of one clock shows.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use rand::prelude::*;
-use skewline_core::network::{Contract, GateEntry, Kind, Method, PortSpec, Routes};
+use skewline_core::network::{Contract, GateEntry, HopSpec, Kind, Link, Method, PortSpec, Routes};
 use skewline_core::{Duration, LocalTime, Promise, Rational, TrueTime};
 
 use super::Draw;
@@ -37,6 +39,9 @@ pub(crate) fn shaped_network(seed: u64) -> Draw {
             if preemption {
                 spec.express = draw.one_of(&[vec![7], vec![7], vec![4, 7], vec![0, 1], vec![3, 4]]);
             }
+            spec.nominal_guard_band = !spec.gates.is_empty() && !preemption && draw.chance(0.4);
+            spec.gate_pause = (!spec.gates.is_empty() && draw.chance(0.05)).then(|| draw.microseconds(100));
+            spec.gptp_queue = draw.one_of(&[0, 0, 7]);
             draw.network.ports[index] = spec;
         }
     }
@@ -71,6 +76,9 @@ impl Draw {
             }
             if replicates && way.len() > 3 && draw.chance(0.7) {
                 draw.replicate(&way, switches);
+                if draw.chance(0.4) {
+                    draw.add_listener_in_ring(&way, switches);
+                }
             }
         }
         draw.clocks();
@@ -93,6 +101,9 @@ impl Draw {
         let flow = self.network.flows.last_mut().unwrap();
         flow.paths.push(other.map(|node| node.to_string()).collect());
         flow.eliminate.push(last.to_string());
+        let mut hop = HopSpec::new(last.to_string());
+        (hop.from, hop.queue) = (Some(way[way.len() - 3].to_string()), Some(7));
+        flow.hops.extend(Some(hop).filter(|_| flow.frame.is_multiple_of(3)));
         if self.network.links.iter().all(|link| link.down.is_empty()) && self.chance(0.7) {
             let (link, mut time) = (self.one_of(&[first, (first + switches - 1) % switches]), TrueTime::ZERO);
             for _ in 0..40 {
@@ -100,7 +111,28 @@ impl Draw {
                 time = from + self.microseconds(2_000) + Duration::NANOSECOND;
                 self.network.links[link].down.push([from, time]);
             }
+            self.network.links[link].repeat = self.chance(0.5).then_some(time.since_zero());
         }
+    }
+
+    /// Both copies go on to another switch, so they cross the links between the two in both directions.
+    fn add_listener_in_ring(&mut self, way: &[usize], switches: usize) {
+        let (first, last) = (way[1], way[way.len() - 2]);
+        let is_station = |link: &&Link| link.between.iter().any(|end| end.parse::<usize>().unwrap() >= switches);
+        let ends = |link: &Link| link.between.clone().map(|end| end.parse::<usize>().unwrap());
+        let stations = self.network.links.iter().filter(is_station).map(ends).map(|[a, b]| [a.min(b), a.max(b)]);
+        let Some([switch, station]) = stations.into_iter().find(|it| it[0] != first && it[0] != last) else { return };
+        let flow = self.network.flows.last_mut().unwrap();
+        for step in [1, switches - 1] {
+            let round = (0..).map(|hop| (first + hop * step) % switches).take_while(|&node| node != switch);
+            let path = [way[0]].into_iter().chain(round).chain([switch, station]);
+            flow.paths.push(path.map(|node| node.to_string()).collect());
+        }
+        let mut inputs = BTreeMap::<_, BTreeSet<_>>::new();
+        for step in flow.paths.iter().flat_map(|path| path.windows(2)) {
+            inputs.entry(&step[1]).or_default().insert(&step[0]);
+        }
+        flow.eliminate = inputs.into_iter().filter(|it| it.1.len() > 1).map(|it| it.0.clone()).collect();
     }
 
     fn loads(&self, routes: &Routes, port: usize) -> [Load; 8] {

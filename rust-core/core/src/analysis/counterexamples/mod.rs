@@ -1,6 +1,7 @@
 //! Counterexamples: legal clocks and traffic under which a delay grows for ever.
 
 mod drifting;
+mod elimination;
 mod extreme_clocks;
 mod merge;
 mod outrun;
@@ -15,7 +16,7 @@ use super::{Analysis, Model};
 use crate::clock::ClockSpec;
 use crate::network::{ClockId, Network};
 use crate::source::Sending;
-use crate::{Duration, LocalTime, Rational};
+use crate::{Duration, LocalTime, Rational, TrueTime};
 
 /// How a counterexample differs from ideal clocks and silent sources.
 #[derive(Clone, Debug, Default)]
@@ -32,6 +33,8 @@ pub(super) struct Instability {
     pub(super) sendings: Vec<(usize, Sending)>,
     /// If greedy frames of another flow would upset it: a time in each round at which one does not, and a round.
     pub(super) lull: Option<(LocalTime, Duration)>,
+    /// Each is a link, a time for which it is down, and how often.
+    pub(super) outages: Vec<(usize, [TrueTime; 2], Duration)>,
 }
 
 impl Model<'_> {
@@ -41,7 +44,11 @@ impl Model<'_> {
         let Some(instability) = &trouble.instability else { return trouble };
         let is_timed = instability.lull.is_some() || instability.sendings.iter().any(|it| it.1 != Sending::GREEDY);
         let mut flows = instability.sendings.iter().map(|it| it.0).chain([self.routes.hops[end].flow]);
-        if is_timed && flows.any(|flow| !self.is_free_and_plain(flow)) {
+        let is_shown = match instability.outages.is_empty() {
+            true => !is_timed || flows.all(|flow| self.is_free_and_plain(flow)),
+            false => instability.sendings.iter().any(|it| it.0 == self.routes.hops[end].flow),
+        };
+        if !is_shown {
             return Trouble::unknown(
                 format!("{}, though no witness is known here", trouble.reason),
                 trouble.remedy.clone(),
@@ -66,6 +73,10 @@ impl Analysis {
         let mut witness = self.blank_witness(network);
         if let Some(link) = instability.slow_link.map(|link| &mut witness.links[link]) {
             link.drift = -&link.tolerance;
+        }
+        for &(link, span, period) in &instability.outages {
+            witness.links[link].down.push(span);
+            witness.links[link].repeat = Some(period);
         }
         for (clock, spec) in &instability.clocks {
             witness.set_clock(*clock, spec.clone());

@@ -20,7 +20,7 @@ impl Model<'_> {
     }
 
     /// A greedy source's rate, where each frame counts as `bits`, on a clock that is off by `drift`.
-    pub(super) fn greedy_rate(&self, point: usize, bits: u64, drift: &Rational) -> Rational {
+    pub(in crate::analysis) fn greedy_rate(&self, point: usize, bits: u64, drift: &Rational) -> Rational {
         let route = &self.routes.flows[self.routes.flow_at(point)];
         &route.contract.rate * Rational::new(bits.into(), route.wire_bits.into()) * (Rational::ONE + drift)
     }
@@ -125,14 +125,19 @@ impl Model<'_> {
         reach: &Reach,
     ) -> Option<Instability> {
         let queues = &self.queues[port][class..];
-        let joins = |&hop: &usize| reach.leaves[self.routes.start_of(hop)];
+        let line = |hop: usize| reach.lines.get(&self.routes.start_of(hop)).copied();
+        let joins = |&hop: &usize| reach.leaves[self.routes.start_of(hop)] || line(hop).is_some();
         let own = || queues[0].hops.iter().copied().filter(joins);
         // What a higher queue drops takes none of the link.
         let higher =
             || queues[1..].iter().flat_map(|queue| &queue.hops).copied().filter(|hop| joins(hop) && reach.kept[*hop]);
         let rate = |hop: usize| {
             let bits = self.bits_on_link(self.routes.hops[hop].port, self.routes.hops[hop].frame);
-            self.greedy_rate(hop, bits, &self.lasting_drift(self.source_clock(hop)))
+            let by_line = |first: usize| {
+                self.routes.port_of(first).rate(self.network)
+                    * Rational::new(bits.into(), self.sizes_on_link(first)[1].into())
+            };
+            line(hop).map_or_else(|| self.greedy_rate(hop, bits, &self.lasting_drift(self.source_clock(hop))), by_line)
         };
         let offered: Rational = own().map(rate).sum();
         let left = (capacity - higher().map(rate).sum::<Rational>()).max(Rational::ZERO);

@@ -27,6 +27,8 @@ impl Model<'_> {
         let sizes = || own.iter().map(|&hop| self.sizes_on_link(hop)[1]);
         let (sizes, gate) = ([sizes().min()?, sizes().max()?], spec.gate(class));
         let [capacity, _] = self.routes.ports[port].rate_range(self.network);
+        let gap = self.routes.ports[port].gap;
+        let nominal = spec.nominal_guard_band.then(|| self.routes.ports[port].rate(self.network));
 
         // A slow clock gives less credit and fewer windows, and a fast one shorter windows.
         let limit = if self.routes.ports[port].is_timed { self.lasting_drift(own_clock) } else { Rational::ZERO };
@@ -36,8 +38,7 @@ impl Model<'_> {
             let (pace, offered) = (Rational::ONE + &own_drift, own.iter().map(rate).sum::<Rational>());
             let open = gate.as_ref().map_or(Rational::ONE, |it| it.open_per_cycle().seconds() / it.cycle().seconds());
             let by_credit = spec.idle_slope(class).map(|slope| slope * &pace * open);
-            let by_gate =
-                gate.as_ref().map(|gate| most_through(gate, &pace, &capacity, sizes, self.routes.ports[port].gap));
+            let by_gate = gate.as_ref().map(|gate| most_through(gate, &pace, &capacity, sizes, gap, nominal));
             let by_link = (&capacity - higher.iter().map(rate).sum::<Rational>()).max(Rational::ZERO);
             let served = by_credit.into_iter().chain(by_gate).fold(by_link, Ord::min);
             let clocks = own.iter().chain(&higher).map(|&hop| self.source_clock(hop)).chain([own_clock]);
@@ -54,13 +55,26 @@ impl Model<'_> {
     }
 }
 
-/// The most rate at which frames of these `sizes` pass a `gate` whose clock has this `pace`.
-fn most_through(gate: &Gate, pace: &Rational, capacity: &Rational, sizes: [u64; 2], gap: u64) -> Rational {
+/// The most rate at which frames of these `sizes` pass a `gate` whose clock has this `pace`. Its guard band may go
+/// by a `nominal` rate.
+fn most_through(
+    gate: &Gate,
+    pace: &Rational,
+    capacity: &Rational,
+    sizes: [u64; 2],
+    gap: u64,
+    nominal: Option<&Rational>,
+) -> Rational {
     let [smallest, largest] = sizes.map(Rational::from);
     // Each edge of a window is rounded to a femtosecond.
     let rounding = if *pace == Rational::ONE { Rational::ZERO } else { crate::Duration::FEMTOSECOND.seconds() };
+    let overrun = |size: u64| {
+        let bits = Rational::from(size - gap);
+        nominal.map_or(Rational::ZERO, |nominal| &bits - &bits / nominal / pace * capacity)
+    };
+    let beyond = Rational::from(gap) + overrun(sizes[0]).max(overrun(sizes[1]));
     let passed = gate.windows().map(|[opens, closes]| {
-        let room = ((closes - opens).seconds() / pace + &rounding) * capacity + Rational::from(gap);
+        let room = ((closes - opens).seconds() / pace + &rounding) * capacity + &beyond;
         (Rational::from((&room / &smallest).floor()) * &largest).min(room)
     });
     passed.sum::<Rational>() * pace / gate.cycle().seconds()

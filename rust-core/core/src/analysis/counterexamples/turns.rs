@@ -7,12 +7,12 @@ use std::sync::Arc;
 
 use super::{Instability, picoseconds_up};
 use crate::analysis::Model;
-use crate::analysis::solver::Reach;
+use crate::analysis::solver::{Delays, Reach};
 use crate::analysis::trouble::Trouble;
 use crate::clock::ClockSpec;
 use crate::network::ClockId;
 use crate::source::Sending;
-use crate::{Duration, LocalTime, Rational};
+use crate::{Duration, LocalTime, Rational, TrueTime};
 
 pub(super) const MOST_FLOWS: usize = 8;
 const MOST_FRAMES_IN_A_TURN: i128 = 20_000;
@@ -23,14 +23,14 @@ pub(super) struct Turn {
     pub(super) hop: usize,
     pub(super) start: LocalTime,
     pub(super) frames: i128,
-    burst_frames: i128,
+    pub(super) burst_frames: i128,
     /// From the burst to the next frame, and between the frames after that.
-    first_wait: Duration,
-    spacing: Duration,
+    pub(super) first_wait: Duration,
+    pub(super) spacing: Duration,
 }
 
 impl Turn {
-    fn send_offset(&self, frame: i128) -> Duration {
+    pub(super) fn send_offset(&self, frame: i128) -> Duration {
         match frame - self.burst_frames {
             ..0 => Duration::ZERO,
             later => self.first_wait + self.spacing * later,
@@ -53,22 +53,34 @@ pub(super) struct Round {
     pub(super) clocks: Vec<(ClockId, ClockSpec)>,
     /// When a frame of another flow does no harm, if that matters.
     pub(super) lull: Option<LocalTime>,
+    pub(super) outages: Vec<(usize, [TrueTime; 2])>,
 }
 
 impl Model<'_> {
     /// For the `group` of a regulator with a shaper for each flow.
-    pub(in crate::analysis) fn turns(&self, group: &[usize], reach: &Reach) -> Option<Arc<Trouble>> {
+    pub(in crate::analysis) fn turns(&self, delays: &Delays, group: &[usize], reach: &Reach) -> Option<Arc<Trouble>> {
         let (mut hops, in_order) = (group.to_vec(), self.plans[self.group_at(group[0])].in_order);
+        hops.retain(|&hop| reach.arrives[hop] && Rational::from(self.charge(hop)) == self.wire_bits(hop));
+        hops.sort_by_cached_key(|&hop| self.refill(hop));
+        let is_replicated =
+            |&hop: &usize| self.routes.eliminates(hop) && self.network.flows[self.routes.flow_at(hop)].phase.is_none();
+        if let Some(round) = self.losing_round(&hops.iter().copied().filter(is_replicated).collect::<Vec<_>>()) {
+            let reason = format!(
+                "an interleaved regulator at {} lies behind elimination, where lost copies put its frames out of order",
+                self.node_name(group[0])
+            );
+            let remedy = "use per-flow regulators there".to_owned();
+            let room = self.offer_room(delays, self.group_at(group[0]));
+            let remedy = room.into_iter().fold(remedy, |others, room| format!("{others}, or {room}"));
+            return Some(Trouble::unbounded(reason, remedy, self.instability(round)));
+        }
         hops.retain(|&hop| {
-            reach.arrives[hop]
-                && Rational::from(self.charge(hop)) == self.wire_bits(hop)
-                && self.shapers[hop].is_none()
+            self.shapers[hop].is_none()
                 && !self.meets_cascade(hop)
                 && self.first_in_first_out(&[hop])
                 // Turns from several ways are timed to follow each other.
                 && (in_order || self.routes.upstream(hop).all(|it| self.has_constant_latencies(it)))
         });
-        hops.sort_by_cached_key(|&hop| self.refill(hop));
         if let Some(round) = self.drifting_round(&hops, group) {
             let reason = format!(
                 "an interleaved regulator at {} is not adapted and has several upstream clocks (Proposition 10)",
@@ -117,11 +129,11 @@ impl Model<'_> {
         let needed: Rational = turns.iter().map(|turn| self.regulator_needs(turn)).sum();
         (is_refilled && needed > period.seconds()).then(|| {
             let growth = (Rational::ONE - period.seconds() / needed).to_f64();
-            Round { turns, period, growth, clocks: Vec::new(), lull: None }
+            Round { turns, period, growth, clocks: Vec::new(), lull: None, outages: Vec::new() }
         })
     }
 
-    fn instability(&self, Round { turns, period, growth, clocks, lull }: Round) -> Instability {
+    fn instability(&self, Round { turns, period, growth, clocks, lull, outages }: Round) -> Instability {
         let sending = |turn: &Turn| {
             let times = (0..turn.frames).map(|frame| turn.start + turn.send_offset(frame)).collect();
             (self.routes.hops[turn.hop].flow, Sending::At { times, repeat: Some(period) })
@@ -134,6 +146,7 @@ impl Model<'_> {
             clocks,
             sendings: turns.iter().map(sending).collect(),
             lull: lull.map(|time| (time, period)),
+            outages: outages.into_iter().map(|(link, span)| (link, span, period)).collect(),
         }
     }
 

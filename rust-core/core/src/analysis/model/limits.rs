@@ -21,6 +21,8 @@ pub(crate) struct Limit<'a> {
     cost: u64,
     range: u64,
     periodic: bool,
+    /// It is a policer's. INET's count in true time, whatever clock their node has.
+    pub(crate) polices: bool,
 }
 
 impl<'a> Limit<'a> {
@@ -137,10 +139,18 @@ impl Model<'_> {
         let Some(point) = shaper else {
             let periodic = matches!(self.network.flows[flow].contract, Contract::Period(_));
             let range = if periodic { 0 } else { route.size_range };
-            return Limit { setting: &route.contract, clock: route.clock, cost: route.wire_bits, range, periodic };
+            return Limit {
+                setting: &route.contract,
+                clock: route.clock,
+                cost: route.wire_bits,
+                range,
+                periodic,
+                polices: false,
+            };
         };
         let (setting, clock) = (self.setting(point), self.regulator_clock(point));
-        Limit { setting, clock, cost: self.charge(point), range: route.size_range, periodic: false }
+        let polices = self.routes.scheduler_at(point).is_some_and(|bucket| bucket.policer);
+        Limit { setting, clock, cost: self.charge(point), range: route.size_range, periodic: false, polices }
     }
 
     pub(crate) fn bundles(&self, passages: impl Iterator<Item = Passage>) -> Result<Vec<Bundle<'_>>, Arc<Trouble>> {

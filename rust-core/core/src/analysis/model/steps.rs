@@ -21,6 +21,8 @@ pub(crate) struct Crossing {
     /// The next hop ends at the same node, which eliminates copies.
     pub(crate) has_later_copy: bool,
     pub(crate) eliminates: bool,
+    /// Its flow's copies can go round.
+    pub(crate) has_loops: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -47,7 +49,8 @@ impl Model<'_> {
                 class: hop.class as u8,
                 starts_shaped: hop.parent.is_none() || self.shaper_of_queue(point) == hop.parent,
                 has_later_copy: hop.later_copies > 0,
-                eliminates: hop.earlier_copies > 0,
+                eliminates: routes.eliminates(point),
+                has_loops: routes.flows[hop.flow].has_loops(),
             }),
             scheduler: routes.scheduler_at(point).map(|bucket| Meeting {
                 group: bucket.group as u32,

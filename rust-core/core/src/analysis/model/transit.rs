@@ -1,5 +1,6 @@
 //! What a hop does to a flow apart from queueing: its latencies, its order, and what makes its traffic arbitrary.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::Duration;
@@ -70,14 +71,23 @@ impl Model<'_> {
     }
 
     pub(super) fn find_least_delays(&mut self) {
-        for (index, hop) in self.routes.hops.iter().enumerate() {
+        for route in &self.routes.flows {
+            // Each round lets the quickest copy take one more hop that comes back in a loop.
+            let returning = route.loops.iter().flatten().filter(|&&hop| self.routes.hops[hop].returns_to.is_some());
+            (0..=returning.count()).for_each(|round| self.lower_least_delays(route.hops.clone(), round > 0));
+        }
+    }
+
+    fn lower_least_delays(&mut self, hops: Range<usize>, knows_later_hops: bool) {
+        for (index, hop) in hops.clone().zip(&self.routes.hops[hops]) {
             let [shaped, source] = hop.parent.map_or([Duration::ZERO; 2], |parent| self.least_delays[parent]);
             let shaped = if self.shapers[index] == hop.parent { Duration::ZERO } else { shaped };
             let sent = self.least_transmission(index) - self.cut_short(index);
             let own = self.fixed_delay(index, true) - self.latency_jitter(index) + sent;
             self.least_delays[index] = [shaped + own, source + own + self.overlapped(index)];
-            if hop.earlier_copies > 0 {
-                let quickest = self.routes.copies(index).map(|copy| self.least_delays[copy][1]).min();
+            if self.routes.eliminates(index) {
+                let known = self.routes.ways_in(index).filter(|&copy| knows_later_hops || copy <= index);
+                let quickest = known.map(|copy| self.least_delays[copy][1]).min();
                 self.least_delays[index] = [quickest.unwrap_or_default(); 2];
             }
         }
@@ -98,7 +108,7 @@ impl Model<'_> {
     /// What [`Self::least_delays`] counts at the end of this hop beyond the last bit, which a listener does not wait for.
     pub(crate) fn least_taking_in(&self, end: usize) -> Duration {
         let own = |hop: usize| self.routes.port_of(hop).ingress_latency.least - self.cut_short(hop);
-        self.routes.copies(end).map(own).max().unwrap_or_default()
+        self.routes.ways_in(end).map(own).max().unwrap_or_default()
     }
 
     /// The latencies and delays that every frame has had since it was last shaped.

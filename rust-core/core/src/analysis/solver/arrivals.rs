@@ -71,13 +71,24 @@ impl Arrivals<'_> {
     }
 
     fn before_last_bucket(&self, member: &Member) -> Known<Traffic> {
-        let most = self.until_queue(member, &self.delays.points[member.start].since_source)?;
+        let most = match self.until_queue(member, &self.delays.points[member.start].since_source) {
+            Ok(most) => most,
+            Err(trouble) => return self.model.by_line(self.delays, member.hop).map(Traffic::Fluid).ok_or(trouble),
+        };
         // The bound from the source is a sum of bounds from one bucket to the next.
         let earlier = member.earlier.as_deref();
         let earlier = earlier.and_then(|(point, passed)| {
             Some(passed.after(most - *self.delays.points[*point].since_source.as_ref().ok()?))
         });
         Ok(earlier.into_iter().fold(member.source.after(most), Traffic::min))
+    }
+
+    /// Why a flow of this `queue` is limited only by a line, if one is.
+    pub(super) fn lost_bound(&self, queue: &Queue) -> Option<Arc<Trouble>> {
+        let members = queue.bundles.iter().flat_map(Bundle::members);
+        let mut unshaped = members
+            .filter(|member| self.model.shaper_of_queue(member.hop).is_none() || self.since_shaped(member).is_err());
+        unshaped.find_map(|member| self.until_queue(member, &self.delays.points[member.start].since_source).err())
     }
 
     fn since_shaped(&self, member: &Member) -> Known<Duration> {

@@ -71,20 +71,31 @@ impl<'a> FixedPoint<'a> {
         for (class, service) in found {
             self.delays.served[port].extend(service.iter().map(|&served| (class, served)));
             let delay = service.map(|served| served.delay);
-            raise(&mut self.delays.queues[port][class], delay, progress, || model.port_name(port));
-            model.queues[port][class].hops.iter().for_each(|&hop| self.advance(hop, nowhere));
+            let has_risen = raise(&mut self.delays.queues[port][class], delay, progress, || model.port_name(port));
+            for &hop in &model.queues[port][class].hops {
+                self.advance(hop, nowhere);
+                // What a line lets through of a flow without a bound depends on every later queue.
+                if has_risen && self.delays.points[model.routes.survivor(hop)].since_source.is_err() {
+                    self.mark_later_ports(hop);
+                }
+            }
+            for &hop in
+                model.queues[port][class].hops.iter().filter(|&&it| model.steps[it].hop.is_some_and(|it| it.has_loops))
+            {
+                let hops = model.routes.flows[model.routes.hops[hop].flow].hops.clone();
+                hops.filter(|&hop| model.routes.hops[hop].is_in_loop).for_each(|hop| self.advance(hop, nowhere));
+            }
         }
     }
 
     fn widen_slots(&mut self, port: usize) {
-        let (routes, [round, depth]) = (self.model.routes, self.progress());
+        let [round, depth] = self.progress();
         for (hop, found) in self.model.shaped_port(port).map(|port| port.timetables(&self.delays)).unwrap_or_default() {
             let known = self.delays.slots.get(&hop).copied();
             let wider = known.map_or(found, |known| known.zip(found).map(|(known, found)| known.or(found)));
             if known != Some(wider) {
                 self.delays.slots.insert(hop, wider.filter(|_| round <= depth + PATIENT_ROUNDS));
-                let later = hop + 1..routes.flows[routes.hops[hop].flow].hops.end;
-                later.for_each(|later| self.stale_ports[routes.hops[later].port] = true);
+                self.mark_later_ports(hop);
             }
         }
     }
@@ -170,6 +181,14 @@ impl<'a> FixedPoint<'a> {
             Some(hop) => hop.children.iter().copied().for_each(mark),
             None => routes.flows[routes.flow_at(point)].hops.clone().for_each(mark),
         }
+    }
+
+    /// A hop that comes back in a loop is listed last, so it may lead to any other.
+    fn mark_later_ports(&mut self, hop: usize) {
+        let routes = self.model.routes;
+        let route = &routes.flows[routes.hops[hop].flow];
+        let first = if route.has_loops() { route.hops.start } else { hop + 1 };
+        (first..route.hops.end).for_each(|later| self.stale_ports[routes.hops[later].port] = true);
     }
 
     fn finish(mut self, reach: &Reach) -> Delays {

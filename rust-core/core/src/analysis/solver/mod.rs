@@ -5,6 +5,7 @@ mod bounds;
 mod copies;
 mod fixed_point;
 mod groups;
+mod line_limit;
 mod one_clock;
 mod ports;
 mod room;
@@ -13,6 +14,8 @@ mod shaped;
 mod waits;
 
 pub(crate) use shaped::Slots;
+
+use std::collections::HashMap;
 
 use super::Model;
 use super::elements::priority_queue::Served;
@@ -68,7 +71,7 @@ impl Delays {
         chain(&self.queues[port][class], &Ok(model.routes.ports[port].fixed_delay(forwarded)))
     }
 
-    fn served(&self, port: usize, class: usize) -> Option<&Served> {
+    pub(crate) fn served(&self, port: usize, class: usize) -> Option<&Served> {
         self.served[port].iter().find(|it| it.0 == class && self.queues[port][class].is_ok()).map(|it| &it.1)
     }
 }
@@ -79,12 +82,14 @@ pub(crate) struct Reach {
     pub(crate) leaves: Vec<bool>,
     /// The hop's queue drops nothing.
     pub(crate) kept: Vec<bool>,
+    /// For the points that a flow leaves only at the rate of a line that it overloads, the hop on that line.
+    pub(crate) lines: HashMap<usize, usize>,
 }
 
 impl Reach {
     fn nowhere(routes: &Routes) -> Self {
         let nowhere = || vec![false; routes.points()];
-        Self { arrives: nowhere(), leaves: nowhere(), kept: nowhere() }
+        Self { arrives: nowhere(), leaves: nowhere(), kept: nowhere(), lines: HashMap::new() }
     }
 }
 
@@ -106,6 +111,8 @@ impl Model<'_> {
             reach.arrives[point] = sent && reach.kept[point] && delays.points[point].between.is_ok();
             let passes = delays.points[point].since_source.is_ok() && !delays.losses.schedulers.contains_key(&point);
             reach.leaves[point] = reach.arrives[point] && passes;
+            let line = delays.points[point].since_source.is_err().then(|| self.saturated_line(&delays, &reach, point));
+            reach.lines.extend(line.flatten().map(|hop| (point, hop)));
         }
         FixedPoint::find(self, &reach, &blank())
     }

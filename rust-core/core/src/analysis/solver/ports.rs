@@ -44,8 +44,12 @@ impl Model<'_> {
             }
             let load = classes().take_while(|&it| it >= class).map(|it| arrivals.exact_rate(&queues[it]));
             let load = load.sum::<Rational>() + &control.rate;
-            let fits = load <= self.routes.ports[port].rate_range(self.network)[0];
-            if fits { Ok(served) } else { Err(self.overload(port, class, &load, reach)) }
+            if load <= self.routes.ports[port].rate_range(self.network)[0] {
+                return Ok(served);
+            }
+            let overload = self.overload(port, class, &load, reach);
+            let earlier = classes().take_while(|&it| it >= class).find_map(|it| arrivals.lost_bound(&queues[it]));
+            Err(earlier.into_iter().fold(overload, |overload, earlier| Trouble::graver(earlier, overload)))
         };
         let found = classes().zip(served).map(|(class, served)| (class, check_load(class, served)));
         found.chain(classes().skip(known.len()).filter_map(|class| Some((class, Err(doubt.clone()?))))).collect()

@@ -91,7 +91,7 @@ impl Model<'_> {
             is_single && holds_a_frame && self.charge(start) == bits
         });
         let keeps_order = self.egress_jitter(hop) == Duration::ZERO && (is_last || !routes.port_of(hop).reorders);
-        let is_single = routes.copies(routes.survivor(hop)).count() == 1;
+        let is_single = !routes.eliminates(routes.survivor(hop));
         is_alone && keeps_order && is_single && self.sizes_on_link(hop)[1] == bits
     }
 }

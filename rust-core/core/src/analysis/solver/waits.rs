@@ -124,7 +124,7 @@ impl Model<'_> {
             jitter += &(self.clock(clock).counts_in(&term.most.seconds()) - least);
         }
         let steady = |slip: &Rational| term.within(&Rational::ONE, &(&jitter + slip));
-        if term.limit.clock == clock {
+        if term.limit.clock == clock && !term.limit.polices {
             // Even the bucket's own clock can show a tick more than the time at which a frame was due.
             return [steady(&pair.eta), steady(&pair.eta)];
         }

@@ -1,5 +1,6 @@
 //! Turns a network's names into indices, and refuses those that do not fit together.
 
+mod loops;
 mod ports;
 mod replicas;
 mod schedulers;
@@ -75,16 +76,10 @@ impl<'a> Resolver<'a> {
         if flow.paths.is_empty() {
             return Err(Invalid::new("the flow has no path", "list its nodes from talker to listener").within("paths"));
         }
-        let ends = if flow.eliminate.is_empty() { self.add_tree(flow)? } else { self.add_replicated(flow)? };
-        for (index, spec) in flow.hops.iter().enumerate() {
-            let place = |error: Invalid| error.within("to").within(index).within("hops");
-            let Some(hop) = self.hop_into[self.node(&spec.to).map_err(place)?].filter(|&hop| hop >= first_hop) else {
-                let problem = format!("no hop of this flow ends at `{}`", spec.to);
-                return Err(place(Invalid::new(problem, "name a node on its path, after the talker")));
-            };
-            if self.routes.hops[hop].spec != Some(index) {
-                return Err(place(Invalid::new("duplicate hop", "list each node once")));
-            }
+        let (ends, loops) =
+            if flow.eliminate.is_empty() { (self.add_tree(flow)?, Vec::new()) } else { self.add_replicated(flow)? };
+        for index in 0..flow.hops.len() {
+            self.check_hop_spec(flow, index, first_hop).map_err(|error| error.within(index).within("hops"))?;
         }
         for (index, own) in flow.regulators.iter().enumerate() {
             let place = |error: Invalid| error.within("node").within(index).within("regulators");
@@ -114,8 +109,26 @@ impl<'a> Resolver<'a> {
             ends,
             metering: None,
             size_range: flow.size_range(),
+            loops,
         });
         Ok(())
+    }
+
+    fn check_hop_spec(&self, flow: &Flow, index: usize, first_hop: usize) -> Result<(), Invalid> {
+        let (spec, hops) = (&flow.hops[index], &self.routes.hops[first_hop..]);
+        let to = self.node(&spec.to).map_err(|error| error.within("to"))?;
+        let ports = || hops.iter().map(|hop| self.routes.ports[hop.port]).filter(|port| port.to == to);
+        if hops.iter().any(|hop| hop.spec == Some(index)) {
+            Ok(())
+        } else if ports().next().is_none() {
+            let problem = format!("no hop of this flow ends at `{}`", spec.to);
+            Err(Invalid::new(problem, "name a node on its path, after the talker").within("to"))
+        } else if ports().all(|port| !spec.is_for(&self.network.nodes[port.from].name, &spec.to)) {
+            let problem = format!("no hop of this flow gets to `{}` from there", spec.to);
+            Err(Invalid::new(problem, "name the node before it on a path").within("from"))
+        } else {
+            Err(Invalid::new("duplicate hop", "list each node once").within("to"))
+        }
     }
 
     /// Returns the last hop of each path.
@@ -151,7 +164,9 @@ impl<'a> Resolver<'a> {
                     let remedy = "make the paths form a tree, or `eliminate` copies there";
                     return Err(Invalid::new(problem, remedy).within(index));
                 }
-                None => self.add_hop(flow, port, last, flow.hops.iter().position(|spec| spec.to == *name)),
+                None => {
+                    self.add_hop(flow, port, last, flow.hops.iter().position(|it| it.is_for(&path[index - 1], name)))
+                }
             });
         }
         Ok(last.expect("a path has a port"))
@@ -171,7 +186,8 @@ impl<'a> Resolver<'a> {
                 return Err(Invalid::new(format!("the path loops back to `{name}`"), "remove the loop"));
             }
             let to = self.node(name)?;
-            let link = flow.hops.iter().find(|spec| spec.to == *name).and_then(|spec| spec.link.as_deref());
+            let link =
+                flow.hops.iter().find(|spec| spec.is_for(&path[index - 1], name)).and_then(|spec| spec.link.as_deref());
             self.port(std::mem::replace(&mut from, to), to, link)
         };
         path.iter()
@@ -200,6 +216,8 @@ impl<'a> Resolver<'a> {
             frame: own.and_then(|own| own.frame).unwrap_or(flow.frame),
             earlier_copies: 0,
             later_copies: 0,
+            returns_to: None,
+            is_in_loop: false,
             own_setting: None,
             spec,
         });

@@ -85,17 +85,18 @@ impl<'a> Resolver<'a> {
         let (routes, name) = (&mut self.routes, &self.network.flows[flow].name);
         let route = &routes.flows[flow];
         let only_listens = |hop: usize| routes.hops[hop].children.is_empty() && route.ends.contains(&hop);
-        let (point, place) = match route.hops.clone().rfind(|&hop| routes.port_of(hop).to == node) {
-            Some(hop) if !only_listens(hop) => {
-                routes.hops[hop].own_setting = None;
-                (hop, &mut routes.hops[hop].metering)
-            }
-            _ if route.talker == node => (routes.source_point(flow), &mut routes.flows[flow].metering),
-            _ => {
-                let problem = format!("`{}` neither sends nor forwards `{name}`", meter.node);
-                return Err(Invalid::new(problem, "meter it at its talker, or inside its path"));
-            }
-        };
+        let (point, place) =
+            match route.hops.clone().find(|&hop| routes.port_of(hop).to == node).map(|hop| routes.survivor(hop)) {
+                Some(hop) if !only_listens(hop) => {
+                    routes.hops[hop].own_setting = None;
+                    (hop, &mut routes.hops[hop].metering)
+                }
+                _ if route.talker == node => (routes.source_point(flow), &mut routes.flows[flow].metering),
+                _ => {
+                    let problem = format!("`{}` neither sends nor forwards `{name}`", meter.node);
+                    return Err(Invalid::new(problem, "meter it at its talker, or inside its path"));
+                }
+            };
         if place.replace(metering).is_some() {
             let problem = format!("`{name}` is metered twice at `{}`", meter.node);
             return Err(Invalid::new(problem, "give it one meter at each node"));
@@ -137,7 +138,7 @@ impl<'a> Resolver<'a> {
             points: vec![index],
         });
         let priority = network.flows[hop.flow].priority;
-        Ok((hop.kind == Kind::Interleaved).then_some(match hop.earlier_copies {
+        Ok((hop.kind == Kind::Interleaved).then_some(match hop.earlier_copies + u32::from(hop.is_in_loop) {
             0 => Shared::PortAndPriority(hop.port, priority),
             _ => Shared::NodeAndPriority(node, priority),
         }))

@@ -33,10 +33,11 @@ impl Servos<'_> {
         if !self.network.links[port.link].down.is_empty() {
             return Some(("goes down", "give gPTP a `tree` over links that stay up"));
         }
-        let gate = port.shaping(self.network)?.gate(0)?;
+        let spec = port.shaping(self.network)?;
+        let gate = spec.gate(spec.gptp_queue.into())?;
         let needs = Rational::from(self.network.ethernet.preamble + GPTP_SIZES[1]) / port.rate(self.network);
         let passes = gate.cycle() <= self.gptp.interval
             && gate.windows().any(|[opens, closes]| (closes - opens).seconds() > needs);
-        (!passes).then_some(("has no window for them", "open its queue 0 for a frame of 94B in each sync interval"))
+        (!passes).then_some(("has no window for them", "open their queue for a frame of 94B in each sync interval"))
     }
 }

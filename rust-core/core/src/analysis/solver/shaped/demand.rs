@@ -21,15 +21,31 @@ impl ShapedPort<'_> {
         let mut buckets = model.buckets_seen_by(self.clock_id(), &model.bundles(passages.into_iter())?);
         if self.holds_gptp(class) {
             let gptp = model.gptp_arrivals(self.port);
-            traffic = Traffic::Sum(vec![traffic, Traffic::Fluid(Line::new(&gptp.rate, gptp.burst.ceil() as u64))]);
+            traffic = Traffic::Sum(vec![traffic, Traffic::Fluid(self.gptp_before(class))]);
             buckets.iter_mut().for_each(|it| *it = it.plus(&gptp.in_another_clock(self.clock().elapsed)));
         }
         Ok(Demand { traffic: self.on_own_clock(traffic), buckets, smallest_frame: queue.smallest_frame })
     }
 
-    /// Where queues differ in more than their order, gPTP's frames are taken to use the lowest.
+    pub(super) fn gptp_queue(&self) -> Option<usize> {
+        self.model.network.gptp.as_ref().map(|_| self.spec.gptp_queue.into())
+    }
+
     pub(super) fn holds_gptp(&self, class: usize) -> bool {
-        class == 0 && self.model.network.gptp.is_some()
+        self.gptp_queue() == Some(class)
+    }
+
+    /// gPTP's queue, if it goes before this `class`.
+    pub(super) fn gptp_above(&self, class: usize) -> Option<usize> {
+        let mut higher = self.spec.ranking().into_iter().take_while(|&other| other != class);
+        higher.find(|&higher| self.holds_gptp(higher))
+    }
+
+    /// gPTP's frames as this `class` meets them. A higher queue is taken to hold them back for at most an interval.
+    pub(super) fn gptp_before(&self, class: usize) -> Line {
+        let arrivals = self.model.gptp_arrivals(self.port);
+        let held = self.gptp_above(class).and(self.model.network.gptp.as_ref()).map(|gptp| gptp.interval);
+        Line::new(&arrivals.rate, arrivals.burst.ceil() as u64).delayed(held.unwrap_or_default())
     }
 
     pub(super) fn on_own_clock(&self, traffic: Traffic) -> Traffic {

@@ -93,12 +93,12 @@ impl ShapedPort<'_> {
     fn doubt(&self, class: usize) -> Option<Arc<Trouble>> {
         let model = self.model;
         let broken = model.broken.clocks.get(&self.clock_id()).filter(|_| model.routes.ports[self.port].is_timed);
-        let has_unlisted = model.network.gptp.is_some() || self.best_effort().is_some();
+        let mut unlisted = self.gptp_queue().into_iter().chain(self.best_effort().map(|_| 0));
         model.unmodelled_port(self.port).or(broken.cloned()).or_else(|| {
             let reason =
                 || format!("best-effort or gPTP frames may preempt queue {class} of {}", model.port_name(self.port));
-            (has_unlisted && self.preempts(0, class))
-                .then(|| Trouble::unknown(reason(), "take queue 0 out of `express`"))
+            let express = unlisted.find(|&queue| self.preempts(queue, class))?;
+            Some(Trouble::unknown(reason(), format!("take queue {express} out of `express`")))
         })
     }
 
@@ -140,7 +140,7 @@ impl ShapedPort<'_> {
         round_up(&self.clock().takes_for(&wait.seconds()))
     }
 
-    /// How long a frame of a `lower` queue can hold up this `class`, in bits. Unlisted frames are those of queue 0.
+    /// How long a frame of a `lower` queue can hold up this `class`, in bits.
     fn blocking_by(&self, class: usize, lower: usize, sizes: [u64; 2]) -> u64 {
         if self.preempts(class, lower) { self.preemption().blocking(sizes) } else { sizes[1] }
     }

@@ -30,11 +30,11 @@ impl ShapedPort<'_> {
         let (model, mut found) = (self.model, Slots::new());
         for (rank, &class) in self.ranking.iter().enumerate() {
             let (Some(gate), queue) = (&self.gates[class], self.queue(class)) else { continue };
-            let is_plain = self.spec.idle_slope(class).is_none() && !self.holds_gptp(class);
+            let is_plain = self.spec.idle_slope(class).is_none() && !self.meets_gptp(class, gate);
             let is_alone = self.ranking[..rank].iter().all(|&higher| !self.shares_windows(class, gate, higher));
             let has_phases =
                 queue.hops.iter().all(|&hop| model.network.flows[model.routes.hops[hop].flow].phase.is_some());
-            if has_phases && is_plain && is_alone {
+            if has_phases && is_plain && is_alone && self.pause() == Duration::ZERO {
                 let flows = queue.hops.iter().map(|&hop| self.periodic(delays, hop)).collect::<Option<Vec<_>>>();
                 let flows = flows.filter(|_| queue.doubt.is_none() && self.doubt(class).is_none());
                 let slots = flows.and_then(|flows| slots(&self.windows(class, gate), &flows));
@@ -56,12 +56,14 @@ impl ShapedPort<'_> {
         let early = course.starts[0] - apart + round_down(&clock.counts_at_least(&least.seconds()));
         let late = course.starts[1] + apart + round_up(&clock.counts_by_rate(&most.seconds()));
         let bits = model.sizes_on_link(hop)[1];
+        // A ticking clock shows an opening late. The exact guard band already allows for that.
+        let unseen = if self.spec.nominal_guard_band { self.counted(0) } else { Duration::ZERO };
         Some(Periodic {
             due,
             period,
             // The fixed point starts from no delay at all, which is below the least.
             joins: [early, late.max(early)],
-            needs: self.counted(bits - self.gap()),
+            needs: self.needs(bits) + unseen,
             holds: self.counted(bits),
         })
     }

@@ -56,9 +56,9 @@ impl ShapedPort<'_> {
             smallest_frame: if is_preemptable { self.preemption().tail(smallest) } else { smallest },
             blocking: blocking.map(|(lower, sizes)| self.blocking_by(class, lower, sizes)).max().unwrap_or(0),
         });
-        let (gptp, least) = (self.model.gptp_arrivals(self.port), self.model.bits_on_link(self.port, GPTP_SIZES[0]));
+        let least = self.model.bits_on_link(self.port, GPTP_SIZES[0]);
         let cuts = if is_preemptable { self.preemption().cost() } else { 0 };
-        let control = Line::new(&gptp.rate, gptp.burst.ceil() as u64).scaled(Factor::new(least + cuts, least));
+        let control = self.gptp_before(class).scaled(Factor::new(least + cuts, least));
         Ok(Port { rate: self.model.lines[self.port].slowest, gap: self.gap(), control }.serve(&queues)[above.len()])
     }
 
