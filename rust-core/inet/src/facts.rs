@@ -44,6 +44,8 @@ pub(crate) struct Run {
     pub(crate) lines: Vec<(String, String)>,
     /// The model has no configurator, so the dry run added one that only collects ini lines.
     pub(crate) added_configurator: bool,
+    /// Whether INET's credit gate works in this build.
+    pub(crate) spends_credit: bool,
     /// A forwarding table whose entries age within the time limit.
     pub(crate) aging_table: Option<usize>,
 }

@@ -66,6 +66,29 @@ impl Model {
         Reading::of(&facts)
     }
 
+    /// Every run of every configuration of its file, apart from those that others only build on.
+    pub fn runs(&self) -> Result<Vec<Self>> {
+        let (scratch, mut counts) = (scratch()?, Vec::new());
+        let mut command = self.command(scratch.path())?;
+        command.arg("-a");
+        process::follow(command, |line| {
+            if let Line::Text(line) = line
+                && let Some((config, count)) = line.strip_prefix("Config ").and_then(|rest| rest.split_once(": "))
+            {
+                counts.push((config.to_owned(), count.trim().parse::<u32>().unwrap_or(0)));
+            }
+            Ok(ControlFlow::Continue(()))
+        })?;
+        let text = std::fs::read_to_string(&self.ini).unwrap_or_default();
+        let has_others = counts.len() > 1;
+        counts.retain(|(config, _)| match own_value(&text, config, "abstract") {
+            Some(value) => value != "true",
+            None => config != "General" || !has_others || own_value(&text, config, "network").is_some(),
+        });
+        let runs = counts.into_iter().flat_map(|(config, count)| (0..count).map(move |run| (config.clone(), run)));
+        Ok(runs.map(|(config, run)| Self { config: Some(config), run, ..self.clone() }).collect())
+    }
+
     /// Runs the model itself, and compares its frames with the bounds of its `reading`.
     pub fn simulate(&self, reading: &Reading, observer: &mut impl Observer) -> Result<Monitored> {
         const DAMAGED: &str = "the plugin's report cannot be read; build the plugin again";
@@ -160,8 +183,23 @@ pub fn read_own_model(arguments: &[String], config: &str, run: i32) -> Result<Re
     Reading::of(&Facts::gather(command)?)
 }
 
+/// What the `config`'s own section of an ini file gives this option.
+fn own_value<'a>(text: &'a str, config: &str, option: &str) -> Option<&'a str> {
+    let mut section = "General";
+    text.lines().filter(|line| !line.starts_with([' ', '\t'])).find_map(|line| {
+        let line = line.split('#').next()?.trim();
+        if let Some(name) = line.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')) {
+            section = name.trim_start_matches("Config ").trim();
+        }
+        let (key, value) = line.split_once('=')?;
+        (section == config && key.trim() == option).then(|| value.trim())
+    })
+}
+
 fn scratch() -> Result<tempfile::TempDir> {
-    tempfile::tempdir().context("cannot create a temporary folder")
+    // Some configurators write to the result folder before OMNeT++ has made it.
+    let folder = tempfile::tempdir().and_then(|it| std::fs::create_dir(it.path().join(RESULT_FILES[0])).map(|()| it));
+    folder.context("cannot create a temporary folder")
 }
 
 fn select(command: &mut Command, config: &str, run: &str, scratch: &Path) {

@@ -15,7 +15,7 @@ use crate::facts::{Facts, ModuleKind};
 use crate::read::allow_for;
 
 /// The classes that time frames, and that INET leaves in true time unless told otherwise.
-const CLOCK_USERS: [&str; 8] = [
+const CLOCK_USERS: [&str; 10] = [
     "inet::queueing::ActivePacketSource",
     "inet::UdpBasicApp",
     "skewline::Talker",
@@ -24,6 +24,8 @@ const CLOCK_USERS: [&str; 8] = [
     "inet::EligibilityTimeFilter",
     "skewline::AtsFilter",
     "inet::EligibilityTimeGate",
+    "skewline::AtsGate",
+    "inet::queueing::PeriodicGate",
 ];
 /// The shortest frame at 100 Gb/s takes about this long, so rounding it costs the largest share.
 const SHORTEST_RECOVERY: f64 = 5e-9;
@@ -37,6 +39,8 @@ pub(crate) struct Fittings {
     bare_nodes: Vec<String>,
     /// Ini patterns for the modules that would run in true time, each with its depth in its node.
     clock_users: BTreeSet<(String, usize)>,
+    /// INET's credit gates, which take no clock.
+    credit_gates: Vec<String>,
     /// The meters whose rate and burst have INET's usual names.
     settable: HashSet<String>,
 }
@@ -52,6 +56,7 @@ impl Fittings {
         let mut clock_users = BTreeSet::new();
         for node in nodes() {
             let users = facts.family(node).into_iter().filter(|part| CLOCK_USERS.contains(&part.class.as_str()));
+            let users = users.filter(|part| *part.value("durations") != serde_json::json!([]));
             for user in users.filter(|user| facts.around(user, ModuleKind::Node).is_some_and(|own| own.id == node.id)) {
                 let steps: Vec<_> = user.path[node.path.len() + 1..].split('.').map(any_index).collect();
                 clock_users.insert((format!("{}.{}", wildcard(&node.path), steps.join(".")), steps.len()));
@@ -59,12 +64,15 @@ impl Fittings {
         }
         let bare = nodes().filter(|node| facts.children(node).all(|part| part.name() != "clock"));
         let settable = facts.modules.iter().filter(|module| module.parameters.contains_key("committedInformationRate"));
+        let credit_gates = facts.of_class("inet::queueing::CreditBasedGate");
+        let credit_gates = credit_gates.filter(|gate| gate.parameters.contains_key("idleSlope"));
         Self {
             config: facts.run.config.clone(),
             iteration_variables: facts.run.iteration_variables.clone(),
             resolution: facts.resolution.unit(),
             bare_nodes: bare.map(|node| node.path.clone()).collect(),
             clock_users,
+            credit_gates: credit_gates.map(|gate| gate.path.clone()).collect(),
             settable: settable.map(|meter| meter.path.clone()).collect(),
         }
     }
@@ -163,6 +171,10 @@ fn add_clocks(text: &mut String, Reading { network, analysis, fittings, .. }: &R
     *text += "\n# INET does not pass a node's clock down to its sources, meters and gates\n";
     for (users, depth) in &fittings.clock_users {
         writeln!(text, "{users}.clockModule = \"{}clock\"", "^.".repeat(*depth))?;
+    }
+    if !fittings.credit_gates.is_empty() {
+        *text += "\n# INET's credit gate counts in true time\n";
+        fittings.credit_gates.iter().try_for_each(|gate| writeln!(text, "*.{gate}.typename = \"CreditGate\""))?;
     }
     if fittings.clock_users.iter().any(|(users, _)| users.ends_with("meter[*]")) {
         *text += "\n# INET's meter stamps this statistic with its clock's time, which the recorder refuses\n";

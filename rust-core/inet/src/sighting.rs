@@ -9,7 +9,8 @@ pub enum Kind {
     Named,
     /// An application hands a packet down.
     Released,
-    /// The note is the packet's stream.
+    /// The note is the packet's stream. The second detail tells this copy from others, here and in the other kinds that
+    /// have it, until it is copied again.
     Passed,
     /// The details are the meter's clock, the eligibility time on that clock, and the same in true time.
     Metered,
@@ -18,9 +19,10 @@ pub enum Kind {
     GptpQueued,
     /// The first bit leaves.
     Sent,
-    /// The last bit arrives.
+    /// The last bit arrives. The first detail is the number under which a preemptable frame goes on, or 0. The second
+    /// is the copy.
     Arrived,
-    /// The first detail is 1 for a frame with a group address.
+    /// The first detail is 1 for a frame with a group address. The second is the copy.
     Dropped,
     /// The note says what happened to the module.
     Changed,

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use anyhow::{Result, bail, ensure};
 use skewline_core::analysis::Analysis;
-use skewline_core::network::{Ethernet, Network, Routes};
+use skewline_core::network::{Ethernet, Flow, Network, PRIORITIES, Routes};
 use skewline_core::{Duration, Rational};
 use skewline_sim::Options;
 
@@ -12,11 +12,13 @@ use skewline_sim::Options;
 const RESERVED: &str = "allowunconnected bool channel channelinterface connections const default double exists extends \
     false for gates if import index inf inout input int like module moduleinterface nan network null nullptr object \
     output package parameters parent property simple sizeof string submodules this true typename types undefined \
-    volatile xml xmldoc ask match atsConfigurator boundMonitor clockAuditor configurator displayStringTextFormat \
+    volatile xml xmldoc ask match atsConfigurator boundMonitor boundVisualizer clockAuditor configurator displayStringTextFormat \
     failureProtectionConfigurator gateScheduleConfigurator hasClockAuditor hasGlobalArp macForwardingTableConfigurator \
     moduleDump numModuleDumps numPcapRecorders pcapRecorder recordPcap streamRedundancyConfigurator visualizer";
 /// INET always sends this preamble.
 const PREAMBLE: u64 = 8 * 8;
+/// FRER's, with the sequence number.
+const REDUNDANCY_TAG: u64 = 6 * 8;
 
 pub(super) struct Model<'a> {
     pub(super) network: &'a Network,
@@ -48,10 +50,10 @@ impl<'a> Model<'a> {
             bail!("an export to INET cannot carry {what}; use the built-in engine");
         }
         for flow in &network.flows {
-            let bits = flow.frame + network.ethernet.preamble;
+            let bits = (flow.frame + network.ethernet.preamble).saturating_sub(tag_of(flow));
             ensure!(
                 bits > PREAMBLE + Ethernet::HEADERS && bits.is_multiple_of(8),
-                "INET sends whole bytes, and 31B or more with the preamble; change the frame of `{}`",
+                "INET sends whole bytes, and 31B or more with the preamble, or 37B with FRER; change the frame of `{}`",
                 flow.name
             );
             ensure!(
@@ -103,17 +105,47 @@ impl<'a> Model<'a> {
 
     /// What INET's Ethernet layer must be given for the frame to take its time on the wire.
     pub(super) fn payload(&self, flow: usize) -> u64 {
-        self.network.flows[flow].frame + self.network.ethernet.preamble - PREAMBLE - Ethernet::HEADERS
+        let flow = &self.network.flows[flow];
+        flow.frame + self.network.ethernet.preamble - PREAMBLE - Ethernet::HEADERS - tag_of(flow)
+    }
+
+    pub(super) fn has_preemption(&self, port: usize) -> bool {
+        self.routes.ports[port].shaping(self.network).is_some_and(|spec| !spec.express.is_empty())
+    }
+
+    /// The queue of each priority at this port.
+    pub(super) fn classes(&self, port: usize) -> [u8; PRIORITIES] {
+        let mut classes = self.network.nodes[self.routes.ports[port].from].classes;
+        for hop in self.departures[port].iter().map(|&hop| &self.routes.hops[hop]) {
+            classes[usize::from(self.network.flows[hop.flow].priority)] = hop.class as u8;
+        }
+        classes
     }
 }
 
+fn tag_of(flow: &Flow) -> u64 {
+    if flow.eliminate.is_empty() { 0 } else { REDUNDANCY_TAG }
+}
+
 fn beyond_export(network: &Network, routes: &Routes) -> Option<&'static str> {
+    let specs = || routes.ports.iter().filter_map(|port| Some((port, port.shaping(network)?)));
+    let preempting = || specs().filter(|(_, spec)| !spec.express.is_empty());
+    let goes_on_from = |node: usize| {
+        (0..routes.hops.len()).any(|it| routes.port_of(it).from == node && routes.hops[it].parent.is_some())
+    };
+    let ends_in_switch = |hop: usize| routes.hops[hop].children.is_empty() && goes_on_from(routes.port_of(hop).to);
     let used = [
-        (routes.ports.iter().any(|port| port.shaping(network).is_some()), "idle slopes, gates or preemption"),
-        (network.flows.iter().any(|flow| !flow.eliminate.is_empty()), "replication"),
-        (network.flows.iter().any(|flow| flow.phase.is_some()), "a phase"),
-        (network.links.iter().any(|link| !link.down.is_empty()), "a link that goes down"),
         (network.nodes.iter().any(|node| node.cut_through.is_some()), "cut-through"),
+        (preempting().any(|(_, spec)| !spec.gates.is_empty()), "gates and preemption on one port"),
+        (
+            preempting().any(|(port, _)| !network.links[port.link].down.is_empty()),
+            "preemption on a link that goes down",
+        ),
+        (preempting().any(|_| network.ethernet.preamble != PREAMBLE), "preemption with another preamble than 8B"),
+        (
+            (0..routes.hops.len()).any(|hop| routes.eliminates(hop) && ends_in_switch(hop)),
+            "copies that end in a switch",
+        ),
     ];
     used.into_iter().find(|it| it.0).map(|it| it.1)
 }

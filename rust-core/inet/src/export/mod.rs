@@ -29,5 +29,23 @@ pub fn export(
     let (ned, ini) = (ned::write(&model), ini::write(&model, plugin)?);
     std::fs::create_dir_all(folder).map_err(|error| FileError::io(folder, "create", &error))?;
     output::write(&folder.join("Scenario.ned"), ned)?;
+    if !folder.join(".project").exists() {
+        output::write(&folder.join(".project"), ide_project(folder))?;
+    }
     Ok(output::write(&folder.join("omnetpp.ini"), ini)?)
+}
+
+/// Lets the IDE import the folder.
+fn ide_project(folder: &Path) -> String {
+    let whole = folder.canonicalize().unwrap_or_default();
+    let name = whole.file_name().unwrap_or_default().to_string_lossy().replace(|it: char| !it.is_alphanumeric(), "-");
+    format!(
+        r#"<?xml version="1.0" encoding="UTF-8"?>
+<projectDescription>
+  <name>{name}</name>
+  <projects><project>inet</project><project>skewline</project></projects>
+  <natures><nature>org.omnetpp.main.omnetppnature</nature></natures>
+</projectDescription>
+"#
+    )
 }

@@ -1,6 +1,7 @@
 //! The NED file of an exported scenario. The user's own names appear only here, escaped, in comments.
 
 use skewline_core::units::{self, Dimension};
+use skewline_core::{Duration, TrueTime};
 
 use super::mapping::Model;
 use crate::layout;
@@ -10,7 +11,7 @@ const LEFT_OF_NODES: f64 = 400.0;
 const ABOVE_NODES: f64 = 100.0;
 
 pub(super) fn write(model: &Model<'_>) -> String {
-    let Model { network, routes, node_names, flow_names, .. } = model;
+    let Model { network, routes, node_names, flow_names, options, .. } = model;
     let quoted = |name: &str| html_escape::encode_text(&format!("{name:?}")).into_owned();
     let mut lines: Vec<String> =
         ["inet.node.ethernet.EthernetLink", "skewline.AtsDevice", "skewline.AtsNetworkBase", "skewline.AtsSwitch"]
@@ -33,8 +34,18 @@ pub(super) fn write(model: &Model<'_>) -> String {
     for (link, port) in network.links.iter().zip(routes.ports.iter().step_by(2)) {
         let (rate, delay) = (units::format(&link.rate, Dimension::Rate, None), link.delay);
         let (from, to) = (&node_names[port.from], &node_names[port.to]);
+        // OMNeT++ may not be able to hold a time beyond the run.
+        let last = TrueTime::at(options.duration + Duration::MICROSECOND);
+        let outage = |ends: &[TrueTime; 2]| format!("[{}, {}]", ends[0].min(last), ends[1].min(last));
+        let (kind, down) = match link.down.iter().map(outage).collect::<Vec<_>>().join(", ") {
+            outages if outages.is_empty() => ("EthernetLink", outages),
+            outages => {
+                let repeat = link.repeat.filter(|&it| it <= options.duration).map(|it| format!(" repeat = {it};"));
+                ("skewline.exported.FailingLink", format!(" down = [{outages}];{}", repeat.unwrap_or_default()))
+            }
+        };
         lines.push(format!(
-            "        {from}.ethg++ <--> EthernetLink {{ datarate = default({rate}); delay = default({delay}); }} \
+            "        {from}.ethg++ <--> {kind} {{ datarate = default({rate}); delay = default({delay});{down} }} \
              <--> {to}.ethg++;"
         ));
     }

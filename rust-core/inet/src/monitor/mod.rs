@@ -34,6 +34,8 @@ struct Frame {
     pending: Vec<usize>,
     /// The hops at which it has been queued.
     queued_at: Vec<usize>,
+    /// For a replicated flow, the hops on which its copy was lost.
+    lost_on: Vec<usize>,
     /// In queues and on links.
     copies: u32,
     last_seen: TrueTime,
@@ -53,6 +55,8 @@ pub struct Monitor {
     rooms: Vec<Room>,
     /// By packet. An echo goes on under the number of its cause.
     frames: HashMap<i64, Vec<Frame>>,
+    /// For each reassembled packet, the number that its frame had at first.
+    aliases: HashMap<i64, i64>,
     /// For each flow, the packet that was last fragmented, and when it was released.
     fragmented: Vec<Option<(i64, TrueTime)>>,
     releases_until_sweep: usize,
@@ -83,6 +87,7 @@ impl Monitor {
             allowances: flows.clone().map(allowance).collect(),
             rooms: promises::room_at_ports(network, analysis),
             frames: HashMap::new(),
+            aliases: HashMap::new(),
             fragmented: vec![None; flows.len()],
             releases_until_sweep: FEWEST_RELEASES_BETWEEN_SWEEPS,
             tally,
@@ -101,8 +106,16 @@ impl Monitor {
             self.places[sighting.module] = Place::at(note, &self.watch);
             return;
         }
-        let Some(&Place { node, port, flow, class, is_relay, .. }) = self.places.get(sighting.module) else { return };
+        let Some(&Place { node, port, flow, class, is_relay, is_merger, .. }) = self.places.get(sighting.module) else {
+            return;
+        };
         let now = TrueTime::at(self.watch.resolution.duration(sighting.time));
+        let renamed =
+            self.aliases.get(&sighting.packet).map(|&packet| Sighting { packet, origin: packet, ..*sighting });
+        let sighting = renamed.as_ref().unwrap_or(sighting);
+        if sighting.kind == Kind::Arrived && sighting.details[0] != 0 {
+            self.aliases.insert(sighting.details[0], sighting.packet);
+        }
         if sighting.origin != sighting.packet {
             self.follow_fragment(sighting, sink);
         }
@@ -113,7 +126,7 @@ impl Monitor {
             }
             (Kind::Arrived, Some(node), _) => self.arrive(sighting.packet, node, now, sink),
             (Kind::Dropped, ..) if is_relay && sighting.details[0] == 1 => {}
-            (Kind::Dropped, Some(node), _) => self.drop(sighting, node, port, sink),
+            (Kind::Dropped, Some(node), _) => self.drop(sighting, node, port, is_relay || is_merger, sink),
             (Kind::Changed | Kind::Stepped, ..) => self.notice_change(sighting, note, now),
             _ => {}
         }
@@ -194,6 +207,7 @@ impl Monitor {
             released,
             pending,
             queued_at: Vec::new(),
+            lost_on: Vec::new(),
             copies: 0,
             last_seen: released,
             was_reported: false,
@@ -249,11 +263,12 @@ impl Monitor {
                 breach = Some(format!("a frame of {name} uses a lower queue than in the dry run"));
             }
         }
-        let Room { lowest_bounded, blocking } = self.rooms[port];
+        let Room { lowest_bounded, blocking, is_exclusive } = self.rooms[port];
         let intrusion = || match lowest_bounded? {
             lowest if class >= lowest => {
                 Some("unlisted traffic uses the queue of a bounded flow, or one above".to_owned())
             }
+            _ if is_exclusive && class > 0 => Some("unlisted traffic uses a queue that was not read".to_owned()),
             _ => (sighting.bits > blocking)
                 .then(|| format!("an unlisted frame of {}b is above bestEffortFrame", sighting.bits)),
         };
@@ -285,7 +300,8 @@ impl Monitor {
     }
 
     /// In an interface, the copy for that port is lost. Elsewhere in a node, all that have not been queued there are.
-    fn drop(&mut self, sighting: &Sighting, node: usize, port: Option<usize>, sink: &mut Sink<'_>) {
+    /// A replicated flow loses nothing by a copy that is `needless`: a later one, or one that would go back.
+    fn drop(&mut self, sighting: &Sighting, node: usize, port: Option<usize>, needless: bool, sink: &mut Sink<'_>) {
         let routes = &self.analysis.routes;
         let mut losses = Vec::new();
         for frame in self.frames.get_mut(&sighting.packet).into_iter().flatten() {
@@ -297,8 +313,20 @@ impl Monitor {
                 Some(port) if !frame.queued_at.iter().any(|&way_in| routes.hops[way_in].port == port ^ 1) => false,
                 _ => routes.port_of(hop).from == node && !frame.queued_at.contains(&hop),
             };
-            let (lost, left): (Vec<_>, _) =
-                frame.pending.iter().partition(|&&path| is_here && routes.upstream(self.ends[path]).any(is_cut));
+            let (hops, is_replicated) =
+                (routes.flows[frame.flow].hops.clone(), !self.network.flows[frame.flow].eliminate.is_empty());
+            if is_replicated && is_here && !needless {
+                let way_in = hops.clone().find(|&hop| Some(routes.hops[hop].port ^ 1) == port && !was_queued_here);
+                match way_in.filter(|hop| frame.queued_at.contains(hop)) {
+                    Some(hop) => frame.lost_on.push(hop),
+                    None => frame.lost_on.extend(hops.clone().filter(|&hop| is_cut(hop))),
+                }
+            }
+            let reached = is_replicated.then(|| routes.reached(frame.flow, |hop| !frame.lost_on.contains(&hop)));
+            let (lost, left): (Vec<_>, _) = frame.pending.iter().partition(|&&path| match &reached {
+                Some(reached) => !reached[self.ends[path] - hops.start],
+                None => is_here && routes.upstream(self.ends[path]).any(is_cut),
+            });
             losses.extend(lost.into_iter().map(|path: usize| (path, frame.released)));
             (frame.pending, frame.copies) = (left, frame.copies.saturating_sub(was_queued_here.into()));
         }
@@ -310,7 +338,8 @@ impl Monitor {
     }
 
     fn notice_change(&mut self, sighting: &Sighting, note: &str, now: TrueTime) {
-        let Place { path, is_used_clock, is_in_application, .. } = self.places[sighting.module].clone();
+        let Place { path, node, is_used_clock, largest_step, is_in_application, .. } =
+            self.places[sighting.module].clone();
         let step = self.watch.resolution.duration(sighting.details[0]);
         let has_begun = || self.tally.sent.iter().any(|&sent| sent > 0);
         match sighting.kind {
@@ -318,8 +347,11 @@ impl Monitor {
             Kind::Changed if path.is_empty() || (is_in_application && !note.ends_with(" set")) => {}
             // Listeners join their groups, in the dry run as here.
             Kind::Changed if now == TrueTime::ZERO && note == "had forwardingTable set" => {}
+            Kind::Changed
+                if note.ends_with("came up") && node.is_some_and(|it| self.watch.failing_nodes.contains(&it)) => {}
             Kind::Changed => self.void_bounds(|| format!("at {now:.6}, {path} {note}")),
             _ if !is_used_clock || !has_begun() => {}
+            _ if largest_step.is_some_and(|largest| step.abs() <= largest) => {}
             _ if step < Duration::ZERO => {
                 self.void_bounds(|| format!("at {now:.6}, {path} stepped back by {:.3}", -step))
             }
@@ -346,6 +378,7 @@ impl Monitor {
             frames.retain(|frame| !frame.pending.is_empty() || frame.copies > 0 || now - frame.last_seen < MEMORY);
             !frames.is_empty()
         });
+        self.aliases.retain(|_, packet| self.frames.contains_key(packet));
         overdue.sort_unstable();
         for (released, path) in overdue {
             self.violation(path, |bound| {

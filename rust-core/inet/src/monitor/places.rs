@@ -1,5 +1,7 @@
 //! What each module of a running model is to the monitor.
 
+use skewline_core::Duration;
+
 use crate::read::WatchList;
 
 #[derive(Clone, Default)]
@@ -13,7 +15,10 @@ pub(super) struct Place {
     /// If it is an output queue.
     pub(super) class: Option<u8>,
     pub(super) is_relay: bool,
+    pub(super) is_merger: bool,
     pub(super) is_used_clock: bool,
+    /// For a clock whose steps the bounds allow for.
+    pub(super) largest_step: Option<Duration>,
     pub(super) is_in_application: bool,
 }
 
@@ -27,7 +32,9 @@ impl Place {
             flow: watch.applications.get(path).copied(),
             class: watch.queues.get(path).copied(),
             is_relay: watch.relays.contains(path),
-            is_used_clock: watch.clocks.contains(path),
+            is_merger: watch.mergers.contains(path),
+            is_used_clock: watch.clocks.contains_key(path),
+            largest_step: watch.clocks.get(path).copied().flatten(),
             is_in_application: path.contains(".app["),
         }
     }

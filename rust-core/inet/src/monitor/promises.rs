@@ -3,8 +3,8 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use skewline_core::analysis::Analysis;
-use skewline_core::network::{Contract, Network};
+use skewline_core::analysis::{Analysis, PathBound};
+use skewline_core::network::{Contract, Network, Port};
 use skewline_core::{Duration, TrueTime};
 
 /// A source's contract as true time may see it, on any clock that keeps the promise.
@@ -70,20 +70,30 @@ pub(super) struct Room {
     pub(super) lowest_bounded: Option<usize>,
     /// The largest frame that the bounds allow to block that queue.
     pub(super) blocking: u64,
+    /// Its gates or its preemption were read for no other queue than the flows', and queue 0.
+    pub(super) is_exclusive: bool,
 }
 
 pub(super) fn room_at_ports(network: &Network, analysis: &Analysis) -> Vec<Room> {
     let routes = &analysis.routes;
-    let mut rooms =
-        vec![Room { lowest_bounded: None, blocking: network.ethernet.best_effort_frame }; routes.ports.len()];
+    let room = |port: &Port| Room {
+        lowest_bounded: None,
+        blocking: network.ethernet.best_effort_frame,
+        is_exclusive: port.shaping(network).is_some_and(|spec| !spec.gates.is_empty() || !spec.express.is_empty()),
+    };
+    let mut rooms: Vec<_> = routes.ports.iter().map(room).collect();
     let ends = routes.flows.iter().flat_map(|route| &route.ends).zip(&analysis.paths);
-    for hop in ends.filter(|(_, path)| path.bound().is_some()).flat_map(|(&end, _)| routes.upstream(end)) {
+    let needed = |(&end, path): (&usize, &PathBound)| match network.flows[path.flow].eliminate.is_empty() {
+        true => routes.upstream(end).collect::<Vec<_>>(),
+        false => routes.flows[path.flow].hops.clone().collect(),
+    };
+    for hop in ends.filter(|(_, path)| path.bound().is_some()).flat_map(needed) {
         let (hop, room) = (&routes.hops[hop], &mut rooms[routes.hops[hop].port]);
         room.lowest_bounded = Some(room.lowest_bounded.map_or(hop.class, |lowest| lowest.min(hop.class)));
     }
     for hop in &routes.hops {
         let room = &mut rooms[hop.port];
-        if Some(hop.class) < room.lowest_bounded {
+        if Some(hop.class) < room.lowest_bounded && !room.is_exclusive {
             room.blocking = room.blocking.max(hop.frame);
         }
     }

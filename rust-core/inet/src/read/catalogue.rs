@@ -26,9 +26,9 @@ struct Entry {
     role: Role,
     known: Vec<String>,
     fixed: BTreeMap<String, Value>,
+    choices: BTreeMap<String, Vec<Value>>,
     varying: Vec<String>,
     filters: Vec<String>,
-    not_modelled: Option<String>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Deserialize)]
@@ -40,14 +40,23 @@ pub(super) enum Role {
     Dispatcher,
     /// What it drops, it drops for the frame's address, and so always.
     Addressing,
-    Redundancy,
+    Merger,
     Delayer,
     Shaper,
     Policer,
     MeterFilter,
     Queue,
     EligibilityGate,
+    Credit,
+    Schedule,
     Scheduler,
+    Server,
+    PreemptingServer,
+    /// Behind it, frames come bit by bit.
+    Streamer,
+    /// It cuts preemptable frames.
+    Cutter,
+    CutThrough,
     Gap,
     Clock,
 }
@@ -59,8 +68,6 @@ pub(super) struct Objection {
     pub(super) text: String,
     /// It might also send frames elsewhere than the dry run showed, or make frames of its own.
     pub(super) may_steer: bool,
-    /// It is a mechanism of TSN that users know by name, and so the best of several reasons to give.
-    pub(super) is_named: bool,
 }
 
 pub(super) fn role(component: &Component) -> Role {
@@ -70,7 +77,7 @@ pub(super) fn role(component: &Component) -> Role {
 /// For a module, or for a channel that starts at the module `context`.
 pub(super) fn objection(facts: &Facts, component: &Component, context: &Module) -> Option<Objection> {
     let Component { path, class, ned_type, parameters } = component;
-    let plain = |text: String, may_steer: bool| Some(Objection { text, may_steer, is_named: false });
+    let plain = |text: String, may_steer: bool| Some(Objection { text, may_steer });
     if CATALOGUE.onlookers.iter().any(|pattern| fits(pattern, class)) {
         return None;
     }
@@ -79,17 +86,11 @@ pub(super) fn objection(facts: &Facts, component: &Component, context: &Module) 
         let text = format!("{path} is of type {}, which is not recognised; {remedy}", component.type_name());
         return plain(text, true);
     };
-    let differing = entry.fixed.iter().find(|(name, wanted)| !same(component.value(name), wanted));
-    match (&entry.not_modelled, differing) {
-        (Some(what), _) if entry.fixed.is_empty() || differing.is_some() => {
-            let text = format!("{path} belongs to {what}, which the analysis does not model; turn it off on this path");
-            return Some(Objection { text, may_steer: false, is_named: true });
-        }
-        (_, Some((name, _))) => {
-            let text = format!("{} has a value that is not modelled; leave it at its default", component.cite(name));
-            return plain(text, ["filterClass", "config"].contains(&name.as_str()));
-        }
-        _ => {}
+    let fixed = entry.fixed.iter().map(|(name, wanted)| (name, std::slice::from_ref(wanted)));
+    let mut limited = fixed.chain(entry.choices.iter().map(|(name, choices)| (name, choices.as_slice())));
+    if let Some((name, _)) = limited.find(|(name, choices)| !choices.iter().any(|it| same(component.value(name), it))) {
+        let text = format!("{} has a value that is not modelled; leave it at its default", component.cite(name));
+        return plain(text, ["filterClass", "config"].contains(&name.as_str()));
     }
     // Parameters that a user's NED type adds to one of these classes are never read by its C++.
     let is_stock = ["inet.", "skewline.", "ned."].iter().any(|package| ned_type.starts_with(package));
@@ -98,7 +99,10 @@ pub(super) fn objection(facts: &Facts, component: &Component, context: &Module) 
         let listed = |names: &[String]| names.iter().any(|listed| listed == name || listed == "*");
         let lists = [&entry.known, &entry.varying, &entry.filters, &CATALOGUE.everywhere];
         let varies = || parameter.expression.as_ref().is_some_and(|text| !expression::is_steady(facts, context, text));
-        if !lists.iter().any(|names| listed(names)) && !entry.fixed.contains_key(name) {
+        if !lists.iter().any(|names| listed(names))
+            && !entry.fixed.contains_key(name)
+            && !entry.choices.contains_key(name)
+        {
             plain(format!("{} is not recognised; use a release of INET that is tested", component.cite(name)), false)
                 .filter(|_| is_stock)
         } else if !is_container && !listed(&entry.varying) && varies() {

@@ -1,16 +1,16 @@
-//! Which clock times each source and meter, and whether it can be held to the promise.
+//! Which clock times each source, meter and gate, and whether it can be held to the promise.
 
 use std::collections::{BTreeMap, HashMap};
 
 use skewline_core::clock::ClockSpec;
 use skewline_core::source::Sending;
-use skewline_core::{Duration, TrueTime};
+use skewline_core::{Duration, LocalTime, Rational, TrueTime};
 
 use super::catalogue::{self, Role};
 use super::draft::{Draft, FlowDraft, HopDraft};
 use super::gptp::Synchronization;
 use super::oscillator::{self, oscillator_of};
-use super::values::Doubt;
+use super::values::{self, Doubt};
 use crate::facts::{Facts, Module};
 
 /// None stands for true time.
@@ -23,6 +23,10 @@ pub(super) fn clock_of<'a>(facts: &'a Facts, user: &Module) -> Option<&'a Module
             .find(|inner| clock.class == "inet::MultiClock" && inner.name() == active)
             .unwrap_or(clock),
     )
+}
+
+pub(super) fn first_reading(clock: Option<&Module>) -> LocalTime {
+    LocalTime::at(clock.and_then(|clock| values::time(clock, "initialClockTime").ok()).unwrap_or_default())
 }
 
 /// The clocks that sources, meters and gates use, by their id.
@@ -43,6 +47,7 @@ impl<'a> Draft<'a> {
         };
         let timers = |hop: &HopDraft<'a>| [hop.passage.meter, hop.passage.gate].into_iter().flatten();
         let users = self.flows.iter().flat_map(|flow| flow.source.into_iter().chain(flow.hops.iter().flat_map(timers)));
+        let users = users.chain(self.port_timers().map(|(_, timer)| timer));
         let clocks: BTreeMap<_, _> =
             users.filter_map(|user| clock_of(facts, user)).map(|clock| (clock.id, clock)).collect();
         let mut used: UsedClocks<'a> = clocks.into_iter().map(|(id, clock)| (id, (clock, describe(clock)))).collect();
@@ -56,7 +61,7 @@ impl<'a> Draft<'a> {
         for index in 0..self.flows.len() {
             let flow = &self.flows[index];
             let id_of = |user: &Module| clock_of(facts, user).map(|clock| clock.id);
-            let doubt_of = |clock: Option<usize>| {
+            let unless_stepped = |clock: Option<usize>| {
                 let too_early = synchronization.unlocked(
                     clock?,
                     &flow.flow.name,
@@ -64,12 +69,15 @@ impl<'a> Draft<'a> {
                 );
                 used[&clock?].1.clone().err().or(too_early)
             };
+            let doubt_of =
+                |clock: Option<usize>| unless_stepped(clock).or(self.steps(clock?).map(|it| it.doubt.clone()));
             let source_clock = flow.source.and_then(id_of);
+            let mut spoiled = Vec::new();
             let mut shares_node_clock = node_clocks.get(&flow.talker) == Some(&source_clock);
             for (hop, meter) in flow.hops.iter().filter_map(|hop| Some((hop, hop.passage.meter?))) {
                 let (clock, node) = (id_of(meter), self.topology.ports[hop.port].from);
                 let is_apart = clock.is_some() && node_clocks[&node] != clock;
-                let apart = is_apart.then(|| {
+                let elsewhere = is_apart.then(|| {
                     format!(
                         "{} runs on another clock than the other meters of its node; give them the same",
                         meter.path
@@ -82,14 +90,31 @@ impl<'a> Draft<'a> {
                         meter.path
                     )
                 });
-                self.spoiled_meters.extend(doubt_of(clock).or(apart).or(early).map(|doubt| (meter.id, doubt)));
+                spoiled.extend(doubt_of(clock).or(elsewhere).or(early).map(|doubt| (meter.id, doubt)));
                 shares_node_clock &= hop.parent.is_some() || clock == source_clock;
                 outsider = outsider.or((!synchronization.covers(clock)).then_some(meter));
             }
             outsider = outsider.or((!synchronization.covers(source_clock)).then_some(flow.application));
-            let doubt = doubt_of(source_clock);
-            // A step of a gate's clock holds up even the frames that no meter has seen.
-            let at_gates: Vec<_> = flow.hops.iter().map(|hop| doubt_of(hop.passage.gate.and_then(id_of))).collect();
+            let mut doubt = if shares_node_clock { unless_stepped(source_clock) } else { doubt_of(source_clock) };
+            let mut at_gates = Vec::new();
+            for hop in &flow.hops {
+                let timers = self.port_timers().filter(|(port, _)| *port == hop.port).map(|(_, timer)| timer);
+                let at_port = timers.filter_map(|timer| {
+                    outsider = outsider.or((!synchronization.covers(id_of(timer))).then_some(timer));
+                    match catalogue::role(timer) {
+                        _ if node_clocks[&self.topology.ports[hop.port].from] != id_of(timer) => Some(apart(timer)),
+                        Role::Credit => doubt_of(id_of(timer)),
+                        _ => unless_stepped(id_of(timer)),
+                    }
+                });
+                // A step of a gate's clock holds up even the frames that no meter has seen.
+                at_gates.push(at_port.collect::<Vec<_>>().pop().or(doubt_of(hop.passage.gate.and_then(id_of))));
+            }
+            if let Some(largest) = source_clock.and_then(|clock| Some(self.steps(clock)?.largest)) {
+                let widened = self.widen_promise(flow.talker, flow.application, Rational::ZERO, largest * 2);
+                doubt = doubt.or(widened.err());
+            }
+            self.spoiled_meters.append(&mut spoiled);
             for (hop, doubt) in self.flows[index].hops.iter_mut().zip(at_gates) {
                 hop.doubt = hop.doubt.take().or(doubt);
             }
@@ -107,7 +132,30 @@ impl<'a> Draft<'a> {
             ));
         }
         self.note_unused_drift(&used);
+        self.note_steps(&used);
         used
+    }
+
+    /// The credit gates and the gates with a schedule, each with its port.
+    fn port_timers(&self) -> impl Iterator<Item = (usize, &'a Module)> {
+        let lanes = self.lanes.iter().flat_map(|(&port, lanes)| lanes.iter().map(move |lane| (port, lane)));
+        lanes.flat_map(|(port, lane)| lane.shapers().map(move |timer| (port, timer)))
+    }
+
+    /// Only the clocks that no bucket runs on stay among those whose steps are allowed for.
+    fn note_steps(&mut self, used: &UsedClocks<'a>) {
+        let facts = self.topology.facts;
+        let hops = self.flows.iter().flat_map(|flow| &flow.hops);
+        let buckets = hops.flat_map(|hop| [hop.passage.meter, hop.passage.gate]).flatten();
+        for clock in buckets.filter_map(|bucket| clock_of(facts, bucket)) {
+            self.servoed_clocks.entry(clock.id).and_modify(|steps| *steps = None);
+        }
+        if let Some(largest) = used.keys().filter_map(|&clock| Some(self.steps(clock)?.largest)).max() {
+            self.note(format!(
+                "INET's servo steps its clock at every Sync, so the verdicts take each clock to stay within \
+                 {largest:.3} of its grandmaster, and the monitor checks each step"
+            ));
+        }
     }
 
     /// A node's clock is that of its shapers, or else of its sources. Under gPTP it is one that gPTP covers.
@@ -127,8 +175,12 @@ impl<'a> Draft<'a> {
             });
             synchronization.covers(clock) && !in_application
         };
-        let candidates =
-            meters(Role::Shaper).map(id_of).chain(sources.filter(is_the_nodes)).chain(meters(Role::Policer).map(id_of));
+        let timers = self.port_timers().map(|(port, timer)| (ports[port].from, timer));
+        let candidates = meters(Role::Shaper)
+            .chain(timers)
+            .map(id_of)
+            .chain(sources.filter(is_the_nodes))
+            .chain(meters(Role::Policer).map(id_of));
         let mut chosen: HashMap<_, _> =
             synchronization.grandmaster.map(|(node, clock)| (node, Some(clock))).into_iter().collect();
         for (node, clock) in candidates {
@@ -168,6 +220,14 @@ impl<'a> Draft<'a> {
             self.note(format!("the same holds for {more} more sources and meters"));
         }
     }
+}
+
+fn apart(timer: &Module) -> Doubt {
+    let remedy = match timer.parameters.contains_key("clockModule") {
+        true => "give them the same clockModule",
+        false => "set its typename to \"CreditGate\"",
+    };
+    format!("{} runs on another clock than other shapers of its node; {remedy}", timer.path)
 }
 
 /// About when its first frame is released.

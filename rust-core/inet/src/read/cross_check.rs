@@ -13,7 +13,9 @@ use skewline_core::{Duration, LocalTime, Rational, TrueTime};
 use super::catalogue::{self, Role};
 use super::clocks::{UsedClocks, clock_of};
 use super::draft::Draft;
+use super::holding::{self, Transmission};
 use super::meters::Bucket;
+use super::trace::{Departure, Visit};
 use super::values::{self, Doubt};
 use crate::sighting::Kind;
 
@@ -31,6 +33,10 @@ struct Waiting {
     left: Option<TrueTime>,
 }
 
+fn is_shaped(spec: &PortSpec, class: u8) -> bool {
+    spec.idle_slope(class.into()).is_some() || spec.gate(class.into()).is_some()
+}
+
 fn parting(place: &str, time: TrueTime, what: &str) -> Doubt {
     format!(
         "at {place}, INET and the built-in engine part at {time:.6} of the dry run: {what}; look for a module or a \
@@ -44,7 +50,7 @@ impl<'a> Draft<'a> {
         self.check_meters(buckets);
         let mut departures = vec![Vec::new(); self.topology.ports.len()];
         self.trace.departures.iter().enumerate().for_each(|(index, departure)| departures[departure.port].push(index));
-        for (port, departures) in departures.into_iter().enumerate() {
+        for (port, departures) in departures.into_iter().enumerate().filter(|it| !self.topology.is_disabled(it.0)) {
             let hops = || self.flows.iter().flat_map(|flow| &flow.hops).filter(|hop| hop.port == port);
             // A queue in doubt may well idle while its frames wait.
             let highest_doubted = hops().filter(|hop| hop.doubt.is_some()).map(|hop| hop.class).max();
@@ -53,7 +59,13 @@ impl<'a> Draft<'a> {
             };
             let frames: Vec<_> = departures.into_iter().map(|departure| self.waiting(departure, clocks)).collect();
             let spec = &self.network.ports[port];
-            let checked = self.check_latencies(spec, &frames, lowest).and(self.check_service(spec, &frames, lowest));
+            let mut checked = self.check_latencies(spec, &frames, lowest);
+            // Fragments are not followed.
+            if self.lanes.get(&port).is_none_or(|lanes| lanes.iter().all(|lane| lane.is_express.is_none())) {
+                checked = checked
+                    .and(self.check_service(spec, &frames, lowest))
+                    .and(self.check_shapers(port, &frames, lowest));
+            }
             if let Err((time, what)) = checked.and(self.check_drops(&frames, lowest)) {
                 self.doubt_hops(&parting(&self.topology.ports[port].interface.path, time, &what), |hop| {
                     hop.port == port
@@ -148,8 +160,23 @@ impl<'a> Draft<'a> {
     fn check_latencies(&self, spec: &PortSpec, frames: &[Waiting], lowest: u8) -> Result<(), (TrueTime, String)> {
         for frame in frames.iter().filter(|frame| frame.class >= lowest && !frame.is_gptp) {
             let visit = &self.trace.visits[self.trace.departures[frame.departure].visit];
+            if let (None, Some(cause)) = (visit.arrived, visit.cause) {
+                // The dry run can end before the last bit of the last frame on a link.
+                let port = self.trace.departures[cause].port;
+                let sent_at = |departure: &Departure| departure.sent.map(|seen| seen.time);
+                let last = self.trace.departures.iter().filter(|it| it.port == port).filter_map(sent_at).max();
+                if self.network.nodes[visit.node].cut_through.is_some()
+                    && sent_at(&self.trace.departures[cause]) == last
+                {
+                    continue;
+                }
+                let what =
+                    "INET forwards a frame that never arrives whole, as when its talker lacks hasCutthroughSwitching";
+                return Err((frame.queued, what.to_owned()));
+            }
             let way_in = self.trace.way_in(visit).and_then(|port| self.network.ports[port].ingress_latency);
             let Latency { least, most } = way_in.unwrap_or_default();
+            let least = least - self.lead(visit).unwrap_or_default();
             let (least, most) = (least + spec.egress_latency.least, most + spec.egress_latency.most);
             let taken = visit.arrived.map(|arrived| frame.queued - self.true_time(arrived));
             if !taken.is_some_and(|taken| least - self.tolerance() <= taken && taken <= most + self.tolerance()) {
@@ -165,6 +192,12 @@ impl<'a> Draft<'a> {
         Ok(())
     }
 
+    /// How long before its last bit a switch that cuts through may forward a frame.
+    fn lead(&self, visit: &Visit) -> Option<Duration> {
+        let sent = self.trace.departures[visit.cause?].sent?;
+        self.network.nodes[visit.node].cut_through.and(Some(self.true_time(visit.arrived?) - self.true_time(sent.time)))
+    }
+
     fn check_service(&self, spec: &PortSpec, frames: &[Waiting], lowest: u8) -> Result<(), (TrueTime, String)> {
         let Some(Ok(idle)) = spec.rate.as_ref().map(Transmitter::new) else { return Ok(()) };
         let bit = spec.rate.as_ref().map_or(Duration::ZERO, |rate| Duration::at_least(&(Rational::ONE / rate)));
@@ -172,7 +205,8 @@ impl<'a> Draft<'a> {
         let mut sent: Vec<_> =
             frames.iter().filter_map(|frame| Some((self.trace.departures[frame.departure].sent?, frame))).collect();
         sent.sort_by_key(|(seen, _)| seen.time);
-        let (mut arriving, mut waiting) = (frames.iter().filter(|frame| frame.class >= lowest).peekable(), Vec::new());
+        let unshaped = frames.iter().filter(|frame| frame.class >= lowest && !is_shaped(spec, frame.class));
+        let (mut arriving, mut waiting) = (unshaped.peekable(), Vec::new());
         for (seen, frame) in sent {
             let start = self.true_time(seen.time);
             waiting.extend(std::iter::from_fn(|| arriving.next_if(|next| next.queued <= start)));
@@ -220,6 +254,25 @@ impl<'a> Draft<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Those on a clock are left to the monitor.
+    fn check_shapers(&self, port: usize, frames: &[Waiting], lowest: u8) -> Result<(), (TrueTime, String)> {
+        let (facts, spec) = (self.topology.facts, &self.network.ports[port]);
+        let (Some(lanes), Some(Ok(idle))) = (self.lanes.get(&port), spec.rate.as_ref().map(Transmitter::new)) else {
+            return Ok(());
+        };
+        let transmission = |frame: &Waiting| {
+            let (sent, mut line, gap) = (self.trace.departures[frame.departure].sent?, idle.clone(), spec.gap?);
+            let (class, start, eligible) = (frame.class, self.true_time(sent.time), frame.rank.max(frame.queued));
+            let last_bit = line.send(start, &idle.timing(sent.bits, gap));
+            Some(Transmission { class, eligible, start, last_bit, end: line.free_at(), wire_bits: sent.bits + gap })
+        };
+        let mut line: Vec<_> = frames.iter().filter_map(transmission).collect();
+        line.sort_by_key(|frame| frame.start);
+        let shaped = lanes.iter().filter(|lane| lane.class >= lowest && is_shaped(spec, lane.class));
+        let mut in_true_time = shaped.filter(|lane| lane.modules.iter().all(|it| clock_of(facts, it).is_none()));
+        in_true_time.try_for_each(|lane| holding::check(spec, lane.class, &line, self.tolerance()))
     }
 
     /// No queue has a limit in the dry run.

@@ -1,14 +1,15 @@
 //! The flows while they are being read, with the doubts that gather on their hops.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
-use skewline_core::network::{Flow, HopSpec, Network};
+use skewline_core::network::{Flow, Network};
 
+use super::lanes::Lane;
 use super::passage::{Passage, Passages};
-use super::sizes::PADDED_FRAME;
+use super::stepping::{Steps, Widening};
 use super::topology::Topology;
-use super::trace::Trace;
+use super::trace::{Merge, Trace};
 use super::values::Doubt;
 use crate::facts::Module;
 
@@ -16,7 +17,7 @@ pub(super) struct Draft<'a> {
     pub(super) topology: &'a Topology<'a>,
     pub(super) trace: &'a Trace,
     pub(super) passages: &'a Passages<'a>,
-    /// It has no flows until `finish`, and a `PortSpec` for every port.
+    /// It has no flows, and a `PortSpec` for every port.
     pub(super) network: Network,
     pub(super) flows: Vec<FlowDraft<'a>>,
     /// By the meter's id: what else takes its tokens, or why it cannot be relied on.
@@ -24,11 +25,20 @@ pub(super) struct Draft<'a> {
     /// By port and queue.
     pub(super) intrusions: BTreeMap<(usize, u8), Doubt>,
     pub(super) strays: Vec<Stray>,
+    /// For each port that does more than strict priority, the queues in use there.
+    pub(super) lanes: BTreeMap<usize, Vec<Lane<'a>>>,
+    /// The clocks in use that gPTP sets, by their id.
+    pub(super) servoed_clocks: BTreeMap<usize, Option<Steps>>,
+    /// By node.
+    pub(super) widenings: BTreeMap<usize, Widening>,
+    /// The switches whose failure counts as that of their links, each with the script that restarts it, if one does.
+    pub(super) failing_nodes: BTreeMap<usize, Option<String>>,
+    pub(super) has_failures: bool,
     pub(super) notes: Vec<String>,
 }
 
 pub(super) struct FlowDraft<'a> {
-    /// It has no paths until `finish`.
+    /// It has no paths.
     pub(super) flow: Flow,
     pub(super) application: &'a Module,
     /// The module that times the frames.
@@ -43,10 +53,31 @@ pub(super) struct FlowDraft<'a> {
     pub(super) sizes_vary: bool,
     /// The source or the user vouches for the contract, so the monitor holds it to that.
     pub(super) has_contract: bool,
+    /// Its contract is the very period of its source.
+    pub(super) is_punctual: bool,
+    /// By node.
+    pub(super) mergers: BTreeMap<usize, Merge>,
+    /// The departures that only a dry run has.
+    pub(super) echoes: BTreeSet<usize>,
+}
+
+impl FlowDraft<'_> {
+    pub(super) fn hops_into(&self, topology: &Topology<'_>, node: usize) -> impl Iterator<Item = usize> {
+        (0..self.hops.len()).filter(move |&hop| topology.ports[self.hops[hop].port].to == node)
+    }
+
+    pub(super) fn leaves(&self, topology: &Topology<'_>, node: usize) -> bool {
+        self.hops.iter().any(|hop| topology.ports[hop.port].from == node)
+    }
+
+    pub(super) fn eliminates_at(&self, topology: &Topology<'_>, node: usize) -> bool {
+        self.mergers.contains_key(&node) && self.hops_into(topology, node).count() > 1
+    }
 }
 
 pub(super) struct HopDraft<'a> {
     pub(super) port: usize,
+    /// One of the hops into the node where it starts.
     pub(super) parent: Option<usize>,
     pub(super) class: u8,
     /// The largest in the dry run.
@@ -83,6 +114,37 @@ pub(super) enum Priorities {
 }
 
 impl<'a> Draft<'a> {
+    pub(super) fn new(
+        topology: &'a Topology<'a>,
+        trace: &'a Trace,
+        passages: &'a Passages<'a>,
+        network: Network,
+    ) -> Self {
+        Self {
+            topology,
+            trace,
+            passages,
+            network,
+            flows: Vec::new(),
+            spoiled_meters: Vec::new(),
+            intrusions: BTreeMap::new(),
+            strays: Vec::new(),
+            lanes: BTreeMap::new(),
+            servoed_clocks: BTreeMap::new(),
+            widenings: BTreeMap::new(),
+            failing_nodes: BTreeMap::new(),
+            has_failures: false,
+            notes: Vec::new(),
+        }
+    }
+
+    /// For every hop of a flow whose frames may be more than its contract says, and for the meters that they pass.
+    pub(super) fn doubt_flow(&mut self, flow: usize, doubt: &str) {
+        let meters: Vec<_> = self.flows[flow].hops.iter().filter_map(|hop| hop.passage.meter).collect();
+        meters.into_iter().for_each(|meter| self.spoil_with_mates(meter, doubt));
+        self.flows[flow].hops.iter_mut().for_each(|hop| hop.cast_doubt(doubt));
+    }
+
     /// Gives the `doubt` to each `chosen` hop that has none yet.
     pub(super) fn doubt_hops(&mut self, doubt: &str, chosen: impl Fn(&HopDraft<'a>) -> bool) {
         for hop in self.flows.iter_mut().flat_map(|flow| &mut flow.hops).filter(|hop| chosen(hop)) {
@@ -115,45 +177,6 @@ impl<'a> Draft<'a> {
     pub(super) fn note(&mut self, text: String) {
         if !self.notes.contains(&text) {
             self.notes.push(text);
-        }
-    }
-
-    /// Moves the flows into the network, and leaves out what repeats a default.
-    pub(super) fn finish(&mut self) {
-        let Self { topology, network, flows, .. } = self;
-        let mut chosen = vec![[false; 8]; network.nodes.len()];
-        for FlowDraft { flow, hops, ends, talker, growth, sizes_vary, .. } in flows.iter() {
-            let name = |node: usize| topology.nodes[node].path.clone();
-            let path = |end: usize| {
-                let backwards = std::iter::successors(Some(end), |&hop| hops[hop].parent);
-                let mut nodes: Vec<_> =
-                    backwards.map(|hop| topology.ports[hops[hop].port].to).chain([*talker]).map(name).collect();
-                nodes.reverse();
-                nodes
-            };
-            let mut flow = flow.clone();
-            let is_leaf = |index: &usize| !ends.contains(index) && hops.iter().all(|hop| hop.parent != Some(*index));
-            flow.paths = ends.iter().copied().map(path).collect();
-            flow.flooded = (0..hops.len()).filter(is_leaf).map(path).collect();
-            for hop in hops {
-                let (port, priority) = (&topology.ports[hop.port], usize::from(flow.priority));
-                let class = &mut network.nodes[port.from].classes[priority];
-                if !std::mem::replace(&mut chosen[port.from][priority], true) {
-                    *class = hop.class;
-                }
-                let mut spec = HopSpec::new(name(port.to));
-                spec.link.clone_from(&network.links[hop.port / 2].name);
-                spec.queue = Some(hop.class).filter(|queue| queue != class);
-                spec.frame = Some(hop.frame + growth).filter(|&frame| frame != flow.frame);
-                spec.unmodelled.clone_from(&hop.doubt);
-                flow.hops.extend(Some(spec).filter(|spec| *spec != HopSpec::new(&spec.to)));
-            }
-            // A tag that is added on the way can take the place of a small frame's padding.
-            let added = flow.hops.iter().filter_map(|hop| hop.frame?.checked_sub(flow.frame)).max().unwrap_or(0);
-            if let Some(smallest) = flow.min_frame.as_mut().filter(|it| *sizes_vary && **it <= PADDED_FRAME) {
-                *smallest = PADDED_FRAME.saturating_sub(added).clamp(1, *smallest);
-            }
-            network.flows.push(flow);
         }
     }
 }

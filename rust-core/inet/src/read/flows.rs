@@ -127,6 +127,9 @@ impl<'a> Draft<'a> {
             growth: 0,
             sizes_vary: false,
             has_contract: false,
+            is_punctual: false,
+            mergers: Default::default(),
+            echoes: Default::default(),
         };
         flow.flow.deadline = stated.and_then(|stated| stated.deadline);
         self.trace_route(&mut flow, visits, stated)?;

@@ -17,7 +17,7 @@ use crate::sighting::Kind;
 /// The range of intervals that the core takes.
 const INTERVALS: [Duration; 2] = [Duration::MILLISECOND, Duration::from_fs(1_000 * Duration::SECOND.fs())];
 /// Time enough for a link's delay to be measured.
-const PEER_DELAY_EXCHANGE: f64 = 1e-3;
+pub(super) const PEER_DELAY_EXCHANGE: f64 = 1e-3;
 /// A measurement before the first peer delay is a second off, and must make a servo start afresh.
 const LARGEST_THRESHOLD: Duration = Duration::from_fs(Duration::SECOND.fs() / 2);
 /// The sizes of gPTP's frames that the core allows for, in bytes.
@@ -64,7 +64,19 @@ impl<'a> Draft<'a> {
         let (mut members, mut first_servo) = (Vec::new(), None);
         for (&id, (clock, spec)) in used.iter_mut() {
             let Some((instance, servo)) = servo_of(facts, &instances, clock) else { continue };
-            let master = master_of(facts, &instances, instance, servo).and_then(|(master, master_clock)| {
+            let master = master_of(facts, &instances, instance, servo);
+            if let (Ok((master, _)), "inet::StepClockServo") = (&master, servo.class.as_str()) {
+                let is_beside = |other: &&Module| other.value("domainNumber") == instance.value("domainNumber");
+                let domain: Vec<_> = instances.iter().copied().filter(is_beside).collect();
+                match self.steps_of([clock, servo, master], &domain, &describe) {
+                    Ok(steps) => drop(self.servoed_clocks.insert(id, Some(steps))),
+                    Err(doubt) => *spec = Err(doubt),
+                }
+                continue;
+            }
+            self.servoed_clocks.insert(id, None);
+            let master = master.and_then(|(master, master_clock)| {
+                check_reach(facts, instance, servo)?;
                 let node = topology.node_of(master.id).unwrap_or_default();
                 if *found.grandmaster.get_or_insert((node, master_clock.id)) != (node, master_clock.id) {
                     return Err(format!(
@@ -104,6 +116,11 @@ impl<'a> Draft<'a> {
                 let has_nothing_to_step = is_ideal && is_symmetric && found.followers.iter().all(agrees);
                 found.lock = lock_time(&instances, has_nothing_to_step);
                 used.insert(clock.id, (clock, Ok(spec)));
+                for (id, steps) in &mut self.servoed_clocks {
+                    if let Some((steps, (_, spec))) = steps.take().zip(used.get_mut(id)) {
+                        *spec = Err(steps.doubt);
+                    }
+                }
             }
             _ => (self.network.regulators.free_running, found.grandmaster) = (true, None),
         }
@@ -151,6 +168,18 @@ fn servo_of<'a>(facts: &'a Facts, instances: &[&'a Module], clock: &Module) -> O
     servos.into_iter().find(|(_, servo)| clock_of(facts, servo).is_some_and(|set| set.id == clock.id))
 }
 
+fn check_reach(facts: &Facts, follower: &Module, servo: &Module) -> Result<(), Doubt> {
+    let mut sightings = facts.sightings.iter();
+    sightings.any(|(seen, _)| seen.kind == Kind::Synchronized && seen.module == servo.id).then_some(()).ok_or_else(
+        || {
+            format!(
+                "no Sync reached {} in the dry run; check slavePort and masterPorts on the way to it",
+                follower.path
+            )
+        },
+    )
+}
+
 /// The grandmaster of a follower's domain, and its clock.
 fn master_of<'a>(
     facts: &'a Facts,
@@ -160,20 +189,6 @@ fn master_of<'a>(
 ) -> Result<(&'a Module, &'a Module), Doubt> {
     if let Some(objection) = catalogue::objection(facts, servo, servo) {
         return Err(objection.text);
-    }
-    if servo.class != "skewline::PiClockServo" {
-        return Err(format!(
-            "{} steps its clock at every Sync, backwards too, which no promise covers; set its typename to \
-             \"PiClockServo\", \
-             or use the clock's underlyingClock",
-            servo.path
-        ));
-    }
-    if !facts.sightings.iter().any(|(sighting, _)| sighting.kind == Kind::Synchronized && sighting.module == servo.id) {
-        return Err(format!(
-            "no Sync reached {} in the dry run; check slavePort and masterPorts on the way to it",
-            follower.path
-        ));
     }
     let is_master = |other: &&&Module| {
         other.text("gptpNodeType") == "MASTER_NODE" && other.value("domainNumber") == follower.value("domainNumber")

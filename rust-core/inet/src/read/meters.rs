@@ -109,6 +109,10 @@ impl<'a> Draft<'a> {
         Ok(buckets)
     }
 
+    pub(super) fn groups_by_input(&self, meter: &Module) -> bool {
+        meter.text("group").is_empty() && keeper_of_groups(self.topology.facts, meter).is_some()
+    }
+
     /// An interleaved meter joins a group for each input port and priority that it sees.
     fn groups_of(&self, meter: &Module, users: &[User<'_, 'a>]) -> BTreeSet<String> {
         let facts = self.topology.facts;

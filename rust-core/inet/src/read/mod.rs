@@ -3,23 +3,32 @@
 mod answers;
 mod catalogue;
 mod clocks;
+mod copies;
 mod cross_check;
 mod draft;
 mod expression;
+mod finish;
 mod flows;
 mod gptp;
+mod holding;
 mod ini_lines;
+mod lanes;
 mod meters;
 mod oscillator;
 mod padding;
 mod passage;
+mod phase;
 mod ports;
 mod promise;
 mod route;
+mod schedule;
 mod script;
+mod second_thoughts;
+mod shapers;
 mod sizes;
 mod source;
 mod statement;
+mod stepping;
 mod topology;
 mod trace;
 mod unaccounted;
@@ -73,9 +82,8 @@ impl Reading {
         let passages = &Passages::of(topology, &mut ways, trace);
         let mut network = promise::read(configurator, added)?;
         network.nodes = topology.nodes.iter().map(|node| Node::new(&node.path)).collect();
-        let (flows, spoiled_meters, intrusions, strays) = Default::default();
-        let notes = ini_lines::without_effect(facts);
-        let mut draft = Draft { topology, trace, passages, network, flows, spoiled_meters, intrusions, strays, notes };
+        let mut draft = Draft::new(topology, trace, passages, network);
+        draft.notes = ini_lines::without_effect(facts);
 
         // The first doubt on a hop is the one that is reported, so the most specific causes come first.
         let statements = statement::read_all(topology, configurator)?;
@@ -84,13 +92,18 @@ impl Reading {
             !added || !draft.flows.is_empty(),
             "no application of this model sends over a full-duplex Ethernet link between two network nodes"
         );
+        draft.check_mergers();
         draft.read_ports();
+        draft.read_cut_through();
+        draft.find_lanes(&ways);
         draft.read_bystanders(&ways);
         draft.read_sockets();
         draft.read_memberships();
         let buckets = draft.read_meters(!added && configurator.value("checkOnly") == false)?;
         let meddled_with = draft.read_scripts();
         let clocks = draft.read_clocks(&meddled_with);
+        let slope_error = draft.read_shapers(&clocks);
+        draft.read_phases(&clocks);
         draft.read_protocol_frames();
         draft.spread_from_meters();
         draft.note_dry_run();
@@ -98,28 +111,39 @@ impl Reading {
         draft.spread_from_meters();
         draft.cross_check(&buckets, &clocks);
         draft.spread_from_meters();
-        draft.drop_defaults_of_ports();
-        draft.finish();
 
         let listed = draft
             .flows
             .iter()
             .filter(|flow| statements.iter().any(|stated| stated.application.id == flow.application.id))
             .count();
-        let (watch, fittings) =
-            (WatchList::of(&draft, &clocks), Fittings::of(facts, clocks.is_empty(), &draft.network));
-        let Draft { mut network, notes, .. } = draft;
+        let watch = WatchList::of(&draft, &clocks);
         if added && !configurator.is_set_in_ini("tick") {
-            promise::adopt_tick(&mut network, &clocks);
+            promise::adopt_tick(&mut draft.network, &clocks);
         }
-        let rate_error = buckets.iter().map(|bucket| bucket.rate_error).fold(0.0, f64::max);
-        allow_for(&mut network.clocks, rate_error);
-        let to_set = (0..network.meters.len()).filter(|&meter| network.meters[meter].setting.is_none()).collect();
-        let analysis = judge(&mut network, &watch.has_contract)
-            .map_err(|error| promise::explain(&error, &network, configurator))?;
+        let rate_error = buckets.iter().map(|bucket| bucket.rate_error).fold(slope_error, f64::max);
+        allow_for(&mut draft.network.clocks, rate_error);
+        draft.widenings.iter().for_each(|(&node, widening)| widening.apply(&mut draft.network, node));
+        let meters = &draft.network.meters;
+        let to_set = (0..meters.len()).filter(|&meter| meters[meter].setting.is_none()).collect();
+        let (network, analysis) = loop {
+            let mut network = draft.finished();
+            let analysis = judge(&mut network, &watch.has_contract)
+                .map_err(|error| promise::explain(&error, &network, configurator))?;
+            if !draft.doubt_by_bounds(&network, &analysis) {
+                break (network, analysis);
+            }
+            draft.spread_from_meters();
+        };
+        let (notes, fittings) = (draft.notes, Fittings::of(facts, clocks.is_empty(), &network));
         let ideal = clocks.is_empty().then(|| with_perfect_clocks(&network, &analysis, rate_error)).transpose()?;
         let time_limit = facts.run.time_limit.and_then(|limit| values::seconds(&values::exact(limit).ok()?).ok());
         Ok(Self { network, analysis, ideal, listed, to_set, is_complete, notes, time_limit, watch, fittings })
+    }
+
+    /// Whether its source or the user vouches for what this flow sends.
+    pub fn has_contract(&self, flow: usize) -> bool {
+        self.watch.has_contract[flow]
     }
 
     /// The flow and the listener, as in the plugin's scalars.
@@ -176,6 +200,9 @@ fn with_perfect_clocks(network: &Network, analysis: &Analysis, rate_error: f64) 
     let mut perfect = network.clone();
     (perfect.clocks.promise, perfect.clocks.pair_bounds) = (Promise::default(), None);
     allow_for(&mut perfect.clocks, rate_error);
+    if rate_error == 0.0 && perfect.flows.iter().any(|flow| flow.phase.is_some()) {
+        (perfect.clocks.sync, perfect.regulators.free_running) = (Some(Duration::ZERO), false);
+    }
     perfect.meters.iter_mut().zip(&analysis.meters).for_each(|(meter, setting)| meter.setting.clone_from(setting));
     analyze(&perfect)
 }

@@ -3,11 +3,12 @@
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use skewline_core::network::{Capacity, Latency, PRIORITIES};
+use skewline_core::network::{Capacity, Latency};
 use skewline_core::units::Dimension;
 
 use super::catalogue::{self, Role};
 use super::clocks::clock_of;
+use super::lanes::{self, Lane};
 use super::topology::Topology;
 use super::trace::{Trace, Visit};
 use super::values::{self, Doubt};
@@ -17,7 +18,6 @@ use crate::facts::{Facts, Module};
 const BY_ELIGIBILITY: [&str; 2] = ["inet::PacketEligibilityTimeComparator", "skewline::AtsQueueOrder"];
 /// The second only moves pause frames ahead.
 const FIRST_IN_FIRST_OUT: [&str; 2] = ["", "inet::EthernetFrameTypeComparator"];
-const LONGEST_WAY_TO_SCHEDULER: usize = 6;
 const DROPS_FIRST: &str = "inet::queueing::PacketAtCollectionBeginDropper";
 const DROPS_LAST: [&str; 2] = ["", "inet::queueing::PacketAtCollectionEndDropper"];
 
@@ -32,6 +32,8 @@ pub(super) struct Passage<'a> {
     pub(super) gate: Option<&'a Module>,
     /// Higher queues go first.
     pub(super) class: u8,
+    pub(super) lane: Option<Lane<'a>>,
+    pub(super) meters_before_merger: bool,
     pub(super) capacity: Option<Capacity>,
     pub(super) doubt: Option<Doubt>,
     /// The doubt lies before the meter or at it, so it concerns every flow of that meter.
@@ -52,10 +54,9 @@ impl<'a> Passages<'a> {
             // A multicast frame also shows in the interfaces of its other copies.
             let own_ports = [None, port, trace.way_in(visit).map(|way_in| way_in ^ 1)];
             let shown = visit.modules.iter().copied().filter(|&module| own_ports.contains(&topology.port_of(module)));
-            let key = (shown.chain(last).collect::<Vec<_>>(), visit.streams.clone());
-            let passage = known.entry(key).or_insert_with_key(|(shown, streams)| {
-                Rc::new(Passage::read(topology, ways, shown, streams, port.is_some()))
-            });
+            let passage = known
+                .entry(shown.chain(last).collect::<Vec<_>>())
+                .or_insert_with_key(|shown| Rc::new(Passage::read(topology, ways, shown, port.is_some())));
             passage.clone()
         };
         let mut passages = Self { onward: Vec::new(), ending: HashMap::new() };
@@ -69,24 +70,40 @@ impl<'a> Passages<'a> {
         }
         passages
     }
+
+    /// What the copies that made these `departures` met in the next node.
+    pub(super) fn behind<'s>(
+        &'s self,
+        trace: &'s Trace,
+        departures: &'s [usize],
+    ) -> impl Iterator<Item = &'s Rc<Passage<'a>>> {
+        let visits = departures.iter().filter_map(|&departure| trace.departures[departure].effect);
+        visits.filter(|&visit| trace.visits[visit].arrived.is_some()).flat_map(|visit| {
+            trace.visits[visit].departures.iter().map(|&it| &self.onward[it]).chain(self.ending.get(&visit))
+        })
+    }
 }
 
 impl<'a> Passage<'a> {
-    fn read(topology: &Topology<'a>, ways: &mut Ways<'a>, shown: &[usize], streams: &[String], leaves: bool) -> Self {
+    fn read(topology: &Topology<'a>, ways: &mut Ways<'a>, shown: &[usize], leaves: bool) -> Self {
         let way = ways.through(shown);
         let mut passage = Self::default();
         let before_queue =
             &way[..way.iter().position(|module| catalogue::role(module) == Role::Queue).unwrap_or(way.len())];
-        let at_meter = passage.read_meter(before_queue).and(redundancy(&way, streams));
+        let at_meter = passage.read_meter(before_queue);
         let up_to_meter =
             way.iter().position(|module| passage.filter.or(passage.meter).is_some_and(|last| last.id == module.id));
+        let merger = way.iter().position(|module| catalogue::role(module) == Role::Merger);
+        passage.meters_before_merger = up_to_meter.is_some() && up_to_meter < merger;
         let early = up_to_meter.and_then(|last| ways.objection_on(&way[..=last]));
         passage.spoils_meter = at_meter.is_err() || early.is_some();
         let at_port = if leaves { passage.read_port(topology.facts, &way) } else { Ok(()) };
         let delays = passage.read_delayers(topology, &way);
         passage.spoils_meter |= delays.is_err();
         let objection = ways.objection_on(&way).map(|objection| objection.text.clone());
-        passage.doubt = objection.or(at_meter.and(at_port).and(delays).err());
+        let misplaced = passage.check_shapers(&way);
+        passage.spoils_meter |= misplaced.is_err();
+        passage.doubt = objection.or(at_meter.and(at_port).and(delays).and(misplaced).err());
         passage
     }
 
@@ -110,6 +127,16 @@ impl<'a> Passage<'a> {
             }
         }
         Ok(())
+    }
+
+    fn check_shapers(&self, way: &[&'a Module]) -> Result<(), Doubt> {
+        let is_in_lane = |module: &Module| self.lane.iter().flat_map(|lane| &lane.modules).any(|it| it.id == module.id);
+        let holds = |module: &Module| {
+            lanes::is_shaper(module) || matches!(catalogue::role(module), Role::Cutter | Role::PreemptingServer)
+        };
+        way.iter().find(|module| holds(module) && !is_in_lane(module)).map_or(Ok(()), |module| {
+            Err(format!("{} is not behind an output queue, and is not modelled there; take it out", module.path))
+        })
     }
 
     fn read_delayers(&mut self, topology: &Topology<'a>, way: &[&'a Module]) -> Result<(), Doubt> {
@@ -141,15 +168,14 @@ impl<'a> Passage<'a> {
     fn read_port(&mut self, facts: &'a Facts, way: &[&'a Module]) -> Result<(), Doubt> {
         let with_role = |role: Role| way.iter().enumerate().filter(move |(_, module)| catalogue::role(module) == role);
         let port = way.last().map_or("", |transmitter| &transmitter.path);
-        if with_role(Role::Queue).count() != 1 || with_role(Role::Scheduler).count() > 1 {
-            return Err(format!(
-                "the queues of {port} are not one level of strict priority; use Ieee8021qTimeAwareShaper"
-            ));
+        let [(_, &queue)] = with_role(Role::Queue).collect::<Vec<_>>()[..] else {
+            return Err(lanes::not_strict_priority(port));
+        };
+        let lane = Lane::of(facts, queue)?;
+        if lane.with(Role::Scheduler).count() != with_role(Role::Scheduler).count() {
+            return Err(lanes::not_strict_priority(port));
         }
-        let Some((_, &queue)) = with_role(Role::Queue).next() else { return Ok(()) };
-        if let Some((position, scheduler)) = with_role(Role::Scheduler).next() {
-            self.class = class_at(facts, way[position.saturating_sub(1)], scheduler)?;
-        }
+        (self.class, self.lane) = (lane.class, Some(lane));
         self.capacity = capacity_of(queue, self.class)?;
 
         let order = queue.text("comparatorClass");
@@ -180,30 +206,6 @@ impl<'a> Passage<'a> {
     }
 }
 
-/// The paths and ranks of an interface's output queues.
-pub(super) fn queues_of<'a>(facts: &'a Facts, interface: &'a Module) -> impl Iterator<Item = (String, u8)> {
-    let rank = |queue: &'a Module| {
-        let onward = std::iter::successors(Some(queue), |module| Some(facts.module(module.outputs.first()?.to)));
-        let mut steps = onward.clone().zip(onward.skip(1)).take(LONGEST_WAY_TO_SCHEDULER);
-        let last_step = steps.find(|(_, next)| catalogue::role(next) == Role::Scheduler);
-        last_step.and_then(|(feeder, scheduler)| class_at(facts, feeder, scheduler).ok()).unwrap_or(0)
-    };
-    let queues = facts.family(interface).into_iter().filter(|module| catalogue::role(module) == Role::Queue);
-    queues.map(move |queue| (queue.path.clone(), rank(queue)))
-}
-
-/// The rank of the `scheduler`'s input that `feeder` leads to.
-fn class_at(facts: &Facts, feeder: &Module, scheduler: &Module) -> Result<u8, Doubt> {
-    let siblings = scheduler.parent.into_iter().flat_map(|parent| facts.family(facts.module(parent)));
-    let inputs = siblings.flat_map(|module| &module.outputs).filter(|output| output.to == scheduler.id).count();
-    let index = feeder.outputs.iter().find(|output| output.to == scheduler.id).map(|output| output.index);
-    match index.filter(|&index| index < inputs && inputs <= PRIORITIES) {
-        Some(index) if scheduler.value("reverseOrder") == true => Ok(index as u8),
-        Some(index) => Ok((inputs - 1 - index) as u8),
-        None => Err(format!("{} has more than {PRIORITIES} queues; keep to that", scheduler.path)),
-    }
-}
-
 fn capacity_of(queue: &Module, class: u8) -> Result<Option<Capacity>, Doubt> {
     let mut capacity = Capacity::new(class);
     [capacity.frames, capacity.bits] =
@@ -219,18 +221,5 @@ fn capacity_of(queue: &Module, class: u8) -> Result<Option<Capacity>, Doubt> {
             Err(format!("{} is not recognised; drop at either end of the queue", queue.cite("dropperClass")))
         }
         limit => Ok(limit.map(|_| capacity)),
-    }
-}
-
-/// FRER's modules leave alone the streams that they do not list.
-fn redundancy(way: &[&Module], streams: &[String]) -> Result<(), Doubt> {
-    let lists_it = |module: &&&Module| streams.iter().any(|stream| module.value("mapping").get(stream).is_some());
-    match way.iter().filter(|module| catalogue::role(module) == Role::Redundancy).find(lists_it) {
-        Some(module) => Err(format!(
-            "{} replicates or eliminates its frames (FRER), which the analysis does not model; turn it off for this \
-             stream",
-            module.path
-        )),
-        None => Ok(()),
     }
 }

@@ -14,6 +14,11 @@ impl Draft<'_> {
     pub(super) fn read_ports(&mut self) {
         let topology = self.topology;
         for (index, port) in topology.ports.iter().enumerate() {
+            if topology.is_disabled(index ^ 1) && !topology.is_disabled(index) {
+                let interface = &topology.ports[index ^ 1].interface.path;
+                let doubt = format!("the link of {interface} is disabled one way only; disable it both ways");
+                self.doubt_hops(&doubt, |hop| hop.port == index);
+            }
             let spec = topology.timing(index).unwrap_or_else(|doubt| {
                 self.doubt_hops(&doubt, |hop| hop.port == index);
                 PortSpec::new(&topology.nodes[port.from].path, &topology.nodes[port.to].path)
@@ -32,6 +37,9 @@ impl Draft<'_> {
             let by_rounding =
                 spec.rate.iter().map(|rate| line_rounding::tolerance(rate, topology.facts.resolution.unit()));
             let link = &mut self.network.links[index / 2];
+            link.down.extend(topology.outages(index));
+            link.down.sort_unstable();
+            link.down.dedup();
             link.tolerance = by_rounding.chain(by_gap).fold(link.tolerance.clone(), Rational::max);
             self.network.ports.push(spec);
             self.network.ports[index].link.clone_from(&self.network.links[index / 2].name);
@@ -41,8 +49,16 @@ impl Draft<'_> {
             for hop in &flow.hops {
                 let [early, late] = hop.passage.latencies;
                 widen(&mut egress[hop.port], late);
-                if let Some(parent) = hop.parent {
+                if let Some(parent) = hop.parent.filter(|_| !flow.mergers.contains_key(&topology.ports[hop.port].from))
+                {
                     widen(&mut self.network.ports[flow.hops[parent].port].ingress_latency, early);
+                }
+                // Each input of a merger has a latency of its own, also if its copy was never the first.
+                let to = topology.ports[hop.port].to;
+                if flow.mergers.contains_key(&to) && flow.leaves(topology, to) {
+                    for passage in self.passages.behind(self.trace, &hop.departures) {
+                        widen(&mut self.network.ports[hop.port].ingress_latency, passage.latencies[0]);
+                    }
                 }
                 let capacities = &mut self.network.ports[hop.port].capacities;
                 let is_new = capacities.iter().all(|known| known.queue != hop.passage.class);
@@ -54,23 +70,6 @@ impl Draft<'_> {
             .iter_mut()
             .zip(egress)
             .for_each(|(spec, latency)| spec.egress_latency = latency.unwrap_or_default());
-    }
-
-    /// After this, the list no longer has an entry for every port.
-    pub(super) fn drop_defaults_of_ports(&mut self) {
-        let network = &mut self.network;
-        for (index, spec) in network.ports.iter_mut().enumerate() {
-            let link = &network.links[index / 2];
-            spec.rate.take_if(|rate| *rate == link.rate);
-            spec.delay.take_if(|delay| *delay == link.delay);
-            spec.gap.take_if(|gap| *gap == network.ethernet.gap);
-            spec.ingress_latency.take_if(|latency| *latency == Latency::default());
-        }
-        network.ports.retain(|spec| {
-            let mut plain = PortSpec::new(&spec.from, &spec.to);
-            plain.link.clone_from(&spec.link);
-            *spec != plain
-        });
     }
 }
 

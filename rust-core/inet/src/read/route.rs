@@ -1,4 +1,4 @@
-//! Where the copies of an application's frames go: a tree of hops, its listeners, and all that does not fit a tree.
+//! Where the copies of an application's frames go: its hops, its listeners, and the copies that meet where none is eliminated.
 
 use std::collections::HashSet;
 
@@ -16,6 +16,8 @@ pub(super) const UNSEEN: &str = "no frame of";
 /// What became of the copies that took one hop, if none went further.
 enum Ending {
     Accepted,
+    /// Its link is disabled.
+    Cut,
     /// They were not for that node.
     Ignored(Doubt),
     /// Later frames may well go on.
@@ -30,9 +32,14 @@ impl<'a> Draft<'a> {
         visits: &[usize],
         stated: Option<&Statement<'a>>,
     ) -> Result<()> {
-        for &departure in visits.iter().flat_map(|&visit| &self.trace.visits[visit].departures) {
-            self.add_departure(flow, departure);
+        let (visits, doubt) = self.find_mergers(flow, visits);
+        let visits = &visits[..];
+        self.add_departures(flow, visits);
+        if !flow.mergers.is_empty() && !self.can_follow_copies(flow) {
+            (flow.hops, flow.mergers) = Default::default();
+            self.add_departures(flow, visits);
         }
+        doubt.into_iter().for_each(|doubt| flow.hops.iter_mut().for_each(|hop| hop.cast_doubt(&doubt)));
         flow.flow.priority = flow.hops.first().map_or(0, |hop| hop.priority);
         if flow.hops.is_empty() {
             self.assume_route(flow, visits, stated);
@@ -44,6 +51,29 @@ impl<'a> Draft<'a> {
         Ok(())
     }
 
+    fn add_departures(&mut self, flow: &mut FlowDraft<'a>, visits: &[usize]) {
+        let (topology, trace) = (self.topology, self.trace);
+        let departures = visits.iter().flat_map(|&visit| &trace.visits[visit].departures).copied();
+        let (dead, live): (Vec<_>, Vec<_>) = departures
+            .filter(|departure| !flow.echoes.contains(departure))
+            .partition(|&departure| topology.is_disabled(trace.departures[departure].port));
+        live.into_iter().for_each(|departure| self.add_departure(flow, departure));
+        // A disabled link says where a flow ends, unless it gets there another way.
+        for departure in dead {
+            let port = trace.departures[departure].port;
+            let to = topology.ports[port].to;
+            if to != flow.talker && flow.hops_into(topology, to).all(|hop| flow.hops[hop].port == port) {
+                self.add_departure(flow, departure);
+            }
+        }
+    }
+
+    /// Whether paths without a loop can say where they go, and they end somewhere.
+    fn can_follow_copies(&self, flow: &FlowDraft<'a>) -> bool {
+        let has_end = flow.hops.iter().any(|hop| !flow.leaves(self.topology, self.topology.ports[hop.port].to));
+        has_end && flow.cover(self.topology).1.is_empty()
+    }
+
     fn add_departure(&mut self, flow: &mut FlowDraft<'a>, index: usize) {
         let (ports, departure) = (&self.topology.ports, &self.trace.departures[index]);
         let (passage, port) = (&self.passages.onward[index], departure.port);
@@ -51,7 +81,8 @@ impl<'a> Draft<'a> {
         let hop_at = |port: usize| flow.hops.iter().position(|hop| hop.port == port);
         let parent = way_in.map(hop_at);
         let name = &flow.flow.name;
-        if let Some(known) = hop_at(port).filter(|&known| parent == flow.hops[known].parent.map(Some)) {
+        let is_merged = parent != Some(None) && flow.mergers.contains_key(&ports[port].from);
+        if let Some(known) = hop_at(port).filter(|&known| is_merged || parent == flow.hops[known].parent.map(Some)) {
             let hop = &mut flow.hops[known];
             let meters = [passage.meter, hop.passage.meter].map(|meter| meter.map(|meter| meter.id));
             if hop.class != passage.class || meters[0] != meters[1] {
@@ -64,8 +95,13 @@ impl<'a> Draft<'a> {
                     .for_each(|it| self.spoil_with_mates(self.topology.facts.module(it), &doubt));
                 hop.cast_doubt(&doubt);
             }
-            let is_repeated =
-                hop.departures.last().is_some_and(|&last| self.trace.departures[last].visit == departure.visit);
+            let frame_at = |index: usize| self.trace.visits[self.trace.departures[index].visit].frame;
+            let is_repeated = match is_merged {
+                true => hop.departures.iter().any(|&earlier| frame_at(earlier) == frame_at(index)),
+                false => {
+                    hop.departures.last().is_some_and(|&last| self.trace.departures[last].visit == departure.visit)
+                }
+            };
             if is_repeated && !self.trace.frame_of(&self.trace.visits[departure.visit]).is_fragment {
                 hop.cast_doubt(&format!("{} sends a frame of {name} twice; send one copy", ports[port].interface.path));
             }
@@ -75,11 +111,12 @@ impl<'a> Draft<'a> {
             return;
         }
         let is_reached = |node: usize| node == flow.talker || flow.hops.iter().any(|hop| ports[hop.port].to == node);
-        if parent == Some(None) || is_reached(ports[port].to) {
+        let may_meet = flow.mergers.contains_key(&ports[port].to) && hop_at(port).is_none();
+        if parent == Some(None) || (is_reached(ports[port].to) && !may_meet) {
             let node = &self.topology.nodes[ports[port].to].path;
             let doubt = format!(
-                "copies of the frames of {name} meet again at {node}, by replication (FRER) or by flooding in a loop, \
-                 which the analysis does not model; send them along a tree"
+                "copies of the frames of {name} meet again at {node}, by replication or by flooding in a loop, and are \
+                 not eliminated there in a way that is modelled; send them along a tree, or merge them there"
             );
             passage.meter.into_iter().for_each(|meter| self.spoil_with_mates(meter, &doubt));
             flow.hops.iter_mut().for_each(|hop| hop.cast_doubt(&doubt));
@@ -152,14 +189,15 @@ impl<'a> Draft<'a> {
     }
 
     fn find_listeners(&mut self, flow: &mut FlowDraft<'a>, stated: Option<&Statement<'a>>) -> Result<()> {
-        let (topology, mut unaccepted) = (self.topology, Vec::new());
+        let (topology, mut unaccepted, mut cut) = (self.topology, Vec::new(), Vec::new());
         for index in 0..flow.hops.len() {
-            if flow.hops.iter().any(|hop| hop.parent == Some(index)) {
+            let port = &topology.ports[flow.hops[index].port];
+            if flow.leaves(topology, port.to) || flow.hops_into(topology, port.to).next() != Some(index) {
                 continue;
             }
-            let port = &topology.ports[flow.hops[index].port];
             match self.ending(flow, index) {
                 Ending::Accepted => flow.ends.push(index),
+                Ending::Cut => cut.push(index),
                 Ending::Ignored(doubt) => unaccepted.push((index, doubt)),
                 Ending::Open(doubt) => {
                     let priorities = Priorities::Only(flow.hops[index].priority);
@@ -170,6 +208,10 @@ impl<'a> Draft<'a> {
                     flow.ends.push(index);
                 }
             }
+        }
+        // A flood is for one listener, and replication is there to get round such a link.
+        if (flow.mergers.is_empty() && unaccepted.is_empty()) || flow.ends.is_empty() {
+            flow.ends.append(&mut cut);
         }
         let listeners = stated.map_or(&[][..], |stated| &stated.listeners);
         let hop_into = |node: &usize| flow.hops.iter().position(|hop| topology.ports[hop.port].to == *node);
@@ -212,9 +254,18 @@ impl<'a> Draft<'a> {
     fn ending(&mut self, flow: &mut FlowDraft<'a>, index: usize) -> Ending {
         let (topology, name, hop) = (self.topology, &flow.flow.name, &flow.hops[index]);
         let (facts, node) = (topology.facts, &topology.nodes[topology.ports[hop.port].to].path);
-        let effects = hop.departures.iter().filter_map(|&departure| self.trace.departures[departure].effect);
-        let arrivals: Vec<_> = effects.filter(|&visit| self.trace.visits[visit].arrived.is_some()).collect();
+        if topology.is_disabled(hop.port) {
+            return Ending::Cut;
+        }
+        let departures = flow.hops_into(topology, topology.ports[hop.port].to).flat_map(|it| &flow.hops[it].departures);
+        let effects = departures.filter_map(|&departure| self.trace.departures[departure].effect);
+        let counts = |visit: &Visit| visit.arrived.is_some() && !visit.is_eliminated();
+        let arrivals: Vec<_> = effects.filter(|&visit| counts(&self.trace.visits[visit])).collect();
         let Some(passage) = arrivals.iter().find_map(|visit| self.passages.ending.get(visit)) else {
+            if arrivals.iter().any(|&visit| !self.trace.visits[visit].departures.is_empty()) && !flow.mergers.is_empty()
+            {
+                return Ending::Ignored(format!("{name} goes on from {node} only over a disabled link; enable it"));
+            }
             return Ending::Open(hop.doubt.clone().unwrap_or(format!(
                 "{UNSEEN} {name} got to {node} in the dry run; check what holds or drops them on the way there"
             )));
@@ -248,12 +299,13 @@ impl<'a> Draft<'a> {
     /// Apart from what a meter or a full queue drops, which the analysis accounts for.
     fn check_every_frame_arrives(&self, flow: &mut FlowDraft<'a>, visits: &[usize]) {
         let (trace, facts) = (self.trace, self.topology.facts);
-        let needed: HashSet<_> =
-            flow.ends.iter().flat_map(|&end| std::iter::successors(Some(end), |&hop| flow.hops[hop].parent)).collect();
+        let ([to_listeners, _], _) = flow.cover(self.topology);
+        let needed: HashSet<_> = to_listeners.into_iter().flatten().collect();
         for visit in visits.iter().map(|&visit| &trace.visits[visit]).filter(|visit| visit.arrived.is_some()) {
             let dropper = visit.dropped_by.map(|dropper| facts.module(dropper));
             if dropper.is_some_and(|dropper| catalogue::role(dropper) == Role::MeterFilter)
                 || (dropper.is_none() && !facts.drained)
+                || (visit.is_eliminated() && flow.eliminates_at(self.topology, visit.node))
             {
                 continue;
             }
@@ -262,7 +314,9 @@ impl<'a> Draft<'a> {
             };
             for &index in &needed {
                 let way_in = flow.hops[index].parent.map(|parent| flow.hops[parent].port);
-                if way_in == trace.way_in(visit) && !takes(visit, flow.hops[index].port) {
+                let is_merged = visit.node == self.topology.ports[flow.hops[index].port].from
+                    && flow.mergers.contains_key(&visit.node);
+                if (is_merged || way_in == trace.way_in(visit)) && !takes(visit, flow.hops[index].port) {
                     let place = dropper.unwrap_or(self.topology.nodes[visit.node]);
                     let doubt = format!(
                         "{} drops or diverts some frames of {}; treat them all alike",

@@ -123,6 +123,7 @@ impl<'a> Draft<'a> {
                 .filter(usable)
                 .ok_or(format!("{} sends too fast or too slowly to be analyzed", flow.application.path))
         });
+        let period = own.clone().ok().filter(|own| matches!(own, Contract::Period(_)));
         flow.has_contract = given.is_some() || own.is_ok();
         (flow.flow.contract, flow.flow.unpromised) = match (given, own) {
             (Some(given), _) => {
@@ -161,6 +162,7 @@ impl<'a> Draft<'a> {
                 )
             }
         };
+        flow.is_punctual = period.as_ref() == Some(&flow.flow.contract) && flow.flow.unpromised.is_none();
         if let Some(source) = flow.source.filter(|source| values::limit(source, "stopTime").is_some()) {
             self.note(format!("the verdicts are for sources that go on for ever, despite {}", source.cite("stopTime")));
         }
@@ -258,7 +260,7 @@ fn own_contract(
 }
 
 fn sending(facts: &Facts, source: &Module) -> Option<Sending> {
-    let local = |name: &str| values::time(source, name).ok().map(LocalTime::at);
+    let local = |name: &str| values::simulated_time(facts, source, name).ok().map(LocalTime::at);
     if let Some(times) = source.value("sendTimes").as_array() {
         let time = |time| values::seconds(&values::exact(facts::number(time)).ok()?).ok().map(LocalTime::at);
         return Some(Sending::At {

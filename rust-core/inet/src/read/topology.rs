@@ -4,12 +4,14 @@ use std::collections::{HashMap, VecDeque};
 
 use skewline_core::network::PortSpec;
 use skewline_core::transmitter::Transmitter;
-use skewline_core::{Duration, Rational};
+use skewline_core::{Duration, Rational, TrueTime};
 
 use super::catalogue::{self, Role};
 use super::values::{self, Doubt};
-use crate::facts::{Component, Facts, Module, ModuleKind};
+use crate::facts::{self, Component, Facts, Module, ModuleKind};
 
+/// Longer than any run.
+pub(super) const FOR_EVER: Duration = Duration::from_fs(1_000_000_000 * Duration::SECOND.fs());
 const STANDARD_GAP: u64 = 96;
 /// Rounding to a coarser unit than this adds up to more than the bounds allow for.
 const FINE_ENOUGH: Duration = Duration::PICOSECOND;
@@ -107,6 +109,19 @@ impl<'a> Topology<'a> {
             }
         }
         reached
+    }
+
+    pub(super) fn is_disabled(&self, port: usize) -> bool {
+        self.ports[port].channels.iter().any(|channel| channel.value("disabled") == true)
+    }
+
+    /// When its link is down.
+    pub(super) fn outages(&self, port: usize) -> impl Iterator<Item = [TrueTime; 2]> {
+        let time = |time| Some(TrueTime::at(values::seconds(&values::exact(facts::number(time)).ok()?).ok()?));
+        let lists = self.ports[port].channels.iter().filter_map(|channel| channel.value("down").as_array());
+        let always = [TrueTime::ZERO, TrueTime::at(FOR_EVER)];
+        let listed = lists.flatten().map(move |ends| time(&ends[0]).zip(time(&ends[1])).map_or(always, Into::into));
+        listed.chain(self.is_disabled(port).then_some(always))
     }
 
     /// Whether its gap is shorter than the whole bits that it counts as.

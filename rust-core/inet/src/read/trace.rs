@@ -2,8 +2,11 @@
 
 use std::collections::{HashMap, VecDeque};
 
+use serde_json::Value;
+
+use super::catalogue::{self, Role};
 use super::topology::Topology;
-use crate::facts::ModuleKind;
+use crate::facts::{Facts, ModuleKind};
 use crate::sighting::{Kind, Sighting};
 
 #[derive(Default)]
@@ -36,12 +39,29 @@ pub(super) struct Visit {
     pub(super) arrived: Option<i64>,
     /// The modules that showed it, in order, up to the output queues.
     pub(super) modules: Vec<usize>,
-    pub(super) streams: Vec<String>,
+    pub(super) merge: Option<Merge>,
+    /// It gets its sequence number here.
+    pub(super) is_numbered: bool,
+    /// The identifier and the stream whose counter it moves on, numbered or not.
+    pub(super) counter: Option<(usize, String)>,
     /// Its size when it was first seen outside its application.
     pub(super) first_bits: Option<u64>,
     pub(super) meterings: Vec<Sighting>,
     pub(super) dropped_by: Option<usize>,
     pub(super) departures: Vec<usize>,
+}
+
+/// The history that a merger holds a frame against.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Merge {
+    pub(super) module: usize,
+    stream: String,
+}
+
+impl Visit {
+    pub(super) fn is_eliminated(&self) -> bool {
+        self.merge.as_ref().is_some_and(|merge| self.dropped_by == Some(merge.module))
+    }
 }
 
 /// One copy of a frame at one output port.
@@ -73,6 +93,12 @@ struct Builder {
     trace: Trace,
     /// By packet and node.
     present: HashMap<(i64, usize), usize>,
+    /// The same for the copy that a merger has passed. Only that one can be copied again.
+    merged: HashMap<(i64, usize), usize>,
+    /// By the number of the copy that has arrived.
+    copies: HashMap<i64, usize>,
+    /// For each reassembled packet, the number that its frame had at first.
+    aliases: HashMap<i64, i64>,
     /// By packet and port: the departures that are queued, and those on the wire.
     waiting: HashMap<(i64, usize), VecDeque<usize>>,
     travelling: HashMap<(i64, usize), VecDeque<usize>>,
@@ -86,7 +112,9 @@ impl Trace {
                 builder.trace.releases.entry(sighting.module).or_default().push(*sighting);
             }
             if let Some(node) = topology.node_of(sighting.module).filter(|_| sighting.packet >= 0) {
-                builder.see(topology, node, sighting, note);
+                let [packet, origin] =
+                    [sighting.packet, sighting.origin].map(|it| *builder.aliases.get(&it).unwrap_or(&it));
+                builder.see(topology, node, &Sighting { packet, origin, ..*sighting }, note);
             }
         }
         builder.trace
@@ -130,7 +158,7 @@ impl Builder {
             }
             // What follows an output queue is found from the gates.
             (Kind::Passed, Some(port)) if self.is_waiting(sighting, port) => {}
-            (Kind::Passed | Kind::Metered | Kind::Queued, _) => self.pass(node, sighting, note),
+            (Kind::Passed | Kind::Metered | Kind::Queued, _) => self.pass(facts, node, sighting, note),
             _ => {}
         }
     }
@@ -157,7 +185,10 @@ impl Builder {
     }
 
     fn visit(&mut self, node: usize, sighting: &Sighting) -> usize {
-        if let Some(&visit) = self.present.get(&(sighting.packet, node)) {
+        let copy =
+            self.copies.get(&sighting.details[1]).filter(|_| matches!(sighting.kind, Kind::Passed | Kind::Dropped));
+        let (copy, key) = (copy.filter(|&&visit| self.trace.visits[visit].node == node), (sighting.packet, node));
+        if let Some(&visit) = copy.or(self.merged.get(&key)).or(self.present.get(&key)) {
             return visit;
         }
         let Some(&whole) = self.present.get(&(sighting.origin, node)) else { return self.begin(node, sighting, None) };
@@ -173,17 +204,30 @@ impl Builder {
         whole
     }
 
-    fn pass(&mut self, node: usize, sighting: &Sighting, stream: &str) {
-        let visit = self.visit(node, sighting);
-        let visit = &mut self.trace.visits[visit];
+    fn pass(&mut self, facts: &Facts, node: usize, sighting: &Sighting, stream: &str) {
+        let (index, module) = (self.visit(node, sighting), facts.module(sighting.module));
+        let visit = &mut self.trace.visits[index];
+        if visit.merge.is_some() {
+            self.merged.insert((sighting.packet, node), index);
+        }
+        let before = visit.modules.last().map(|&last| facts.module(last));
+        let numbers = |entry: &Value| entry["stream"] == stream && entry["sequenceNumbering"] == true;
+        let identifier = before.filter(|it| it.class == "inet::StreamIdentifier" && visit.merge.is_none());
+        if let Some(identifier) = identifier.filter(|_| !stream.is_empty()) {
+            visit.counter.get_or_insert_with(|| (identifier.id, stream.to_owned()));
+        }
+        visit.is_numbered |=
+            identifier.and_then(|it| it.value("mapping").as_array()).is_some_and(|it| it.iter().any(numbers));
         visit.first_bits.get_or_insert(sighting.bits);
         if !visit.modules.contains(&sighting.module) {
             visit.modules.push(sighting.module);
         }
         if sighting.kind == Kind::Metered {
             visit.meterings.push(*sighting);
-        } else if !stream.is_empty() && !visit.streams.iter().any(|known| known == stream) {
-            visit.streams.push(stream.to_owned());
+        } else if let Some(merged) = module.value("mapping")[stream].as_str()
+            && catalogue::role(module) == Role::Merger
+        {
+            visit.merge = Some(Merge { module: module.id, stream: merged.to_owned() });
         }
     }
 
@@ -210,6 +254,8 @@ impl Builder {
         if let Some(visit) = self.travelling.get_mut(&(sighting.packet, port)).and_then(VecDeque::pop_front) {
             self.trace.visits[visit].arrived = Some(sighting.time);
             self.present.insert((sighting.packet, node), visit);
+            self.copies.insert(sighting.details[1], visit);
+            self.aliases.extend((sighting.details[0] != 0).then_some((sighting.details[0], sighting.packet)));
         }
     }
 }

@@ -124,7 +124,10 @@ impl<'a> Draft<'a> {
             }
         }
         for ((port, class), cause) in std::mem::take(&mut self.intrusions) {
-            self.doubt_hops(&cause, |hop| hop.port == port && hop.class <= class);
+            // Gates and preemption are read for the flows' queues, and for best effort in queue 0.
+            let spec = &self.network.ports[port];
+            let concerns_all = !spec.express.is_empty() || (class > 0 && !spec.gates.is_empty());
+            self.doubt_hops(&cause, |hop| hop.port == port && (hop.class <= class || concerns_all));
         }
     }
 

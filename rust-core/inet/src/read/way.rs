@@ -25,7 +25,6 @@ impl<'a> Ways<'a> {
             let channel = inner.flat_map(|output| &output.channels).next().map(|channel| Objection {
                 text: format!("{} is a channel inside a node, which is not modelled; take it out", channel.path),
                 may_steer: false,
-                is_named: false,
             });
             Some((module.id, catalogue::objection(facts, module, module).or(channel)?))
         };
@@ -57,7 +56,7 @@ impl<'a> Ways<'a> {
         way
     }
 
-    /// The best reason not to rely on a `way`. Modules without gates count for all that lies beside them.
+    /// The first reason not to rely on a `way`. Modules without gates count for all that lies beside them.
     pub(super) fn objection_on(&self, way: &[&'a Module]) -> Option<&Objection> {
         let facts = self.topology.facts;
         let in_node = |module: &'a Module| facts.lineage(module).take_while(|outer| outer.kind != ModuleKind::Node);
@@ -69,8 +68,7 @@ impl<'a> Ways<'a> {
         let silent = forks.flat_map(|fork| &fork.outputs).filter(|output| !self.signalling.contains(&output.to));
         let all = containers().chain(beside).chain(silent.map(|output| facts.module(output.to)));
         let in_application = |module: &&Module| facts.around(module, ModuleKind::Application).is_some();
-        let objections = all.filter(|module| !in_application(module)).filter_map(|module| self.objection(module));
-        objections.min_by_key(|objection| !objection.is_named)
+        all.filter(|module| !in_application(module)).find_map(|module| self.objection(module))
     }
 }
 

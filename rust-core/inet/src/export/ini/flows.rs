@@ -1,9 +1,9 @@
 //! The flows: their talkers and listeners, and their entries for the configurator and the monitor.
 
 use anyhow::Result;
-use skewline_core::Duration;
 use skewline_core::network::{ClockId, Contract, Ethernet};
 use skewline_core::source::{Sending, Sizes};
+use skewline_core::{Duration, TrueTime};
 
 use super::{Ini, Model, array, bit_rate, ppm, quoted, size};
 use crate::export::mapping::address;
@@ -43,7 +43,11 @@ impl Ini<'_> {
                 ("sizeSeed", Sizes::seed_of(index, model.options.seed).to_string()),
             ]);
         }
-        match &flow.sending {
+        if !flow.eliminate.is_empty() {
+            parameters.push(("hasSequenceNumbering", true.to_string()));
+        }
+        let mut clock = model.network.start_clock(model.routes, model.routes.flows[index].clock, model.options.seed)?;
+        match &flow.in_phase(&flow.sending, clock.read(TrueTime::ZERO)) {
             Sending::Greedy { start } => parameters.extend(start.map(|start| ("startTime", start.to_string()))),
             Sending::At { times, repeat } => {
                 parameters.push(("sendTimes", array(times)));
@@ -73,7 +77,10 @@ impl Ini<'_> {
         let (payload, wire_bits) = (self.model.payload(flow), self.model.routes.flows[flow].wire_bits);
         let is_standard =
             |less: u64| Ethernet::default().wire_bits(Ethernet::frame_around(payload - less)) == wire_bits - less;
-        if !is_standard(0) || !is_standard(self.model.size_range(flow)) {
+        if !self.model.network.flows[flow].eliminate.is_empty()
+            || !is_standard(0)
+            || !is_standard(self.model.size_range(flow))
+        {
             self.set(format_args!("{path}.packetOverheadLength"), size(wire_bits - payload));
         }
     }

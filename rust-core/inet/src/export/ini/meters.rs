@@ -1,6 +1,6 @@
-//! A node's meters: in its ingress filter for the flows that it forwards, and in its egress filter for its own.
+//! A node's meters: in its ingress filter, or in its egress filter for its own flows and behind its merger.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Result, ensure};
 use skewline_core::Duration;
@@ -46,12 +46,20 @@ impl Ini<'_> {
             let name = &network.meters[both.metering.scheduler].name;
             anyhow::bail!("INET meters a node's own flows apart from those that it forwards; split the meter `{name}`");
         }
+        let merged: BTreeSet<_> =
+            arrivals[node].iter().filter(|&&hop| routes.eliminates(hop)).map(|&hop| routes.hops[hop].flow).collect();
+        let named: BTreeSet<_> = forwarded.iter().map(|each| each.flow).chain(merged.iter().copied()).collect();
+        if self.model.is_switch(node) || !named.is_empty() {
+            let entry =
+                |flow: usize| format!("{{destination: \"{}\", stream: \"{}\"}}", address(flow), flow_names[flow]);
+            self.set(format_args!("{path}.bridging.streamCoder.decoder.mapping"), array(named.into_iter().map(entry)));
+        }
+        let behind_merger: BTreeSet<_> =
+            forwarded.iter().filter(|each| merged.contains(&each.flow)).map(|each| each.metering.scheduler).collect();
+        let (mut outgoing, incoming): (Vec<_>, _) =
+            forwarded.into_iter().partition(|each| behind_merger.contains(&each.metering.scheduler));
         if self.model.is_switch(node) {
-            let entry = |each: &Use<'_>| {
-                format!("{{destination: \"{}\", stream: \"{}\"}}", address(each.flow), flow_names[each.flow])
-            };
-            self.set(format_args!("{path}.bridging.streamCoder.decoder.mapping"), array(forwarded.iter().map(entry)));
-            self.filter(&format!("{path}.bridging.streamFilter.ingress"), &forwarded)?;
+            self.filter(&format!("{path}.bridging.streamFilter.ingress"), &incoming)?;
         }
         if !own.is_empty() {
             // Without its own quotes, a name such as `not` would be an operator.
@@ -59,12 +67,15 @@ impl Ini<'_> {
                 |each: &Use<'_>| format!(r#"{{packetFilter: "\"{0}\"", stream: "{0}"}}"#, flow_names[each.flow]);
             self.set(format_args!("{path}.hasOutgoingStreams"), true);
             self.set(format_args!("{path}.bridging.streamIdentifier.identifier.mapping"), array(own.iter().map(entry)));
+        }
+        outgoing.extend(own);
+        if !outgoing.is_empty() {
             match self.model.is_switch(node) {
                 true => self
                     .set(format_args!("{path}.bridging.streamFilter.egress.typename"), quoted("SimpleIeee8021qFilter")),
                 false => self.set(format_args!("{path}.hasEgressTrafficFiltering"), true),
             }
-            self.filter(&format!("{path}.bridging.streamFilter.egress"), &own)?;
+            self.filter(&format!("{path}.bridging.streamFilter.egress"), &outgoing)?;
         }
         Ok(())
     }
@@ -85,6 +96,10 @@ impl Ini<'_> {
             let (meter, bucket, first) = (format!("{path}.meter[{index}]"), &routes.schedulers[scheduler], uses[0]);
             match bucket.meter.map(|meter| &network.meters[meter]) {
                 Some(own) if own.group.is_some() && !own.policer => {
+                    self.set(format_args!("{meter}.group"), quoted(bucket.group))
+                }
+                // Copies come through several ports, and are in one group all the same.
+                None if first.kind == Kind::Interleaved && path.ends_with("egress") => {
                     self.set(format_args!("{meter}.group"), quoted(bucket.group))
                 }
                 None if first.kind == Kind::Interleaved => {

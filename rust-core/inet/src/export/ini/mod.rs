@@ -4,6 +4,7 @@ mod flows;
 mod meters;
 mod nodes;
 mod ports;
+mod shapers;
 
 use std::fmt::Display;
 
@@ -50,7 +51,7 @@ impl Ini<'_> {
     fn load(&mut self, plugin: &Plugin) {
         let inet = plugin.inet.display();
         let excluded = std::fs::read_to_string(plugin.inet.join(".nedexclusions")).unwrap_or_default();
-        self.heading("For plain opp_run. The IDE and skewline_run do not need these three lines.");
+        self.heading("These three lines load INET and the plugin, in plain opp_run and in any project of the IDE.");
         self.set("load-libs", format_args!(r#""\"{inet}/src/INET\" \"{}\"""#, plugin.library.display()));
         self.set("ned-path", format_args!(".;{};{inet}/src", plugin.ned.display()));
         self.set("ned-package-exclusions", excluded.split_whitespace().collect::<Vec<_>>().join(";"));

@@ -21,6 +21,7 @@ impl Ini<'_> {
         if model.is_switch(node) {
             self.forwarding_table(&path, node);
         }
+        self.mergers(&path, node);
         self.meters(&path, node)?;
         self.applications(&path, node)
     }
@@ -76,10 +77,31 @@ impl Ini<'_> {
         self.set(format_args!("{path}.masterPorts"), array(slaves));
     }
 
+    fn mergers(&mut self, path: &str, node: usize) {
+        /// The built-in engine forgets nothing, and INET's default is 10.
+        const HISTORY: usize = 4_096;
+        let Model { network, routes, arrivals, talkers, flow_names, .. } = self.model;
+        let mut flows = arrivals[node].iter().map(|&hop| routes.hops[hop].flow).chain(talkers[node].iter().copied());
+        if flows.any(|flow| !network.flows[flow].eliminate.is_empty()) {
+            self.set(format_args!("{path}.hasStreamRedundancy"), true);
+        }
+        let merged = arrivals[node].iter().filter(|&&hop| routes.eliminates(hop));
+        let merged: Vec<_> =
+            merged.map(|&hop| format!("{0}: {0}", quoted(&flow_names[routes.hops[hop].flow]))).collect();
+        if !merged.is_empty() {
+            self.set(
+                format_args!("{path}.bridging.streamRelay.merger.mapping"),
+                format_args!("{{{}}}", merged.join(", ")),
+            );
+            self.set(format_args!("{path}.bridging.streamRelay.merger.bufferSize"), HISTORY);
+        }
+    }
+
     /// A flow that ends here gets an entry for its way back, which INET never uses; without one it would flood.
     fn forwarding_table(&mut self, path: &str, node: usize) {
         let model = self.model;
-        let entries = model.arrivals[node].iter().map(|&hop| &model.routes.hops[hop]).flat_map(|hop| {
+        let survivors = model.arrivals[node].iter().filter(|&&hop| model.routes.survivor(hop) == hop);
+        let entries = survivors.map(|&hop| &model.routes.hops[hop]).flat_map(|hop| {
             let onward = hop.children.iter().map(|&child| model.routes.hops[child].port);
             let ports = onward.chain(hop.children.is_empty().then_some(hop.port ^ 1));
             ports.map(|port| {

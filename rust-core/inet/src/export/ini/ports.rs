@@ -32,9 +32,14 @@ impl Ini<'_> {
             let most = way_in.ingress_latency.most;
             let ingress = if way_in.reorders { way_in.ingress_latency } else { Latency { least: most, most } };
             self.delayers(&interface, [("ingress", ingress), ("egress", port.egress_latency)]);
-            self.queues(&format!("{interface}.macLayer.queue"), number)?;
+            let queues = self.mac_layer(&interface, number);
+            self.queues(&queues, number)?;
+            port.shaping(network).into_iter().for_each(|spec| self.shapers(&queues, number, spec));
+            if self.model.has_preemption(number) || self.model.has_preemption(number ^ 1) {
+                self.eligibility_gates(&queues, node);
+            }
         }
-        self.classifier(&format!("{path}.eth[*].macLayer.queue"), network.nodes[node].classes);
+        self.classifier(&format!("{path}.eth[*].macLayer.queue.classifier"), network.nodes[node].classes);
         Ok(())
     }
 
@@ -55,21 +60,18 @@ impl Ini<'_> {
 
     fn queues(&mut self, path: &str, port: usize) -> Result<()> {
         let Model { network, routes, departures, options, .. } = self.model;
-        let usual = network.nodes[routes.ports[port].from].classes;
-        let mut chosen = [None; PRIORITIES];
+        let classes = self.model.classes(port);
         for hop in departures[port].iter().map(|&hop| &routes.hops[hop]) {
             let flow = &network.flows[hop.flow];
             ensure!(
-                *chosen[usize::from(flow.priority)].get_or_insert(hop.class as u8) == hop.class as u8
-                    && hop.frame == flow.frame,
+                classes[usize::from(flow.priority)] == hop.class as u8 && hop.frame == flow.frame,
                 "an export chooses a queue by port and priority alone, and never changes a frame; change the `hops` \
                  of `{}`",
                 flow.name
             );
         }
-        let classes = std::array::from_fn(|priority| chosen[priority].unwrap_or(usual[priority]));
-        if classes != usual {
-            self.classifier(path, classes);
+        if classes != network.nodes[routes.ports[port].from].classes || !path.ends_with("macLayer.queue") {
+            self.classifier(&format!("{path}.classifier"), classes);
         }
         for capacity in (0..PRIORITIES).filter_map(|queue| routes.ports[port].capacity(network, queue)) {
             let queue = format!("{path}.queue[{}]", capacity.queue);
@@ -87,14 +89,14 @@ impl Ini<'_> {
     }
 
     /// INET's own table puts priority 0 above priority 1.
-    fn classifier(&mut self, path: &str, classes: [u8; PRIORITIES]) {
+    pub(super) fn classifier(&mut self, path: &str, classes: [u8; PRIORITIES]) {
         let table = classes.map(|class| array([class; PRIORITIES]).replace(' ', ""));
-        self.set(format_args!("{path}.classifier.mapping"), format_args!("[{}]", table.join(",")));
+        self.set(format_args!("{path}.mapping"), format_args!("[{}]", table.join(",")));
     }
 
     /// They come last, because the first line that matches wins.
     pub(super) fn queue_defaults(&mut self) {
-        const QUEUES: &str = "*.*.eth[*].macLayer.queue.queue[*]";
+        const QUEUES: &str = "*.*.eth[*].macLayer.**.queue[*]";
         self.heading("All other queues");
         self.set(format_args!("{QUEUES}.packetCapacity"), self.model.options.buffer.min(i32::MAX as usize));
         self.set(format_args!("{QUEUES}.dropperClass"), quoted("inet::queueing::PacketAtCollectionEndDropper"));
