@@ -32,5 +32,5 @@ simple AtsConfigurator extends ClockPromiseBase
         int bestEffortFrame @unit(b) = default(1522B); // The bounds allow for such a frame below every flow; 0B for none
         int interframeGap @unit(b) = default(12B); // The gap that rates and bursts count
         bool hasPadding = default(true); // Has no effect: the padding is read from the model
-        bool alert = default(true); // Shows warnings in express mode too
+        bool alert = default(true); // Shows warnings in Cmdenv's express mode too
 }

@@ -29,7 +29,7 @@ module AtsDevice extends TsnDevice
         eth[*].macLayer.queue.queue[*].typename = default("AtsQueue");
         eth[*].macLayer.queue.transmissionSelectionAlgorithm[*].clockModule = default(this.regulatorClockModule);
         eth[*].macLayer.queue.transmissionGate[*].clockModule = default(absPath(".clock"));
-        eth[*].macLayer.queue.transmissionSelectionAlgorithm[*].typename = default(this.hasEgressTrafficFiltering ? "EligibilityTimeGate" : "");
+        eth[*].macLayer.queue.transmissionSelectionAlgorithm[*].typename = default(this.hasEgressTrafficFiltering ? "AtsGate" : "");
         ieee8021q.typename = default("Ieee8021qProtocol");
 
         // gPTP takes its timestamps at the start of a frame.

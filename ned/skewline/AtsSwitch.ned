@@ -29,7 +29,7 @@ module AtsSwitch extends TsnSwitch
         eth[*].macLayer.queue.queue[*].typename = default("AtsQueue");
         eth[*].macLayer.queue.transmissionSelectionAlgorithm[*].clockModule = default(this.regulatorClockModule);
         eth[*].macLayer.queue.transmissionGate[*].clockModule = default(absPath(".clock"));
-        eth[*].macLayer.queue.transmissionSelectionAlgorithm[*].typename = default("EligibilityTimeGate");
+        eth[*].macLayer.queue.transmissionSelectionAlgorithm[*].typename = default("AtsGate");
         hasIngressTrafficFiltering = default(true);
 
         // gPTP takes its timestamps at the start of a frame.

@@ -16,7 +16,7 @@ simple BoundMonitor extends SimpleModule
 {
     parameters:
         @class(BoundMonitor);
-        @display("i=block/check");
+        @display("i=block/control");
         string configuratorModule = default("^.atsConfigurator"); // Path of the ~AtsConfigurator
         bool stopOnViolation = default(false); // Ends the run with an error at the first frame that is over its bound, or dropped in spite of it
         string frameLogFile = default(""); // A CSV file with a row for every release, reception and drop

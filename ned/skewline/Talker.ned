@@ -20,6 +20,7 @@ module Talker extends Module like IApp
         string destAddress; // A MAC address
         object interfaces = default(["eth[0]"]); // Each frame leaves through all of these
         int pcp = default(0); // The priority
+        bool hasSequenceNumbering = default(false); // Adds FRER's tag of 6B to each frame
         int packetLength @unit(b); // The frame without MAC header, tag and FCS
         int minPacketLength @unit(b) = default(packetLength); // Each packet draws its length, down to this
         int sizeSeed = default(0); // Selects those lengths

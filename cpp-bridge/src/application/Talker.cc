@@ -7,6 +7,7 @@
 #include <inet/common/ModuleAccess.h>
 #include <inet/common/ProtocolTag_m.h>
 #include <inet/common/ProtocolUtils.h>
+#include <inet/common/SequenceNumberTag_m.h>
 #include <inet/common/Simsignals.h>
 #include <inet/common/TimeTag_m.h>
 #include <inet/common/packet/chunk/ByteCountChunk.h>
@@ -93,6 +94,10 @@ void Talker::release()
     packet.addTag<PacketProtocolTag>()->setProtocol(&Protocol::unknown);
     packet.addTag<MacAddressReq>()->setDestAddress(destination);
     packet.addTag<PcpReq>()->setPcp(par("pcp"));
+    if (par("hasSequenceNumbering")) {
+        packet.addTag<SequenceNumberReq>()->setSequenceNumber(static_cast<uint16_t>(numSent));
+        appendEncapsulationProtocolReq(&packet, &Protocol::ieee8021rTag);
+    }
     appendEncapsulationProtocolReq(&packet, &Protocol::ieee8021qCTag);
     appendEncapsulationProtocolReq(&packet, &Protocol::ethernetMac);
     setDispatchProtocol(&packet);

@@ -69,6 +69,13 @@ simtime_t SkewOscillator::computeIntervalForTicks(int64_t ticks) const
     return SimTime::fromRaw(callRust(this, [&] { return (*core)->interval_for(ticks); }));
 }
 
+void SkewOscillator::processCommand(const cXMLElement& command)
+{
+    throw cRuntimeError("<%s> cannot change %s, a SkewOscillator, whose whole course is known in advance. Give that "
+                        "course as its error or temperature points, or set its typename to \"ConstantDriftOscillator\"",
+                        command.getTagName(), getFullPath().c_str());
+}
+
 void SkewOscillator::scheduleTickTimer()
 {
     rescheduleAt(computeIntervalForTicks(static_cast<int64_t>(numTicks) + 1), tickTimer);

@@ -5,12 +5,13 @@
 #include "common/Bridge.h"
 
 #include <inet/clock/base/OscillatorBase.h>
+#include <inet/common/scenario/IScriptable.h>
 
 #include <optional>
 
 namespace skewline {
 
-class SkewOscillator : public inet::OscillatorBase
+class SkewOscillator : public inet::OscillatorBase, public inet::IScriptable
 {
   public:
     omnetpp::simtime_t getNominalTickLength() const override { return nominalTickLength; }
@@ -18,6 +19,7 @@ class SkewOscillator : public inet::OscillatorBase
     omnetpp::simtime_t getComputationOrigin() const override { return SIMTIME_ZERO; }
     int64_t computeTicksForInterval(omnetpp::simtime_t interval) const override;
     omnetpp::simtime_t computeIntervalForTicks(int64_t ticks) const override;
+    void processCommand(const omnetpp::cXMLElement& command) override;
 
   protected:
     void initialize(int stage) override;

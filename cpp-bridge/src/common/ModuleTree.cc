@@ -38,6 +38,18 @@ cModule *clockOf(const cModule *user)
     return opp_isempty(path) ? nullptr : user->getModuleByPath(path);
 }
 
+cModule *clockOrNodesOf(const cModule *user)
+{
+    const cModule *node = inet::findContainingNode(user);
+    return clockOf(user) != nullptr || node == nullptr ? clockOf(user) : node->getSubmodule("clock");
+}
+
+void defaultToNodesClock(cModule *user)
+{
+    if (const cModule *clock = clockOrNodesOf(user); clock != clockOf(user))
+        user->par("clockModule").setStringValue(clock->getFullPath());
+}
+
 cModule *freeRunningClockOf(cModule *clock)
 {
     cModule *underlying = clock != nullptr ? clock->getSubmodule("underlyingClock") : nullptr;

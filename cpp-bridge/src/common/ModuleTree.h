@@ -20,6 +20,12 @@ std::string shortPath(const omnetpp::cComponent *component);
 // The module that `user`'s clockModule parameter names, if it has one and that is set.
 omnetpp::cModule *clockOf(const omnetpp::cModule *user);
 
+// The same, or else the clock of its node, if that has one.
+omnetpp::cModule *clockOrNodesOf(const omnetpp::cModule *user);
+
+// INET's base class takes a clock from the parameter alone, so this sets it.
+void defaultToNodesClock(omnetpp::cModule *user);
+
 // The clock that counts `clock`'s oscillator and is never set.
 omnetpp::cModule *freeRunningClockOf(omnetpp::cModule *clock);
 

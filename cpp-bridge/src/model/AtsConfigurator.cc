@@ -47,7 +47,15 @@ void AtsConfigurator::analyze()
     plan = callRust(this, [&] { return bridge::new_plan(run); });
     setMeters();
     warnings = std::string(callRust(this, [&] { return (*plan)->warnings(); }));
-    warn(this, warnings);
+    if (!hasGUI()) {
+        warn(this, warnings);
+        return;
+    }
+    // Qtenv would show an alert as a dialog that blocks the run.
+    const std::string summary((*plan)->summary());
+    EV_WARN << summary << "\n" << warnings << "\n";
+    getDisplayString().setTagArg("t", 0, opp_replacesubstring(summary, ", ", "\n", true).c_str());
+    getDisplayString().setTagArg("tt", 0, warnings.substr(0, warnings.find('\n')).c_str());
 }
 
 void AtsConfigurator::setMeters()

@@ -7,6 +7,7 @@
 #include "model/Json.h"
 #include "model/Report.h"
 
+#include <inet/networklayer/common/NetworkInterface.h>
 #include <inet/queueing/queue/PacketQueue.h>
 
 #include <algorithm>
@@ -20,6 +21,13 @@ namespace skewline {
 static constexpr double latestStart = 1e-3, steadyWindow = 0.05, varyingWindow = 10, latestEnd = 1000;
 static constexpr int steadyFrames = 16, varyingFrames = 500, framesInAll = 4000;
 static constexpr eventnumber_t mostEvents = 1'000'000;
+
+// Without this feature, INET's CreditBasedGate is compiled without the code that spends credit.
+#ifdef INET_WITH_PHYSICALLAYERWIRELESSCOMMON
+static constexpr bool spendsCredit = true;
+#else
+static constexpr bool spendsCredit = false;
+#endif
 
 class DryRun::Poll : public cEvent
 {
@@ -49,11 +57,18 @@ static cEvent *findEvent(Test test)
     return nullptr;
 }
 
+static bool isBehindDisabledLink(const cModule *queue)
+{
+    inet::NetworkInterface *interface = inet::findContainingNicModule(queue);
+    const cChannel *link = interface != nullptr ? interface->getTxTransmissionChannel() : nullptr;
+    return link != nullptr && link->isDisabled();
+}
+
 static bool hasFramesOnTheirWay()
 {
     const auto holdsFrames = [](cModule *module) {
         const auto *queue = dynamic_cast<inet::queueing::PacketQueue *>(module);
-        return queue != nullptr && !queue->isEmpty();
+        return queue != nullptr && !queue->isEmpty() && !isBehindDisabledLink(queue);
     };
     const auto modules = descendantsOf(getSimulation()->getSystemModule());
     return findEvent([](cEvent *event) { return event->isPacket() || event->isName("DelayTimer"); }) != nullptr ||
@@ -96,6 +111,8 @@ void DryRun::prepare(cModule *module)
         cPar& start = changeable(module, isActiveSource ? "initialProductionOffset" : "startTime");
         if (start.doubleValue() > latestStart && std::isfinite(start.doubleValue()))
             start.setDoubleValue(latestStart);
+        if (!start.isExpression())
+            starts.emplace(&start, start.doubleValue());
         cPar& interval = changeable(module, isActiveSource ? "productionInterval" : "sendInterval");
         sources.emplace(applicationAround(module)->getId(), Source{&interval});
     }
@@ -117,11 +134,16 @@ void DryRun::prepare(cModule *module)
 
 void DryRun::start()
 {
+    // A configurator of gate schedules has moved these.
+    for (const auto& [start, given] : starts)
+        if (start->doubleValue() != given)
+            writer.remember(*start);
     cModule *network = getSimulation()->getSystemModule();
     report('M', writer.describe(network));
     for (cModule *module : descendantsOf(network))
         report('M', writer.describe(module));
     report('R', ModelWriter::describeRun({{"added_configurator", addedConfigurator ? "true" : "false"},
+                                          {"spends_credit", spendsCredit ? "true" : "false"},
                                           {"aging_table", tables.freeze(configuredTimeLimit())}}));
     std::fflush(stdout);
     if (cEvent *limit = findEvent([](cEvent *event) { return event->isName("endsimulation"); }))

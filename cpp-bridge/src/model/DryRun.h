@@ -4,6 +4,7 @@
 
 #include "model/ModelWriter.h"
 #include "model/StaticTables.h"
+#include "model/WayBack.h"
 #include "monitor/FrameWatcher.h"
 
 #include <map>
@@ -41,9 +42,12 @@ class DryRun
 
     ModelWriter writer;
     StaticTables tables;
+    WayBack wayBack;
     std::unique_ptr<FrameWatcher> watcher;
     // By the id of the application.
     std::multimap<int, Source> sources;
+    // Each source's start, with the value that it was given here.
+    std::map<omnetpp::cPar *, double> starts;
     bool addedConfigurator = false;
     omnetpp::simtime_t earliestEnd;
 };

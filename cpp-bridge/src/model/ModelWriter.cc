@@ -52,7 +52,7 @@ static std::string describeParameter(cPar& parameter, const std::string& path)
 
 void ModelWriter::remember(cPar& parameter)
 {
-    remembered.emplace(&parameter, describeParameter(parameter, parameter.getOwner()->getFullPath()));
+    remembered.insert_or_assign(&parameter, describeParameter(parameter, parameter.getOwner()->getFullPath()));
 }
 
 std::string ModelWriter::describeComponent(cComponent *component) const

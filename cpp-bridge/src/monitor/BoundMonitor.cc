@@ -36,6 +36,16 @@ void BoundMonitor::initialize(int stage)
     WATCH(numViolations);
 }
 
+rust::Vec<bridge::PathProgress> BoundMonitor::getProgress() const
+{
+    return core ? (*core)->progress() : rust::Vec<bridge::PathProgress>();
+}
+
+std::string BoundMonitor::getVoidReason() const
+{
+    return core ? std::string((*core)->void_reason()) : "";
+}
+
 void BoundMonitor::see(const bridge::Sighting& sighting, const char *note)
 {
     if (!core) {

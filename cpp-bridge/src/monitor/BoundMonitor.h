@@ -14,6 +14,11 @@ namespace skewline {
 class BoundMonitor : public inet::SimpleModule, public omnetpp::cListener
 {
   public:
+    // For each path. It is empty until the network is initialized.
+    rust::Vec<bridge::PathProgress> getProgress() const;
+    // Empty while the bounds hold.
+    std::string getVoidReason() const;
+
     using cListener::finish;
     using cListener::receiveSignal;
     void receiveSignal(omnetpp::cComponent *source, omnetpp::simsignal_t signal, const char *brokenPromise,

@@ -12,6 +12,7 @@
 #include <inet/linklayer/common/MacAddressTag_m.h>
 #include <inet/linklayer/common/PcpTag_m.h>
 #include <inet/networklayer/common/NetworkInterface.h>
+#include <inet/protocolelement/fragmentation/tag/FragmentTag_m.h>
 #include <inet/protocolelement/redundancy/StreamTag_m.h>
 #include <inet/protocolelement/shaper/EligibilityTimeTag_m.h>
 
@@ -31,13 +32,19 @@ struct OriginTag : public TagBase
     OriginTag *dup() const override { return new OriginTag(*this); }
 };
 
+static bool resumesCutFrame(const Packet *packet)
+{
+    const auto& fragment = packet->findTag<FragmentTag>();
+    return fragment != nullptr && !fragment->getFirstFragment();
+}
+
 static bridge::Sighting sight(Kind kind, const cComponent *module, const Packet *packet = nullptr)
 {
     bridge::Sighting sighting{kind, module->getId(), simTime().raw(), -1, -1, 0, {}};
     if (packet != nullptr) {
         const auto& origin = packet->findTag<OriginTag>();
         sighting.packet = packet->getTreeId();
-        sighting.origin = origin != nullptr ? origin->treeId : sighting.packet;
+        sighting.origin = origin != nullptr && !resumesCutFrame(packet) ? origin->treeId : sighting.packet;
         sighting.bits = packet->getDataLength().get<b>();
     }
     return sighting;
@@ -73,7 +80,9 @@ static const char *streamOf(const Packet *packet)
     return received != nullptr ? received->getStreamName() : "";
 }
 
-FrameWatcher::FrameWatcher(bool everyStep, Receiver receiver) : everyStep(everyStep), receiver(std::move(receiver))
+FrameWatcher::FrameWatcher(bool everyStep, Receiver receiver)
+    : everyStep(everyStep), receiver(std::move(receiver)),
+      reassembly([this](cModule *module, msgid_t sent, const Packet *whole) { seeArrival(module, sent, whole); })
 {
     cModule *network = getSimulation()->getSystemModule();
     for (const cModule *module : descendantsOf(network))
@@ -97,14 +106,19 @@ void FrameWatcher::receiveSignal(cComponent *source, simsignal_t signal, cObject
     auto *packet = dynamic_cast<Packet *>(carrier);
     if (packet == nullptr)
         packet = dynamic_cast<Packet *>(carrier->getEncapsulatedPacket());
-    if (packet != nullptr && source->isModule())
+    // What a link loses counts for its transmitter.
+    if (const auto *link = source->isModule() ? nullptr : dynamic_cast<cChannel *>(source))
+        source = link->getSourceGate()->getPathStartGate()->getOwnerModule();
+    if (packet != nullptr)
         seePacket(static_cast<cModule *>(source), signal, packet);
 }
 
 void FrameWatcher::seePacket(cModule *module, simsignal_t signal, Packet *packet)
 {
-    if (signal == receptionEndedSignal)
-        receiver(sight(Kind::Arrived, module, packet), "");
+    if (signal == receptionEndedSignal) {
+        if (!reassembly.takes(module, packet))
+            seeArrival(module, packet->getTreeId(), packet);
+    }
     else if (signal == packetPushStartedSignal && dynamic_cast<queueing::PacketQueue *>(module) != nullptr) {
         bridge::Sighting sighting = sight(isGptp(packet) ? Kind::GptpQueued : Kind::Queued, module, packet);
         sighting.details[0] = priorityOf(packet);
@@ -117,15 +131,29 @@ void FrameWatcher::seePacket(cModule *module, simsignal_t signal, Packet *packet
     // A sink drops what it has consumed, and a network that is taken down drops what it still holds.
     else if (signal == packetDroppedSignal && applicationOf(module) == nullptr && isRunning()) {
         bridge::Sighting sighting = sight(Kind::Dropped, module, packet);
-        sighting.details[0] = static_cast<int>(isForGroup(packet));
+        sighting.details = {static_cast<int>(isForGroup(packet)), packet->getId(), 0};
         receiver(sighting, "");
     }
-    else if (signal == transmissionStartedSignal)
+    else if (signal == transmissionStartedSignal && !resumesCutFrame(packet))
         receiver(sight(Kind::Sent, module, packet), "");
-    else if (signal == packetPushedInSignal)
-        receiver(sight(Kind::Passed, module, packet), streamOf(packet));
+    else if (signal == packetPushedInSignal) {
+        bridge::Sighting sighting = sight(Kind::Passed, module, packet);
+        sighting.details[1] = packet->getId();
+        receiver(sighting, streamOf(packet));
+    }
     else if (signal == packetPushedOutSignal && dynamic_cast<queueing::PacketMeterBase *>(module) != nullptr)
         seeMetering(module, packet);
+}
+
+void FrameWatcher::seeArrival(cModule *module, msgid_t sent, const Packet *packet)
+{
+    bridge::Sighting sighting = sight(Kind::Arrived, module, packet);
+    if (sent != sighting.packet) {
+        sighting.details[0] = sighting.packet;
+        sighting.packet = sighting.origin = sent;
+    }
+    sighting.details[1] = everyStep ? packet->getId() : 0;
+    receiver(sighting, "");
 }
 
 // Telling a network node takes a search of its NED properties, which is too slow for every frame.

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "common/Bridge.h"
+#include "monitor/Reassembly.h"
 
 #include <inet/common/packet/Packet.h>
 
@@ -28,12 +29,14 @@ class FrameWatcher : public omnetpp::cListener
 
   private:
     void seePacket(omnetpp::cModule *module, omnetpp::simsignal_t signal, inet::Packet *packet);
+    void seeArrival(omnetpp::cModule *module, omnetpp::msgid_t sent, const inet::Packet *packet);
     void seeChange(omnetpp::cComponent *source, omnetpp::simsignal_t signal, omnetpp::cObject *change);
     const omnetpp::cModule *applicationOf(omnetpp::cModule *module);
     void seeMetering(omnetpp::cModule *meter, const inet::Packet *packet);
 
     bool everyStep;
     Receiver receiver;
+    Reassembly reassembly;
     // Each clock's last report, in true time and in its own. A step is two reports at one true time.
     std::map<int, std::pair<omnetpp::simtime_t, omnetpp::simtime_t>> clockReports;
     std::map<int, const omnetpp::cModule *> applications;

@@ -1,5 +1,6 @@
 """Runs real INET with the plugin, and reads its result files."""
 
+import csv
 import json
 import os
 import shlex
@@ -18,8 +19,20 @@ BIN = Path(os.environ["SKEWLINE_ROOT"]) / "bin"
 LAUNCHER = BIN / "skewline_run"
 PATHS = dict(line.split("=", 1) for line in subprocess.check_output([LAUNCHER, "--paths"], text=True).splitlines())
 INET = Path(PATHS["INET"])
-INET_SHOWCASE = INET / "showcases/tsn/trafficshaping/asynchronousshaper/omnetpp.ini"
+IS_DEBUG = PATHS["opp_run"].endswith("_dbg")
+TSN = INET / "showcases/tsn"
+# Without that feature, INET's credit gate never spends credit.
+SPENDS_CREDIT = "PHYSICALLAYERWIRELESSCOMMON" in (INET / "src/inet/features.h").read_text()
+INET_SHOWCASE = TSN / "trafficshaping/asynchronousshaper/omnetpp.ini"
 VALIDATION = INET / "tests/validation/tsn/trafficshaping/asynchronousshaper"
+
+
+def listed_runs():
+    with (SHOWCASES / "fingerprints.csv").open() as rows:
+        return [
+            (SHOWCASES / row["showcase"], shlex.split(row["arguments"]), row["fingerprint"])
+            for row in csv.DictReader(rows)
+        ]
 
 
 class Results:

@@ -35,17 +35,10 @@ class Configurator(InetTest):
 
     def test_marks_what_it_does_not_model(self):
         for words, options in [
-            ("TAS", [SHAPER + "transmissionGate[4].durations=[1ms, 1ms]"]),
             (
-                "CBS",
-                [
-                    SHAPER + 'transmissionSelectionAlgorithm[4].typename="Ieee8021qCreditBasedShaper"',
-                    "--**.idleSlope=1Mbps",
-                ],
+                "enableImplicitGuardBand",
+                [SHAPER + "transmissionGate[4].durations=[1ms, 1ms]", "--**.enableImplicitGuardBand=false"],
             ),
-            ("frame preemption", ["--*.talker.hasFramePreemption=true"]),
-            ("FRER", ["--*.switch.hasStreamRedundancy=true", '--**.splitter.mapping={video: ["video"]}']),
-            ("cut-through", ["--*.switch.hasCutthroughSwitching=true"]),
             ("ignores eligibility times", [SHAPER + 'transmissionSelectionAlgorithm[4].typename=""']),
             ("runs at 150ppm", ["--*.talker.clock.oscillator.driftRate=150ppm"]),
         ]:

@@ -1,8 +1,9 @@
-"""With ideal clocks, AtsMeter and INET's meter give the same frames the same departure times."""
+"""With ideal clocks, our meter and gates and INET's give the same frames the same departure times."""
 
+import unittest
 from decimal import Decimal
 
-from harness import INET_SHOWCASE, VALIDATION, InetTest
+from harness import INET_SHOWCASE, SPENDS_CREDIT, TSN, VALIDATION, InetTest
 
 NANOSECOND = Decimal("1e-9")
 RECORDING = [
@@ -15,15 +16,16 @@ RECORDING = [
 
 
 class DropIn(InetTest):
-    def largest_difference(self, ini, *options):
+    def largest_difference(self, ini, *options, swap='meter[*].typename="AtsMeter"'):
         folder = self.scratch()
-        for ned in ini.parent.glob("*.ned"):
+        for ned in [*ini.parent.glob("*.ned"), *ini.parent.parent.glob("Local*.ned")]:
             # Their package belongs to a feature of INET that may be disabled.
             (folder / ned.name).write_text(ned.read_text().replace("package inet.", "// package inet."))
         stock = self.simulate(folder, ini, *RECORDING, *options).vectors()
-        ours = self.simulate(folder, ini, *RECORDING, *options, '--**.meter[*].typename="AtsMeter"').vectors()
+        ours = self.simulate(folder, ini, *RECORDING, *options, f"--**.{swap}")
+        self.assertIn("skewline." + swap.split('"')[1], next(ours.folder.glob("*.sca")).read_text())
+        ours = ours.vectors()
 
-        self.assertTrue(any(name == "regulatorDelay:vector" for _, name in ours))
         self.assertGreater(sum(map(len, stock.values())), 1000)
         largest = 0
         for key, expected in stock.items():
@@ -40,6 +42,25 @@ class DropIn(InetTest):
         for network in ("core4inet", "icct"):
             with self.subTest(network):
                 self.assertLess(self.largest_difference(VALIDATION / network / "omnetpp.ini"), NANOSECOND)
+
+    @unittest.skipUnless(SPENDS_CREDIT, "this INET lacks the feature PhysicalLayerWirelessCommon")
+    def test_credit_gate(self):
+        options = ["--simtime-resolution=fs", "--sim-time-limit=1s", "--**.accumulateCreditInGuardBand=true"]
+        # INET's gate also gains credit in a gap that spills past the end of a window.
+        gap = 960 * NANOSECOND
+        for showcase, queue, most in [
+            ("creditbasedshaper", "*", NANOSECOND),
+            ("cbsandats", "0", NANOSECOND),
+            ("cbsandtas", "*", gap),
+        ]:
+            with self.subTest(showcase):
+                swap = f'switch.eth[1].**.transmissionSelectionAlgorithm[{queue}].typename="CreditGate"'
+                ini = TSN / "trafficshaping" / showcase / "omnetpp.ini"
+                self.assertLess(self.largest_difference(ini, *options, swap=swap), most)
+
+    def test_scheduled_gate(self):
+        ini, swap = TSN / "gatescheduling/eager/omnetpp.ini", 'transmissionGate[*].typename="ScheduledGate"'
+        self.assertEqual(self.largest_difference(ini, "-c", "Eager", swap=swap), 0)
 
     def test_at_picoseconds_only_inets_rounding_differs(self):
         # INET rounds each frame's recovery time to a picosecond, and sums the errors while its bucket is not full.

@@ -80,10 +80,11 @@ class PlainModel(PlantTest):
     def test_an_unknown_module_is_named_and_spoils_its_queue_and_those_below(self):
         queue = "*.far.eth[2].macLayer.queue.transmissionSelectionAlgorithm[4]."
         self.assert_spoils(
-            [VIDEO, BULK],
-            "transmissionSelectionAlgorithm[4] belongs to a credit-based",
+            [VIDEO, BULK, CONTROL],
+            "transmissionSelectionAlgorithm[4].maxCredit",
             queue + 'typename = "Ieee8021qCreditBasedShaper"',
             queue + "idleSlope = 20Mbps",
+            queue + "maxCredit = 1000",
         )
         meter = "*.near.bridging.streamFilter.ingress."
         self.assert_spoils(
@@ -130,7 +131,10 @@ class PlainModel(PlantTest):
     def test_under_gptp_the_servo_must_slew_and_have_locked(self):
         servo = '*.*.gptp.clockServo.typename = "PiClockServo"'
         self.assertEqual(self.judge(servo, *GPTP, base="Clocks"), {})
-        self.assertIn("steps its clock at every Sync", self.judge(*GPTP, base="Clocks")[VIDEO])
+        # The meter is on the grandmaster, so only the source's clock is stepped.
+        self.assertEqual(self.assert_bounds_hold(*self.variant(PLANT, GPTP, "Clocks"))[VIDEO]["verdict"], "bounded")
+        early = ["**.syncInitialOffset = 0s"]
+        self.assertIn("steps its clock at every Sync", self.judge(*early, *GPTP, base="Clocks")[VIDEO])
         self.assertIn("starts before gPTP's servos", self.judge(servo, *GPTP[:-2], base="Clocks")[VIDEO])
 
     def test_several_gptp_domains(self):
@@ -225,4 +229,4 @@ class PlainModel(PlantTest):
         standard = self.assert_bounds_hold(showcases / "invehicle/omnetpp.ini", "-c", "StandardEthernet")
         self.assertEqual(len(standard), 13)
         domains = self.skewline("analyze", showcases / "gptpandtas/omnetpp.ini", "-c", "NormalOperation")
-        self.assertEqual({flow["verdict"] for flow in domains["flows"]}, {"unknown"})
+        self.assertEqual({flow["verdict"] for flow in domains["flows"]}, {"bounded"})

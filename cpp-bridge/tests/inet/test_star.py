@@ -30,7 +30,7 @@ VERDICTS = {
     "OscTick": ("unknown", "needs 1us of jitter and tick"),
     "GptpDrift": ("unknown", "2000ppm"),
     "Residence": ("unknown", "can drop a conforming frame"),
-    "Starved": ("unknown", "b.app[0]"),
+    "Starved": ("unbounded", "sw -> c is overloaded"),
     "WrongApp": ("unknown", "productionInterval (omnetpp.ini:"),
     "FastSource": ("unknown", "breaks the contract that the configuration states"),
     "ShutdownSwitch": ("unknown", "<shutdown> for sw"),
@@ -92,6 +92,11 @@ class Star(InetTest):
             ["c.app[1] is a SimpleClockSynchronizer", "ConstantDriftOscillator"], STAR, "-c", "SimpleSync"
         )
         self.assert_fails(["sw.regulatorClock", "needs a SettableClock"], STAR, "-c", "FreePlainClock")
+
+    def test_a_script_for_our_oscillator_is_refused_with_the_alternative(self):
+        script = "<script><at t='1ms'><set-oscillator module='sw.clock.oscillator' drift-rate='5'/></at></script>"
+        model = self.variant(STAR / "omnetpp.ini", [f'*.scenarioManager.script = xml("{script}")'])
+        self.assert_fails(["<set-oscillator>", "ConstantDriftOscillator"], STAR, *model)
 
     def test_gptp_frames_show_no_absurd_eligibility_time(self):
         vectors = self.simulate(STAR, "-c", "GateStat").vectors()

@@ -2,8 +2,8 @@
 //! a raw OMNeT++ time, in units of ten to the `time_exponent` seconds.
 
 use crate::inet::{
-    Auditor, Monitor, Oscillator, Plan, Regulators, Servo, Source, new_auditor, new_monitor, new_oscillator, new_plan,
-    new_regulators, new_servo, new_source, wire_bits,
+    Auditor, Credit, Gate, Monitor, Oscillator, Plan, Regulators, Servo, Source, bits_before_cut, new_auditor,
+    new_credit, new_gate, new_monitor, new_oscillator, new_plan, new_regulators, new_servo, new_source, wire_bits,
 };
 
 #[cxx::bridge(namespace = "skewline::bridge")]
@@ -69,6 +69,33 @@ pub(crate) mod ffi {
         fn finish_trace(self: &mut Regulators) -> Result<()>;
         /// What a packet takes on the wire, as a tagged frame with preamble and gap.
         fn wire_bits(payload: u32) -> i64;
+    }
+
+    struct GateState {
+        is_open: bool,
+        ends: bool,
+        until: i64,
+    }
+
+    extern "Rust" {
+        /// Its times tell how long the queue's gate has been open.
+        type Credit;
+        fn new_credit(idle_slope: f64, time_exponent: i32) -> Result<Box<Credit>>;
+        fn idle_until(self: &mut Credit, now: i64);
+        fn spend(self: &mut Credit, bits: i64) -> Result<()>;
+        /// Until it is no longer negative.
+        fn wait(self: &Credit, now: i64) -> Result<i64>;
+        fn bits(self: &Credit, now: i64) -> f64;
+    }
+
+    extern "Rust" {
+        type Gate;
+        /// It changes after each of the `durations`, and is at the `offset` when the clock shows zero.
+        fn new_gate(starts_open: bool, durations: &[i64], offset: i64, time_exponent: i32) -> Result<Box<Gate>>;
+        fn state_at(self: &Gate, now: i64) -> Result<GateState>;
+        fn open_time(self: &Gate, now: i64) -> Result<i64>;
+        /// What is sent of a preemptable `frame` if an express one comes now. That is all of it, if it cannot be cut.
+        fn bits_before_cut(rate: f64, frame: u64, elapsed: i64, time_exponent: i32) -> Result<u64>;
     }
 
     struct Adjustment {
@@ -150,6 +177,42 @@ pub(crate) mod ffi {
         unit: String,
     }
 
+    /// From the best to the worst.
+    enum Standing {
+        Bounded,
+        /// The bound is above the deadline.
+        Late,
+        Unknown,
+        Unbounded,
+    }
+
+    /// Module paths without the network's name.
+    struct NodePair {
+        from: String,
+        to: String,
+    }
+
+    /// A flow to one listener.
+    struct PathView {
+        /// Its place in the monitor's `progress`.
+        index: usize,
+        label: String,
+        standing: Standing,
+        explanation: String,
+        /// NaN without one.
+        bound: f64,
+        hops: Vec<NodePair>,
+        /// The port at fault; only `from` for a regulator; or neither.
+        fault: NodePair,
+    }
+
+    /// The delays are NaN before the first frame.
+    struct PathProgress {
+        latest_delay: f64,
+        max_delay: f64,
+        is_violated: bool,
+    }
+
     extern "Rust" {
         type Plan;
         /// Reads the model in a dry run of its own.
@@ -159,6 +222,9 @@ pub(crate) mod ffi {
         fn flow_names(self: &Plan) -> Vec<String>;
         /// A line for each note on the model, and for each flow that has no bound or a bound above its deadline.
         fn warnings(self: &Plan) -> Result<String>;
+        /// One line, which counts the verdicts.
+        fn summary(self: &Plan) -> String;
+        fn worst_first(self: &Plan) -> Result<Vec<PathView>>;
         fn scalars(self: &Plan) -> Result<Vec<Scalar>>;
     }
 
@@ -209,6 +275,9 @@ pub(crate) mod ffi {
         fn new_monitor(plan: &Plan, frame_log: &str) -> Result<Box<Monitor>>;
         fn see(self: &mut Monitor, sighting: &Sighting, note: &str) -> Result<News>;
         fn void_bounds(self: &mut Monitor, reason: &str) -> Result<()>;
+        fn progress(self: &Monitor) -> Vec<PathProgress>;
+        /// Empty while the bounds hold.
+        fn void_reason(self: &Monitor) -> &str;
         fn take_findings(self: &mut Monitor) -> Result<Vec<Finding>>;
         fn finish(self: &mut Monitor, now: i64) -> Result<Vec<Scalar>>;
     }

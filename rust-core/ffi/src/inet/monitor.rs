@@ -2,20 +2,21 @@
 
 use std::path::Path;
 
-use skewline_core::tally::FrameEvent;
+use skewline_core::tally::{FrameEvent, PathTally};
 use skewline_formats::frame_log::FrameLog;
 use skewline_inet::monitor;
 use skewline_inet::sighting::{self, Kind};
 
 use super::Plan;
 use super::convert::{scalar, seconds_or_nan};
-use crate::bridge::ffi::{Finding, News, Scalar, Sighting};
+use crate::bridge::ffi::{Finding, News, PathProgress, Scalar, Sighting};
 use crate::guard::{Failure, guard};
 
 pub(crate) struct Monitor {
     monitor: monitor::Monitor,
     /// Each path's flow and label.
     paths: Vec<(usize, String)>,
+    latest_delays: Vec<f64>,
     log: Option<FrameLog>,
 }
 
@@ -25,6 +26,7 @@ pub(crate) fn new_monitor(Plan(reading): &Plan, frame_log: &str) -> Result<Box<M
         Ok(Box::new(Monitor {
             monitor: monitor::Monitor::new(reading),
             paths: reading.analysis.paths.iter().map(|path| (path.flow, reading.label(path))).collect(),
+            latest_delays: vec![f64::NAN; reading.analysis.paths.len()],
             log: (!frame_log.is_empty()).then(create).transpose()?,
         }))
     })
@@ -50,6 +52,7 @@ impl Monitor {
                 },
             );
             written?;
+            reception.into_iter().for_each(|(path, delay)| self.latest_delays[path] = delay.seconds_f64());
             let news = News { has_findings: self.monitor.has_findings(), ..News::default() };
             Ok(reception.map_or(News { ..news }, |(path, delay)| News {
                 received: true,
@@ -66,6 +69,19 @@ impl Monitor {
             self.monitor.void_bounds(|| reason.to_owned());
             Ok(())
         })
+    }
+
+    pub(crate) fn progress(&self) -> Vec<PathProgress> {
+        let progress = |(tally, &latest_delay): (&PathTally, &f64)| PathProgress {
+            latest_delay,
+            max_delay: seconds_or_nan(tally.max_delay),
+            is_violated: tally.violations > 0 || (tally.bound.is_some() && tally.dropped > 0),
+        };
+        self.monitor.tally().paths.iter().zip(&self.latest_delays).map(progress).collect()
+    }
+
+    pub(crate) fn void_reason(&self) -> &str {
+        self.monitor.void().unwrap_or_default()
     }
 
     pub(crate) fn take_findings(&mut self) -> Result<Vec<Finding>, Failure> {

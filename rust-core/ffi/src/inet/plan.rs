@@ -1,10 +1,10 @@
 //! The analysis of the model that is running.
 
-use skewline_core::analysis::{PathBound, Verdict};
+use skewline_core::analysis::{PathBound, Verdict, gate_tolerance};
 use skewline_inet::{Reading, read_own_model};
 
 use super::convert::{scalar, seconds_or_nan};
-use crate::bridge::ffi::{MeterSetting, RunSpec, Scalar};
+use crate::bridge::ffi::{MeterSetting, RunSpec, Scalar, Standing};
 use crate::guard::{Failure, guard};
 
 pub(crate) struct Plan(pub(super) Reading);
@@ -38,15 +38,9 @@ impl Plan {
     }
 
     pub(crate) fn warnings(&self) -> Result<String, Failure> {
-        let Reading { network, analysis, notes, .. } = &self.0;
-        let warning = |path: &PathBound| match (path.bound(), network.flows[path.flow].deadline) {
-            (None, _) => Some(format!("{} is {}: {}", self.0.label(path), path.verdict(), path.reason())),
-            (Some(bound), Some(deadline)) if bound > deadline => {
-                Some(format!("{} has a bound of {bound:.3}, above its maxLatency of {deadline}", self.0.label(path)))
-            }
-            _ => None,
-        };
-        guard(|| Ok(analysis.paths.iter().filter_map(warning).chain(notes.clone()).collect::<Vec<_>>().join("\n")))
+        let Reading { analysis, notes, .. } = &self.0;
+        let troubled = analysis.paths.iter().filter(|path| self.standing(path) != Standing::Bounded);
+        guard(|| Ok(troubled.map(|path| self.explanation(path)).chain(notes.clone()).collect::<Vec<_>>().join("\n")))
     }
 
     pub(crate) fn scalars(&self) -> Result<Vec<Scalar>, Failure> {
@@ -60,6 +54,8 @@ impl Plan {
                 scalar("eta", analysis.envelope.eta.to_f64(), "s"),
             ];
             scalars.extend(analysis.margin.as_ref().map(|margin| scalar("margin", margin.to_f64(), "")));
+            let tolerance = gate_tolerance(&self.0.network)?;
+            scalars.extend(tolerance.map(|it| scalar("gateTolerance", seconds_or_nan(it.delta), "s")));
             for path in &analysis.paths {
                 scalars.push(scalar(format!("{}:verdict", self.0.label(path)), code(path.verdict()), ""));
                 scalars.push(scalar(format!("{}:bound", self.0.label(path)), seconds_or_nan(path.bound()), "s"));
