@@ -4,6 +4,7 @@ mod commands;
 mod console;
 mod import;
 mod input;
+mod parallel;
 mod report;
 mod run;
 mod sweep;
@@ -13,7 +14,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use commands::{Status, analyze, audit, doctor, export, init, replay, simulate, witness};
+use commands::{Status, analyze, audit, doctor, export, init, replay, simulate, survey, witness};
 
 /// Delay bounds, regulator settings and simulation for TSN networks with imperfect clocks.
 #[derive(Parser)]
@@ -39,6 +40,8 @@ enum Command {
     Replay(replay::Arguments),
     /// Simulate many seeds or parameter values, in parallel
     Sweep(sweep::Arguments),
+    /// Analyze and run every INET model in a folder, by default INET's TSN showcases
+    Survey(survey::Arguments),
     /// Write a scenario as an INET simulation, regulator settings as CSV, or the ini lines that cure a model
     Export(export::Arguments),
     /// Turn an INET model, a WOPANet file or a Thales stream list into a scenario
@@ -60,6 +63,7 @@ fn main() -> ExitCode {
         Command::Audit(arguments) => audit::run(&arguments),
         Command::Replay(arguments) => replay::run(&arguments),
         Command::Sweep(arguments) => sweep::run(&arguments),
+        Command::Survey(arguments) => survey::run(&arguments),
         Command::Export(arguments) => export::run(&arguments),
         Command::Import(arguments) => commands::import::run(&arguments),
         Command::Doctor(arguments) => doctor::run(&arguments),

@@ -8,6 +8,7 @@ pub(crate) mod import;
 pub(crate) mod init;
 pub(crate) mod replay;
 pub(crate) mod simulate;
+pub(crate) mod survey;
 pub(crate) mod witness;
 
 use std::path::Path;

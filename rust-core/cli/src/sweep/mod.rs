@@ -6,17 +6,17 @@ mod slurm;
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 use skewline_core::tally::PathTally;
 use skewline_formats::output::{self, csv_text};
 use skewline_sim::Options;
 
 use crate::commands::{Status, keep_apart};
-use crate::console::{self, Progress};
+use crate::console;
 use crate::input::analyzed;
+use crate::parallel::in_parallel;
 use crate::run::{self, Engine, Limits, Wishes};
 use crate::view::{self, Analyzed};
 use grid::{Axis, Grid, Seeds};
@@ -115,26 +115,6 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     }
     worked?;
     if arguments.shard.is_some() { Ok(Status::Well) } else { parts.merge() }
-}
-
-fn in_parallel(runs: &[usize], jobs: Option<NonZeroUsize>, work: impl Fn(usize) -> Result<()> + Sync) -> Result<()> {
-    let jobs =
-        jobs.or(std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get).min(runs.len()).min(4_096);
-    let (sender, waiting) = crossbeam::channel::unbounded();
-    runs.iter().try_for_each(|&run| sender.send(run))?;
-    let (progress, done) = (Progress::new(), AtomicUsize::new(0));
-    let worker = || {
-        waiting.try_iter().take_while(|_| !console::interrupted()).try_for_each(|run| {
-            // After a failure, leave the other workers nothing to take.
-            work(run).with_context(|| format!("run {run}")).inspect_err(|_| waiting.try_iter().for_each(drop))?;
-            progress.show((done.fetch_add(1, Ordering::Relaxed) + 1) as f64 / runs.len() as f64);
-            Ok(())
-        })
-    };
-    std::thread::scope(|scope| {
-        let workers: Vec<_> = (0..jobs).map(|_| scope.spawn(worker)).collect();
-        workers.into_iter().try_for_each(|worker| worker.join().map_err(|_| anyhow!("a worker panicked"))?)
-    })
 }
 
 fn simulate(arguments: &Arguments, grid: &Grid<'_>, run: usize, parts: &Parts) -> Result<()> {

@@ -1,6 +1,7 @@
 //! Results as tables, text, JSON and CSV.
 
 pub(crate) mod json;
+pub(crate) mod survey;
 pub(crate) mod tables;
 pub(crate) mod text;
 
@@ -109,7 +110,7 @@ impl<'a> Analyzed<'a> {
         let assumption = self.ideal().map(|_| {
             let tolerance = units::format(&self.network.clocks.promise.tolerance, Dimension::Frequency, None);
             format!(
-                "the model's sources and meters use no clock, so the verdicts say what clocks of ±{tolerance} would do \
+                "the model's sources and shapers use no clock, so the verdicts say what clocks of ±{tolerance} would do \
                  to it; `skewline export --to ini` adds such clocks"
             )
         });

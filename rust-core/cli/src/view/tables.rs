@@ -17,7 +17,7 @@ pub(crate) struct Table {
     pub(crate) rows: Vec<Vec<String>>,
 }
 
-fn time(time: Option<Duration>) -> String {
+pub(super) fn time(time: Option<Duration>) -> String {
     time.map_or(NOTHING.into(), |time| format!("{time:.3}"))
 }
 

@@ -70,7 +70,7 @@ fn reasons(analyzed: Analyzed<'_>, least: Verdict) -> String {
         .join("\n")
 }
 
-fn render(table: &Table) -> String {
+pub(super) fn render(table: &Table) -> String {
     let mut grid = comfy_table::Table::new();
     grid.load_preset(presets::NOTHING).set_header(&table.header).add_rows(&table.rows);
     grid.column_iter_mut().skip(table.first_number).for_each(|column| column.set_cell_alignment(CellAlignment::Right));
