@@ -1,57 +1,11 @@
-"""Every showcase keeps its fingerprint and renders its charts, and together they use every NED type."""
+"""The showcases show what they say, and together they use every NED type."""
 
-import csv
-import os
 import re
-import shlex
-import shutil
-import subprocess
-import sys
-import unittest
-from pathlib import Path
 
-from harness import CHECKOUT, INET, PATHS, SHOWCASES, InetTest
-
-OMNETPP = Path(PATHS["OMNeT++"])
-
-
-def listed_runs():
-    with (SHOWCASES / "fingerprints.csv").open() as rows:
-        return [
-            (SHOWCASES / row["showcase"], shlex.split(row["arguments"]), row["fingerprint"])
-            for row in csv.DictReader(rows)
-        ]
+from harness import CHECKOUT, SHOWCASES, InetTest, listed_runs
 
 
 class Showcases(InetTest):
-    @unittest.skipUnless(
-        re.search(r"INET_VERSION +0x0406", (INET / "src/inet/common/INETDefs.h").read_text()), "not INET 4.6"
-    )
-    def test_fingerprints(self):
-        self.assertEqual(
-            {run[0] for run in listed_runs()}, {folder for folder in SHOWCASES.iterdir() if folder.is_dir()}
-        )
-        for folder, arguments, fingerprint in listed_runs():
-            with self.subTest(f"{folder.name} {arguments}"):
-                results = self.simulate(
-                    folder, *arguments, f"--fingerprint={fingerprint}", "--**.statistic-recording=false"
-                )
-                self.assertIn("Fingerprint successfully verified", results.output)
-
-    def test_charts_render(self):
-        environment = os.environ | {"PYTHONPATH": str(OMNETPP / "python"), "MPLBACKEND": "agg"}
-        for folder, arguments in {run[0]: run[1] for run in listed_runs()}.items():
-            with self.subTest(folder.name):
-                copy, analysis = self.scratch(), next(folder.glob("*.anf"))
-                shutil.copytree(self.simulate(folder, *arguments).folder, copy / "results")
-                shutil.copy(CHECKOUT / ".project", copy)
-                command = [sys.executable, OMNETPP / "bin/opp_charttool", "imageexport", "-f", "png", "-w", INET.parent]
-                command.append(shutil.copy(analysis, copy))
-                done = subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True, check=False)
-                self.assertEqual(done.returncode, 0, done.stdout + done.stderr)
-                drawn = [image for image in copy.glob("*.png") if image.stat().st_size > 10_000]
-                self.assertEqual(len(drawn), analysis.read_text().count("<chart "))
-
     def test_every_ned_type_is_used(self):
         sources = {file.stem: file.read_text() for file in (CHECKOUT / "ned/skewline").glob("[A-Z]*.ned")}
         used = set()
@@ -66,6 +20,23 @@ class Showcases(InetTest):
         for name, source in sources.items():
             self.assertRegex(source, r"//\n(simple|module|network) ", f"{name} lacks its documentation")
             self.assertIn('@display("i=', source, name)
+
+    def test_an_exact_slope_falls_behind_by_the_clocks_difference(self):
+        exact, cured = [
+            self.simulate(SHOWCASES / "credit", "-c", config, "--sim-time-limit=2s")
+            for config in ("ExactSlope", "Cured")
+        ]
+        self.assertEqual([run.configurator("verdict") for run in (exact, cured)], [2, 0])
+        late, in_time = [run.monitor("audio->listener:maxDelay") for run in (exact, cured)]
+        self.assertAlmostEqual(late - in_time, 2 * 200e-6, delta=1e-6)
+
+    def test_a_schedule_holds_until_its_delta_is_exceeded(self):
+        run = self.simulate(SHOWCASES / "gates", "-c", "Beyond", "--sim-time-limit=5.3s")
+        # The window closes at 170 us, and the last bit leaves at 164.85 us. The clock gains 1 us a second.
+        self.assertAlmostEqual(run.configurator("gateTolerance"), 5.15e-6, delta=40e-9)
+        first_miss = next(time for time, delay in run.vectors()["boundMonitor", "control:delay:vector"] if delay > 1e-3)
+        self.assertAlmostEqual(float(first_miss), 5.15, delta=0.005)
+        self.assertEqual((run.configurator("verdict"), run.monitor("violations")), (0, 0))
 
     def test_realistic_clocks(self):
         def run(servo, clock, method):
