@@ -5,7 +5,8 @@ package skewline;
 import inet.networks.base.TsnNetworkBase;
 
 //
-// A ~TsnNetworkBase with an ~AtsConfigurator, a ~BoundMonitor and, if asked for, a ~ClockAuditor.
+// A ~TsnNetworkBase with an ~AtsConfigurator, a ~BoundMonitor, a ~BoundVisualizer and, if asked for,
+// a ~ClockAuditor.
 //
 network AtsNetworkBase extends TsnNetworkBase
 {
@@ -18,6 +19,9 @@ network AtsNetworkBase extends TsnNetworkBase
         }
         boundMonitor: BoundMonitor {
             @display("p=200,200;is=s");
+        }
+        boundVisualizer: BoundVisualizer {
+            @display("p=200,400;is=s");
         }
         clockAuditor: ClockAuditor if hasClockAuditor {
             promiseModule = default("^.atsConfigurator");

@@ -1,0 +1,29 @@
+// SPDX-License-Identifier: LGPL-3.0-or-later
+
+#pragma once
+
+#include "common/Bridge.h"
+
+#include <array>
+#include <string>
+
+namespace skewline {
+
+struct Style
+{
+    explicit Style(const omnetpp::cModule *visualizer);
+
+    omnetpp::cFigure::Color colorOf(bridge::Standing standing) const { return colors.at(static_cast<int>(standing)); }
+
+    // The `parent` owns it.
+    omnetpp::cTextFigure *addText(omnetpp::cFigure *parent, omnetpp::cFigure::Point position,
+                                  omnetpp::cFigure::Anchor anchor, const std::string& text = "") const;
+
+    omnetpp::cFigure::Font font;
+    std::array<omnetpp::cFigure::Color, 4> colors;
+};
+
+// Four digits and a unit, or a dash for NaN.
+std::string formatTime(double seconds);
+
+} // namespace skewline
