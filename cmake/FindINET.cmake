@@ -25,6 +25,13 @@ if(INET_DIR)
   endif()
 endif()
 
+if(INET_DIR AND INET_VERSION VERSION_LESS INET_FIND_VERSION)
+  set(too_old "${INET_DIR}")
+  unset(INET_DIR CACHE)
+  message(FATAL_ERROR "${too_old} is INET ${INET_VERSION}, which has no clock servos or scheduler groups. Set INET_ROOT "
+                      "to INET 4.6 on OMNeT++ 6.2, or pass -DSKEWLINE_WITH_INET=OFF to build without the plugin.")
+endif()
+
 include(FindPackageHandleStandardArgs)
 find_package_handle_standard_args(INET REQUIRED_VARS INET_DIR OMNETPP_DIR VERSION_VAR INET_VERSION)
 if(NOT INET_FOUND)

@@ -13,6 +13,14 @@ target_precompile_headers(skewline_plugin PRIVATE <inet/common/packet/Packet.h> 
 
 # The launcher knows where everything is, so that nothing else has to.
 set(launcher_library "${PROJECT_BINARY_DIR}/lib/skewline")
+# The IDE finds the release and the debug plugin in one folder. A debug build on a release INET is neither.
+if(SKEWLINE_IDE_DIR AND (INET_SUFFIX OR NOT CMAKE_BUILD_TYPE STREQUAL "Debug"))
+  add_custom_target(skewline_ide_link ALL
+    COMMAND "${CMAKE_COMMAND}" -E create_symlink "$<TARGET_FILE:skewline_plugin>"
+            "${SKEWLINE_IDE_DIR}/$<TARGET_FILE_NAME:skewline_plugin>")
+  add_dependencies(skewline_ide_link skewline_plugin)
+  set(launcher_library "${SKEWLINE_IDE_DIR}/skewline")
+endif()
 set(launcher_ned "${PROJECT_SOURCE_DIR}/ned")
 configure_file(skewline_run.in "${PROJECT_BINARY_DIR}/bin/skewline_run" @ONLY)
 set(launcher_library "$here/../${CMAKE_INSTALL_LIBDIR}/skewline")
