@@ -43,7 +43,10 @@ fn main() {
     let doctor: serde_json::Value =
         serde_json::from_slice(&skewline().args(["doctor", "--json"]).output().unwrap().stdout).unwrap();
     match doctor["plugin"].as_str() {
-        Some(launcher) => against_inet(few, launcher, folder.path()),
+        Some(launcher) => {
+            against_inets_modules(few, launcher, folder.path());
+            against_inet(&ring(10, 241), launcher, folder.path());
+        }
         None => println!("NOT MEASURED: the comparisons with INET, because the plugin is not built"),
     }
 }
@@ -66,24 +69,31 @@ fn peak_memory(scenario: &Path, duration: &str) -> f64 {
     kilobytes
 }
 
-fn against_inet(mut network: Network, launcher: &str, folder: &Path) {
-    // INET's own meter is per-flow.
-    network.regulators.kind = Kind::PerFlow;
-    fs::write(folder.join("ring.toml"), skewline_formats::scenario::to_toml(&network)).unwrap();
+/// Leaves out the configurator and the monitor, which stock INET does not have.
+fn export(network: &Network, folder: &Path) {
+    fs::write(folder.join("ring.toml"), skewline_formats::scenario::to_toml(network)).unwrap();
     run(skewline().current_dir(folder).args(["export", "ring.toml", "--to=inet", "-o", "."]));
-    // Leave out the configurator and the monitor, which stock INET does not have.
     let ned = fs::read_to_string(folder.join("Scenario.ned")).unwrap();
     let ned = ned
         .replace("skewline.AtsNetworkBase", "inet.networks.base.TsnNetworkBase")
         .replace("AtsNetworkBase", "TsnNetworkBase");
     fs::write(folder.join("Scenario.ned"), ned).unwrap();
+}
 
-    let inet = |limit: &str, stock: bool| {
-        let mut command = Command::new(launcher);
-        command.current_dir(folder).args(["-uCmdenv", "--**.statistic-recording=false", "--**.param-recording=false"]);
-        command
-            .args(["--**.nominalTickLength=1ns", "--**.packetOverheadLength=42B"])
-            .arg(format!("--sim-time-limit={limit}"));
+fn in_inet(launcher: &str, folder: &Path, limit: &str) -> Command {
+    let mut command = Command::new(launcher);
+    command.current_dir(folder).args(["-uCmdenv", "--**.statistic-recording=false", "--**.param-recording=false"]);
+    command.arg(format!("--sim-time-limit={limit}"));
+    command
+}
+
+fn against_inets_modules(mut network: Network, launcher: &str, folder: &Path) {
+    // INET's own meter is per-flow.
+    network.regulators.kind = Kind::PerFlow;
+    export(&network, folder);
+    let inet = |stock: bool| {
+        let mut command = in_inet(launcher, folder, INET_RUN);
+        command.args(["--**.nominalTickLength=1ns", "--**.packetOverheadLength=42B"]);
         if stock {
             command.args([
                 r#"--**.clock.oscillator.typename="ConstantDriftOscillator""#,
@@ -92,11 +102,16 @@ fn against_inet(mut network: Network, launcher: &str, folder: &Path) {
         }
         move || run(&mut command)
     };
-    let ((mut ours, our_crossings), (_, inet_crossings)) = (builtin(&network, "20s"), builtin(&network, INET_RUN));
-    let [builtin, plugin, stock, start_up] =
-        best_seconds(15, [&mut ours, &mut inet(INET_RUN, false), &mut inet(INET_RUN, true), &mut inet("1ns", false)]);
+    let [plugin, stock] = best_seconds(15, [&mut inet(false), &mut inet(true)]);
     report("Time with our oscillator and meter against INET's own", plugin / stock, plugin <= stock, "1 or less");
-    let [fast, slow] = [our_crossings / builtin, inet_crossings / (plugin - start_up)];
-    println!("Link crossings per second: {fast:.0} built in, {slow:.0} in INET");
-    report("The built-in engine against INET", fast / slow, fast >= 500.0 * slow, "500 or more");
+}
+
+fn against_inet(network: &Network, launcher: &str, folder: &Path) {
+    export(network, folder);
+    let ((mut ours, our_crossings), (_, inet_crossings)) = (builtin(network, "10s"), builtin(network, INET_RUN));
+    let [mut whole, mut start_up] = [INET_RUN, "1ns"].map(|limit| in_inet(launcher, folder, limit));
+    let [builtin, whole, start_up] = best_seconds(5, [&mut ours, &mut || run(&mut whole), &mut || run(&mut start_up)]);
+    let [fast, slow] = [our_crossings / builtin, inet_crossings / (whole - start_up)];
+    println!("Link crossings per second with 241 flows: {fast:.0} built in, {slow:.0} in INET");
+    report("The built-in engine against INET", fast / slow, fast >= 1_000.0 * slow, "1000 or more");
 }

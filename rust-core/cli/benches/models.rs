@@ -36,6 +36,21 @@ fn main() {
     println!("INET starts the invehicle showcase in {start_up:.2} s, and analyze takes {analysis:.2} s");
     report("analyze against INET's start-up", analysis / start_up, analysis <= 5.0 * start_up, "5 or less");
 
+    for config in ["-cManualTsn", "-cAutomaticTsn"] {
+        let imported = scratch.path().join("vehicle.toml");
+        run(skewline().current_dir(&showcases).args(["import", VEHICLE, config, "-o"]).arg(&imported));
+        let inet = |limit: &str| plain(&showcases, &[VEHICLE, config, "-r0", &format!("--sim-time-limit={limit}")]);
+        let mut builtin = ours(&["simulate", imported.to_str().unwrap(), "--for=20s"]);
+        let [builtin, whole, start_up] = best_seconds(5, [&mut builtin, &mut inet("0.1s"), &mut inet("1fs")]);
+        let ratio = (whole - start_up) / 0.1 / (builtin / 20.0);
+        report(
+            &format!("The built-in engine against INET, on invehicle {config}"),
+            ratio,
+            ratio >= 500.0,
+            "500 or more",
+        );
+    }
+
     // Each side's start-up, and so our dry run, is taken away.
     let overhead = |what: &str, [bare, bare_start, watched, watched_start]: [f64; 4]| {
         let ratio = (watched - watched_start) / (bare - bare_start);
