@@ -75,12 +75,10 @@ fn roots() -> Vec<PathBuf> {
 fn what_is_missing() -> anyhow::Error {
     let mut steps = Vec::new();
     if find_omnetpp().is_none() {
-        steps.push("OMNeT++ 6.2 or later is missing: get it from https://omnetpp.org/download/, and set OMNETPP_ROOT");
+        steps.push("OMNeT++ 6.2 is missing: get it from https://omnetpp.org/download/, and set OMNETPP_ROOT");
     }
     if find_inet().is_none() {
-        steps.push(
-            "INET 4.6 or later is missing: get it from https://inet.omnetpp.org/Download.html, and set INET_ROOT",
-        );
+        steps.push("INET 4.6 is missing: get it from https://inet.omnetpp.org/Download.html, and set INET_ROOT");
     }
     steps.push("run `cmake --workflow --preset inet` in Skewline's checkout, and set SKEWLINE_ROOT to it or to its install prefix");
     anyhow!("Skewline's INET plugin was not found.\n  - {}", steps.join("\n  - "))
