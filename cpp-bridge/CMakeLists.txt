@@ -27,6 +27,10 @@ set(launcher_library "$here/../${CMAKE_INSTALL_LIBDIR}/skewline")
 set(launcher_ned "$here/../${CMAKE_INSTALL_DATADIR}/skewline/ned")
 configure_file(skewline_run.in installed/skewline_run @ONLY)
 
+# An ini file can name INET's folder in no other way that the IDE understands.
+file(CONFIGURE OUTPUT "${PROJECT_SOURCE_DIR}/simulations/asynchronous-shaper/upstream.inc" @ONLY
+  CONTENT "include @INET_DIR@/showcases/tsn/trafficshaping/asynchronousshaper/omnetpp.ini\n")
+
 install(TARGETS skewline_plugin)
 install(DIRECTORY "${PROJECT_SOURCE_DIR}/ned" DESTINATION "${CMAKE_INSTALL_DATADIR}/skewline")
 install(PROGRAMS "${CMAKE_CURRENT_BINARY_DIR}/installed/skewline_run" TYPE BIN)

@@ -32,7 +32,7 @@ def targets(project, is_library):
             yield project / folder.get("path") / re.search(r"-o (\S+)", options)[1]
 
 
-def command(project, folder, *options, inis=("omnetpp.ini",)):
+def command(project, folder, *options):
     projects = with_references(project)
     programs = [program for each in projects for program in targets(each, is_library=False)]
     ned = [each / line for each in projects for line in lines_of(each / ".nedfolders", ["."])]
@@ -42,7 +42,7 @@ def command(project, folder, *options, inis=("omnetpp.ini",)):
     line.append(f"--image-path={os.path.relpath(INET / 'images', folder)}")
     for library in (library for each in projects for library in targets(each, is_library=True)):
         line += ["-l", os.path.relpath(library, folder)]
-    return [*line, *(["--debug-on-errors=true"] if IS_DEBUG else []), *inis]
+    return [*line, *(["--debug-on-errors=true"] if IS_DEBUG else []), "omnetpp.ini"]
 
 
 def environment():
