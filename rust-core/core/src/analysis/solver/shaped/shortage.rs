@@ -18,8 +18,14 @@ impl ShapedPort<'_> {
         above: &[Above],
         reach: &Reach,
     ) -> Arc<Trouble> {
-        let left = format!("the higher queues leave it {}", rate(&left.clone().max(Rational::ZERO)));
-        self.shortage(class, load, &left, "lower the rates, or use a faster link".into(), above, reach)
+        let cause = if above.is_empty() { "the link leaves" } else { "the higher queues leave" };
+        let mut supply = format!("{cause} it {}", rate(&left.clone().max(Rational::ZERO)));
+        let mut remedy = "lower the rates, or use a faster link".to_owned();
+        if let Some(slope) = self.spec.idle_slope(class).filter(|&slope| slope < load) {
+            supply += &format!(", and its idle slope is only {}", rate(slope));
+            remedy += &format!(" and {}", raise_slope(load, &Rational::ONE));
+        }
+        self.shortage(class, load, &supply, remedy, above, reach)
     }
 
     /// The idle slope alone limits the `supply`.
