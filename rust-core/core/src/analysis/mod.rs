@@ -11,6 +11,7 @@ mod model;
 mod promises;
 mod reasons;
 mod results;
+mod shares;
 mod solver;
 mod trouble;
 
@@ -18,6 +19,7 @@ pub use cure::cure;
 pub use fault::Fault;
 pub use guard_band::{GateTolerance, gate_tolerance};
 pub use results::{Analysis, HopBound, PathBound, QueueBound, RegulatorBound};
+pub use shares::{DelayShares, delay_shares};
 pub use trouble::{Trouble, Verdict};
 
 use crate::network::{Method, Network, Routes};

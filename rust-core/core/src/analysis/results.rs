@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::elements::regulator::Rule;
 use super::promises::Watched;
 use super::trouble::{Outcome, Trouble, Verdict, nanoseconds_up};
-use crate::network::{Kind, Routes};
+use crate::network::{Flow, Kind, Routes};
 use crate::regulator::Setting;
 use crate::{Duration, Envelope, Rational};
 
@@ -70,6 +70,26 @@ impl PathBound {
 
     pub fn trouble(&self) -> Option<&Trouble> {
         self.outcome.as_ref().err().map(Arc::as_ref)
+    }
+
+    /// Whether its `flow` has a deadline, and the bound guarantees it.
+    pub fn meets_deadline(&self, flow: &Flow) -> Option<bool> {
+        flow.deadline.map(|deadline| self.bound().is_some_and(|bound| bound <= deadline))
+    }
+
+    /// The same for its jitter limit.
+    pub fn meets_jitter(&self, flow: &Flow) -> Option<bool> {
+        flow.max_jitter.map(|limit| self.jitter().is_some_and(|jitter| jitter <= limit))
+    }
+
+    /// Whether it has a bound that guarantees all that its `flow` requires.
+    pub fn is_guaranteed(&self, flow: &Flow) -> bool {
+        self.bound().is_some() && self.meets_deadline(flow) != Some(false) && self.meets_jitter(flow) != Some(false)
+    }
+
+    /// The largest bound that its `flow`'s deadline and jitter limit both allow.
+    pub fn allowance(&self, flow: &Flow) -> Option<Duration> {
+        flow.deadline.into_iter().chain(flow.max_jitter.map(|limit| limit + self.least)).min()
     }
 
     /// Why the verdict holds and, unless it is `bounded`, what to change.

@@ -39,7 +39,7 @@ impl Model<'_> {
         }
     }
 
-    fn hop_bound(&self, delays: &Delays, hop: usize, forwarded: bool) -> HopBound {
+    pub(crate) fn hop_bound(&self, delays: &Delays, hop: usize, forwarded: bool) -> HopBound {
         let (port, point) = (self.routes.port_of(hop), self.routes.survivor(hop));
         let element = delays.element(self, hop, forwarded).ok();
         let setting = self.settings[point].clone().filter(|_| forwarded);

@@ -52,7 +52,7 @@ impl Model<'_> {
     }
 
     /// The hops from the talker to the `end` of a path, along the slowest copies.
-    pub(super) fn slowest_way(&self, delays: &Delays, end: usize) -> Vec<usize> {
+    pub(crate) fn slowest_way(&self, delays: &Delays, end: usize) -> Vec<usize> {
         let slowest = |survivor: usize| match self.routes.eliminates(survivor) {
             true => self
                 .routes

@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use super::arrivals::Arrivals;
 use super::{Delays, Reach};
-use crate::Rational;
 use crate::analysis::Model;
 use crate::analysis::elements::priority_queue::{self, Served};
 use crate::analysis::trouble::Trouble;
 use crate::curve::LeakyBucket;
-use crate::curve::fixed::Line;
+use crate::curve::fixed::{Line, amount, time_for};
 use crate::network::{ClockId, Gptp};
 use crate::units::{self, Dimension};
+use crate::{Duration, Rational};
 
 pub(crate) type Service = Result<Served, Arc<Trouble>>;
 
@@ -53,6 +53,15 @@ impl Model<'_> {
         };
         let found = classes().zip(served).map(|(class, served)| (class, check_load(class, served)));
         found.chain(classes().skip(known.len()).filter_map(|class| Some((class, Err(doubt.clone()?))))).collect()
+    }
+
+    /// The bound of a queue that has its port to itself, and the time of the largest frame below it.
+    pub(crate) fn alone_and_blocking(&self, delays: &Delays, port: usize, class: usize) -> Option<[Duration; 2]> {
+        let (queue, rate) = (&self.queues[port][class], self.lines[port].slowest);
+        let inputs = Arrivals { model: self, delays }.at(queue).ok()?;
+        let alone = priority_queue::Queue { inputs, smallest_frame: queue.smallest_frame, blocking: 0 };
+        let line = priority_queue::Port { rate, gap: self.routes.ports[port].gap, control: Line::default() };
+        Some([line.serve(&[alone])[0].delay, time_for(amount(self.blocking(port, class)), rate)])
     }
 
     pub(super) fn unmodelled_port(&self, port: usize) -> Option<Arc<Trouble>> {
