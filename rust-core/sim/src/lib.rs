@@ -16,6 +16,7 @@
 //! ```
 
 mod agenda;
+pub mod clocks;
 mod delayer;
 mod engine;
 mod port;

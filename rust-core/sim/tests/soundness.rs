@@ -91,6 +91,10 @@ fn hunt_in(draw: fn(u64) -> random::Draw, networks: u64) {
 fn every_key_of_a_scenario_is_drawn() {
     let (mut missing, folder) = (random::keys_of_a_scenario(), tempfile::tempdir().unwrap());
     assert!(missing.contains("flow.clock.error-file") && missing.contains("port.capacities.drops"));
+    // These bear on no bound: they are for `design`, or stand for a path.
+    missing.retain(|key| {
+        !key.ends_with(".fixed") && !["node.offers", "flow.priorities", "flow.from", "flow.to"].contains(&&**key)
+    });
     for seed in 0..1_500 {
         let drawn = random::keys_in(&random::as_file(&random::shaped_network(seed).network, folder.path()));
         missing = &missing - &drawn;

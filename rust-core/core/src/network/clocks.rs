@@ -3,7 +3,7 @@
 use super::{Network, Routes};
 use crate::clock::{Clock, ClockSpec, DisciplinedClock};
 use crate::servo::Servo;
-use crate::{Invalid, LocalTime, Promise, Rational, TrueTime};
+use crate::{Duration, Invalid, LocalTime, Promise, Rational, TrueTime};
 
 /// A node's clock, or the one that a flow's source has of its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -59,6 +59,35 @@ impl Network {
         })
     }
 
+    /// Whether every source, regulator, idle slope and gate runs in true time.
+    pub fn has_ideal_clocks(&self, routes: &Routes) -> bool {
+        let is_ideal = |clock: ClockId| *self.clock_spec(clock) == ClockSpec::default();
+        routes
+            .used_clocks()
+            .into_iter()
+            .all(|clock| is_ideal(clock) && self.grandmaster_of(routes, clock).is_none_or(is_ideal))
+    }
+
+    /// Gives each node without a clock one that is fast by this `share`, from -1 to 1, of what its promise allows.
+    /// Where only Delta holds the clocks together, each turns round whenever it is half of that from true time.
+    /// A `scale` below 1 narrows both.
+    pub fn give_clocks(&mut self, scale: &Rational, mut share: impl FnMut(usize) -> Rational) {
+        let delta = self.clocks.sync.filter(|_| self.gptp.is_none() && !self.regulators.free_running);
+        let delta = delta.map(|delta| Duration::at_least(&(delta.seconds() * scale)));
+        for node in 0..self.nodes.len() {
+            let (clock, share) = (ClockId::Node(node), share(node));
+            let limit = match (&self.gptp, &self.clocks.pair_bounds) {
+                (Some(_), None) => self.promise(clock).tolerance.clone(),
+                _ => self.oscillator_drift(clock),
+            };
+            let drift = share * limit * scale;
+            if self.nodes[node].clock == ClockSpec::default() && drift != Rational::ZERO {
+                self.nodes[node].clock =
+                    delta.map_or(ClockSpec::drifting(drift.clone()), |delta| swinging(&drift, delta));
+            }
+        }
+    }
+
     /// The seed of one clock's noise in a run with this `seed`. It fits 63 bits.
     pub fn clock_seed(&self, clock: ClockId, seed: u64) -> u64 {
         let index = match clock {
@@ -98,14 +127,30 @@ impl Network {
     /// How far this clock's frequency may be off, either way, while all others keep their promises too.
     /// A witness has no say over a clock that gPTP sets.
     pub(crate) fn free_drift(&self, routes: &Routes, clock: ClockId) -> Rational {
+        if self.grandmaster_of(routes, clock).is_some() { Rational::ZERO } else { self.oscillator_drift(clock) }
+    }
+
+    fn oscillator_drift(&self, clock: ClockId) -> Rational {
         match &self.clocks.pair_bounds {
-            _ if self.grandmaster_of(routes, clock).is_some() => Rational::ZERO,
             Some((rho, _)) => {
                 let exact = (rho - Rational::ONE) / (rho + Rational::ONE);
                 -&(-&exact).round_up_to(&Rational::power_of_ten(-15))
             }
             None => self.promise(clock).frequency_error(),
         }
+    }
+}
+
+/// It gains and loses no faster than `drift`, in turn, over a range of `delta` around true time.
+fn swinging(drift: &Rational, delta: Duration) -> ClockSpec {
+    let reach = Duration::PICOSECOND * (delta.fs() / Duration::PICOSECOND.fs() / 2);
+    let swing = ((reach * 2).seconds() / drift.abs()).round_up_to(&Duration::MICROSECOND.seconds());
+    let swing = Duration::at_least(&swing);
+    let start = if drift.is_positive() { -reach } else { reach };
+    match swing {
+        Duration::ZERO => ClockSpec::default(),
+        _ if swing > Duration::YEAR => ClockSpec::with_error(vec![(TrueTime::ZERO, start)], None),
+        _ => ClockSpec::with_error(vec![(TrueTime::ZERO, start), (TrueTime::at(swing), -start)], Some(swing * 2)),
     }
 }
 

@@ -25,6 +25,8 @@ pub struct Meter {
     pub group: Option<String>,
     /// In place of the network's.
     pub max_residence: Option<Duration>,
+    /// A design keeps its setting.
+    pub fixed: bool,
 }
 
 impl Meter {
@@ -39,6 +41,7 @@ impl Meter {
             charges: Vec::new(),
             group: None,
             max_residence: None,
+            fixed: false,
         }
     }
 }

@@ -167,6 +167,10 @@ pub struct Node {
     pub promise: Option<Promise>,
     /// The output queue of each priority. Higher queues go first.
     pub classes: [u8; PRIORITIES],
+    /// The kinds of regulator that a design may choose from. By default, all.
+    pub offers: Option<Vec<Kind>>,
+    /// A design keeps its kind of regulator, and the settings and idle slopes that are given for it.
+    pub fixed: bool,
 }
 
 impl Node {
@@ -180,6 +184,8 @@ impl Node {
             clock: ClockSpec::default(),
             promise: None,
             classes: [0, 1, 2, 3, 4, 5, 6, 7],
+            offers: None,
+            fixed: false,
         }
     }
 }
@@ -249,6 +255,10 @@ pub struct Flow {
     pub clock: Option<ClockSpec>,
     pub regulators: Vec<OwnRegulator>,
     pub hops: Vec<HopSpec>,
+    /// Those that a design may choose from. By default, all.
+    pub priorities: Option<Vec<u8>>,
+    /// A design keeps its priority and its own regulators.
+    pub fixed: bool,
 }
 
 impl Flow {
@@ -276,6 +286,8 @@ impl Flow {
             clock: None,
             regulators: Vec::new(),
             hops: Vec::new(),
+            priorities: None,
+            fixed: false,
         }
     }
 

@@ -44,6 +44,8 @@ pub struct PortSpec {
     pub gate_pause: Option<Duration>,
     /// The queue of gPTP's frames.
     pub gptp_queue: u8,
+    /// A design keeps its idle slopes.
+    pub fixed: bool,
 }
 
 impl PortSpec {
@@ -65,6 +67,7 @@ impl PortSpec {
             nominal_guard_band: false,
             gate_pause: None,
             gptp_queue: 0,
+            fixed: false,
         }
     }
 

@@ -53,6 +53,9 @@ impl Network {
     fn validate_flow(&self, flow: &Flow) -> Result<(), Invalid> {
         validate_name(&flow.name)?;
         require(usize::from(flow.priority) < PRIORITIES, "priority", "there is no such priority", "use 0 to 7")?;
+        let exist = |listed: &Vec<u8>| listed.iter().max().is_some_and(|&most| usize::from(most) < PRIORITIES);
+        let remedy = "list one or more from 0 to 7";
+        require(flow.priorities.as_ref().is_none_or(exist), "priorities", "these are no priorities", remedy)?;
         let frame_fits = (1..=LARGEST_FRAME).contains(&flow.frame);
         require(frame_fits, "frame", "the frame size is out of range", "keep it between 1b and 1MB")?;
         let smallest_fits = flow.min_frame.is_none_or(|smallest| (1..=flow.frame).contains(&smallest));
@@ -133,6 +136,8 @@ impl Network {
 
 impl Node {
     fn validate(&self) -> Result<(), Invalid> {
+        let offers_any = self.offers.as_ref().is_none_or(|kinds| !kinds.is_empty());
+        require(offers_any, "offers", "the node offers nothing", "write [\"none\"] if it has no regulators")?;
         validate_name(&self.name)?;
         require(self.latency >= Duration::ZERO, "latency", "the latency is negative", "give 0s or more")?;
         let least_fits = self.min_latency.is_none_or(|least| (Duration::ZERO..=self.latency).contains(&least));
