@@ -106,6 +106,8 @@ fn node(node: &Node, inherited: &Promise) -> schema::Node {
         classes: unless(&node.classes, &Node::new("").classes),
         promise: node.promise.as_ref().map(|own| promise(own, inherited)),
         clock: given(&node.clock).as_ref().map(clock),
+        offers: node.offers.as_ref().map(|kinds| kinds.iter().copied().map(KindWord).collect()),
+        fixed: given(&node.fixed),
     }
 }
 
@@ -158,6 +160,10 @@ fn flow(flow: &Flow) -> schema::Flow {
         name: flow.name.clone(),
         path: flow.paths.first().filter(|_| flow.paths.len() == 1).cloned(),
         paths: (flow.paths.len() != 1).then(|| flow.paths.clone()),
+        from: None,
+        to: None,
+        priorities: flow.priorities.clone(),
+        fixed: given(&flow.fixed),
         eliminate: given(&flow.eliminate),
         phase: flow.phase.map(|time| Time(time.since_zero())),
         priority: given(&flow.priority),

@@ -51,6 +51,7 @@ impl schema::Port {
         port.nominal_guard_band = self.guard_band.is_some_and(|nominal| nominal.0);
         port.gate_pause = self.gate_pause.map(|time| time.0);
         port.gptp_queue = self.gptp_queue.unwrap_or_default();
+        port.fixed = self.fixed.unwrap_or_default();
         port.base_time = self.base_time.map_or(LocalTime::ZERO, |time| LocalTime::at(time.0));
         Ok(port)
     }
@@ -82,6 +83,7 @@ impl From<&PortSpec> for schema::Port {
             guard_band: given(&port.nominal_guard_band).filter(|_| !port.gates.is_empty()).map(NominalGuardBand),
             gate_pause: port.gate_pause.filter(|_| !port.gates.is_empty()).map(Time),
             gptp_queue: given(&port.gptp_queue),
+            fixed: given(&port.fixed),
         }
     }
 }
@@ -96,6 +98,7 @@ impl schema::Meter {
         meter.charges = self.charges.into_iter().flatten().map(|charge| (charge.flow, charge.size.0)).collect();
         meter.group = self.group;
         meter.max_residence = self.max_residence.map(|time| time.0);
+        meter.fixed = self.fixed.unwrap_or_default();
         Ok(meter)
     }
 }
@@ -113,6 +116,7 @@ impl From<&Meter> for schema::Meter {
             charges: list(&meter.charges, |(flow, bits)| schema::Charge { flow: flow.clone(), size: Size(*bits) }),
             group: meter.group.clone(),
             max_residence: meter.max_residence.map(Time),
+            fixed: given(&meter.fixed),
         }
     }
 }

@@ -3,6 +3,8 @@
 mod from_network;
 mod locate;
 mod meters_and_ports;
+mod revise;
+mod routing;
 mod schema;
 mod to_network;
 mod values;

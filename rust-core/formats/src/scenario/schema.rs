@@ -8,6 +8,13 @@ use super::values::{
     SignedSize, Size, Stepping, Temperature, Time,
 };
 
+#[derive(Deserialize, Serialize, JsonSchema, PartialEq)]
+#[serde(untagged, expecting = "expected a node's name, or a list of names")]
+pub(super) enum Listeners {
+    One(String),
+    Several(Vec<String>),
+}
+
 macro_rules! tables {
     ($($(#[$meta:meta])* struct $name:ident { $($(#[$doc:meta])* $key:ident: $type:ty,)* })*) => {$(
         #[derive(Deserialize, Serialize, JsonSchema, PartialEq)]
@@ -132,6 +139,10 @@ tables! {
         classes: Option<[u8; 8]>,
         promise: Option<Promise>,
         clock: Option<Clock>,
+        /// The kinds of regulator that `design` may choose from. Default: all.
+        offers: Option<Vec<KindWord>>,
+        /// `design` keeps its kind of regulator, its meters and its idle slopes. Default: false.
+        fixed: Option<bool>,
     }
 
     /// What a clock does in simulation. Default: ideal.
@@ -214,6 +225,8 @@ tables! {
         gate_pause: Option<Time>,
         /// The queue of gPTP's frames. Default: 0.
         gptp_queue: Option<u8>,
+        /// `design` keeps its idle slopes. Default: false.
+        fixed: Option<bool>,
     }
 
     struct IdleSlope {
@@ -254,6 +267,8 @@ tables! {
         /// Meters of a node with the same group keep their frames in order.
         group: Option<String>,
         max_residence: Option<Time>,
+        /// `design` keeps its rate and burst. Default: false.
+        fixed: Option<bool>,
     }
 
     /// What a meter charges for this flow's largest frame.
@@ -281,6 +296,10 @@ tables! {
         path: Option<Vec<String>>,
         /// For multicast: one path to each listener. For replication: one for each copy.
         paths: Option<Vec<Vec<String>>>,
+        /// The talker. With `to`, in place of a path: the route with the fewest links.
+        from: Option<String>,
+        /// The listener, or a list of them.
+        to: Option<Listeners>,
         /// The nodes at which paths meet again, and only the first copy goes on.
         eliminate: Option<Vec<String>>,
         /// 0 to 7. Default: 0.
@@ -314,6 +333,10 @@ tables! {
         /// Your own regulators for this flow.
         regulators: Option<Vec<OwnRegulator>>,
         hops: Option<Vec<Hop>>,
+        /// Those that `design` may choose from. Default: all.
+        priorities: Option<Vec<u8>>,
+        /// `design` keeps its priority and its own regulators. Default: false.
+        fixed: Option<bool>,
     }
 
     struct OwnRegulator {

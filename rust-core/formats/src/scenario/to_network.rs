@@ -9,7 +9,8 @@ use skewline_core::servo::{PiGains, ServoSpec};
 use skewline_core::source::Sending;
 use skewline_core::{Duration, Invalid, LocalTime, Promise, TrueTime};
 
-use super::schema;
+use super::routing::Router;
+use super::schema::{self, Listeners};
 use super::values::{Rate, Size};
 use crate::clock_log;
 
@@ -26,7 +27,11 @@ pub(super) fn conflict(key: &str, problem: &str, remedy: &str) -> Invalid {
     Invalid::new(problem, remedy).within(key)
 }
 
-fn each<T, U>(key: &str, items: Option<Vec<T>>, convert: impl Fn(T) -> Result<U, Invalid>) -> Result<Vec<U>, Invalid> {
+fn each<T, U>(
+    key: &str,
+    items: Option<Vec<T>>,
+    mut convert: impl FnMut(T) -> Result<U, Invalid>,
+) -> Result<Vec<U>, Invalid> {
     let items = (0_usize..).zip(items.unwrap_or_default());
     items.map(|(index, item)| convert(item).map_err(|error| error.within(index).within(key))).collect()
 }
@@ -41,7 +46,8 @@ impl schema::File {
         network.gptp = self.gptp.map(schema::Gptp::convert).transpose().map_err(|error| error.within("gptp"))?;
         network.nodes = each("node", self.node, |node| node.convert(&network.clocks, folder))?;
         network.links = each("link", self.link, |link| Ok(link.convert()))?;
-        network.flows = each("flow", self.flow, |flow| flow.convert(folder))?;
+        let mut router = Router::new(&network.nodes, &network.links);
+        network.flows = each("flow", self.flow, |flow| flow.convert(folder, &mut router))?;
         network.ports = each("port", self.port, schema::Port::convert)?;
         network.meters = each("meter", self.meter, schema::Meter::convert)?;
         if network.flows.is_empty() {
@@ -128,6 +134,8 @@ impl schema::Node {
         node.cut_through = self.cut_through.map(|size| size.0);
         node.regulator = self.regulator.map(|kind| kind.0);
         node.classes = self.classes.unwrap_or(node.classes);
+        node.offers = self.offers.map(|kinds| kinds.into_iter().map(|kind| kind.0).collect());
+        node.fixed = self.fixed.unwrap_or_default();
         node.promise = self.promise.map(|promise| promise.over(clocks.promise.clone()));
         node.clock = self.clock.unwrap_or_default().convert(folder)?;
         Ok(node)
@@ -169,7 +177,7 @@ impl schema::Link {
 }
 
 impl schema::Flow {
-    fn convert(self, folder: &Path) -> Result<network::Flow, Invalid> {
+    fn convert(self, folder: &Path, router: &mut Router<'_>) -> Result<network::Flow, Invalid> {
         let contract = match (self.rate, self.burst, self.period) {
             (Some(rate), Some(burst), None) => Contract::Bucket(Setting { rate: rate.0, burst: burst.0 }),
             (None, None, Some(period)) => Contract::Period(period.0),
@@ -182,13 +190,25 @@ impl schema::Flow {
             }
         };
         let mut flow = network::Flow::new(self.name, [""; 0], self.frame.0, contract);
+        let has_ends = self.from.is_some() || self.to.is_some();
         flow.paths = match (self.path, self.paths) {
+            (Some(_), _) | (_, Some(_)) if has_ends => {
+                let key = if self.from.is_some() { "from" } else { "to" };
+                return Err(conflict(key, "`from` and `to` replace a path", "give one or the other"));
+            }
             (Some(path), None) => vec![path],
             (None, Some(paths)) => paths,
             (Some(_), Some(_)) => return Err(conflict("paths", "both `path` and `paths` are given", "keep one")),
-            (None, None) => {
-                return Err(conflict("path", "`path` is missing", "list the nodes from talker to listener"));
-            }
+            (None, None) => match (self.from, self.to) {
+                (Some(talker), Some(Listeners::One(listener))) => router.paths(&talker, &[listener])?,
+                (Some(talker), Some(Listeners::Several(listeners))) => router.paths(&talker, &listeners)?,
+                (Some(_), None) => return Err(conflict("from", "`to` is missing", "name the listener too")),
+                (None, Some(_)) => return Err(conflict("to", "`from` is missing", "name the talker too")),
+                (None, None) => {
+                    let remedy = "list the nodes from talker to listener, or give `from` and `to`";
+                    return Err(conflict("path", "`path` is missing", remedy));
+                }
+            },
         };
         flow.sending = match (self.start, self.send, self.repeat) {
             (start, None, None) => Sending::Greedy { start: start.map(|time| LocalTime::at(time.0)) },
@@ -205,7 +225,12 @@ impl schema::Flow {
         flow.unpromised = self.unpromised;
         flow.flooded = self.flooded.unwrap_or_default();
         flow.hops = each("hops", self.hops, |hop| Ok(hop.convert()))?;
+        if has_ends {
+            router.choose_links(&mut flow);
+        }
         flow.priority = self.priority.unwrap_or_default();
+        flow.priorities = self.priorities;
+        flow.fixed = self.fixed.unwrap_or_default();
         flow.deadline = self.deadline.map(|time| time.0);
         flow.max_jitter = self.max_jitter.map(|time| time.0);
         flow.clock = self.clock.map(|clock| clock.convert(folder)).transpose()?;

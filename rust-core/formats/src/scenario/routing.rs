@@ -1,0 +1,116 @@
+//! The paths of a flow that gives only its ends.
+
+use std::collections::{HashMap, VecDeque};
+
+use skewline_core::Invalid;
+use skewline_core::network::{Flow, HopSpec, Link, Node};
+
+use super::to_network::conflict;
+
+pub(super) struct Router<'a> {
+    nodes: &'a [Node],
+    node_named: HashMap<&'a str, usize>,
+    /// In the order of the links.
+    neighbours: Vec<Vec<usize>>,
+    links: &'a [Link],
+    /// For each pair of nodes, the links between them.
+    between: HashMap<[&'a str; 2], Vec<usize>>,
+    /// The last talker, and for each node that it reaches, the one before on the way there.
+    tree: Option<(usize, Vec<Option<usize>>)>,
+    /// What is wrong with the first link that joins no two nodes.
+    stranger: Option<Invalid>,
+}
+
+impl<'a> Router<'a> {
+    pub(super) fn new(nodes: &'a [Node], links: &'a [Link]) -> Self {
+        let node_named = nodes.iter().enumerate().map(|(index, node)| (node.name.as_str(), index)).collect();
+        let mut router = Self {
+            nodes,
+            node_named,
+            neighbours: vec![Vec::new(); nodes.len()],
+            links,
+            between: HashMap::new(),
+            tree: None,
+            stranger: None,
+        };
+        for (index, link) in links.iter().enumerate() {
+            router.between.entry(ordered(&link.between[0], &link.between[1])).or_default().push(index);
+            match link.between.each_ref().map(|name| router.node(name)) {
+                [Ok(a), Ok(b)] => [[a, b], [b, a]].into_iter().for_each(|[from, to]| router.neighbours[from].push(to)),
+                [Err(unknown), _] | [_, Err(unknown)] => {
+                    router.stranger = Some(unknown);
+                    break;
+                }
+            }
+        }
+        router
+    }
+
+    /// Each has the fewest links, and together they form a tree. Of equal ways, that by the earlier link is taken.
+    pub(super) fn paths(&mut self, talker: &str, listeners: &[String]) -> Result<Vec<Vec<String>>, Invalid> {
+        if let Some(Invalid { problem, remedy, .. }) = &self.stranger {
+            return Err(conflict("from", &format!("no route can be found, as a link has an {problem}"), remedy));
+        }
+        let root = self.node(talker).map_err(|error| error.within("from"))?;
+        if listeners.is_empty() {
+            return Err(conflict("to", "the flow has no listener", "name one or more"));
+        }
+        let known = self.tree.take().filter(|tree| tree.0 == root);
+        let (_, before) = known.unwrap_or_else(|| (root, self.tree_from(root)));
+        let path = |(index, name): (usize, &String)| {
+            let listener = self.node(name).map_err(|error| error.within("to"))?;
+            if listener == root || listeners[..index].contains(name) {
+                return Err(conflict(
+                    "to",
+                    &format!("`{name}` is named twice"),
+                    "name the talker and each listener once",
+                ));
+            }
+            if before[listener].is_none() {
+                return Err(conflict("to", &format!("no links lead from `{talker}` to `{name}`"), "link them"));
+            }
+            let backwards: Vec<_> = std::iter::successors(Some(listener), |&node| before[node]).collect();
+            Ok(backwards.into_iter().rev().map(|node| self.nodes[node].name.clone()).collect())
+        };
+        let paths = listeners.iter().enumerate().map(path).collect();
+        self.tree = Some((root, before));
+        paths
+    }
+
+    /// Takes the first of parallel links, wherever the `flow` names none.
+    pub(super) fn choose_links(&self, flow: &mut Flow) {
+        for step in flow.paths.iter().flat_map(|path| path.windows(2)) {
+            let Some(&[first, _, ..]) = self.between.get(&ordered(&step[0], &step[1])).map(Vec::as_slice) else {
+                continue;
+            };
+            let place = flow.hops.iter().position(|hop| hop.to == step[1]).unwrap_or_else(|| {
+                flow.hops.push(HopSpec::new(&step[1]));
+                flow.hops.len() - 1
+            });
+            let named = flow.hops[place].link.take();
+            flow.hops[place].link = named.or_else(|| self.links[first].name.clone());
+        }
+    }
+
+    fn node(&self, name: &str) -> Result<usize, Invalid> {
+        let known = self.nodes.iter().map(|node| node.name.as_str());
+        self.node_named.get(name).copied().ok_or_else(|| Invalid::unknown("node", name, known))
+    }
+
+    fn tree_from(&self, root: usize) -> Vec<Option<usize>> {
+        let (mut before, mut waiting) = (vec![None; self.nodes.len()], VecDeque::from([root]));
+        while let Some(node) = waiting.pop_front() {
+            for &next in self.neighbours[node].iter().filter(|&&next| next != root) {
+                if before[next].is_none() {
+                    before[next] = Some(node);
+                    waiting.push_back(next);
+                }
+            }
+        }
+        before
+    }
+}
+
+fn ordered<'a>(a: &'a str, b: &'a str) -> [&'a str; 2] {
+    [a.min(b), a.max(b)]
+}
