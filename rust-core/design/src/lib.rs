@@ -1,0 +1,85 @@
+//! Chooses priorities, regulators, their settings and idle slopes, so that deadlines and jitter limits are guaranteed.
+//!
+//! Guesses only propose a network. The core's analysis alone judges it, so a design claims what `analyze` does.
+//! This crate serves the command line, and changes with it.
+
+mod candidate;
+mod estimate;
+mod knobs;
+mod moves;
+mod search;
+mod shortfall;
+mod trim;
+mod weights;
+
+pub use knobs::{Aspect, Change, Knob, Value};
+pub use shortfall::Shortfall;
+
+use std::num::NonZeroUsize;
+
+use skewline_core::Invalid;
+use skewline_core::analysis::{Analysis, analyze};
+use skewline_core::network::Network;
+
+use candidate::Problem;
+
+pub struct Options {
+    pub seed: u64,
+    /// What stays as it is everywhere.
+    pub keep: Vec<Aspect>,
+    /// The search goes on so many times as long without a gain.
+    pub effort: NonZeroUsize,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { seed: 0, keep: Vec::new(), effort: NonZeroUsize::MIN }
+    }
+}
+
+/// The best network so far.
+#[derive(Clone, Copy, Debug)]
+pub struct Standing {
+    /// The paths that lack a bound, or whose bound does not guarantee what their flow requires.
+    pub open: usize,
+    pub changes: usize,
+    pub analyses: usize,
+}
+
+/// Follows a search. Any thread may call it.
+pub trait Watcher: Sync {
+    fn show(&self, _: Standing) {}
+
+    /// From then on, the search winds up with the best that it has.
+    fn wants_to_stop(&self) -> bool {
+        false
+    }
+}
+
+impl Watcher for () {}
+
+pub struct Design {
+    pub network: Network,
+    pub analysis: Analysis,
+    pub changes: Vec<Change>,
+    /// One for each open path, the furthest from its goal first.
+    pub shortfalls: Vec<Shortfall>,
+    pub analyses: usize,
+}
+
+/// The result depends on the seed, and not on the number of cores.
+pub fn design(network: &Network, options: &Options, watcher: &dyn Watcher) -> Result<Design, Invalid> {
+    let problem = Problem::new(network, options, watcher)?;
+    let best = trim::trim(&problem, search::search(&problem, problem.start()?, options));
+    let changes: Vec<_> = problem.knobs.changes(&best.network).collect();
+    // A knob that was turned and turned back may spell its value in another way.
+    let mut designed = network.clone();
+    changes.iter().for_each(|change| change.apply(&mut designed));
+    Ok(Design {
+        analysis: analyze(&designed)?,
+        network: designed,
+        changes,
+        shortfalls: shortfall::explain(&problem, &best),
+        analyses: problem.analyses(),
+    })
+}
