@@ -1,5 +1,6 @@
 //! Skewline's INET driver. It serves the command line and the plugin, and changes with them.
 
+mod design;
 mod export;
 mod facts;
 pub mod layout;
@@ -13,6 +14,7 @@ mod read;
 mod retrofit;
 pub mod sighting;
 
+pub use design::designed;
 pub use export::{export, simulate};
 pub use model::{Model, Monitored, read_own_model};
 pub use plugin::{Plugin, find_inet, find_omnetpp};

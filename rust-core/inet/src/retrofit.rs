@@ -7,6 +7,7 @@ use std::path::Path;
 use anyhow::{Result, ensure};
 use skewline_core::analysis::cure;
 use skewline_core::network::Network;
+use skewline_core::regulator::Setting;
 use skewline_core::units::{self, Dimension};
 use skewline_core::{Duration, Rational};
 
@@ -34,15 +35,18 @@ const SHORTEST_RECOVERY: f64 = 5e-9;
 pub(crate) struct Fittings {
     config: String,
     iteration_variables: String,
-    resolution: Duration,
+    pub(crate) configurator: String,
+    pub(crate) resolution: Duration,
     /// Empty if the model has clocks of its own at work. Otherwise the nodes that have no clock module.
     bare_nodes: Vec<String>,
     /// Ini patterns for the modules that would run in true time, each with its depth in its node.
     clock_users: BTreeSet<(String, usize)>,
     /// INET's credit gates, which take no clock.
     credit_gates: Vec<String>,
+    /// INET's eligibility gates, which its debug build stops once they use a clock.
+    eligibility_gates: Vec<String>,
     /// The meters whose rate and burst have INET's usual names.
-    settable: HashSet<String>,
+    pub(crate) settable: HashSet<String>,
 }
 
 impl Fittings {
@@ -66,13 +70,20 @@ impl Fittings {
         let settable = facts.modules.iter().filter(|module| module.parameters.contains_key("committedInformationRate"));
         let credit_gates = facts.of_class("inet::queueing::CreditBasedGate");
         let credit_gates = credit_gates.filter(|gate| gate.parameters.contains_key("idleSlope"));
+        let eligibility_gates = facts.of_class("inet::EligibilityTimeGate").filter(|gate| gate.typename_line.is_some());
         Self {
             config: facts.run.config.clone(),
             iteration_variables: facts.run.iteration_variables.clone(),
+            configurator: facts
+                .of_class("skewline::AtsConfigurator")
+                .map(|it| it.path.clone())
+                .next()
+                .unwrap_or_default(),
             resolution: facts.resolution.unit(),
             bare_nodes: bare.map(|node| node.path.clone()).collect(),
             clock_users,
             credit_gates: credit_gates.map(|gate| gate.path.clone()).collect(),
+            eligibility_gates: eligibility_gates.map(|gate| gate.path.clone()).collect(),
             settable: settable.map(|meter| meter.path.clone()).collect(),
         }
     }
@@ -100,20 +111,16 @@ pub struct Retrofit {
 /// `included` is the way from the new file to the model's ini file.
 pub fn retrofit(reading: &Reading, included: &Path) -> Result<Retrofit> {
     let Reading { network, fittings, .. } = reading;
-    let is_includable = !included.to_string_lossy().contains(['#', '\n']);
-    ensure!(is_includable, "an ini file cannot include {}; rename it without the #", included.display());
-    let base = Some(fittings.config.as_str()).filter(|&config| config != "General");
-    let config = format!("{}Cured", base.unwrap_or_default());
-    let mut text = format!("include {}\n\n[Config {config}]\n", included.display());
-    writeln!(text, "description = \"The model on drifting clocks, with the meter settings that those need\"")?;
-    base.into_iter().try_for_each(|base| writeln!(text, "extends = {base}"))?;
-    let is_for_one_run = !fittings.iteration_variables.is_empty();
-    if is_for_one_run {
-        writeln!(text, "# The settings suit only the run with {}", fittings.iteration_variables.replace('\n', " "))?;
-    }
-    let drifts = add_clocks(&mut text, reading)?;
+    let mut raised = cure(&with_rounding(reading))?;
+    raised.retain(|(meter, _)| fittings.settable.contains(&network.meters[*meter].name));
+    let mut lines = if raised.is_empty() { "# No meter needs another setting.\n" } else { "# The cure\n" }.to_owned();
+    lines.extend(raised.iter().map(|(meter, setting)| meter_lines(&network.meters[*meter].name, setting)));
+    let cured = on_clocks(reading, included, "Cured", "the meter settings that those need", &lines)?;
+    Ok(Retrofit { raised_meters: raised.len(), ..cured })
+}
 
-    // The settings must still do once INET has rounded them.
+/// Settings that suit this network still do once INET has rounded them.
+pub(crate) fn with_rounding(Reading { network, fittings, .. }: &Reading) -> Network {
     let mut strict = network.clone();
     let recoveries =
         network.meters.iter().filter_map(|meter| Some(512.0 / 4.0 / meter.setting.as_ref()?.rate.to_f64()));
@@ -122,24 +129,36 @@ pub fn retrofit(reading: &Reading, included: &Path) -> Result<Retrofit> {
         fittings.resolution.seconds_f64() / recoveries.fold(1e-6, f64::min).max(SHORTEST_RECOVERY),
     );
     strict.regulators.steps.burst = strict.regulators.steps.burst.next_multiple_of(8);
-    let mut raised = cure(&strict)?;
-    raised.retain(|(meter, _)| fittings.settable.contains(&network.meters[*meter].name));
-    text += if raised.is_empty() { "\n# No meter needs another setting.\n" } else { "\n# The cure\n" };
-    for (meter, setting) in &raised {
-        let path = &network.meters[*meter].name;
-        let rate = units::format(&setting.rate.round_up_to(&Rational::ONE), Dimension::Rate, None);
-        writeln!(text, "*.{path}.committedInformationRate = {rate}")?;
-        writeln!(
-            text,
-            "*.{path}.committedBurstSize = {}",
-            units::format(&setting.burst.into(), Dimension::Size, None)
-        )?;
+    strict
+}
+
+pub(crate) fn meter_lines(path: &str, setting: &Setting) -> String {
+    let rate = units::format(&setting.rate.round_up_to(&Rational::ONE), Dimension::Rate, None);
+    let burst = units::format(&setting.burst.into(), Dimension::Size, None);
+    format!("*.{path}.committedInformationRate = {rate}\n*.{path}.committedBurstSize = {burst}\n")
+}
+
+/// The configuration `name`: the model on drifting clocks, with these `lines`. `what` describes them.
+pub(crate) fn on_clocks(reading: &Reading, included: &Path, name: &str, what: &str, lines: &str) -> Result<Retrofit> {
+    let fittings = &reading.fittings;
+    let is_includable = !included.to_string_lossy().contains(['#', '\n']);
+    ensure!(is_includable, "an ini file cannot include {}; rename it without the #", included.display());
+    let base = Some(fittings.config.as_str()).filter(|&config| config != "General");
+    let config = format!("{}{name}", base.unwrap_or_default());
+    let mut text = format!("include {}\n\n[Config {config}]\n", included.display());
+    writeln!(text, "description = \"The model on drifting clocks, with {what}\"")?;
+    base.into_iter().try_for_each(|base| writeln!(text, "extends = {base}"))?;
+    let is_for_one_run = !fittings.iteration_variables.is_empty();
+    if is_for_one_run {
+        writeln!(text, "# The settings suit only the run with {}", fittings.iteration_variables.replace('\n', " "))?;
     }
+    let drifts = add_clocks(&mut text, reading)?;
+    write!(text, "\n{lines}")?;
     if !drifts.is_empty() {
         writeln!(text, "\n[Config {config}Ideal]\ndescription = \"The same without the drift\"\nextends = {config}")?;
         drifts.iter().try_for_each(|nodes| writeln!(text, "{nodes}.clock.oscillator.driftRate = 0ppm"))?;
     }
-    Ok(Retrofit { text, config, raised_meters: raised.len(), is_for_one_run })
+    Ok(Retrofit { text, config, raised_meters: 0, is_for_one_run })
 }
 
 /// Returns the patterns of the nodes whose drift it has set.
@@ -175,6 +194,10 @@ fn add_clocks(text: &mut String, Reading { network, analysis, fittings, .. }: &R
     if !fittings.credit_gates.is_empty() {
         *text += "\n# INET's credit gate counts in true time\n";
         fittings.credit_gates.iter().try_for_each(|gate| writeln!(text, "*.{gate}.typename = \"CreditGate\""))?;
+    }
+    if !fittings.eligibility_gates.is_empty() {
+        *text += "\n# INET's debug checks stop its eligibility gate on a clock\n";
+        fittings.eligibility_gates.iter().try_for_each(|gate| writeln!(text, "*.{gate}.typename = \"AtsGate\""))?;
     }
     if fittings.clock_users.iter().any(|(users, _)| users.ends_with("meter[*]")) {
         *text += "\n# INET's meter stamps this statistic with its clock's time, which the recorder refuses\n";

@@ -5,6 +5,12 @@ use std::collections::{BTreeMap, HashSet};
 use crate::facts::Facts;
 
 const WATCHED: [&str; 3] = ["typename", "driftRate", "initialDriftRate"];
+/// A cure puts the first of each pair in place of the second, and so means to overrule the line that named that.
+const STAND_INS: [[&str; 2]; 3] = [
+    ["skewline::AtsGate", "EligibilityTimeGate"],
+    ["skewline::AtsGate", "Ieee8021qAsynchronousShaper"],
+    ["skewline::CreditGate", "Ieee8021qCreditBasedShaper"],
+];
 
 pub(super) fn without_effect(facts: &Facts) -> Vec<String> {
     let mut overruled = BTreeMap::new();
@@ -25,11 +31,13 @@ pub(super) fn without_effect(facts: &Facts) -> Vec<String> {
             });
         }
     }
+    let replaced: Vec<_> = STAND_INS.iter().filter(|[ours, _]| facts.of_class(ours).next().is_some()).collect();
     // An empty typename takes a module away, and so leaves nothing to match.
     let is_watched = |(key, value): &&(String, String)| {
         WATCHED.contains(&key.rsplit('.').next().unwrap_or_default())
             && !value.contains("\"\"")
             && !value.contains("Omitted")
+            && !replaced.iter().any(|[_, theirs]| value.contains(theirs))
     };
     let unmatched = facts.run.lines.iter().filter(is_watched).filter(|(key, _)| matched.insert(key));
     let unmatched = unmatched.map(|(key, value)| {

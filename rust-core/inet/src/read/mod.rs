@@ -13,6 +13,7 @@ mod gptp;
 mod holding;
 mod ini_lines;
 mod lanes;
+mod levers;
 mod meters;
 mod oscillator;
 mod padding;
@@ -36,6 +37,7 @@ mod values;
 mod watch_list;
 mod way;
 
+pub(crate) use levers::Levers;
 pub(crate) use promise::allow_for;
 pub(crate) use watch_list::WatchList;
 
@@ -70,6 +72,7 @@ pub struct Reading {
     pub time_limit: Option<Duration>,
     pub(crate) watch: WatchList,
     pub(crate) fittings: Fittings,
+    pub(crate) levers: Levers,
 }
 
 impl Reading {
@@ -135,10 +138,11 @@ impl Reading {
             }
             draft.spread_from_meters();
         };
+        let levers = draft.levers();
         let (notes, fittings) = (draft.notes, Fittings::of(facts, clocks.is_empty(), &network));
         let ideal = clocks.is_empty().then(|| with_perfect_clocks(&network, &analysis, rate_error)).transpose()?;
         let time_limit = facts.run.time_limit.and_then(|limit| values::seconds(&values::exact(limit).ok()?).ok());
-        Ok(Self { network, analysis, ideal, listed, to_set, is_complete, notes, time_limit, watch, fittings })
+        Ok(Self { network, analysis, ideal, listed, to_set, is_complete, notes, time_limit, watch, fittings, levers })
     }
 
     /// Whether its source or the user vouches for what this flow sends.
