@@ -10,6 +10,9 @@ function(add_python_test file)
 endfunction()
 
 add_python_test("${CMAKE_CURRENT_SOURCE_DIR}/test_package.py" LABELS package)
+if(SKEWLINE_BUILD_CLI)
+  add_python_test("${PROJECT_SOURCE_DIR}/rust-core/cli/tests/browser/test_report.py" SKIP_REGULAR_EXPRESSION "NOT RUN: .*\nOK")
+endif()
 
 file(GLOB inet_tests CONFIGURE_DEPENDS inet/test_*.py)
 foreach(file IN LISTS inet_tests)

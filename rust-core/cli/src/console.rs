@@ -63,6 +63,19 @@ impl Progress {
         Self(ProgressBar::new(Self::STEPS).with_style(style).with_finish(indicatif::ProgressFinish::AndClear))
     }
 
+    /// For work whose end is not known beforehand.
+    pub(crate) fn open_ended() -> Self {
+        let style = ProgressStyle::with_template("{spinner} {elapsed}: {msg}").expect("the template is valid");
+        Self(ProgressBar::no_length().with_style(style).with_finish(indicatif::ProgressFinish::AndClear))
+    }
+
+    pub(crate) fn say(&self, message: String) {
+        if self.0.elapsed() > Self::PATIENCE {
+            self.0.set_message(message);
+            self.0.tick();
+        }
+    }
+
     pub(crate) fn show(&self, share: f64) {
         if self.0.elapsed() > Self::PATIENCE {
             self.0.set_position((share * Self::STEPS as f64) as u64);

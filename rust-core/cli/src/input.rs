@@ -31,7 +31,7 @@ pub(crate) struct ModelOptions {
 impl ModelOptions {
     /// There is none unless `file` is an ini file.
     pub(crate) fn model(&self, file: &Path) -> Result<Option<Model>> {
-        if !file.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("ini")) {
+        if !is_ini(file) {
             let are_unused =
                 self.config.is_none() && self.run.is_none() && self.ned_path.is_empty() && self.library.is_empty();
             ensure!(are_unused, "-c, -r, -n and -l go with an INET model, and {} is no .ini file", file.display());
@@ -64,7 +64,32 @@ pub(crate) enum Input {
     Model(Box<(Model, Reading)>),
 }
 
+/// What the nodes without a clock get.
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(crate) enum Clocks {
+    /// Each drifts by an amount of its own within its promise, drawn from the seed
+    Random,
+    /// Switches are as slow as they may be, and the other nodes as fast
+    Extreme,
+}
+
 impl Input {
+    pub(crate) fn parts(&mut self) -> (&mut Network, &mut Analysis) {
+        match self {
+            Self::Scenario(scenario) => (&mut scenario.0, &mut scenario.1),
+            Self::Model(model) => (&mut model.1.network, &mut model.1.analysis),
+        }
+    }
+
+    pub(crate) fn give_clocks(&mut self, clocks: Clocks, seed: u64) -> Result<()> {
+        let (network, analysis) = self.parts();
+        *analysis = match clocks {
+            Clocks::Random => skewline_sim::clocks::give_random(network, analysis, seed)?,
+            Clocks::Extreme => skewline_sim::clocks::give_extreme(network, analysis)?,
+        };
+        Ok(())
+    }
+
     pub(crate) fn analyzed(&self) -> Analyzed<'_> {
         match self {
             Self::Scenario(scenario) => Analyzed { network: &scenario.0, analysis: &scenario.1, reading: None },
@@ -73,6 +98,10 @@ impl Input {
             }
         }
     }
+}
+
+pub(crate) fn is_ini(file: &Path) -> bool {
+    file.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("ini"))
 }
 
 pub(crate) fn read(model: &Model) -> Result<Reading> {

@@ -1,5 +1,6 @@
 //! The `skewline` command.
 
+mod addition;
 mod commands;
 mod console;
 mod import;
@@ -14,7 +15,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use commands::{Status, analyze, audit, doctor, export, init, replay, simulate, survey, witness};
+use commands::{Status, analyze, audit, design, doctor, export, init, replay, simulate, survey, witness};
 
 /// Delay bounds, regulator settings and simulation for TSN networks with imperfect clocks.
 #[derive(Parser)]
@@ -30,6 +31,8 @@ enum Command {
     Init(init::Arguments),
     /// Give each flow's verdict, regulator settings and delay bound
     Analyze(analyze::Arguments),
+    /// Choose priorities, regulators and idle slopes that guarantee the deadlines
+    Design(design::Arguments),
     /// Measure the delays, beside their bounds
     Simulate(simulate::Arguments),
     /// Write a scenario whose clocks and traffic keep their promises and do their worst
@@ -58,6 +61,7 @@ fn main() -> ExitCode {
     let status = match Arguments::parse().command {
         Command::Init(arguments) => init::run(&arguments),
         Command::Analyze(arguments) => analyze::run(&arguments),
+        Command::Design(arguments) => design::run(&arguments),
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Witness(arguments) => witness::run(&arguments),
         Command::Audit(arguments) => audit::run(&arguments),

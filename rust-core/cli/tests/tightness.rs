@@ -117,7 +117,7 @@ fn a_jitter_limit_is_checked_in_the_analysis_and_in_a_run() {
     // Eight links, and 500 B take 40 us on each.
     limited("320.001us").run("analyze s.toml", 0);
     let desk = limited("319us");
-    desk.says("analyze s.toml", 1, &["NOT GUARANTEED 319us"]);
+    desk.says("analyze s.toml", 1, &["not guaranteed 319us"]);
     desk.run("simulate s.toml", 0);
     desk.says("simulate s.toml --vary-sizes", 1, &["1 path(s) had more than their max-jitter"]);
     assert_near(&first_flow(&desk, "simulate s.toml --vary-sizes")["jitter_s"], 320e-6, 1e-12);

@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use skewline_core::analysis::{Analysis, Verdict, analyze, analyze_with_ideal_clocks};
+use skewline_core::analysis::{Analysis, analyze, analyze_with_ideal_clocks};
 use skewline_core::network::{Kind, Method, Network};
 
 use super::{Status, keep_apart};
@@ -13,10 +13,10 @@ use crate::{console, report};
 pub(crate) struct Arguments {
     /// The scenario, or an INET model's ini file
     file: PathBuf,
-    /// Print JSON, with every detail
+    /// Print JSON
     #[arg(long)]
     json: bool,
-    /// Also show each flow's jitter, and each hop, output queue and regulator
+    /// Show every flow, its jitter and where its bound comes from, and each hop, output queue and regulator
     #[arg(long)]
     details: bool,
     /// Also show the bounds with ideal clocks, no adaptation, the cascade, ADAM, and no regulators
@@ -32,22 +32,19 @@ pub(crate) struct Arguments {
 pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     keep_apart(&arguments.file, &arguments.report)?;
     let input = arguments.model.load(&arguments.file, None)?;
-    let analyzed @ Analyzed { network, analysis, .. } = input.analyzed();
+    let analyzed @ Analyzed { network, .. } = input.analyzed();
     let methods = if arguments.compare { all_methods(network)? } else { Vec::new() };
     if arguments.json {
-        console::print_json(&view::json::analysis(analyzed, &methods))?;
+        let shares = arguments.details.then(|| view::shares::of(analyzed)).transpose()?;
+        console::print_json(&view::json::analysis(analyzed, &methods, shares.as_ref()))?;
     } else {
-        console::print(view::text::analysis(analyzed, arguments.details, &methods))?;
+        console::print(view::text::analysis(analyzed, arguments.details, &methods)?)?;
     }
     analyzed.warnings().iter().for_each(console::note);
     if let Some(path) = &arguments.report {
         report::write(path, &arguments.file, analyzed, None)?;
     }
-    let requirements = |path| [analyzed.meets_deadline(path), analyzed.meets_jitter(path)];
-    let in_time = !analysis.paths.iter().flat_map(requirements).any(|is_met| is_met == Some(false));
-    Ok(Status::well_if(
-        analysis.verdict() == Verdict::Bounded && in_time && analyzed.reading.is_none_or(|reading| reading.is_complete),
-    ))
+    Ok(Status::well_if(analyzed.all_is_guaranteed()))
 }
 
 /// The user's own settings are left out, and ADAM gets the per-flow regulators that it needs.

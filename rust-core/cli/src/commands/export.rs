@@ -1,15 +1,15 @@
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
 use skewline_core::analysis::Verdict;
-use skewline_formats::{FileError, output};
+use skewline_formats::output;
 use skewline_inet::{Model, Reading};
 
 use super::{Status, keep_apart};
-use crate::console;
-use crate::input::{Input, ModelOptions};
+use crate::input::{Clocks, Input, ModelOptions};
 use crate::run::Limits;
 use crate::view::{self, Analyzed};
+use crate::{addition, console};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Target {
@@ -36,13 +36,20 @@ pub(crate) struct Arguments {
     /// Selects the clocks' jitter and wander
     #[arg(long, default_value_t = 0)]
     seed: u64,
+    /// With --to inet, give a legal clock to every node that has none
+    #[arg(long, value_enum, ignore_case = true)]
+    clocks: Option<Clocks>,
     #[command(flatten)]
     model: ModelOptions,
 }
 
 pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     keep_apart(&arguments.file, [&arguments.output])?;
-    let input = arguments.model.load(&arguments.file, None)?;
+    let mut input = arguments.model.load(&arguments.file, None)?;
+    if let Some(clocks) = arguments.clocks {
+        ensure!(matches!(arguments.to, Target::Inet), "--clocks goes with --to inet");
+        input.give_clocks(clocks, arguments.seed)?;
+    }
     let analyzed @ Analyzed { network, analysis, .. } = input.analyzed();
     match arguments.to {
         Target::Csv => output::write(&arguments.output, view::settings_csv(analyzed)?)?,
@@ -78,23 +85,8 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     Ok(Status::Well)
 }
 
-/// Reads the result back, so that what it says of it is true of the model as INET builds it.
 fn retrofit(model: &Model, reading: &Reading, file: &Path) -> Result<Status> {
-    let folder = std::path::absolute(file)?.parent().map(Path::canonicalize).transpose()?.unwrap_or_default();
-    let original = model.ini.canonicalize()?;
-    let retrofit = skewline_inet::retrofit(reading, original.strip_prefix(&folder).unwrap_or(&original))?;
-    let draft = tempfile::Builder::new().prefix("cured").suffix(".ini").tempfile_in(&folder);
-    let draft = draft.map_err(|error| FileError::io(file, "write", &error))?;
-    output::write(draft.path(), &retrofit.text)?;
-    let cured = Model { ini: draft.path().to_owned(), config: Some(retrofit.config.clone()), ..model.clone() }.read();
-    let cured = cured.context(match original.parent() == Some(&folder) {
-        true => "nothing was written, because the result does not load",
-        false => {
-            "nothing was written, because the result does not load; a model runs in its ini file's folder, so \
-                  write this one beside it"
-        }
-    })?;
-    output::write(file, &retrofit.text)?;
+    let (retrofit, cured) = addition::write(model, file, |included| skewline_inet::retrofit(reading, included))?;
     let bounded = |reading: &Reading| reading.analysis.paths.iter().filter(|path| path.bound().is_some()).count();
     console::print(format_args!(
         "Wrote the configuration {} to {}. It raises {} meter(s). On drifting clocks, {} of {} paths are now \
@@ -106,8 +98,5 @@ fn retrofit(model: &Model, reading: &Reading, file: &Path) -> Result<Status> {
         cured.analysis.paths.len(),
         bounded(reading),
     ))?;
-    if retrofit.is_for_one_run {
-        console::note(format_args!("the settings suit one run only, so select it with -r {}", model.run));
-    }
     Ok(Status::Well)
 }

@@ -2,6 +2,7 @@
 
 pub(crate) mod analyze;
 pub(crate) mod audit;
+pub(crate) mod design;
 pub(crate) mod doctor;
 pub(crate) mod export;
 pub(crate) mod import;

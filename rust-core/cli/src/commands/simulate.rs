@@ -1,12 +1,12 @@
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use skewline_core::TrueTime;
 use skewline_core::source::Sending;
 
 use super::{Status, keep_apart};
 use crate::console::{self, Progress};
-use crate::input::{Input, ModelOptions};
+use crate::input::{Clocks, Input, ModelOptions};
 use crate::report;
 use crate::run::{self, Engine, Limits, Wishes};
 use crate::view::{self, Analyzed};
@@ -23,12 +23,18 @@ pub(crate) struct Arguments {
     /// Selects the clocks' jitter and wander
     #[arg(long, default_value_t = 0)]
     seed: u64,
+    /// Give a legal clock to every node that has none
+    #[arg(long, value_enum, ignore_case = true)]
+    clocks: Option<Clocks>,
     /// The simulator to run on
     #[arg(long, value_enum, default_value = "builtin", ignore_case = true)]
     engine: Engine,
     /// Print JSON
     #[arg(long)]
     json: bool,
+    /// List every flow, and not only the worst
+    #[arg(long)]
+    details: bool,
     /// Write a self-contained page
     #[arg(long, value_name = "FILE.html")]
     report: Option<PathBuf>,
@@ -46,13 +52,23 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     keep_apart(&arguments.file, [&arguments.report, &arguments.trace, &arguments.frames].into_iter().flatten())?;
     arguments.limits.options(arguments.seed, None)?;
     let mut input = arguments.model.load(&arguments.file, arguments.limits.duration)?;
-    match &mut input {
-        Input::Scenario(scenario) => arguments.limits.apply(&scenario.0, &mut scenario.1)?,
-        Input::Model(model) => arguments.limits.apply(&model.1.network, &mut model.1.analysis)?,
+    let runs_model = matches!((&input, arguments.engine), (Input::Model(_), Engine::Inet));
+    if let Some(clocks) = arguments.clocks {
+        ensure!(!runs_model, "INET runs a model as it stands; add clocks with `skewline export --to ini`");
+        input.give_clocks(clocks, arguments.seed)?;
     }
+    let (network, analysis) = input.parts();
+    arguments.limits.apply(network, analysis)?;
     let analyzed @ Analyzed { network, analysis, .. } = input.analyzed();
     let options = arguments.limits.options(arguments.seed, analyzed.reading.and_then(|reading| reading.time_limit))?;
     analyzed.model_notes().for_each(console::note);
+    if analyzed.runs_on_ideal_clocks(arguments.engine) {
+        console::note(match arguments.clocks {
+            None if runs_model => "all clocks are ideal, so this run shows no clock error",
+            None => "all clocks are ideal, so this run shows no clock error; add --clocks random or --clocks extreme",
+            Some(_) => "all clocks are ideal, as their promise allows no drift",
+        });
+    }
     note_skipped_frames(analyzed, arguments.seed)?;
 
     console::catch_interrupts()?;
@@ -77,7 +93,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     if arguments.json {
         console::print_json(&view::json::simulation(analyzed, &outcome, arguments.seed))?;
     } else {
-        console::print(view::text::simulation(analyzed, &outcome))?;
+        console::print(view::text::simulation(analyzed, &outcome, arguments.details))?;
     }
     if let Some(path) = &arguments.report {
         report::write(path, &arguments.file, analyzed, Some((&outcome, arguments.seed)))?;

@@ -4,12 +4,14 @@ use skewline_core::{Duration, TrueTime};
 
 use crate::run::Outcome;
 use crate::view::Analyzed;
+use crate::view::attention::{self, Gravity};
 
-pub(super) const DELAYS_CAPTION: &str = "The largest delay in each slice of time, for up to six flows: those without a bound, then those nearest to theirs.";
+pub(super) const DELAYS_CAPTION: &str = "The largest delay in each slice of time, for the worst flows.";
 pub(super) const CLOCKS_CAPTION: &str = "How far the clocks of sources and regulators move from true time, for the eight \
     that move most. Under gPTP, this is the built-in model of the servo.";
 
-const DELAY_CHARTS: usize = 6;
+const LEAST_CHARTS: usize = 2;
+const MOST_CHARTS: usize = 4;
 const CLOCK_SAMPLES: i128 = 601;
 const COLOURS: [RGBColor; 8] = [
     RGBColor(36, 86, 166),
@@ -29,14 +31,10 @@ struct Line {
     points: Vec<(f64, f64)>,
 }
 
-pub(super) fn delays(analyzed: Analyzed<'_>, outcome: &Outcome) -> Result<String> {
+pub(super) fn delays(analyzed: Analyzed<'_>, outcome: &Outcome, worst_first: &[usize]) -> Result<String> {
     let tallies = &outcome.tally.paths;
-    let nearness = |path: usize| {
-        let delay = tallies[path].max_delay.unwrap_or_default().seconds_f64();
-        tallies[path].bound.map_or(2.0 + delay, |bound| delay / bound.seconds_f64())
-    };
-    let mut paths: Vec<_> = (0..tallies.len()).collect();
-    paths.sort_by(|&a, &b| nearness(b).total_cmp(&nearness(a)));
+    let is_amiss = |&&path: &&usize| attention::gravity(analyzed, Some(outcome), path) != Gravity::Fine;
+    let count = worst_first.iter().take_while(is_amiss).count().clamp(LEAST_CHARTS, MOST_CHARTS);
     let end = outcome.simulated.seconds_f64();
     let chart = |&path: &usize| {
         let points = outcome.peaks.of(path).map(|(time, delay)| (time.since_zero().seconds_f64(), delay.seconds_f64()));
@@ -53,7 +51,7 @@ pub(super) fn delays(analyzed: Analyzed<'_>, outcome: &Outcome) -> Result<String
         let (flow, listener) = analyzed.names(&analyzed.analysis.paths[path]);
         draw(&format!("{flow:.40} to {listener:.20}"), (530, 260), end, &lines)
     };
-    paths.iter().take(DELAY_CHARTS).map(chart).collect()
+    worst_first.iter().take(count).map(chart).collect()
 }
 
 pub(super) fn clock_errors(

@@ -1,6 +1,7 @@
 //! One self-contained HTML page on an analysis, and on a run if there is one.
 
 mod charts;
+mod data;
 mod topology;
 
 use std::path::Path;
@@ -8,65 +9,91 @@ use std::path::Path;
 use anyhow::Result;
 use html_escape::encode_text;
 use skewline_core::Duration;
+use skewline_core::analysis::Verdict;
 use skewline_formats::output;
 
 use crate::run::Outcome;
+use crate::view::attention::{self, Count, Gravity};
 use crate::view::tables::{self, Table};
 use crate::view::{Analyzed, text};
 
-/// A longer table starts folded.
-const FEW_ROWS: usize = 30;
+/// The page itself holds so many rows of a table. Its script fetches more from the data.
+const FIRST_ROWS: usize = 25;
+const FIRST_REASONS: usize = 8;
+const CHOICE_CAPTION: &str = "The worst come first. Choose a row to see its path, and where its bound comes from.";
 
 /// `run` is a simulation's outcome and its seed.
 pub(crate) fn write(path: &Path, scenario: &Path, analyzed: Analyzed<'_>, run: Option<(&Outcome, u64)>) -> Result<()> {
     let title = encode_text(&scenario.file_name().unwrap_or_default().to_string_lossy()).into_owned();
-    let verdict = analyzed.analysis.verdict();
-    let mut body = format!("<h1>{title} <span class=\"verdict {verdict}\">{verdict}</span></h1>\n");
-    let late = analyzed.analysis.paths.iter().filter(|path| analyzed.meets_deadline(path) == Some(false)).count();
-    let mut size = format!(
-        "{} flow(s) over {} nodes; {late} deadline(s) not guaranteed",
-        analyzed.network.flows.len(),
-        analyzed.network.nodes.len()
-    );
-    if analyzed.limits_jitter() {
-        let jittery = analyzed.analysis.paths.iter().filter(|path| analyzed.meets_jitter(path) == Some(false));
-        size += &format!("; {} jitter limit(s) not guaranteed", jittery.count());
-    }
-    body += &paragraph(&format!(
-        "{size}; {}. {}",
-        analyzed.summary(),
-        run.map(|run| text::conclusion(run.0)).unwrap_or_default()
-    ));
-    for (verdict, flows, reason) in analyzed.reasons() {
-        body += &format!(
-            "<p class=\"reason {verdict}\"><b>{}</b>: {verdict}, because {}.</p>\n",
-            encode_text(&flows),
-            encode_text(&reason)
-        );
-    }
-    body.extend(text::gate_tolerance(analyzed).into_iter().chain(analyzed.warnings()).map(|text| paragraph(&text)));
-    if let Some((outcome, _)) = run {
-        body += &section("Delay over time", charts::DELAYS_CAPTION, &charts::delays(analyzed, outcome)?);
-    }
-    body += &section("Topology", topology::CAPTION, &topology::draw(analyzed));
-    let (duration, seed) = run.map_or((Duration::SECOND, 0), |(outcome, seed)| (outcome.simulated, seed));
-    body += &section("Clock errors", charts::CLOCKS_CAPTION, &charts::clock_errors(analyzed, duration, seed)?);
-    let measured = run.map(|run| tables::measurements(analyzed, run.0));
+    let outcome = run.map(|run| run.0);
+    let order = attention::worst_first(analyzed, outcome);
+    let measured = outcome.map(|outcome| tables::measurements(analyzed, outcome, &order));
     let bounds = [
-        tables::verdicts(analyzed),
-        tables::jitter(analyzed, false),
+        tables::verdicts(analyzed, &order),
         tables::hops(analyzed),
         tables::queues(analyzed),
         tables::regulators(analyzed),
     ];
-    body.extend(measured.iter().chain(&bounds).filter(|table| !table.rows.is_empty()).map(table));
+    let all: Vec<_> = measured.into_iter().chain(bounds).filter(|table| !table.rows.is_empty()).collect();
+
+    let mut body = format!("<h1>{title}</h1>\n{}", summary(analyzed, outcome));
+    body += &table(0, &all[0], Some(CHOICE_CAPTION));
+    body += &format!(
+        "<div id=\"choice\"><section id=\"chosen\" aria-live=\"polite\"></section>\n\
+         <figure>{}<figcaption class=\"caption\">{}</figcaption></figure></div>\n",
+        topology::draw(analyzed),
+        topology::CAPTION
+    );
+    if let Some(outcome) = outcome {
+        body += &section("Delay over time", charts::DELAYS_CAPTION, &charts::delays(analyzed, outcome, &order)?);
+    }
+    if !analyzed.network.has_ideal_clocks(&analyzed.analysis.routes) {
+        let (duration, seed) = run.map_or((Duration::SECOND, 0), |(outcome, seed)| (outcome.simulated, seed));
+        body += &section("Clock errors", charts::CLOCKS_CAPTION, &charts::clock_errors(analyzed, duration, seed)?);
+    }
+    body.extend(all.iter().enumerate().skip(1).map(|(index, each)| table(index, each, None)));
     let page = format!(
         "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
-         <title>{title}: Skewline report</title>\n<style>\n{}</style>\n{body}</html>\n",
-        include_str!("style.css")
+         <title>{title}: Skewline report</title>\n<style>\n{}</style>\n{body}\
+         <script id=\"data\" type=\"application/json\">{}</script>\n<script type=\"module\">\n{}</script>\n</html>\n",
+        include_str!("style.css"),
+        data::json(analyzed, outcome, &all)?,
+        include_str!("page.js"),
     );
     Ok(output::write(path, page)?)
+}
+
+fn summary(analyzed: Analyzed<'_>, outcome: Option<&Outcome>) -> String {
+    let count = |Count { gravity, text }: Count| format!("<li class=\"{}\">{text}</li>", class_of(gravity));
+    let counts: String = attention::counts(analyzed, outcome).into_iter().map(count).collect();
+    let (flows, nodes) = (analyzed.network.flows.len(), analyzed.network.nodes.len());
+    let mut html = format!("<ul id=\"counts\">{counts}</ul>\n");
+    let conclusion = outcome.map(text::conclusion).unwrap_or_default();
+    html += &paragraph(&format!("{flows} flow(s) over {nodes} nodes; {}. {conclusion}", analyzed.summary()));
+    if outcome.is_some_and(|outcome| analyzed.runs_on_ideal_clocks(outcome.engine)) {
+        html += &paragraph("All clocks in this run are ideal, so only the bounds allow for clock errors.");
+    }
+    let reasons = analyzed.reasons();
+    let troubles = || reasons.iter().filter(|reason| reason.0 != Verdict::Bounded);
+    for (verdict, flows, reason) in troubles().take(FIRST_REASONS) {
+        let (flows, reason) = (encode_text(flows), encode_text(reason));
+        html += &format!("<p class=\"reason {verdict}\"><b>{flows}</b>: {verdict}, because {reason}.</p>\n");
+    }
+    let more = troubles().count().checked_sub(FIRST_REASONS + 1);
+    html.extend(
+        more.map(|more| paragraph(&format!("There are {} more reasons. Choose a flow to see its own.", more + 1))),
+    );
+    html.extend(text::gate_tolerance(analyzed).into_iter().chain(analyzed.warnings()).map(|text| paragraph(&text)));
+    html
+}
+
+fn class_of(gravity: Gravity) -> &'static str {
+    match gravity {
+        Gravity::Fine => "fine",
+        Gravity::Doubtful => "doubtful",
+        Gravity::Failing => "failing",
+    }
 }
 
 fn paragraph(text: &str) -> String {
@@ -77,24 +104,25 @@ fn section(title: &str, caption: &str, pictures: &str) -> String {
     format!("<h2>{title}</h2>\n<p class=\"caption\">{caption}</p>\n<div class=\"pictures\">{pictures}</div>\n")
 }
 
-fn table(table: &Table) -> String {
+/// One with a `caption` starts unfolded.
+fn table(index: usize, table: &Table, caption: Option<&str>) -> String {
     let row = |tag: &str, cells: &mut dyn Iterator<Item = &str>| {
         let cell = |(column, text): (usize, &str)| {
-            let class = match column >= table.first_number {
-                true if text.starts_with("MISSED") => " class=\"number missed\"",
-                true => " class=\"number\"",
-                false => "",
-            };
+            let class = if column >= table.first_number { " class=\"number\"" } else { "" };
             format!("<{tag}{class}>{}</{tag}>", encode_text(text))
         };
         format!("<tr>{}</tr>\n", cells.enumerate().map(cell).collect::<String>())
     };
+    let rows = table.rows.iter().take(FIRST_ROWS).map(|each| row("td", &mut each.cells.iter().map(String::as_str)));
     format!(
-        "<details{}><summary>{} ({})</summary>\n<table>\n<thead>{}</thead>\n{}</table></details>\n",
-        if table.rows.len() <= FEW_ROWS { " open" } else { "" },
+        "<details data-table=\"{index}\"{}><summary>{} ({})</summary>\n{}\
+         <div class=\"rows\"><table>\n<thead>{}</thead>\n<tbody>{}</tbody></table></div>\n{}</details>\n",
+        if caption.is_some() { " open" } else { "" },
         table.title,
         table.rows.len(),
+        caption.map_or(String::new(), |caption| format!("<p class=\"caption\">{caption}</p>\n")),
         row("th", &mut table.header.iter().copied()),
-        table.rows.iter().map(|cells| row("td", &mut cells.iter().map(String::as_str))).collect::<String>(),
+        rows.collect::<String>(),
+        if table.rows.len() > FIRST_ROWS { "<noscript>The other rows need JavaScript.</noscript>" } else { "" },
     )
 }

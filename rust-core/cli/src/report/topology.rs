@@ -3,7 +3,7 @@ use html_escape::encode_text;
 use crate::view::Analyzed;
 use skewline_inet::layout;
 
-pub(super) const CAPTION: &str = "Squares forward frames. A link is as thick as its busier direction is loaded, and red if a queue on it has no bound.";
+pub(super) const CAPTION: &str = "Squares forward frames. A link is as thick as its busier direction is loaded, and red if a queue on it has no bound. The chosen path is purple.";
 const PIXELS_PER_LINK: f64 = 120.0;
 const MARGIN: [f64; 2] = [80.0, 36.0];
 
@@ -14,7 +14,7 @@ pub(super) fn draw(analyzed: Analyzed<'_>) -> String {
     let places: Vec<_> = layout::arrange(network.nodes.len(), routes).into_iter().map(in_pixels).collect();
     let [width, height] = [0, 1].map(|axis| places.iter().map(|place| place[axis]).fold(0.0, f64::max) + MARGIN[axis]);
     let mut svg = format!(
-        "<svg role=\"img\" width=\"{width:.0}\" viewBox=\"0 0 {width:.0} {height:.0}\" font-size=\"13\" text-anchor=\"middle\">\n"
+        "<svg id=\"topology\" role=\"img\" width=\"{width:.0}\" viewBox=\"0 0 {width:.0} {height:.0}\" font-size=\"13\" text-anchor=\"middle\">\n"
     );
     let mut ports = vec![(0.0, true); routes.ports.len()];
     for queue in &analysis.queues {
@@ -25,8 +25,10 @@ pub(super) fn draw(analyzed: Analyzed<'_>) -> String {
         let load = f64::max(directions[0].0, directions[1].0);
         let colour = if directions[0].1 && directions[1].1 { "#8a97ab" } else { "#c62f35" };
         svg += &format!(
-            "<line x1=\"{x1:.0}\" y1=\"{y1:.0}\" x2=\"{x2:.0}\" y2=\"{y2:.0}\" stroke=\"{colour}\" stroke-width=\"{:.1}\">\
+            "<line data-link=\"{} {}\" x1=\"{x1:.0}\" y1=\"{y1:.0}\" x2=\"{x2:.0}\" y2=\"{y2:.0}\" stroke=\"{colour}\" stroke-width=\"{:.1}\">\
              <title>{:.1}% load</title></line>\n",
+            port.from.min(port.to),
+            port.from.max(port.to),
             1.0 + 9.0 * load.min(1.0),
             load * 100.0
         );
@@ -36,7 +38,7 @@ pub(super) fn draw(analyzed: Analyzed<'_>) -> String {
     for (index, [x, y]) in places.into_iter().enumerate() {
         let (corner, colour) = if forwards[index] { (3, "#2456a6") } else { (10, "#1c2430") };
         svg += &format!(
-            "<g transform=\"translate({x:.0} {y:.0})\"><rect x=\"-10\" y=\"-10\" width=\"20\" height=\"20\" rx=\"{corner}\" \
+            "<g data-node=\"{index}\" transform=\"translate({x:.0} {y:.0})\"><rect x=\"-10\" y=\"-10\" width=\"20\" height=\"20\" rx=\"{corner}\" \
              fill=\"{colour}\"/><text y=\"26\" stroke=\"#fff\" stroke-width=\"4\" paint-order=\"stroke\">{}</text></g>\n",
             encode_text(analyzed.node(index))
         );

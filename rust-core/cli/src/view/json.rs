@@ -6,6 +6,7 @@ use skewline_core::analysis::{Analysis, HopBound, PathBound, QueueBound, Regulat
 use skewline_core::tally::PathTally;
 use skewline_core::{Duration, Rational};
 
+use super::shares::{self, Shares};
 use super::{Analyzed, kind_name};
 use crate::run::Outcome;
 
@@ -39,7 +40,11 @@ struct Details<F, P, R> {
     regulators: R,
 }
 
-pub(crate) fn analysis(analyzed: Analyzed<'_>, methods: &[(&str, Analysis)]) -> impl Serialize {
+pub(crate) fn analysis(
+    analyzed: Analyzed<'_>,
+    methods: &[(&str, Analysis)],
+    shares: Option<&Shares>,
+) -> impl Serialize {
     let Analysis { envelope, margin, paths, queues, regulators, .. } = analyzed.analysis;
     let flows = paths.iter().enumerate().map(move |(index, path)| {
         let mut flow = flow(analyzed, path);
@@ -48,6 +53,9 @@ pub(crate) fn analysis(analyzed: Analyzed<'_>, methods: &[(&str, Analysis)]) -> 
             json!({ "verdict": path.verdict().to_string(), "bound_s": seconds(path.bound()) })
         };
         let compared = methods.iter().map(|(method, other)| ((*method).to_owned(), under(other)));
+        for (hop, shares) in shares.into_iter().flat_map(|shares| shares[index].iter().enumerate()) {
+            flow["hops"][hop]["shares"] = shares.as_ref().map(shares::json).into();
+        }
         if let Some(ideal) = analyzed.ideal() {
             flow["ideal_clocks"] = under(ideal);
         }
@@ -136,6 +144,7 @@ pub(crate) fn simulation(analyzed: Analyzed<'_>, outcome: &Outcome, seed: u64) -
         "partial": outcome.partial,
         "seed": seed,
         "bounds_void": outcome.void,
+        "ideal_clocks": analyzed.runs_on_ideal_clocks(outcome.engine),
     });
     with_list(summary, "flows", simulated_flows(analyzed, outcome))
 }

@@ -1,6 +1,9 @@
 //! Results as tables, text, JSON and CSV.
 
+pub(crate) mod attention;
+pub(crate) mod design;
 pub(crate) mod json;
+pub(crate) mod shares;
 pub(crate) mod survey;
 pub(crate) mod tables;
 pub(crate) mod text;
@@ -12,6 +15,8 @@ use skewline_core::network::{Bucket, Flow, Kind, Network};
 use skewline_core::units::{self, Dimension};
 use skewline_formats::output::csv_text;
 use skewline_inet::Reading;
+
+use crate::run::Engine;
 
 /// A network with its analysis, which refers to it by index.
 #[derive(Clone, Copy)]
@@ -42,7 +47,7 @@ impl<'a> Analyzed<'a> {
     }
 
     pub(crate) fn meets_deadline(self, path: &PathBound) -> Option<bool> {
-        self.deadline(path).map(|deadline| path.bound().is_some_and(|bound| bound <= deadline))
+        path.meets_deadline(&self.network.flows[path.flow])
     }
 
     pub(crate) fn max_jitter(self, path: &PathBound) -> Option<Duration> {
@@ -50,7 +55,16 @@ impl<'a> Analyzed<'a> {
     }
 
     pub(crate) fn meets_jitter(self, path: &PathBound) -> Option<bool> {
-        self.max_jitter(path).map(|limit| path.jitter().is_some_and(|jitter| jitter <= limit))
+        path.meets_jitter(&self.network.flows[path.flow])
+    }
+
+    pub(crate) fn is_guaranteed(self, path: &PathBound) -> bool {
+        path.is_guaranteed(&self.network.flows[path.flow])
+    }
+
+    pub(crate) fn all_is_guaranteed(self) -> bool {
+        let is_complete = self.reading.is_none_or(|reading| reading.is_complete);
+        is_complete && self.analysis.paths.iter().all(|path| self.is_guaranteed(path))
     }
 
     pub(crate) fn limits_jitter(self) -> bool {
@@ -75,15 +89,13 @@ impl<'a> Analyzed<'a> {
 
     /// Each distinct reason with its verdict and the flows it holds for, the worst first.
     pub(crate) fn reasons(self) -> Vec<(Verdict, String, String)> {
-        const NAMED: usize = 6;
         let mut flows = std::collections::BTreeMap::<_, Vec<&str>>::new();
         for path in &self.analysis.paths {
             flows.entry((std::cmp::Reverse(path.verdict()), path.reason())).or_default().push(self.names(path).0);
         }
         let entry = |((verdict, reason), mut names): ((std::cmp::Reverse<Verdict>, String), Vec<&str>)| {
             names.dedup();
-            let more = names.len().checked_sub(NAMED + 1).map(|more| format!(" and {} more", more + 1));
-            (verdict.0, names[..names.len().min(NAMED)].join(", ") + &more.unwrap_or_default(), reason)
+            (verdict.0, first_few(&names), reason)
         };
         flows.into_iter().map(entry).collect()
     }
@@ -92,13 +104,21 @@ impl<'a> Analyzed<'a> {
         let needed = self.analysis.regulators.iter().filter_map(|regulator| regulator.max_residence).max();
         let too_short = self.network.regulators.max_residence.zip(needed).filter(|(limit, needed)| limit < needed);
         let warning = |(limit, needed): (Duration, Duration)| {
-            let needed = Duration::at_least(&needed.seconds().round_up_to(&Duration::NANOSECOND.seconds()));
+            let needed = nanoseconds_up(needed);
             format!("a max-residence of {limit} may drop conforming frames; {needed} never does")
         };
         let widened = self.analysis.widened_delta().map(|delta| {
             format!("gPTP can only be shown to keep these clocks within {delta}, so the bounds allow for that")
         });
         too_short.map(warning).into_iter().chain(widened).chain(self.model_notes()).collect()
+    }
+
+    /// INET runs a model's clocks even where they could not be read.
+    pub(crate) fn runs_on_ideal_clocks(self, engine: Engine) -> bool {
+        match self.reading.filter(|_| engine == Engine::Inet) {
+            Some(reading) => reading.ideal.is_some(),
+            None => self.network.has_ideal_clocks(&self.analysis.routes),
+        }
     }
 
     /// The analysis for perfect clocks, if this is a model that has none.
@@ -137,6 +157,17 @@ impl<'a> Analyzed<'a> {
             "INET cannot vary a latency and keep the order, so nodes with a min-latency take their whole latency",
         )
     }
+}
+
+pub(crate) fn first_few(names: &[&str]) -> String {
+    const NAMED: usize = 6;
+    let more = names.len().checked_sub(NAMED + 1).map(|more| format!(" and {} more", more + 1));
+    names[..names.len().min(NAMED)].join(", ") + &more.unwrap_or_default()
+}
+
+/// For a time that the user is to copy.
+pub(crate) fn nanoseconds_up(time: Duration) -> Duration {
+    Duration::at_least(&time.seconds().round_up_to(&Duration::NANOSECOND.seconds()))
 }
 
 pub(crate) fn kind_name(kind: Kind) -> &'static str {

@@ -116,7 +116,7 @@ fn decided(runs: &[Surveyed]) -> [usize; 2] {
 pub(crate) fn text(runs: &[Surveyed], details: bool) -> String {
     const TIMES: [&str; 3] = ["bound", "with ideal clocks", "measured"];
     let header = ["run", "bounded", "unbounded", "unknown", "no contract"].into_iter().chain(TIMES).collect();
-    let rows = runs.iter().filter(|run| !run.paths.is_empty()).map(Surveyed::row).collect();
+    let rows = runs.iter().filter(|run| !run.paths.is_empty()).map(|run| run.row().into()).collect();
     let title = "Paths by verdict, and the one that came nearest to a bound";
     let mut parts = vec![render(&Table { title, first_number: 1, header, rows })];
     let paths = || runs.iter().flat_map(|run| run.paths.iter().map(move |path| (run, path)));
@@ -125,10 +125,15 @@ pub(crate) fn text(runs: &[Surveyed], details: bool) -> String {
             [run.name(), path.label.clone(), path.verdict.to_string()]
                 .into_iter()
                 .chain(path.times().map(time))
-                .collect()
+                .collect::<Vec<_>>()
         };
         let header = ["run", "path", "verdict"].into_iter().chain(TIMES).collect();
-        parts.push(render(&Table { title: "Paths", first_number: 3, header, rows: paths().map(row).collect() }));
+        parts.push(render(&Table {
+            title: "Paths",
+            first_number: 3,
+            header,
+            rows: paths().map(row).map(Into::into).collect(),
+        }));
     }
     let remarks = runs.iter().flat_map(|run| {
         let outcome = if run.paths.is_empty() { "was not read" } else { "did not run to its end" };

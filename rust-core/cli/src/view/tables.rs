@@ -4,17 +4,32 @@ use skewline_core::Duration;
 use skewline_core::analysis::{Analysis, PathBound};
 use skewline_core::units::{self, Dimension};
 
+use super::attention::used_share;
 use super::{Analyzed, kind_name};
 use crate::run::Outcome;
 
 const NOTHING: &str = "-";
 
+#[derive(serde::Serialize)]
 pub(crate) struct Table {
     pub(crate) title: &'static str,
     /// The columns from this one on hold numbers.
     pub(crate) first_number: usize,
     pub(crate) header: Vec<&'static str>,
-    pub(crate) rows: Vec<Vec<String>>,
+    pub(crate) rows: Vec<Row>,
+}
+
+#[derive(serde::Serialize)]
+pub(crate) struct Row {
+    /// The one that it is about.
+    pub(crate) path: Option<usize>,
+    pub(crate) cells: Vec<String>,
+}
+
+impl From<Vec<String>> for Row {
+    fn from(cells: Vec<String>) -> Self {
+        Self { path: None, cells }
+    }
 }
 
 pub(super) fn time(time: Option<Duration>) -> String {
@@ -34,47 +49,52 @@ fn bound_or_verdict(path: &PathBound) -> String {
 }
 
 /// A row that starts with the path's flow and listener.
-fn path_row(analyzed: Analyzed<'_>, path: &PathBound, rest: impl IntoIterator<Item = String>) -> Vec<String> {
-    let (flow, listener) = analyzed.names(path);
-    [flow.to_owned(), listener.to_owned()].into_iter().chain(rest).collect()
+pub(super) fn path_row(analyzed: Analyzed<'_>, path: usize, rest: impl IntoIterator<Item = String>) -> Row {
+    let (flow, listener) = analyzed.names(&analyzed.analysis.paths[path]);
+    Row { path: Some(path), cells: [flow.to_owned(), listener.to_owned()].into_iter().chain(rest).collect() }
 }
 
-pub(crate) fn verdicts(analyzed: Analyzed<'_>) -> Table {
-    let row = |(index, path): (usize, &PathBound)| {
-        let missed = if analyzed.meets_deadline(path) == Some(false) { "MISSED " } else { "" };
-        let (priority, deadline) = (analyzed.network.flows[path.flow].priority, time(analyzed.deadline(path)));
-        let cells =
-            [path.verdict().to_string(), priority.to_string(), time(path.bound()), format!("{missed}{deadline}")];
-        path_row(
-            analyzed,
-            path,
-            cells.into_iter().chain(analyzed.ideal().map(|ideal| bound_or_verdict(&ideal.paths[index]))),
-        )
+fn requirement(limit: Option<Duration>, is_met: Option<bool>) -> String {
+    format!("{}{}", if is_met == Some(false) { "not guaranteed " } else { "" }, time(limit))
+}
+
+pub(crate) fn verdicts(analyzed: Analyzed<'_>, paths: &[usize]) -> Table {
+    let has_requirements = analyzed.network.flows.iter().any(|flow| flow.deadline.or(flow.max_jitter).is_some());
+    let row = |&index: &usize| {
+        let path = &analyzed.analysis.paths[index];
+        let priority = analyzed.network.flows[path.flow].priority;
+        let mut cells = vec![path.verdict().to_string(), priority.to_string(), time(path.bound())];
+        cells.push(requirement(analyzed.deadline(path), analyzed.meets_deadline(path)));
+        if analyzed.limits_jitter() {
+            cells.extend([time(path.jitter()), requirement(analyzed.max_jitter(path), analyzed.meets_jitter(path))]);
+        }
+        cells.extend(has_requirements.then(|| used_share(analyzed, path).map_or(NOTHING.into(), percent)));
+        cells.extend(analyzed.ideal().map(|ideal| bound_or_verdict(&ideal.paths[index])));
+        path_row(analyzed, index, cells)
     };
     let mut header = vec!["flow", "listener", "verdict", "priority", "bound", "deadline"];
+    header.extend(["jitter", "jitter limit"].into_iter().filter(|_| analyzed.limits_jitter()));
+    header.extend(has_requirements.then_some("used"));
     header.extend(analyzed.ideal().map(|_| "with ideal clocks"));
+    Table { title: "Flows", first_number: 3, header, rows: paths.iter().map(row).collect() }
+}
+
+pub(crate) fn jitter(analyzed: Analyzed<'_>) -> Table {
+    let row = |(index, path): (usize, &PathBound)| {
+        let limit = requirement(analyzed.max_jitter(path), analyzed.meets_jitter(path));
+        path_row(analyzed, index, [time(path.min_delay()), time(path.bound()), time(path.jitter()), limit])
+    };
+    let header = vec!["flow", "listener", "least delay", "bound", "jitter", "limit"];
     Table {
-        title: "Flows",
-        first_number: 3,
+        title: "Jitter",
+        first_number: 2,
         header,
         rows: analyzed.analysis.paths.iter().enumerate().map(row).collect(),
     }
 }
 
-/// For the flows that have a limit, or for `all`.
-pub(crate) fn jitter(analyzed: Analyzed<'_>, all: bool) -> Table {
-    let paths = analyzed.analysis.paths.iter().filter(|path| all || analyzed.max_jitter(path).is_some());
-    let row = |path: &PathBound| {
-        let remark = if analyzed.meets_jitter(path) == Some(false) { "NOT GUARANTEED " } else { "" };
-        let limit = format!("{remark}{}", time(analyzed.max_jitter(path)));
-        path_row(analyzed, path, [time(path.min_delay()), time(path.bound()), time(path.jitter()), limit])
-    };
-    let header = vec!["flow", "listener", "least delay", "bound", "jitter", "limit"];
-    Table { title: "Jitter", first_number: 2, header, rows: paths.map(row).collect() }
-}
-
 pub(crate) fn hops(analyzed: Analyzed<'_>) -> Table {
-    let rows = analyzed.analysis.paths.iter().flat_map(|path| {
+    let rows = analyzed.analysis.paths.iter().enumerate().flat_map(|(index, path)| {
         path.hops.iter().map(move |hop| {
             let setting = hop
                 .setting
@@ -85,7 +105,7 @@ pub(crate) fn hops(analyzed: Analyzed<'_>) -> Table {
                 time(hop.element),
                 time(hop.total),
             ];
-            path_row(analyzed, path, bounds.into_iter().chain(setting.unwrap_or([NOTHING; 2].map(String::from))))
+            path_row(analyzed, index, bounds.into_iter().chain(setting.unwrap_or([NOTHING; 2].map(String::from))))
         })
     });
     let header = vec!["flow", "listener", "hop", "bound", "with regulator", "regulator rate", "burst"];
@@ -95,7 +115,7 @@ pub(crate) fn hops(analyzed: Analyzed<'_>) -> Table {
 pub(crate) fn queues(analyzed: Analyzed<'_>) -> Table {
     let rows = analyzed.analysis.queues.iter().map(|queue| {
         let port = analyzed.port_ends(queue.port).join(" -> ");
-        vec![port, queue.class.to_string(), percent(queue.load), time(queue.delay), bytes(queue.backlog)]
+        vec![port, queue.class.to_string(), percent(queue.load), time(queue.delay), bytes(queue.backlog)].into()
     });
     let header = vec!["port", "queue", "load", "delay", "backlog"];
     Table { title: "Output queues", first_number: 1, header, rows: rows.collect() }
@@ -112,16 +132,15 @@ pub(crate) fn regulators(analyzed: Analyzed<'_>) -> Table {
             bytes(regulator.backlog),
             time(regulator.max_residence),
         ];
-        [node, from, kind_name(regulator.kind), &flows].map(String::from).into_iter().chain(numbers).collect()
+        Row::from([&[node, from, kind_name(regulator.kind), &flows].map(String::from)[..], &numbers].concat())
     });
     let header = vec!["node", "from", "kind", "holds", "priority", "load", "backlog", "safe residence time"];
     Table { title: "Scheduler groups", first_number: 4, header, rows: rows.collect() }
 }
 
 pub(crate) fn comparison(analyzed: Analyzed<'_>, methods: &[(&'static str, Analysis)]) -> Table {
-    let rows = analyzed.analysis.paths.iter().enumerate().map(|(index, path)| {
-        path_row(analyzed, path, methods.iter().map(|(_, other)| bound_or_verdict(&other.paths[index])))
-    });
+    let rows = (0..analyzed.analysis.paths.len())
+        .map(|index| path_row(analyzed, index, methods.iter().map(|(_, other)| bound_or_verdict(&other.paths[index]))));
     let header = ["flow", "listener"].into_iter().chain(methods.iter().map(|method| method.0)).collect();
     Table {
         title: "Bounds by method (ideal ignores clock errors; adam is per-flow; unregulated has no ATS)",
@@ -131,12 +150,17 @@ pub(crate) fn comparison(analyzed: Analyzed<'_>, methods: &[(&'static str, Analy
     }
 }
 
-pub(crate) fn measurements(analyzed: Analyzed<'_>, outcome: &Outcome) -> Table {
-    let rows = analyzed.analysis.paths.iter().zip(&outcome.tally.paths).enumerate().map(|(index, (path, tally))| {
+pub(crate) fn measurements(analyzed: Analyzed<'_>, outcome: &Outcome, paths: &[usize]) -> Table {
+    let rows = paths.iter().map(|&index| {
+        let (path, tally) = (&analyzed.analysis.paths[index], &outcome.tally.paths[index]);
+        let deadline = match tally.missed_deadlines {
+            0 => requirement(tally.deadline, analyzed.meets_deadline(path)),
+            _ => format!("missed {}", time(tally.deadline)),
+        };
         let counts =
             [outcome.tally.sent[path.flow], tally.received, tally.dropped, tally.missed_deadlines, tally.violations];
-        let rest = [time(tally.max_delay), bound_or_verdict(path), sparkline(outcome, index)];
-        path_row(analyzed, path, counts.map(|count| count.to_string()).into_iter().chain(rest))
+        let rest = [time(tally.max_delay), bound_or_verdict(path), deadline, sparkline(outcome, index)];
+        path_row(analyzed, index, counts.map(|count| count.to_string()).into_iter().chain(rest))
     });
     let header = vec![
         "flow",
@@ -148,6 +172,7 @@ pub(crate) fn measurements(analyzed: Analyzed<'_>, outcome: &Outcome) -> Table {
         "over bound",
         "max delay",
         "bound",
+        "deadline",
         "delay over time",
     ];
     Table { title: "Measured delays", first_number: 2, header, rows: rows.collect() }

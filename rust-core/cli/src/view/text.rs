@@ -1,33 +1,54 @@
 //! What `analyze` and `simulate` print for a person.
 
+use anyhow::Result;
 use comfy_table::{CellAlignment, presets};
 use skewline_core::analysis::{Analysis, GateTolerance, Verdict};
 
-use super::Analyzed;
 use super::tables::{self, Table};
+use super::{Analyzed, attention, shares};
 use crate::run::Outcome;
 
 /// Up to so many hops are shown without being asked for.
 const FEW_HOPS: usize = 40;
+const FEW_PATHS: usize = 30;
+/// Of a larger network, so many of the worst paths are taken apart.
+const EXPLAINED: usize = 3;
 
-pub(crate) fn analysis(analyzed: Analyzed<'_>, details: bool, methods: &[(&'static str, Analysis)]) -> String {
-    let mut parts = vec![format!("Verdict: {} ({})", analyzed.analysis.verdict(), analyzed.summary())];
-    parts.push(render(&tables::verdicts(analyzed)));
+pub(crate) fn analysis(analyzed: Analyzed<'_>, details: bool, methods: &[(&'static str, Analysis)]) -> Result<String> {
+    let order = attention::worst_first(analyzed, None);
+    let verdict = format!("Verdict: {} ({})", analyzed.analysis.verdict(), analyzed.summary());
+    let mut parts = vec![format!("{}\n{verdict}", attention::headline(analyzed, None))];
+    parts.push(worst_paths(&order, details, |paths| tables::verdicts(analyzed, paths)));
     parts.push(reasons(analyzed, Verdict::Bounded));
     parts.extend(gate_tolerance(analyzed));
-    if details || analyzed.limits_jitter() {
-        parts.push(render(&tables::jitter(analyzed, details)));
+    let is_whole = details || analyzed.analysis.routes.hops.len() <= FEW_HOPS;
+    let bounded = order.iter().copied().filter(|&path| analyzed.analysis.paths[path].bound().is_some());
+    let explained: Vec<_> = bounded.take(if is_whole { usize::MAX } else { EXPLAINED }).collect();
+    let mut more = vec![shares::table(analyzed, &shares::of(analyzed)?, &explained)];
+    more.extend(details.then(|| tables::jitter(analyzed)));
+    if is_whole {
+        more.extend([tables::hops(analyzed), tables::queues(analyzed), tables::regulators(analyzed)]);
     }
-    if details || analyzed.analysis.routes.hops.len() <= FEW_HOPS {
-        let all = [tables::hops(analyzed), tables::queues(analyzed), tables::regulators(analyzed)];
-        parts.extend(all.iter().filter(|table| !table.rows.is_empty()).map(render));
-    } else {
+    parts.extend(more.iter().filter(|table| !table.rows.is_empty()).map(render));
+    if !is_whole {
         parts.push("Add --details for the regulator settings, and the bounds of each hop and queue.".into());
     }
     if !methods.is_empty() {
         parts.push(render(&tables::comparison(analyzed, methods)));
     }
-    parts.join("\n\n")
+    if analyzed.analysis.paths.iter().any(|path| path.bound().is_some() && !analyzed.is_guaranteed(path)) {
+        parts.push("`skewline design` looks for priorities and regulators that guarantee more.".into());
+    }
+    Ok(parts.join("\n\n"))
+}
+
+fn worst_paths(order: &[usize], all: bool, table: impl Fn(&[usize]) -> Table) -> String {
+    match order.split_at_checked(FEW_PATHS).filter(|(_, rest)| !all && !rest.is_empty()) {
+        Some((worst, rest)) => {
+            format!("{}\n and {} more that are no worse; --details lists all.", render(&table(worst)), rest.len())
+        }
+        None => render(&table(order)),
+    }
 }
 
 pub(crate) fn gate_tolerance(analyzed: Analyzed<'_>) -> Option<String> {
@@ -40,9 +61,11 @@ pub(crate) fn gate_tolerance(analyzed: Analyzed<'_>) -> Option<String> {
     })
 }
 
-pub(crate) fn simulation(analyzed: Analyzed<'_>, outcome: &Outcome) -> String {
-    [render(&tables::measurements(analyzed, outcome)), conclusion(outcome), reasons(analyzed, Verdict::Unknown)]
-        .join("\n\n")
+pub(crate) fn simulation(analyzed: Analyzed<'_>, outcome: &Outcome, details: bool) -> String {
+    let counts = format!("{}\n{}", attention::headline(analyzed, Some(outcome)), conclusion(outcome));
+    let order = attention::worst_first(analyzed, Some(outcome));
+    let measured = worst_paths(&order, details, |paths| tables::measurements(analyzed, outcome, paths));
+    [counts, measured, reasons(analyzed, Verdict::Unknown)].join("\n\n")
 }
 
 pub(crate) fn conclusion(outcome: &Outcome) -> String {
@@ -72,7 +95,7 @@ fn reasons(analyzed: Analyzed<'_>, least: Verdict) -> String {
 
 pub(super) fn render(table: &Table) -> String {
     let mut grid = comfy_table::Table::new();
-    grid.load_preset(presets::NOTHING).set_header(&table.header).add_rows(&table.rows);
+    grid.load_preset(presets::NOTHING).set_header(&table.header).add_rows(table.rows.iter().map(|row| &row.cells));
     grid.column_iter_mut().skip(table.first_number).for_each(|column| column.set_cell_alignment(CellAlignment::Right));
     format!("{}\n{}", table.title, grid.trim_fmt())
 }

@@ -1,0 +1,37 @@
+//! Writes an ini file that includes a model's own, and adds to it.
+
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use skewline_formats::{FileError, output};
+use skewline_inet::{Model, Reading, Retrofit};
+
+use crate::console;
+
+/// `compose` gets the way from the `file` to the model's. The result is read back, so that what is said of it is true
+/// of the model as INET builds it.
+pub(crate) fn write(
+    model: &Model,
+    file: &Path,
+    compose: impl Fn(&Path) -> Result<Retrofit>,
+) -> Result<(Retrofit, Reading)> {
+    let folder = std::path::absolute(file)?.parent().map(Path::canonicalize).transpose()?.unwrap_or_default();
+    let original = model.ini.canonicalize()?;
+    let addition = compose(original.strip_prefix(&folder).unwrap_or(&original))?;
+    let draft = tempfile::Builder::new().prefix("draft").suffix(".ini").tempfile_in(&folder);
+    let draft = draft.map_err(|error| FileError::io(file, "write", &error))?;
+    output::write(draft.path(), &addition.text)?;
+    let reading = Model { ini: draft.path().to_owned(), config: Some(addition.config.clone()), ..model.clone() }.read();
+    let reading = reading.context(match original.parent() == Some(&folder) {
+        true => "nothing was written, because the result does not load",
+        false => {
+            "nothing was written, because the result does not load; a model runs in its ini file's folder, so \
+                  write this one beside it"
+        }
+    })?;
+    output::write(file, &addition.text)?;
+    if addition.is_for_one_run {
+        console::note(format_args!("the settings suit one run only, so select it with -r {}", model.run));
+    }
+    Ok((addition, reading))
+}
