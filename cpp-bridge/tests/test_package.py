@@ -9,6 +9,8 @@ from pathlib import Path
 CHECKOUT = Path(__file__).resolve().parents[2]
 CMAKE = os.environ["CMAKE"]
 SANITIZERS = "-fsanitize=address,leak"
+# These programs hardly run, so optimizing the library for them would only cost minutes.
+UNOPTIMIZED = {"CARGO_PROFILE_RELEASE_OPT_LEVEL": "0", "CARGO_PROFILE_RELEASE_LTO": "off"}
 
 
 def run(*command, **options):
@@ -26,7 +28,7 @@ class Package(unittest.TestCase):
     def check_examples(self, project, *options):
         build = self.folder / f"build{len(options)}"
         run(CMAKE, "-S", project, "-B", build, *options)
-        run(CMAKE, "--build", build)
+        run(CMAKE, "--build", build, env=os.environ | UNOPTIMIZED)
         # The last of 1001 frames leaves when the slow clock shows 1 s: 1/0.9999 - 1/1.0001 s after it came.
         self.assertEqual(
             run(build / "regulate"),

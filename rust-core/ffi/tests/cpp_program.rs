@@ -7,7 +7,10 @@ use serde_json::Value;
 /// `cargo test` does not build the static library by itself.
 fn static_library() -> PathBuf {
     let mut cargo = Command::new(env!("CARGO"));
-    cargo.args(["build", "--package", "skewline-ffi", "--message-format=json"]).current_dir(env!("CARGO_MANIFEST_DIR"));
+    // Any narrower choice has other features, and so builds every dependency again.
+    cargo
+        .args(["build", "--workspace", "--lib", "--tests", "--message-format=json"])
+        .current_dir(env!("CARGO_MANIFEST_DIR"));
     let output = cargo.output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     let messages = serde_json::Deserializer::from_slice(&output.stdout).into_iter::<Value>().map(Result::unwrap);
