@@ -34,6 +34,12 @@ class BoundVisualizer : public visualizer::VisualizerBase
         int paths = 0;
     };
 
+    struct Link
+    {
+        cLineFigure *line = nullptr;
+        bridge::Standing standing = bridge::Standing::Bounded;
+    };
+
     struct ClockLabel
     {
         const cModule *node;
@@ -52,8 +58,9 @@ class BoundVisualizer : public visualizer::VisualizerBase
 
     cGroupFigure *group = nullptr;
     FlowTable *table = nullptr;
+    AtsConfigurator *configurator = nullptr;
     const BoundMonitor *monitor = nullptr;
-    std::map<Place, cLineFigure *> links;
+    std::map<Place, Link> links;
     std::map<Place, Fault> faults;
     std::vector<ClockLabel> clocks;
 };
@@ -74,7 +81,8 @@ void BoundVisualizer::initialize(int stage)
         return;
     if (par("maxFlows").intValue() < 0 || par("rowsPerColumn").intValue() < 1)
         throw cRuntimeError("maxFlows must be 0 or more, and rowsPerColumn 1 or more");
-    const bridge::Plan& plan = getModuleFromPar<AtsConfigurator>(par("configuratorModule"), this)->getPlan();
+    configurator = getModuleFromPar<AtsConfigurator>(par("configuratorModule"), this);
+    const bridge::Plan& plan = configurator->getPlan();
     monitor = dynamic_cast<BoundMonitor *>(findModuleByPath(par("monitorModule")));
     group = new cGroupFigure("bounds");
     group->setTags((std::string("bounds ") + tags).c_str());
@@ -115,7 +123,8 @@ void BoundVisualizer::addLinks(const Style& style, const std::vector<bridge::Pat
             const Place ends = std::minmax(drawnAs(hop.from), drawnAs(hop.to));
             if (ends.first == nullptr || ends.first == ends.second || links.count(ends) != 0)
                 continue;
-            auto *line = links[ends] = new cLineFigure("link");
+            auto *line = new cLineFigure("link");
+            links[ends] = {line, path.standing};
             line->setLineColor(style.colorOf(path.standing));
             line->setLineWidth(6);
             line->setLineOpacity(0.45);
@@ -187,10 +196,17 @@ cFigure::Point BoundVisualizer::cornerBelowNetwork() const
 {
     const double zoom = getEnvir()->getZoomLevel(visualizationTargetModule);
     const double pixel = zoom > 0 ? 1 / zoom : 1;
+    double left = INFINITY;
+    for (const cModule *node : networkNodes())
+        if (drawnAs(node) != nullptr)
+            left = std::min(left, boundsOf(drawnAs(node)).x);
+    left = std::isinf(left) ? 10 * pixel : std::max(left - 30 * pixel, 10 * pixel);
+    // The column of configurators beside the nodes is long, and would push the table out of the window.
     double bottom = 0;
     for (SubmoduleIterator submodule(visualizationTargetModule); !submodule.end(); ++submodule)
-        bottom = std::max(bottom, boundsOf(*submodule).y + boundsOf(*submodule).height);
-    return {10 * pixel, bottom + 45 * pixel};
+        if (const cFigure::Rectangle icon = boundsOf(*submodule); icon.x + icon.width + 45 * pixel > left)
+            bottom = std::max(bottom, icon.y + icon.height);
+    return {left, bottom + 45 * pixel};
 }
 
 // From one icon's edge to the other's.
@@ -207,10 +223,15 @@ static std::pair<cFigure::Point, cFigure::Point> spanOf(const cModule *from, con
 void BoundVisualizer::refreshDisplay() const
 {
     VisualizerBase::refreshDisplay();
-    for (const auto& [ends, line] : links) {
+    const std::string voidReason = monitor != nullptr ? monitor->getVoidReason() : "";
+    if (!voidReason.empty())
+        configurator->getDisplayString().setTagArg("t", 0, Style::voidNotice);
+    for (const auto& [ends, link] : links) {
         const auto [start, end] = spanOf(ends.first, ends.second);
-        line->setStart(start);
-        line->setEnd(end);
+        link.line->setStart(start);
+        link.line->setEnd(end);
+        if (!voidReason.empty())
+            link.line->setLineColor(Style(this).colorOnceVoid(link.standing));
     }
     for (const auto& [place, fault] : faults) {
         const cFigure::Rectangle node = boundsOf(place.first);
@@ -225,8 +246,7 @@ void BoundVisualizer::refreshDisplay() const
     }
     if (table != nullptr) {
         table->setPosition(cornerBelowNetwork());
-        table->show(monitor != nullptr ? monitor->getProgress() : rust::Vec<bridge::PathProgress>(),
-                    monitor != nullptr ? monitor->getVoidReason() : "");
+        table->show(monitor != nullptr ? monitor->getProgress() : rust::Vec<bridge::PathProgress>(), voidReason);
     }
 }
 

@@ -13,7 +13,7 @@ static constexpr double gap = 8;
 static constexpr double barWidth = 60;
 static constexpr size_t longestName = 36;
 static constexpr const char *widestNumbers = "888.8 ms / unbounded";
-static constexpr const char *usualLegend = "latest delay / bound; the tick is the largest delay";
+static constexpr const char *legend = "latest delay / bound; the tick is the largest delay";
 
 // The middle goes, since names differ at both ends.
 static std::string shortened(const std::string& name)
@@ -56,19 +56,18 @@ FlowTable::FlowTable(const Style& style, const std::string& summary, const std::
     const int columns = std::max(1, (count + rowsPerColumn - 1) / rowsPerColumn);
     const int length = (count + columns - 1) / columns;
     const double columnWidth = rowHeight + nameWidth + barWidth + widthOf(widestNumbers) + 3 * gap;
-    width = std::max({columns * columnWidth, widthOf(summary) * 1.15, widthOf(usualLegend)}) + 2 * gap;
+    width = std::max({columns * columnWidth, widthOf(summary) * 1.15, widthOf(legend)}) + 2 * gap;
     auto *paper = addBox(this, {0, 0, width, (length + 2) * rowHeight + 3 * gap}, WHITE);
     paper->setOutlined(true);
     paper->setLineColor(GREY);
 
-    style.addText(this, {gap, gap}, ANCHOR_NW, summary)
-        ->setFont({style.font.typeface, style.font.pointSize, FONT_BOLD});
+    title = style.addText(this, {gap, gap}, ANCHOR_NW, summary);
+    title->setFont({style.font.typeface, style.font.pointSize, FONT_BOLD});
     for (int index = 0; index < count; index++) {
         const auto [column, line] = std::div(index, length);
         addRow(paths[index], {gap + column * columnWidth, 1.5 * gap + (line + 1) * rowHeight}, nameWidth);
     }
-    legend = style.addText(this, {gap, 2 * gap + (length + 1) * rowHeight}, ANCHOR_NW, usualLegend);
-    legend->setColor({96, 96, 96});
+    style.addText(this, {gap, 2 * gap + (length + 1) * rowHeight}, ANCHOR_NW, legend)->setColor({96, 96, 96});
 }
 
 double FlowTable::widthOf(const std::string& text) const
@@ -88,7 +87,7 @@ void FlowTable::addRow(const bridge::PathView& path, Point corner, double nameWi
     const Color color = style.colorOf(path.standing);
     const double side = rowHeight * 0.6;
     const double top = corner.y + (rowHeight - side) / 2;
-    addBox(row, {corner.x, top, side, side}, color);
+    auto *square = addBox(row, {corner.x, top, side, side}, color);
     style.addText(row, {corner.x + rowHeight, corner.y}, ANCHOR_NW, shortened(std::string(path.label)));
 
     const Rectangle bar(corner.x + rowHeight + nameWidth + gap, top, barWidth, side);
@@ -96,7 +95,8 @@ void FlowTable::addRow(const bridge::PathView& path, Point corner, double nameWi
     auto *latest = addBox(row, {bar.x, bar.y, 0, bar.height}, color);
     auto *largest = new cLineFigure("largest");
     row->addFigure(largest);
-    rows.push_back({path, bar, latest, largest, style.addText(row, {bar.x + barWidth + gap, corner.y}, ANCHOR_NW)});
+    rows.push_back(
+        {path, bar, square, latest, largest, style.addText(row, {bar.x + barWidth + gap, corner.y}, ANCHOR_NW)});
 }
 
 void FlowTable::show(const rust::Vec<bridge::PathProgress>& progress, const std::string& voidReason)
@@ -116,15 +116,16 @@ void FlowTable::show(const rust::Vec<bridge::PathProgress>& progress, const std:
         const char *verdict = row.path.standing == bridge::Standing::Unknown ? "unknown" : "unbounded";
         const std::string limit = seen.is_violated ? "exceeded" : hasBound ? formatTime(row.path.bound) : verdict;
         row.numbers->setText((formatTime(seen.latest_delay) + " / " + limit).c_str());
-        if (seen.is_violated) {
-            row.latest->setFillColor(alarm);
+        if (seen.is_violated || !voidReason.empty())
+            for (auto *box : {row.square, row.latest})
+                box->setFillColor(seen.is_violated ? alarm : style.colorOnceVoid(row.path.standing));
+        if (seen.is_violated)
             row.numbers->setColor(alarm);
-        }
     }
     if (!voidReason.empty()) {
-        legend->setText("The bounds are void: a promise was broken");
-        legend->setColor(alarm);
-        legend->setTooltip(voidReason.c_str());
+        title->setText((std::string(Style::voidNotice) + ": a promise was broken").c_str());
+        title->setColor(alarm);
+        title->setTooltip(voidReason.c_str());
     }
 }
 

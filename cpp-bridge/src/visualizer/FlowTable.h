@@ -23,6 +23,7 @@ class FlowTable : public omnetpp::cPanelFigure
     {
         bridge::PathView path;
         Rectangle bar;
+        omnetpp::cRectangleFigure *square;
         omnetpp::cRectangleFigure *latest;
         omnetpp::cLineFigure *largest;
         omnetpp::cTextFigure *numbers;
@@ -34,7 +35,7 @@ class FlowTable : public omnetpp::cPanelFigure
     Style style;
     double rowHeight = 0;
     std::vector<Row> rows;
-    omnetpp::cTextFigure *legend;
+    omnetpp::cTextFigure *title;
 };
 
 } // namespace skewline

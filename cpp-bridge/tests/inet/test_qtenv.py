@@ -6,7 +6,7 @@ import subprocess
 import time
 from pathlib import Path
 
-from harness import LAUNCHER, PATHS, InetTest, listed_runs
+from harness import LAUNCHER, PATHS, SHOWCASES, InetTest, listed_runs
 
 COLORS = {0: "#2E7D32", 1: "#E08600", 2: "#C62828"}
 LIMIT = "--sim-time-limit=20ms"
@@ -32,14 +32,14 @@ class Qtenv(InetTest):
             command, env=os.environ | self.display, capture_output=True, text=True, check=False
         ).stdout
 
-    def run_to_end(self, folder, arguments, picture):
+    def run_to_end(self, folder, arguments, picture, limit=LIMIT):
         results = self.scratch()
         # The monitor puts it in place as the run finishes.
         log = results / "frames.csv"
         # Qtenv keeps its window's state in the folder that it runs in.
         copy = shutil.copytree(folder, self.scratch() / "copy", ignore=shutil.ignore_patterns("results", ".qtenvrc"))
         command = [LAUNCHER, "-u", "Qtenv", "-c", "General", "-r", "0", f"--result-dir={results}", *arguments]
-        qtenv = self.start([*command, LIMIT, f'--**.frameLogFile="{log}"'], cwd=copy, env=os.environ | self.display)
+        qtenv = self.start([*command, limit, f'--**.frameLogFile="{log}"'], cwd=copy, env=os.environ | self.display)
         deadline = time.monotonic() + PATIENCE
         while not log.exists():
             self.assertTrue(time.monotonic() < deadline and qtenv.poll() is None, "the run did not end")
@@ -50,7 +50,7 @@ class Qtenv(InetTest):
         time.sleep(2)
         self.on_screen("import", "-window", "root", picture)
         qtenv.kill()
-        return self.simulate(folder, *arguments, LIMIT)
+        return self.simulate(folder, *arguments, limit)
 
     def test_showcases(self):
         pictures = Path(os.environ.get("SCREENSHOTS") or self.scratch())
@@ -62,3 +62,14 @@ class Qtenv(InetTest):
                 run = self.run_to_end(folder, [each for each in arguments if "time-limit" not in each], picture)
                 colors = self.on_screen("convert", picture, "-format", "%c", "histogram:info:")
                 self.assertIn(COLORS[run.configurator("verdict")], colors)
+
+    def test_void_bounds_are_not_green(self):
+        picture = Path(os.environ.get("SCREENSHOTS") or self.scratch()) / "void.png"
+        contract = '[{source: "talker", packetLength: 1000B, packetInterval: 1ms}]'
+        lines = [
+            f"--*.atsConfigurator.configuration={contract}",
+            "--*.talker.app[0].source.productionInterval=simTime() < 1.2s ? 1ms : 0.9ms",
+        ]
+        run = self.run_to_end(SHOWCASES / "drift", ["-c", "Cascade", *lines], picture, "--sim-time-limit=1.3s")
+        colors = self.on_screen("convert", picture, "-format", "%c", "histogram:info:")
+        self.assertEqual((run.configurator("verdict"), COLORS[0] in colors, COLORS[2] in colors), (0, False, True))
