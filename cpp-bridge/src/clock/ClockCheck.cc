@@ -27,7 +27,8 @@ static void checkSynchronizer(const cModule *application)
         const cModule *clock = application->findModuleByPath(application->par(role));
         if (clock != nullptr && dynamic_cast<SkewOscillator *>(clock->getSubmodule("oscillator")) != nullptr)
             throw cRuntimeError("%s is a SimpleClockSynchronizer, which works with INET's own oscillators only. Use "
-                                "gPTP, or set *.%s.oscillator.typename = \"ConstantDriftOscillator\"",
+                                "gPTP, or set *.%s.oscillator.typename = \"ConstantDriftOscillator\" and give it a "
+                                "nominalTickLength, for the master's clock and the slave's alike",
                                 shortPath(application).c_str(), shortPath(clock).c_str());
     }
 }

@@ -72,7 +72,8 @@ simtime_t SkewOscillator::computeIntervalForTicks(int64_t ticks) const
 void SkewOscillator::processCommand(const cXMLElement& command)
 {
     throw cRuntimeError("<%s> cannot change %s, a SkewOscillator, whose whole course is known in advance. Give that "
-                        "course as its error or temperature points, or set its typename to \"ConstantDriftOscillator\"",
+                        "course as its error or temperature points, or set its typename to \"ConstantDriftOscillator\" "
+                        "and give it a nominalTickLength",
                         command.getTagName(), getFullPath().c_str());
 }
 
