@@ -18,6 +18,17 @@ fn the_starter_scenario_is_bounded_and_is_never_overwritten() {
 }
 
 #[test]
+fn a_file_that_a_model_includes_is_never_overwritten() {
+    let desk = Desk::new();
+    desk.write("top.ini", "include middle.ini # and on\n");
+    desk.write("middle.ini", "include\t./model.ini\ninclude top.ini\n");
+    desk.write("model.ini", "[General]\n");
+    for command in ["design top.ini", "export top.ini --to ini", "import top.ini"] {
+        desk.says(&format!("{command} -o model.ini"), 2, &["is included by the input file"]);
+    }
+}
+
+#[test]
 fn a_missed_deadline_and_a_drop_are_findings() {
     let desk = Desk::with_case("drift-cascade", &[("path =", "deadline = \"100us\"\npath =")]);
     desk.says("analyze s.toml", 1, &["1 of 1 deadlines not guaranteed"]);
