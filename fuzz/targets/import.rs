@@ -1,10 +1,8 @@
 #![no_main]
 
-#[path = "../../rust-core/cli/src/import/mod.rs"]
-mod import;
-
 use std::path::Path;
 
+use skewline_formats::import;
 use skewline_formats::scenario::{Scenario, to_toml};
 
 libfuzzer_sys::fuzz_target!(|text: &str| {

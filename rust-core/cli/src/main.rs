@@ -3,7 +3,6 @@
 mod addition;
 mod commands;
 mod console;
-mod import;
 mod input;
 mod parallel;
 mod report;

@@ -3,6 +3,7 @@
 pub mod clock_log;
 mod error;
 pub mod frame_log;
+pub mod import;
 pub mod output;
 pub mod scenario;
 pub mod text;

@@ -1,13 +1,13 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use skewline_formats::{output, scenario, text};
+use skewline_formats::{import, output, scenario, text};
 use skewline_inet::Reading;
 
 use super::{Status, keep_apart};
+use crate::console;
 use crate::input::{self, ModelOptions};
 use crate::view::Analyzed;
-use crate::{console, import};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {

@@ -8,11 +8,12 @@ use std::path::Path;
 
 use skewline_core::network::Network;
 use skewline_core::{Invalid, Key};
-use skewline_formats::FileError;
 
-pub(crate) struct Imported {
-    pub(crate) network: Network,
-    pub(crate) notes: Vec<String>,
+use crate::FileError;
+
+pub struct Imported {
+    pub network: Network,
+    pub notes: Vec<String>,
 }
 
 /// An import under way.
@@ -29,7 +30,7 @@ type Fault = (usize, Invalid);
 
 const LISTS: [&str; 3] = ["node", "link", "flow"];
 
-pub(crate) fn read(path: &Path, text: &str) -> Result<Imported, FileError> {
+pub fn read(path: &Path, text: &str) -> Result<Imported, FileError> {
     let draft = if text.trim_start().starts_with('<') {
         wopanet::read(text)
     } else if text.to_lowercase().contains("tsn_stream") {
