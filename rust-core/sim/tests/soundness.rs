@@ -95,6 +95,8 @@ fn every_key_of_a_scenario_is_drawn() {
     missing.retain(|key| {
         !key.ends_with(".fixed") && !["node.offers", "flow.priorities", "flow.from", "flow.to"].contains(&&**key)
     });
+    // The engine keeps to one end of these ranges, so varying_ports.rs tests them.
+    missing.retain(|key| !["port.peak-rate", "port.min-delay"].contains(&&**key));
     for seed in 0..1_500 {
         let drawn = random::keys_in(&random::as_file(&random::shaped_network(seed).network, folder.path()));
         missing = &missing - &drawn;

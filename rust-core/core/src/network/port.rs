@@ -21,8 +21,12 @@ pub struct PortSpec {
     pub link: Option<String>,
     /// In place of the link's.
     pub rate: Option<Rational>,
+    /// It may send faster than its rate at any time, up to this. The engines keep to the rate.
+    pub peak_rate: Option<Rational>,
     /// In place of the link's.
     pub delay: Option<Duration>,
+    /// The delay varies down to this, and keeps the order. The engines take the whole delay.
+    pub min_delay: Option<Duration>,
     /// In place of the network's. Contracts still count the network's.
     pub gap: Option<u64>,
     /// At `from`, behind its meters and before the queue, so it overlaps a regulator's wait.
@@ -55,7 +59,9 @@ impl PortSpec {
             to: to.into(),
             link: None,
             rate: None,
+            peak_rate: None,
             delay: None,
+            min_delay: None,
             gap: None,
             egress_latency: Latency::default(),
             ingress_latency: None,

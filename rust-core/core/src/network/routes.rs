@@ -34,6 +34,8 @@ pub struct Port {
     pub to: usize,
     pub link: usize,
     pub delay: Duration,
+    /// By how much a frame's delay can fall short of that.
+    pub(crate) delay_jitter: Duration,
     pub gap: u64,
     pub egress_latency: Latency,
     pub ingress_latency: Latency,
@@ -48,11 +50,13 @@ impl Port {
     pub(super) fn new(network: &Network, [from, to]: [usize; 2], link: usize, spec: Option<usize>) -> Self {
         let (own, node) = (spec.map(|spec| &network.ports[spec]), &network.nodes[to]);
         let own_latency = own.and_then(|own| own.ingress_latency);
+        let delay = own.and_then(|own| own.delay).unwrap_or(network.links[link].delay);
         Self {
             from,
             to,
             link,
-            delay: own.and_then(|own| own.delay).unwrap_or(network.links[link].delay),
+            delay,
+            delay_jitter: own.and_then(|own| own.min_delay).map_or(Duration::ZERO, |least| delay - least),
             gap: own.and_then(|own| own.gap).unwrap_or(network.ethernet.gap),
             egress_latency: own.map(|own| own.egress_latency).unwrap_or_default(),
             ingress_latency: own_latency
@@ -87,10 +91,16 @@ impl Port {
         }
     }
 
-    /// The least and the most rate that the link's tolerance allows.
+    /// The least and the most rate that the link's tolerance and a peak rate allow.
     pub(crate) fn rate_range(&self, network: &Network) -> [Rational; 2] {
-        let error = self.rate(network) * &network.links[self.link].tolerance;
-        [self.rate(network) - &error, self.rate(network) + error]
+        let (rate, tolerance) = (self.rate(network), &network.links[self.link].tolerance);
+        let peak = self.spec.and_then(|spec| network.ports[spec].peak_rate.as_ref()).unwrap_or(rate);
+        [rate - rate * tolerance, peak + peak * tolerance]
+    }
+
+    /// Of the time from the transmitter to the next node's meters.
+    pub(crate) fn jitter_behind_line(&self) -> Duration {
+        self.delay_jitter + self.ingress_latency.most - self.ingress_latency.least
     }
 
     /// The most time outside the queue and the transmitter.

@@ -44,6 +44,11 @@ impl Network {
 
     fn validate_port(&self, port: &PortSpec) -> Result<(), Invalid> {
         port.validate()?;
+        let varies = port.min_delay.map(|_| "min-delay").or(port.peak_rate.as_ref().map(|_| "peak-rate"));
+        if let Some(key) = varies.filter(|_| self.gptp.is_some()) {
+            let remedy = "leave out [gptp], and promise its accuracy with `sync`";
+            return Err(Invalid::new("gPTP is modelled only over links that do not vary", remedy).within(key));
+        }
         let follows_gptp = self.gptp.is_some() && !port.gates.is_empty() && port.gate_pause.is_none();
         let has_two_clocks = follows_gptp && self.regulators.free_running;
         let problem = "gates need the synchronized clock, and the regulators' `clock` is free-running";
@@ -174,7 +179,7 @@ impl Link {
 
 impl PortSpec {
     fn validate(&self) -> Result<(), Invalid> {
-        self.rate.iter().try_for_each(|rate| Transmitter::new(rate).map(drop))?;
+        self.rate.iter().chain(&self.peak_rate).try_for_each(|rate| Transmitter::new(rate).map(drop))?;
         require(self.delay.unwrap_or_default() >= Duration::ZERO, "delay", "the delay is negative", "give 0s or more")?;
         require(self.gap.unwrap_or(0) <= LARGEST_FRAME, "gap", "this size is out of range", "keep it within 1MB")?;
         let latencies =

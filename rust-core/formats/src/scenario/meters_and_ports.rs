@@ -24,7 +24,9 @@ impl schema::Port {
         let mut port = PortSpec::new(self.from, self.to);
         port.link = self.link;
         port.rate = self.rate.map(|rate| rate.0);
+        port.peak_rate = self.peak_rate.map(|rate| rate.0);
         port.delay = self.delay.map(|time| time.0);
+        port.min_delay = self.min_delay.map(|time| time.0);
         port.gap = self.gap.map(|size| size.0);
         port.egress_latency =
             latency("egress-latency", self.min_egress_latency, self.egress_latency)?.unwrap_or_default();
@@ -64,7 +66,9 @@ impl From<&PortSpec> for schema::Port {
             to: port.to.clone(),
             link: port.link.clone(),
             rate: port.rate.clone().map(Rate),
+            peak_rate: port.peak_rate.clone().map(Rate),
             delay: port.delay.map(Time),
+            min_delay: port.min_delay.map(Time),
             gap: port.gap.map(Size),
             egress_latency: given(&port.egress_latency.most).map(Time),
             min_egress_latency: least(port.egress_latency),

@@ -200,7 +200,11 @@ tables! {
         /// Which of several parallel links.
         link: Option<String>,
         rate: Option<Rate>,
+        /// It may send faster than its rate at any time, up to this. Default: its rate.
+        peak_rate: Option<Rate>,
         delay: Option<Time>,
+        /// The delay varies down to this, and keeps the order. Default: constant.
+        min_delay: Option<Time>,
         gap: Option<Size>,
         /// Behind the meters of `from`, before the queue. Default: 0s.
         egress_latency: Option<Time>,

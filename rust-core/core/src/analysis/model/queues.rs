@@ -202,9 +202,9 @@ impl Model<'_> {
         let (id, [sizes, sizes_before]) =
             (self.routes.hops[parent].port, [hop, parent].map(|it| self.sizes_on_link(it)));
         let scale = Factor::new(self.padded_smallest(hop), sizes_before[0]).max(Factor::new(sizes[1], sizes_before[1]));
-        let (line, latency) = (&self.lines[id], self.routes.ports[id].ingress_latency);
+        let line = &self.lines[id];
         let lead = time_for(amount(self.routes.cut_through_lead(self.network, parent)), line.slowest);
-        let jitter = line.rounding + latency.most - latency.least + lead + self.egress_jitter(hop);
+        let jitter = line.rounding + self.routes.ports[id].jitter_behind_line() + lead + self.egress_jitter(hop);
         Some(InputLink { id, rate: scale.times(line.fastest), largest_frame: sizes[1], jitter })
     }
 }

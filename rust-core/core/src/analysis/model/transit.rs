@@ -39,8 +39,7 @@ impl Model<'_> {
     }
 
     pub(crate) fn latency_jitter(&self, hop: usize) -> Duration {
-        let latency = self.routes.port_of(hop).ingress_latency;
-        self.egress_jitter(hop) + latency.most - latency.least
+        self.egress_jitter(hop) + self.routes.port_of(hop).jitter_behind_line()
     }
 
     fn starts_metered(&self, hop: usize) -> bool {
@@ -137,7 +136,7 @@ impl Model<'_> {
 
     pub(crate) fn has_constant_latencies(&self, hop: usize) -> bool {
         let port = self.routes.port_of(hop);
-        [port.egress_latency, port.ingress_latency].iter().all(|latency| latency.least == latency.most)
+        port.egress_latency.least == port.egress_latency.most && port.jitter_behind_line() == Duration::ZERO
     }
 
     /// Whether the frames of these hops end them in the order in which they left their last buckets.

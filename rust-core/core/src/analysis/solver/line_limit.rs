@@ -59,7 +59,7 @@ impl Model<'_> {
             let Ok(element) = delays.element(self, hop, true) else {
                 let is_plain =
                     self.unmodelled_port(port).is_none() && self.queues[port].iter().all(|it| it.doubt.is_none());
-                let most = routes.ports[port].ingress_latency.most - routes.ports[port].ingress_latency.least;
+                let most = routes.ports[port].jitter_behind_line();
                 return is_plain.then_some(SinceLine { hop, most, is_kept: true });
             };
             let before = self.since_line(delays, routes.start_of(hop), steps)?;

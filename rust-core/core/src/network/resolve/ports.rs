@@ -1,8 +1,9 @@
 //! The two ports of each link, and which of several parallel links is meant.
 
 use super::Resolver;
-use crate::Invalid;
+use crate::error::require;
 use crate::network::Port;
+use crate::{Duration, Invalid};
 
 impl Resolver<'_> {
     pub(super) fn add_link(&mut self, link: usize) -> Result<(), Invalid> {
@@ -37,7 +38,10 @@ impl Resolver<'_> {
             return Err(Invalid::new("duplicate port", "list each direction of a link once").within("to"));
         }
         *port = Port::new(self.network, [from, to], port.link, Some(index));
-        Ok(())
+        let least_fits = (Duration::ZERO..=port.delay).contains(&port.delay_jitter);
+        require(least_fits, "min-delay", "the least delay is out of range", "keep it between 0s and `delay`")?;
+        let peak_fits = spec.peak_rate.as_ref().is_none_or(|peak| peak >= port.rate(self.network));
+        require(peak_fits, "peak-rate", "the peak is below the rate", "exchange them")
     }
 
     pub(super) fn any_port(&self, from: usize, to: usize) -> Result<usize, Invalid> {
