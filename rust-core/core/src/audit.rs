@@ -16,9 +16,11 @@ const SLACK_SECONDS: f64 = 1e-14;
 pub struct Audit {
     excess_rate: f64,
     eta: f64,
-    delta: Option<f64>,
+    judges_gains: bool,
+    delta: Option<Duration>,
     /// Each clock's last reading.
     readings: Vec<Option<Duration>>,
+    /// Row by row, each clock ahead of each other one.
     pairs: Vec<Pair>,
     findings: Findings,
 }
@@ -29,6 +31,8 @@ pub struct Audit {
 pub struct Findings {
     /// The largest difference between two clocks.
     pub delta: f64,
+    /// The same, exactly.
+    pub largest_difference: Duration,
     /// The smallest eta that goes with the promised rho.
     pub eta: f64,
     /// The smallest rho that goes with the promised eta. It is infinite if none does. Intervals that span a
@@ -90,11 +94,13 @@ impl Audit {
         Self {
             excess_rate: (&promise.rho - crate::Rational::ONE).to_f64(),
             eta: promise.eta.to_f64(),
-            delta: promise.delta.as_ref().map(crate::Rational::to_f64),
+            judges_gains: true,
+            delta: promise.delta.as_ref().map(Duration::at_least),
             readings: vec![None; clocks],
             pairs: pairs.filter(|[ahead, behind]| ahead != behind).map(pair).collect(),
             findings: Findings {
                 delta: 0.0,
+                largest_difference: Duration::ZERO,
                 eta: 0.0,
                 rho: 1.0,
                 backward_steps: 0,
@@ -104,37 +110,72 @@ impl Audit {
         }
     }
 
+    /// Rho and eta are still measured, but are no promise.
+    #[must_use]
+    pub fn with_any_gain(self) -> Self {
+        Self { judges_gains: false, ..self }
+    }
+
     /// Takes the time error at `time` of each clock that is known then. Times must not go back; a step is two
     /// samples at one time.
     pub fn sample(&mut self, time: TrueTime, errors: &[Option<Duration>]) {
-        let findings = &mut self.findings;
-        for (clock, (last, error)) in self.readings.iter_mut().zip(errors).enumerate() {
-            let Some(reading) = error.map(|error| time.since_zero() + error) else { continue };
-            let step = last.replace(reading).unwrap_or(reading) - reading;
-            if step > SLACK {
-                findings.backward_steps += 1;
-                findings.largest_backward_step = findings.largest_backward_step.max(step);
-                findings.note(time, [clock; 2], BreachKind::SteppedBack, step.seconds_f64());
+        (0..self.readings.len()).zip(errors).for_each(|(clock, &error)| self.read(time, clock, error));
+        (0..self.pairs.len()).for_each(|pair| self.compare(time, pair, errors));
+    }
+
+    /// The same where only the `sampled` clocks, in rising order, were recorded at this time, and the other errors
+    /// lie on straight lines. A pair of those others has nothing new to show, so it costs nothing.
+    pub fn sample_some(&mut self, time: TrueTime, errors: &[Option<Duration>], sampled: &[usize]) {
+        sampled.iter().for_each(|&clock| self.read(time, clock, errors[clock]));
+        let others = self.readings.len().saturating_sub(1);
+        for ahead in 0..self.readings.len() {
+            if sampled.binary_search(&ahead).is_ok() {
+                (0..others).for_each(|other| self.compare(time, ahead * others + other, errors));
+            } else {
+                let pair = |&behind: &usize| ahead * others + behind - usize::from(behind > ahead);
+                sampled.iter().map(pair).for_each(|pair| self.compare(time, pair, errors));
             }
         }
-        for pair in &mut self.pairs {
-            let [Some(ahead), Some(behind)] = pair.clocks.map(|clock| errors[clock]) else { continue };
-            let apart = ahead - behind;
-            if pair.synchronized {
-                findings.delta = findings.delta.max(apart.seconds_f64());
-                if self.delta.is_some_and(|delta| apart.seconds_f64() > delta + SLACK_SECONDS) {
-                    findings.note(time, pair.clocks, BreachKind::Apart, apart.seconds_f64());
-                }
-            }
-            let (start, start_apart) = *pair.origin.get_or_insert((time + behind, apart));
-            let point = Point { elapsed: time + behind - start, gain: (apart - start_apart).seconds_f64() };
-            let excess = pair.excess_until(point, self.excess_rate);
-            findings.eta = findings.eta.max(excess);
-            if excess > self.eta + SLACK_SECONDS {
-                findings.note(time, pair.clocks, BreachKind::Gained, excess);
-            }
-            findings.rho = findings.rho.max(1.0 + pair.steepest_until(point, self.eta));
+    }
+
+    /// No interval of this `clock` reaches from its samples so far to those to come, as when its host boots again.
+    pub fn restart(&mut self, clock: usize) {
+        self.readings[clock] = None;
+        for pair in self.pairs.iter_mut().filter(|pair| pair.clocks.contains(&clock)) {
+            *pair = Pair { clocks: pair.clocks, synchronized: pair.synchronized, ..Pair::default() };
         }
+    }
+
+    fn read(&mut self, time: TrueTime, clock: usize, error: Option<Duration>) {
+        let Some(reading) = error.map(|error| time.since_zero() + error) else { return };
+        let step = self.readings[clock].replace(reading).unwrap_or(reading) - reading;
+        if step > SLACK {
+            let findings = &mut self.findings;
+            findings.backward_steps += 1;
+            findings.largest_backward_step = findings.largest_backward_step.max(step);
+            findings.note(time, [clock; 2], BreachKind::SteppedBack, step.seconds_f64());
+        }
+    }
+
+    #[inline]
+    fn compare(&mut self, time: TrueTime, pair: usize, errors: &[Option<Duration>]) {
+        let (pair, findings) = (&mut self.pairs[pair], &mut self.findings);
+        let [Some(ahead), Some(behind)] = pair.clocks.map(|clock| errors[clock]) else { return };
+        let apart = ahead - behind;
+        if pair.synchronized && apart > findings.largest_difference {
+            (findings.largest_difference, findings.delta) = (apart, apart.seconds_f64());
+            if self.delta.is_some_and(|delta| apart > delta + SLACK) {
+                findings.note(time, pair.clocks, BreachKind::Apart, apart.seconds_f64());
+            }
+        }
+        let (start, start_apart) = *pair.origin.get_or_insert((time + behind, apart));
+        let point = Point { elapsed: time + behind - start, gain: (apart - start_apart).seconds_f64() };
+        let excess = pair.excess_until(point, self.excess_rate);
+        findings.eta = findings.eta.max(excess);
+        if self.judges_gains && excess > self.eta + SLACK_SECONDS {
+            findings.note(time, pair.clocks, BreachKind::Gained, excess);
+        }
+        findings.rho = findings.rho.max(1.0 + pair.steepest_until(point, self.eta));
     }
 
     pub fn findings(&self) -> &Findings {
@@ -202,6 +243,10 @@ impl Pair {
             hull.pop_front();
         }
         let steepest = hull.front().map_or(0.0, |start| start.slope_to(point, eta));
+        // A later start that is no higher is better for every interval that gains.
+        while hull.back().is_some_and(|last| last.gain >= lowest.gain) {
+            hull.pop_back();
+        }
         while let [.., Some(before), Some(last)] = [2, 1].map(|back| hull.get(hull.len().wrapping_sub(back))) {
             if before.slope_to(*last, 0.0) < last.slope_to(lowest, 0.0) {
                 break;

@@ -23,6 +23,25 @@ proptest! {
     #![proptest_config(common::seeded())]
 
     #[test]
+    fn pairs_without_a_new_sample_can_be_passed_over(
+        knots in prop::collection::vec((1..4_usize, -300..300_i128), 6..60),
+    ) {
+        let (mut whole, mut sparing) = (Audit::new(4, &Envelope::tsn(), false), Audit::new(4, &Envelope::tsn(), false));
+        let (mut errors, mut slopes) = ([Duration::ZERO; 4], [Duration::ZERO; 4]);
+        for (step, &(clock, slope)) in knots.iter().enumerate() {
+            let now = TrueTime::at(Duration::MILLISECOND * step as i128);
+            let is_an_end = step == 0 || step + 1 == knots.len();
+            whole.sample(now, &errors.map(Some));
+            sparing.sample_some(now, &errors.map(Some), if is_an_end { &[1, 2, 3] } else { std::slice::from_ref(&clock) });
+            slopes[clock] = Duration::NANOSECOND * slope;
+            errors = std::array::from_fn(|clock| errors[clock] + slopes[clock]);
+        }
+        let [whole, sparing] = [whole.findings(), sparing.findings()];
+        prop_assert_eq!(whole.largest_difference, sparing.largest_difference);
+        prop_assert!((whole.eta - sparing.eta).abs() < 1e-15 && (whole.rho - sparing.rho).abs() < 1e-11);
+    }
+
+    #[test]
     fn one_pass_finds_what_brute_force_finds(
         steps in prop::collection::vec((100..3_000_i128, -300..300_i128, -90..200_i128), 2..60),
         eta_ns in 0..400,
