@@ -66,3 +66,10 @@ fn the_batch_script_runs_its_shard_whatever_the_file_names() {
     assert!(desk.command("sweep --merge -o").arg(output).status().unwrap().success());
     assert_eq!(desk.read(output).lines().count(), 9);
 }
+
+#[test]
+fn an_array_past_slurm_s_usual_limit_gets_a_note() {
+    let desk = Desk::with_case("drift-none", &[]);
+    let has_note = |shards| desk.run(&format!("sweep s.toml -o a.csv --slurm {shards}"), 0).contains("MaxArraySize");
+    assert_eq!([1_000, 1_001].map(has_note), [false, true]);
+}

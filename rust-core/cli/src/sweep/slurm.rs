@@ -1,12 +1,15 @@
 //! A batch script that runs a sweep as a Slurm job array.
 
-use skewline_core::Duration;
-
 use std::path::{Path, absolute};
 
 use anyhow::{Context, Result, ensure};
+use skewline_core::Duration;
 
 use super::Arguments;
+use crate::console;
+
+/// One below Slurm's default MaxArraySize.
+const USUAL_LAST_INDEX: usize = 1_000;
 
 pub(super) fn script(arguments: &Arguments, file: &Path, shards: usize) -> Result<String> {
     let text =
@@ -24,6 +27,12 @@ pub(super) fn script(arguments: &Arguments, file: &Path, shards: usize) -> Resul
     ensure!(!common.iter().any(|word| word.contains(char::is_control)), "a path has a control character; rename it");
     let [common, words] = [&common[..], &words].map(|words| shlex::try_join(words.iter().map(String::as_str)));
     let (common, words, jobs) = (common?, words?, arguments.jobs.map_or(1, |jobs| jobs.get()));
+    if shards > USUAL_LAST_INDEX {
+        console::note(format_args!(
+            "Slurm refuses an array of {shards} tasks unless its MaxArraySize is above that, and the default is 1001; \
+             see `scontrol show config`, or use fewer shards"
+        ));
+    }
     Ok(format!(
         r#"#!/bin/sh
 #SBATCH --job-name=skewline-sweep
