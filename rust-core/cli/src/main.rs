@@ -1,6 +1,7 @@
 //! The `skewline` command.
 
 mod addition;
+mod audit;
 mod commands;
 mod console;
 mod input;
@@ -14,7 +15,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use commands::{Status, analyze, audit, design, doctor, export, init, replay, simulate, survey, witness};
+use commands::{Status, analyze, design, doctor, export, init, replay, simulate, survey, witness};
 
 /// Delay bounds, regulator settings and simulation for TSN networks with imperfect clocks.
 #[derive(Parser)]
@@ -37,7 +38,7 @@ enum Command {
     /// Write a scenario whose clocks and traffic keep their promises and do their worst
     Witness(witness::Arguments),
     /// Measure the rho, eta and Delta of recorded clocks
-    Audit(audit::Arguments),
+    Audit(commands::audit::Arguments),
     /// Recompute a trace's regulator decisions, and compare them
     Replay(replay::Arguments),
     /// Simulate many seeds or parameter values, in parallel
@@ -63,7 +64,7 @@ fn main() -> ExitCode {
         Command::Design(arguments) => design::run(&arguments),
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Witness(arguments) => witness::run(&arguments),
-        Command::Audit(arguments) => audit::run(&arguments),
+        Command::Audit(arguments) => commands::audit::run(&arguments),
         Command::Replay(arguments) => replay::run(&arguments),
         Command::Sweep(arguments) => sweep::run(&arguments),
         Command::Survey(arguments) => survey::run(&arguments),

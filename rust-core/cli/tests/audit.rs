@@ -74,7 +74,7 @@ fn ptp4l_logs_are_read_in_each_form() {
         }
     }
     desk.write("ptp.log", "ptp4l[1.000]: rms    5 max   10 freq +1234 +/-   3 delay   500 +/-   0\n");
-    desk.says("audit ptp.log", 2, &["summary_interval"]);
+    desk.says("audit ptp.log", 0, &["summary_interval", "sync = \"10ns\""]);
 }
 
 #[test]

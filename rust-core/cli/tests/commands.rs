@@ -169,3 +169,15 @@ fn the_schema_describes_the_keys() {
     assert_eq!(schema["$defs"]["Link"]["required"], serde_json::json!(["between", "rate"]));
     assert!(schema["$defs"]["Regulators"]["properties"]["rate-step"]["description"].is_string());
 }
+
+#[test]
+fn a_setting_beyond_its_yang_leaf_is_refused() {
+    let desk = Desk::with_scenario("fixtures/yang-range.toml", &[]);
+    desk.says("export s.toml --to csv -o a.csv", 2, &["committed-burst-size of f at s", "32 bits"]);
+    desk.write("s.toml", desk.read("s.toml").replace("600MB", "500MB"));
+    desk.says("export s.toml --to csv -o a.csv", 2, &["max-residence-time of f at s would be 5000000000 ns"]);
+    assert!(!desk.path("a.csv").exists());
+    desk.write("s.toml", desk.read("s.toml").replace("5s", "4294967295ns"));
+    desk.run("export s.toml --to csv -o a.csv", 0);
+    assert!(desk.read("a.csv").ends_with(",4294967295\n"));
+}

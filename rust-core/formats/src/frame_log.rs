@@ -8,7 +8,7 @@ use skewline_core::tally::FrameEvent;
 use skewline_core::{Duration, Invalid, TrueTime};
 
 use crate::FileError;
-use crate::clock_log::parse_decimal;
+use crate::cells::parse_decimal;
 use crate::output::{OutputFile, csv_text};
 
 /// `index` counts flows in a `released` row, and listeners of all flows in the others.

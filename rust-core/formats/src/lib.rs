@@ -1,5 +1,6 @@
 //! The files that the command line and the INET plugin both read or write.
 
+mod cells;
 pub mod clock_log;
 mod error;
 pub mod frame_log;

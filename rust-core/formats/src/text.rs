@@ -12,7 +12,7 @@ use skewline_core::Invalid;
 use crate::FileError;
 
 const LARGEST_FILE: u64 = 16 << 20;
-const LONGEST_LINE: u64 = 1 << 20;
+const LONGEST_LINE: usize = 1 << 20;
 
 /// A whole file of up to 16 MiB, with `\n` ending its lines.
 pub fn read(path: &Path) -> Result<String, FileError> {
@@ -24,29 +24,33 @@ pub fn read(path: &Path) -> Result<String, FileError> {
     Ok(decode(&bytes).replace("\r\n", "\n").replace('\r', "\n"))
 }
 
-/// Calls `each` with every line and its number, without holding the file in memory.
-pub(crate) fn read_lines(
-    path: &Path,
-    mut each: impl FnMut(&str, usize) -> Result<(), Invalid>,
-) -> Result<(), FileError> {
+/// Calls `each` with every line, without holding the file in memory.
+pub(crate) fn read_lines(path: &Path, mut each: impl FnMut(&str) -> Result<(), Invalid>) -> Result<(), FileError> {
     let mut reader = BufReader::with_capacity(1 << 16, open(path)?);
-    let mut bytes = Vec::new();
-    let mut number = 0;
+    let (mut line, mut number, mut follows_return) = (Vec::new(), 1, false);
     loop {
-        bytes.clear();
-        let length = (&mut reader).take(LONGEST_LINE).read_until(b'\n', &mut bytes);
-        match length.map_err(|error| FileError::io(path, "read", &error))? as u64 {
-            0 => return Ok(()),
-            LONGEST_LINE => {
-                let invalid = Invalid::new("the line is longer than 1 MiB", "check that this is a text file");
-                return Err(FileError::new(path, Some(number + 1), invalid));
-            }
-            _ => {}
+        let at_line = |invalid: Invalid| FileError::new(path, Some(number), invalid);
+        let bytes = reader.fill_buf().map_err(|error| FileError::io(path, "read", &error))?;
+        let Some(&first) = bytes.first() else {
+            return if line.is_empty() { Ok(()) } else { each(&decode(&line)).map_err(at_line) };
+        };
+        if std::mem::take(&mut follows_return) && first == b'\n' {
+            reader.consume(1);
+            continue;
         }
-        for line in decode(&bytes).trim_end_matches(['\r', '\n']).split('\r') {
+        let end = bytes.iter().position(|byte| matches!(byte, b'\n' | b'\r'));
+        let length = end.unwrap_or(bytes.len());
+        line.extend_from_slice(&bytes[..length]);
+        if line.len() > LONGEST_LINE {
+            return Err(at_line(Invalid::new("the line is longer than 1 MiB", "check that this is a text file")));
+        }
+        if end.is_some() {
+            follows_return = bytes[length] == b'\r';
+            each(&decode(&line)).map_err(at_line)?;
+            line.clear();
             number += 1;
-            each(line, number).map_err(|invalid| FileError::new(path, Some(number), invalid))?;
         }
+        reader.consume(length + usize::from(end.is_some()));
     }
 }
 

@@ -1,23 +1,20 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use serde_json::json;
-use skewline_core::audit::{Audit, Findings};
 use skewline_core::units::{self, Dimension};
-use skewline_core::{Duration, Envelope, Invalid, Rational, TrueTime};
-use skewline_formats::clock_log::{self, Series};
+use skewline_core::{Duration, Envelope, Invalid, Rational};
+use skewline_formats::clock_log::{self, Options};
 use skewline_formats::scenario::Scenario;
 
 use super::Status;
-use crate::console;
+use crate::audit::{self, Clock, Question};
+use crate::{console, view};
 
 const MOST_CLOCKS: usize = 256;
-const CAVEAT: &str =
-    "Samples miss what happens between them, so these figures are only a lower estimate. Add a margin.";
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// CSV files of time and time error against the reference, or ptp4l logs
+    /// Tables of time and time error, logs of linuxptp, chrony's tracking logs, or OMNeT++'s clock vectors
     #[arg(required = true)]
     files: Vec<PathBuf>,
     /// Find the smallest eta for this rho [default: that of 100 ppm clocks]
@@ -32,7 +29,7 @@ pub(crate) struct Arguments {
     /// Check this scenario's promises
     #[arg(long, value_name = "FILE", conflicts_with_all = ["rho", "eta", "sync"])]
     scenario: Option<PathBuf>,
-    /// Leave out a ptp4l log's samples before its servo first locks
+    /// Leave out a linuxptp log's samples before its servo first locks
     #[arg(long)]
     after_lock: bool,
     /// Leave out this much at the start of each clock's samples
@@ -41,15 +38,40 @@ pub(crate) struct Arguments {
     /// Start every clock at time zero, for logs from hosts whose time stamps are unrelated
     #[arg(long)]
     align: bool,
-    /// The unit of a CSV file's time column [default: from its header, or else s]
-    #[arg(long, value_name = "UNIT", value_parser = clock_log::time_unit)]
-    time_unit: Option<Duration>,
-    /// The unit of its error columns [default: from its header, or else s]
-    #[arg(long, value_name = "UNIT", value_parser = clock_log::time_unit)]
-    error_unit: Option<Duration>,
+    /// Take only the clocks with this in their names; may be repeated
+    #[arg(long, value_name = "NAME")]
+    clock: Vec<String>,
+    /// Each file is from one host, whatever its columns or the words before its lines suggest
+    #[arg(long)]
+    one_host: bool,
     /// Print JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    table: TableOptions,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "With a table")]
+struct TableOptions {
+    /// The time column, by its header or its number from 1
+    #[arg(long, value_name = "COLUMN")]
+    time_column: Option<String>,
+    /// A clock's column of time errors; may be repeated
+    #[arg(long, value_name = "COLUMN")]
+    error_column: Vec<String>,
+    /// The column that says whose clock a row is
+    #[arg(long, value_name = "COLUMN", conflicts_with = "one_host")]
+    host_column: Option<String>,
+    /// The unit of the time column [default: from its header, or else s]
+    #[arg(long, value_name = "UNIT", value_parser = clock_log::time_unit)]
+    time_unit: Option<Duration>,
+    /// The unit of the error columns [default: from their headers, or else s]
+    #[arg(long, value_name = "UNIT", value_parser = clock_log::time_unit)]
+    error_unit: Option<Duration>,
+    /// The error columns hold what the clocks read
+    #[arg(long)]
+    readings: bool,
 }
 
 fn number(text: &str) -> Result<Rational, Invalid> {
@@ -66,118 +88,43 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
         },
     };
     promise.validate()?;
+    let question = Question {
+        promise,
+        checks_rate: arguments.scenario.is_some() || (arguments.rho.is_some() && arguments.eta.is_some()),
+        finds_rho: arguments.eta.is_some() && arguments.rho.is_none(),
+        skip: arguments.skip,
+        align: arguments.align,
+    };
     let clocks = read_clocks(arguments)?;
-    let findings = audit_together(&clocks, &promise);
-    let checks_rate = arguments.scenario.is_some() || (arguments.rho.is_some() && arguments.eta.is_some());
-    let breach = match (checks_rate, arguments.sync) {
-        (true, _) => findings.breach,
-        // Only Delta is promised, so audit again with an eta that nothing breaks.
-        (false, Some(_)) => {
-            audit_together(&clocks, &Envelope { eta: Duration::LIMIT.seconds(), ..promise.clone() }).breach
-        }
-        (false, None) => None,
-    };
-    let names: Vec<_> = ["the reference"].into_iter().chain(clocks.iter().map(|clock| clock.name.as_str())).collect();
-    let breach = breach.map(|breach| breach.describe(&names));
-    let checked = checks_rate || arguments.sync.is_some();
-
-    let finds_rho = arguments.eta.is_some() && arguments.rho.is_none();
-    let (rho, eta) =
-        if finds_rho { (findings.rho, promise.eta.to_f64()) } else { (promise.rho.to_f64(), findings.eta) };
-    let samples: usize = clocks.iter().map(|clock| clock.samples.len()).sum();
-    if arguments.json {
-        console::print_json(&json!({
-            "format": 1, "rho": rho, "eta_s": eta, "delta_s": findings.delta,
-            "clocks": names[1..], "samples": samples,
-            "backward_steps": findings.backward_steps,
-            "largest_backward_step_s": findings.largest_backward_step.seconds_f64(),
-            "promises_kept": checked.then_some(breach.is_none()), "broken_promise": breach, "caveat": CAVEAT,
-        }))?;
-    } else {
-        let mut text = format!("# {samples} samples of {} clock(s) against the reference.\n# {CAVEAT}\n", clocks.len());
-        text += &match findings.backward_steps {
-            0 => "# No backward step.\n".to_owned(),
-            count => format!(
-                "# {count} backward step(s), up to {:.3}. No bound covers them.\n",
-                findings.largest_backward_step
-            ),
-        };
-        if checked {
-            text += &breach
-                .as_ref()
-                .map_or("# The promises were kept.\n".into(), |breach| format!("# Broken promise: {breach}.\n"));
-        }
-        console::print(text + &section(rho, Some(&promise.rho).filter(|_| !finds_rho), eta, findings.delta)?)?;
+    let answer = audit::answer(&question, &clocks)?;
+    answer.notes.iter().for_each(console::note);
+    match arguments.json {
+        true => console::print_json(&view::audit::json(&question, &clocks, &answer))?,
+        false => console::print(view::audit::text(&question, &clocks, &answer)?)?,
     }
-    Ok(Status::well_if(breach.is_none() && findings.backward_steps == 0))
+    Ok(Status::well_if(answer.is_well()))
 }
 
-/// Rounded up, so that the clocks that were audited keep it.
-fn section(rho: f64, exact_rho: Option<&Rational>, eta: f64, delta: f64) -> Result<String> {
-    if rho > 3.0 {
-        return Ok("# No rho goes with this eta: a clock jumps. Give a larger --eta, or use --rho.".into());
-    }
-    let rho = exact_rho.map_or_else(|| Rational::from_f64(rho), |rho| Ok(rho.clone()))?;
-    let rho = rho.round_up_to(&Rational::new(1, 1_000_000_000_000));
-    let time = |seconds: f64| -> Result<Duration> {
-        Ok(Duration::at_least(&Rational::from_f64(seconds)?.round_up_to(&Duration::PICOSECOND.seconds())))
-    };
-    let sync = format!("sync = \"{}\"    # Delta; leave it out if the clocks run free", time(delta)?);
-    Ok(format!("[clocks]\nrho = \"{rho}\"\neta = \"{}\"\n{sync}", time(eta)?))
-}
-
-fn read_clocks(arguments: &Arguments) -> Result<Vec<Series>> {
-    let mut options = clock_log::Options::default();
-    (options.time_unit, options.error_unit) = (arguments.time_unit, arguments.error_unit);
-    options.after_lock = arguments.after_lock;
-    let mut clocks = Vec::new();
+fn read_clocks(arguments: &Arguments) -> Result<Vec<Clock>> {
+    let (table, mut options) = (&arguments.table, Options::default());
+    (options.time_unit, options.error_unit, options.readings) = (table.time_unit, table.error_unit, table.readings);
+    (options.time_column, options.host_column) = (table.time_column.clone(), table.host_column.clone());
+    (options.error_columns, options.clocks) = (table.error_column.clone(), arguments.clock.clone());
+    (options.after_lock, options.one_host) = (arguments.after_lock, arguments.one_host);
+    let (mut clocks, mut unmatched) = (Vec::new(), arguments.clock.clone());
     for path in &arguments.files {
-        let log = clock_log::read(path, &options)?;
-        log.notes.iter().for_each(|note| console::note(format_args!("{}: {note}", path.display())));
-        let several = log.clocks.len() > 1;
-        for mut clock in log.clocks {
-            let file = path.file_name().unwrap_or_default().display();
-            clock.name = if several { format!("{} in {file}", clock.name) } else { file.to_string() };
-            let start = clock.samples[0].0;
-            clock.samples.retain(|sample| sample.0 >= start + arguments.skip);
-            ensure!(clock.samples.len() >= 2, "--skip leaves {} fewer than two samples; skip less", clock.name);
-            if arguments.align {
-                clock.samples.iter_mut().for_each(|sample| sample.0 = TrueTime::at(sample.0 - start));
-            }
-            clocks.push(clock);
-        }
+        let recording = clock_log::record(path, &options)?;
+        recording.notes.iter().for_each(|note| console::note(format_args!("{}: {note}", path.display())));
+        recording.matches(&options).for_each(|matched| unmatched.retain(|wanted| wanted != matched));
+        let has_namesake = arguments.files.iter().any(|other| other != path && other.file_name() == path.file_name());
+        let file = if has_namesake { path.as_os_str() } else { path.file_name().unwrap_or_default() }.display();
+        let (format, several) = (recording.format, recording.tracks.len() > 1);
+        clocks.extend(recording.tracks.into_iter().map(|track| {
+            let name = if several { format!("{} in {file}", track.name) } else { file.to_string() };
+            Clock { name, file: file.to_string(), format, track }
+        }));
         ensure!(clocks.len() <= MOST_CLOCKS, "there are over {MOST_CLOCKS} clocks; audit them in groups");
     }
-    let latest_start = clocks.iter().map(|clock| clock.samples[0].0).max();
-    if clocks.iter().any(|clock| clock.samples.last().map(|sample| sample.0) < latest_start) {
-        console::note("some clocks were not recorded at the same time, so they are not compared; see --align");
-    }
+    ensure!(unmatched.is_empty(), "no clock is named `{}`; leave out --clock to see their names", unmatched[0]);
     Ok(clocks)
-}
-
-/// Samples all clocks at every time at which any was recorded, linear in between. The reference is clock 0.
-fn audit_together(clocks: &[Series], promise: &Envelope) -> Findings {
-    let mut audit = Audit::new(clocks.len() + 1, promise, false);
-    let mut next = vec![0; clocks.len()];
-    let mut errors = vec![Some(Duration::ZERO); clocks.len() + 1];
-    while let Some(time) = clocks.iter().zip(&next).filter_map(|(clock, &next)| Some(clock.samples.get(next)?.0)).min()
-    {
-        for ((clock, next), error) in clocks.iter().zip(&mut next).zip(&mut errors[1..]) {
-            let before = next.checked_sub(1).map(|last| clock.samples[last]);
-            *error = match (before, clock.samples.get(*next)) {
-                (_, Some(&(at, error))) if at == time => {
-                    *next += 1;
-                    Some(error)
-                }
-                (Some(before), _) if before.0 == time => Some(before.1),
-                (Some(before), Some(after)) => {
-                    let share = (time - before.0).seconds_f64() / (after.0 - before.0).seconds_f64();
-                    Some(before.1 + Duration::from_seconds_f64((after.1 - before.1).seconds_f64() * share))
-                }
-                _ => None,
-            };
-        }
-        audit.sample(time, &errors);
-    }
-    audit.findings().clone()
 }

@@ -52,7 +52,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     }
     let analyzed @ Analyzed { network, analysis, .. } = input.analyzed();
     match arguments.to {
-        Target::Csv => output::write(&arguments.output, view::settings_csv(analyzed)?)?,
+        Target::Csv => output::write(&arguments.output, view::settings::csv(analyzed)?)?,
         Target::Ini => {
             let Input::Model(model) = &input else {
                 bail!("--to ini adds to an INET model; give its ini file, or use --to inet")

@@ -1,19 +1,19 @@
 //! Results as tables, text, JSON and CSV.
 
 pub(crate) mod attention;
+pub(crate) mod audit;
 pub(crate) mod design;
 pub(crate) mod json;
+pub(crate) mod settings;
 pub(crate) mod shares;
 pub(crate) mod survey;
 pub(crate) mod tables;
 pub(crate) mod text;
 
-use anyhow::Result;
 use skewline_core::Duration;
 use skewline_core::analysis::{Analysis, GateTolerance, PathBound, Verdict, gate_tolerance};
-use skewline_core::network::{Bucket, Flow, Kind, Network};
+use skewline_core::network::{Flow, Kind, Network};
 use skewline_core::units::{self, Dimension};
-use skewline_formats::output::csv_text;
 use skewline_inet::Reading;
 
 use crate::run::Engine;
@@ -176,54 +176,4 @@ pub(crate) fn kind_name(kind: Kind) -> &'static str {
         Kind::PerFlow => "per-flow",
         Kind::None => "none",
     }
-}
-
-/// One row for each flow of each scheduler, in bit/s, bits and nanoseconds, all rounded up.
-pub(crate) fn settings_csv(analyzed: Analyzed<'_>) -> Result<Vec<u8>> {
-    let Analyzed { network, analysis, .. } = analyzed;
-    let mut writer = csv::Writer::from_writer(Vec::new());
-    let nanoseconds = |time: Duration| (time.seconds() / Duration::NANOSECOND.seconds()).ceil();
-    let yang = ["committed-information-rate", "committed-burst-size", "max-residence-time"];
-    // Rows with the same meter are one bucket. Without meters, no two rows are.
-    let last_column = |name: &str| if network.meters.is_empty() { vec![] } else { vec![csv_text(name).to_string()] };
-    let meter_of =
-        |bucket: Option<&Bucket>| last_column(bucket.and_then(|it| it.meter).map_or("", |it| &network.meters[it].name));
-    writer.serialize((["node", "from", "flow", "priority", "scheduler-group"], yang, last_column("meter")))?;
-    for (hop, setting) in analysis.routes.hops.iter().zip(&analysis.settings) {
-        let Some((group, setting)) = hop.group.zip(setting.as_ref()) else { continue };
-        let ([from, node], flow) = (analyzed.port_ends(hop.port), &network.flows[hop.flow]);
-        let bucket = hop.metering.map(|metering| &analysis.routes.schedulers[metering.scheduler]);
-        let limit = bucket.and_then(|bucket| if bucket.policer { Some(Duration::ZERO) } else { bucket.max_residence });
-        let residence = limit.or(analysis.regulators[group].max_residence);
-        let [node, from, name] = [node, from, &flow.name].map(csv_text);
-        writer.serialize((
-            node,
-            from,
-            name,
-            flow.priority,
-            group,
-            setting.rate.ceil(),
-            setting.burst,
-            residence.map(nanoseconds),
-            meter_of(bucket),
-        ))?;
-    }
-    for (flow, metering) in network.flows.iter().zip(analysis.routes.flows.iter().map(|route| route.metering)) {
-        let Some(bucket) = metering.map(|metering| &analysis.routes.schedulers[metering.scheduler]) else { continue };
-        let Some(setting) = bucket.meter.and_then(|meter| analysis.meters[meter].as_ref()) else { continue };
-        let limit = if bucket.policer { Some(Duration::ZERO) } else { bucket.max_residence };
-        let [node, name] = [analyzed.node(bucket.node), &flow.name].map(csv_text);
-        writer.serialize((
-            node,
-            "",
-            name,
-            flow.priority,
-            bucket.group,
-            setting.rate.ceil(),
-            setting.burst,
-            limit.map(nanoseconds),
-            meter_of(Some(bucket)),
-        ))?;
-    }
-    Ok(writer.into_inner()?)
 }

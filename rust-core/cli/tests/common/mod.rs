@@ -38,6 +38,15 @@ impl Desk {
         desk
     }
 
+    /// With every file of one of the tests' folders.
+    pub(crate) fn with_folder(folder: &str) -> Self {
+        let desk = Self::new();
+        for file in fs::read_dir(test_file(folder)).unwrap().map(Result::unwrap) {
+            fs::copy(file.path(), desk.0.path().join(file.file_name())).unwrap();
+        }
+        desk
+    }
+
     pub(crate) fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }

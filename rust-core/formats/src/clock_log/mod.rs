@@ -1,6 +1,13 @@
-//! Recorded clocks: CSV tables of time and time error, and ptp4l logs.
+//! Recorded clocks: tables, the logs of linuxptp and chrony, and OMNeT++'s vectors.
 
-mod ptp4l;
+mod chrony;
+mod dates;
+mod foreign;
+mod linuxptp;
+mod omnetpp;
+mod recognize;
+mod recording;
+mod spool;
 mod table;
 
 use std::path::Path;
@@ -9,9 +16,7 @@ use skewline_core::units::Dimension;
 use skewline_core::{Duration, Invalid, TrueTime};
 
 use crate::FileError;
-
-const MOST_SAMPLES: usize = 100_000_000;
-const MOST_CLOCKS: usize = 256;
+pub use recording::{Event, Recording, Track};
 
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -20,8 +25,21 @@ pub struct Options {
     pub time_unit: Option<Duration>,
     /// The same for its error columns.
     pub error_unit: Option<Duration>,
-    /// Leave out a ptp4l log's samples before its servo first locks.
+    /// Leave out a linuxptp log's samples before its servo first locks.
     pub after_lock: bool,
+    /// A table's column, by its header or its number from 1.
+    pub time_column: Option<String>,
+    pub error_columns: Vec<String>,
+    /// The column that says whose clock a row is.
+    pub host_column: Option<String>,
+    /// All rows, or all lines of a log, are from one host.
+    pub one_host: bool,
+    /// The error columns hold what the clocks read.
+    pub readings: bool,
+    /// Keep only the clocks whose names hold one of these texts as whole words.
+    pub clocks: Vec<String>,
+    /// A scenario has no flags to settle a doubt with, and must go on opening.
+    for_replay: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -36,54 +54,57 @@ pub struct Log {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Series {
-    /// Its column or its ptp4l instance. It may be empty.
+    /// Its column, its module, or its host and program.
     pub name: String,
     pub samples: Vec<(TrueTime, Duration)>,
 }
 
-impl Series {
-    fn push(&mut self, time: Duration, error: Duration) -> Result<(), Invalid> {
-        let time = TrueTime::at(time);
-        if self.samples.last().is_some_and(|last| last.0 > time) {
-            return Err(Invalid::new("the time goes back", "sort the samples, or split the file where it restarts"));
-        }
-        if self.samples.len() == MOST_SAMPLES {
-            return Err(Invalid::new("there are over 100 million samples", "split the file"));
-        }
-        self.samples.push((time, error));
-        Ok(())
-    }
+/// Reads a file of any length, in little memory.
+pub fn record(path: &Path, options: &Options) -> Result<Recording, FileError> {
+    let mut reader = recognize::Reader::new(options);
+    crate::text::read_lines(path, |line| reader.take(line))?;
+    reader.finish().map_err(|invalid| FileError::new(path, None, invalid))
 }
 
-/// Reads either kind of file. Every clock in the result has two samples or more.
+/// Only the samples, in memory. Every clock in the result has two or more.
 pub fn read(path: &Path, options: &Options) -> Result<Log, FileError> {
-    let (mut table, mut ptp4l) = (table::Reader::new(options), ptp4l::Reader::new(options));
-    crate::text::read_lines(
-        path,
-        |line, _| {
-            if !table.has_data() && ptp4l.take(line)? { Ok(()) } else { table.take(line) }
-        },
-    )?;
-    let log = if table.has_data() { Ok(table.finish()) } else { ptp4l.finish() };
-    let checked = log.and_then(|log| match log.clocks.iter().find(|clock| clock.samples.len() < 2) {
-        Some(short) => {
-            Err(Invalid::new(format!("clock `{}` has fewer than two samples", short.name), "record for longer"))
-        }
-        None if log.clocks.len() > MOST_CLOCKS => Err(too_many_clocks()),
-        None => Ok(log),
-    });
-    checked.map_err(|invalid| FileError::new(path, None, invalid))
+    in_memory(record(path, options)?).map_err(|invalid| FileError::new(path, None, invalid))
 }
 
-fn too_many_clocks() -> Invalid {
-    Invalid::new(format!("there are over {MOST_CLOCKS} clocks"), "split the file")
+fn in_memory(Recording { tracks, mut notes, .. }: Recording) -> Result<Log, Invalid> {
+    let mut clocks = Vec::new();
+    for track in tracks {
+        let (mut samples, mut others) = (Vec::new(), 0);
+        for entry in track.events() {
+            let (time, Event::Sample(error)) = entry? else {
+                others += 1;
+                continue;
+            };
+            samples.try_reserve(1).map_err(|_| Invalid::new("its samples do not fit in memory", "thin them out"))?;
+            samples.push((time, error));
+        }
+        notes.extend((others > 0).then(|| format!("{others} summaries and events of {} were left out", track.name)));
+        match samples.len() {
+            0 | 1 => notes.push(format!("{} has fewer than two samples, and was left out", track.name)),
+            _ => clocks.push(Series { name: track.name, samples }),
+        }
+    }
+    if clocks.is_empty() {
+        let remedy = "record for longer, and set ptp4l's summary_interval to logSyncInterval or less";
+        return Err(Invalid::new("no clock has two samples, and summaries hide them", remedy));
+    }
+    Ok(Log { clocks, notes })
 }
 
 /// One clock's samples after lock, moved so that the first is at time zero.
 pub fn read_for_replay(path: &Path) -> Result<Vec<(TrueTime, Duration)>, FileError> {
-    let log = read(path, &Options { after_lock: true, ..Options::default() })?;
-    let Ok([Series { mut samples, .. }]) = <[Series; 1]>::try_from(log.clocks) else {
-        return Err(FileError::new(path, None, Invalid::new("it holds several clocks", "keep one")));
+    let log = read(path, &Options { after_lock: true, for_replay: true, ..Options::default() })?;
+    let Series { mut samples, .. } = match <[Series; 1]>::try_from(log.clocks) {
+        Ok([only]) => only,
+        Err(clocks) => {
+            let problem = format!("it holds several clocks: {}", listed(clocks.iter().map(|clock| &clock.name)));
+            return Err(FileError::new(path, None, Invalid::new(problem, "keep one")));
+        }
     };
     samples.dedup();
     let start = samples[0].0.since_zero();
@@ -99,43 +120,10 @@ pub fn time_unit(unit: &str) -> Result<Duration, Invalid> {
     Dimension::Time.scale(unit).map(|seconds| Duration::at_least(&seconds))
 }
 
-/// A decimal times ten to the `power`, rounded to a whole number. It is the fast path for millions of cells.
-pub(crate) fn parse_decimal(text: &str, power: i32) -> Option<i128> {
-    const KEPT_BELOW: i128 = 10_i128.pow(30);
-    let unsigned = text.strip_prefix(['-', '+']).unwrap_or(text);
-    let (mut digits, mut power, mut in_fraction, mut any) = (0_i128, power, false, false);
-    for (at, byte) in unsigned.bytes().enumerate() {
-        match byte {
-            b'0'..=b'9' if digits < KEPT_BELOW => {
-                digits = digits * 10 + i128::from(byte - b'0');
-                power -= i32::from(in_fraction);
-                any = true;
-            }
-            b'0'..=b'9' => power += i32::from(!in_fraction),
-            b'.' | b',' if !in_fraction => in_fraction = true,
-            b'e' | b'E' => {
-                power += i32::from(unsigned[at + 1..].parse::<i16>().ok()?);
-                break;
-            }
-            _ => return None,
-        }
-    }
-    let scale = 10_i128.checked_pow(power.unsigned_abs());
-    let size = match scale {
-        _ if digits == 0 => 0,
-        Some(scale) if power < 0 => (digits + scale / 2) / scale,
-        None if power < 0 => 0,
-        _ => digits.checked_mul(scale?)?,
-    };
-    any.then_some(if text.starts_with('-') { -size } else { size })
-}
-
-/// A number of `unit`s as a time, if it is a number and in range.
-fn parse_time(text: &str, unit: Duration) -> Option<Duration> {
-    let power = unit.fs().ilog10();
-    let fs = match 10_i128.pow(power) == unit.fs() {
-        true => parse_decimal(text, power as i32)?,
-        false => parse_decimal(text, 15)?.checked_mul(unit.fs() / Duration::SECOND.fs())?,
-    };
-    Some(Duration::from_fs(fs)).filter(|time| time.abs() <= Duration::LIMIT)
+/// The first few, quoted.
+fn listed(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    const MOST: usize = 8;
+    let mut names: Vec<_> = names.into_iter().take(MOST + 1).map(|name| format!("`{:.80}`", name.as_ref())).collect();
+    names.iter_mut().skip(MOST).for_each(|last| *last = "and more".into());
+    names.join(", ")
 }

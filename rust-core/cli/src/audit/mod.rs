@@ -1,0 +1,129 @@
+//! Audits recorded clocks together, in one pass over their logs.
+
+mod cursor;
+mod evidence;
+
+use anyhow::{Result, ensure};
+use skewline_core::audit::{Audit, Findings};
+use skewline_core::{Duration, Envelope, Invalid, TrueTime};
+use skewline_formats::clock_log::Track;
+
+use cursor::Cursor;
+pub(crate) use cursor::{Alarms, Seen};
+use evidence::Evidence;
+
+pub(crate) struct Clock {
+    pub(crate) name: String,
+    pub(crate) file: String,
+    pub(crate) format: &'static str,
+    pub(crate) track: Track,
+}
+
+pub(crate) struct Question {
+    pub(crate) promise: Envelope,
+    /// Otherwise one of its rho and eta is sought, for the other.
+    pub(crate) checks_rate: bool,
+    pub(crate) finds_rho: bool,
+    pub(crate) skip: Duration,
+    pub(crate) align: bool,
+}
+
+impl Question {
+    pub(crate) fn checks_promises(&self) -> bool {
+        self.checks_rate || self.promise.delta.is_some()
+    }
+}
+
+pub(crate) struct Answer {
+    /// Of the samples alone.
+    pub(crate) findings: Findings,
+    pub(crate) seen: Vec<Seen>,
+    /// With the summaries, and with the clocks that could not be compared.
+    pub(crate) delta: Duration,
+    pub(crate) broken_promise: Option<String>,
+    /// Why the logs cannot show that a promise was kept.
+    pub(crate) doubts: Vec<String>,
+    pub(crate) notes: Vec<String>,
+}
+
+impl Answer {
+    pub(crate) fn total(&self, count: impl Fn(&Seen) -> usize) -> usize {
+        self.seen.iter().map(count).sum()
+    }
+
+    pub(crate) fn keeps_promises(&self) -> bool {
+        self.broken_promise.is_none() && self.doubts.is_empty()
+    }
+
+    pub(crate) fn backward_steps(&self) -> u64 {
+        self.findings.backward_steps + self.total(|seen| seen.jumps_back.count) as u64
+    }
+
+    pub(crate) fn is_well(&self) -> bool {
+        self.keeps_promises() && self.backward_steps() == 0 && self.total(|seen| seen.disturbances.count) == 0
+    }
+}
+
+pub(crate) fn answer(question: &Question, clocks: &[Clock]) -> Result<Answer> {
+    let mut cursors = Vec::new();
+    let shifts = shifts_by_date(clocks);
+    for (clock, &shift) in clocks.iter().zip(&shifts) {
+        let start = clock.track.events().next().transpose()?.map_or(TrueTime::ZERO, |(time, _)| time);
+        let shift = if question.align { -start.since_zero() } else { shift };
+        let is_kept =
+            move |event: &Result<(TrueTime, _), _>| !event.as_ref().is_ok_and(|it| it.0 < start + question.skip);
+        let events = clock.track.events().filter(is_kept).map(move |event| event.map(|it| (it.0 + shift, it.1)));
+        cursors.push(Cursor::new(events)?);
+    }
+    let findings = compare(&mut cursors, question)?;
+    let seen: Vec<_> = cursors.into_iter().map(|cursor| cursor.seen).collect();
+    let is_enough = |seen: &Seen| seen.samples >= 2 || seen.summaries > 0;
+    let short = clocks.iter().zip(&seen).find(|(_, seen)| question.skip > Duration::ZERO && !is_enough(seen));
+    ensure!(short.is_none(), "--skip leaves {} fewer than two samples; skip less", short.map_or("", |it| &it.0.name));
+    ensure!(seen.iter().any(is_enough), "no clock has two samples; record for longer");
+
+    let names: Vec<_> = clocks.iter().map(|clock| clock.name.as_str()).collect();
+    let evidence = Evidence { question, names: &names, seen: &seen, findings: &findings };
+    let (delta, broken_promise, doubts) = (evidence.delta(), evidence.broken_promise(), evidence.doubts());
+    let mut notes = evidence.notes();
+    if !question.align && shifts.iter().any(|&shift| shift != Duration::ZERO) {
+        notes.push("the clocks were lined up by their dates, to about a second".into());
+    }
+    Ok(Answer { findings, seen, delta, broken_promise, doubts, notes })
+}
+
+/// If all have dates, each is moved to the first one's times. The stamps of one host stay as they are to each other.
+fn shifts_by_date(clocks: &[Clock]) -> Vec<Duration> {
+    let Some(epochs) = clocks.iter().map(|clock| clock.track.epoch).collect::<Option<Vec<_>>>() else {
+        return vec![Duration::ZERO; clocks.len()];
+    };
+    let shift = |&own: &Duration| {
+        *epochs.iter().find(|&&other| (other - own).abs() <= Duration::SECOND).unwrap_or(&own) - epochs[0]
+    };
+    epochs.iter().map(shift).collect()
+}
+
+/// Takes each sample with the other clocks' errors at its time. The reference is clock 0.
+fn compare<I>(cursors: &mut [Cursor<I>], question: &Question) -> Result<Findings, Invalid>
+where
+    I: Iterator<Item = Result<(TrueTime, skewline_formats::clock_log::Event), Invalid>>,
+{
+    let audit = Audit::new(cursors.len() + 1, &question.promise, false);
+    let mut audit = if question.checks_rate { audit } else { audit.with_any_gain() };
+    let (mut errors, mut sampled) = (vec![Some(Duration::ZERO); cursors.len() + 1], Vec::new());
+    while let Some(time) = cursors.iter().filter_map(Cursor::next_time).min() {
+        sampled.clear();
+        for (cursor, clock) in cursors.iter_mut().zip(1..) {
+            errors[clock] = cursor.error_at(time);
+            if cursor.next_time() == Some(time) {
+                if cursor.boots {
+                    audit.restart(clock);
+                }
+                sampled.push(clock);
+                cursor.advance()?;
+            }
+        }
+        audit.sample_some(time, &errors, &sampled);
+    }
+    Ok(audit.findings().clone())
+}

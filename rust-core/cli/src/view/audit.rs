@@ -1,0 +1,108 @@
+//! An audit as a `[clocks]` section with comments, or as JSON. Every promise is rounded up.
+
+use anyhow::Result;
+use serde_json::{Value, json};
+use skewline_core::{Duration, Rational};
+
+use crate::audit::{Alarms, Answer, Clock, Question};
+
+const CAVEAT: &str =
+    "Samples miss what happens between them, so these figures are only a lower estimate. Add a margin.";
+
+/// Rho and eta, unless summaries hide what the clocks did.
+fn rate(question: &Question, answer: &Answer) -> Option<(f64, f64)> {
+    let (promise, found) = (&question.promise, &answer.findings);
+    // Above a second, floating point is coarser than the audit's slack.
+    let eta = if found.eta > 1.0 { found.eta * (1.0 + 1e-13) } else { found.eta };
+    let rate = if question.finds_rho { (found.rho, promise.eta.to_f64()) } else { (promise.rho.to_f64(), eta) };
+    (answer.total(|seen| seen.summaries) == 0).then_some(rate)
+}
+
+pub(crate) fn json(question: &Question, clocks: &[Clock], answer: &Answer) -> Value {
+    let rate = rate(question, answer);
+    let source = |clock: &Clock| json!({ "file": clock.file, "format": clock.format, "clock": clock.track.name, "taken": clock.track.source });
+    json!({
+        "format": 1, "rho": rate.map(|it| it.0), "eta_s": rate.map(|it| it.1), "delta_s": seconds_up(answer.delta),
+        "clocks": clocks.iter().map(|clock| &clock.name).collect::<Vec<_>>(),
+        "sources": clocks.iter().map(source).collect::<Vec<_>>(),
+        "samples": answer.total(|seen| seen.samples), "summaries": answer.total(|seen| seen.summaries),
+        "backward_steps": answer.backward_steps(),
+        "largest_backward_step_s": answer.findings.largest_backward_step.seconds_f64(),
+        "lost_locks": answer.total(|seen| seen.lost_locks.count),
+        "disturbances": answer.total(|seen| seen.disturbances.count),
+        "promises_kept": question.checks_promises().then_some(answer.keeps_promises()),
+        "broken_promise": answer.broken_promise, "doubts": answer.doubts, "caveat": CAVEAT,
+    })
+}
+
+/// A number whose decimal digits are no less than the `time`.
+fn seconds_up(time: Duration) -> f64 {
+    let nearest = time.seconds().to_f64();
+    let is_enough = format!("{nearest:e}").parse::<Rational>().is_ok_and(|printed| printed >= time.seconds());
+    if is_enough { nearest } else { nearest.next_up() }
+}
+
+pub(crate) fn text(question: &Question, clocks: &[Clock], answer: &Answer) -> Result<String> {
+    let mut lines = Vec::new();
+    for same_file in clocks.chunk_by(|one, other| one.file == other.file) {
+        lines.push(format!("{}: {}", same_file[0].file, same_file[0].format));
+        lines.extend(same_file.iter().map(|clock| format!("  {}: {}", clock.track.name, clock.track.source)));
+    }
+    let summaries = Some(answer.total(|seen| seen.summaries)).filter(|&count| count > 0);
+    lines.push(format!(
+        "{} samples{} of {} clock(s) against the reference.",
+        answer.total(|seen| seen.samples),
+        summaries.map(|count| format!(" and {count} summaries")).unwrap_or_default(),
+        clocks.len()
+    ));
+    lines.push(CAVEAT.into());
+    lines.extend(match answer.findings.backward_steps {
+        0 if answer.backward_steps() > 0 => None,
+        0 if summaries.is_some() => Some("No backward step in the samples. Summaries do not show steps.".into()),
+        0 => Some("No backward step.".into()),
+        count => Some(format!(
+            "{count} backward step(s), up to {:.3}. No bound covers them.",
+            answer.findings.largest_backward_step
+        )),
+    });
+    lines.extend(alarms(clocks, answer));
+    lines.extend(answer.broken_promise.iter().map(|breach| format!("Broken promise: {breach}.")));
+    lines.extend(answer.doubts.iter().map(|doubt| format!("Promise in doubt: {doubt}.")));
+    lines.extend((question.checks_promises() && answer.keeps_promises()).then(|| "The promises were kept.".into()));
+    let comments = lines.iter().map(|line| format!("# {}\n", line.replace(char::is_control, " ")));
+    Ok(comments.collect::<String>() + &section(question, answer)?)
+}
+
+fn alarms(clocks: &[Clock], answer: &Answer) -> impl Iterator<Item = String> {
+    clocks.iter().zip(&answer.seen).flat_map(|(clock, seen)| {
+        let kinds = [
+            (seen.lost_locks, "lost its lock", "It then runs free."),
+            (seen.jumps_back, "jumped back or ran slow", "No bound covers that."),
+            (seen.disturbances, "jumped forward or changed its rate", "The figures below may miss that."),
+        ];
+        kinds.into_iter().filter_map(|(Alarms { count, first }, what, so)| {
+            Some(format!("{} {what} {count} time(s), first at {:.6}. {so}", clock.name, first?))
+        })
+    })
+}
+
+fn section(question: &Question, answer: &Answer) -> Result<String> {
+    let picoseconds = |seconds: Rational| Duration::at_least(&seconds.round_up_to(&Duration::PICOSECOND.seconds()));
+    let sync =
+        format!("sync = \"{}\"    # Delta; leave it out if the clocks run free", picoseconds(answer.delta.seconds()));
+    let Some((rho, eta)) = rate(question, answer) else {
+        return Ok(format!(
+            "# Summaries hide rho and eta. For them, set ptp4l's summary_interval to logSyncInterval or less, and \
+             leave out phc2sys's -u.\n[clocks]\n{sync}"
+        ));
+    };
+    if rho > 3.0 {
+        return Ok("# No rho goes with this eta: a clock jumps. Give a larger --eta, or use --rho.".into());
+    }
+    let (rho, eta) = match question.finds_rho {
+        true => (Rational::from_f64(rho)?, question.promise.eta.clone()),
+        false => (question.promise.rho.clone(), Rational::from_f64(eta)?),
+    };
+    let rho = rho.round_up_to(&Rational::new(1, 1_000_000_000_000));
+    Ok(format!("[clocks]\nrho = \"{rho}\"\neta = \"{}\"\n{sync}", picoseconds(eta)))
+}

@@ -1,0 +1,76 @@
+//! chrony's tracking log.
+
+use skewline_core::{Duration, Invalid};
+
+use super::dates::{is_day, parse_date};
+use super::spool::{Run, Spool};
+use super::{Event, Options, Recording, Track};
+use crate::cells::{parse_decimal, parse_time};
+
+const OFFSET: usize = 6;
+const LEAP_STATUS: usize = 7;
+const REMAINING_CORRECTION: usize = 10;
+
+pub(super) struct Reader {
+    run: Run,
+    is_synchronized: bool,
+}
+
+impl Default for Reader {
+    fn default() -> Self {
+        Self { run: Spool::default().new_run(), is_synchronized: false }
+    }
+}
+
+pub(super) fn recognizes(line: &str) -> bool {
+    is_header(line) || is_row(&line.split_whitespace().take(LEAP_STATUS + 1).collect::<Vec<_>>())
+}
+
+fn is_header(line: &str) -> bool {
+    line.contains("Date (UTC) Time") && line.contains("Skew ppm")
+}
+
+fn is_row(fields: &[&str]) -> bool {
+    matches!(fields.get(LEAP_STATUS), Some(&("N" | "+" | "-" | "?")))
+        && is_day(fields[0])
+        && fields[3..=OFFSET].iter().all(|field| parse_decimal(field, 0).is_some())
+}
+
+impl Reader {
+    pub(super) fn take(&mut self, line: &str) -> Result<(), Invalid> {
+        if line.trim().trim_matches('=').is_empty() || line.starts_with('#') || is_header(line) {
+            return Ok(());
+        }
+        let fields: Vec<_> = line.split_whitespace().collect();
+        let damaged = || Invalid::new("this is no row of chrony's tracking log", "remove this damaged line");
+        // A number that was cut short has lost its exponent.
+        let is_whole = |field: &&&str| field.split_once(['e', 'E']).is_some_and(|(_, exponent)| exponent.len() >= 3);
+        let seconds = |index: usize| parse_time(fields.get(index).filter(is_whole)?, Duration::SECOND);
+        if !is_row(&fields) {
+            return Err(damaged());
+        }
+        let stamp = parse_date(&fields[..2].join(" ")).ok_or_else(damaged)?;
+        let time = match self.run.last_time() {
+            // Its dates have whole seconds, so rows with the same date are no step.
+            Some(last) if stamp <= last && last < stamp + Duration::SECOND => {
+                last + Duration::from_fs((stamp + Duration::SECOND - last).fs() / 2)
+            }
+            _ => stamp,
+        };
+        let was_synchronized = std::mem::replace(&mut self.is_synchronized, fields[LEAP_STATUS] != "?");
+        if !self.is_synchronized {
+            return if was_synchronized { self.run.push(time, Event::LostLock) } else { Ok(()) };
+        }
+        // The offset is that of chrony's own time, which the system clock has yet to be slewed to.
+        let (offset, remaining) = seconds(OFFSET).zip(seconds(REMAINING_CORRECTION)).ok_or_else(damaged)?;
+        self.run.push(time, Event::Sample(offset - remaining))
+    }
+
+    pub(super) fn finish(self, options: &Options) -> Result<Recording, Invalid> {
+        let mut track = Track::new("system clock", "`Offset` less `Rem. corr.`, at its dates", self.run);
+        track.epoch = Some(Duration::ZERO);
+        let tracks = Some(track).filter(|track| track.runs[0].count > 0).into_iter().collect();
+        let note = "chrony logs filtered estimates, and does not mark its steps".to_owned();
+        Recording::new("tracking log of chrony", tracks, vec![note], options)
+    }
+}

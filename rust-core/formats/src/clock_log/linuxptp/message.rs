@@ -1,0 +1,126 @@
+//! What ptp4l, phc2sys and ts2phc say behind their time stamps.
+
+use skewline_core::{Duration, Invalid};
+
+use crate::cells::parse_time;
+
+/// What a clock is compared with: ptp4l's master, or one of phc2sys's sources.
+const SOURCES: [&str; 4] = ["master", "phc", "sys", "pps"];
+const FOLLOWING: [&str; 3] = ["SLAVE", "CLIENT", "TIME_RECEIVER"];
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Servo {
+    Unlocked,
+    /// It steps the clock by the offset.
+    Jump,
+    Locked,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Report {
+    Offset(Duration, Servo),
+    /// The largest size of the offsets since the last summary.
+    Summary(Duration),
+    Locked,
+    LostLock,
+    JumpedBack,
+    Disturbed,
+    /// Something that a daemon says only as it starts.
+    Started,
+}
+
+pub(super) struct Message {
+    /// The message tag and the device, where there are any.
+    pub(super) label: String,
+    /// The program whose wording this is.
+    pub(super) like: &'static str,
+    pub(super) report: Report,
+}
+
+/// A quick test, for the many lines of other programs.
+pub(super) fn may_be_in(line: &str) -> bool {
+    ["offset", "rms", "port", "clockcheck"].iter().any(|word| line.contains(word))
+}
+
+/// There is none if the `text` says nothing about a clock.
+pub(super) fn parse(text: &str) -> Result<Option<Message>, Invalid> {
+    let words: Vec<_> = text.split_whitespace().collect();
+    for (at, &word) in words.iter().enumerate() {
+        let (before, after) = (&words[..at], &words[at + 1..]);
+        let found = match (word, after) {
+            ("offset", _) => offset(before, after)?,
+            ("rms", [_, "max", rest @ ..]) => match rest {
+                [largest, "freq", ..] => Some((before, "ptp4l", Report::Summary(nanoseconds(largest)?.abs()))),
+                _ => return Err(damaged()),
+            },
+            ("lost", ["holdover", "lock", ..]) => Some((before, "ts2phc", Report::LostLock)),
+            ("clockcheck:", ["clock", "jumped", "backward", ..]) => Some((before, "ptp4l", Report::JumpedBack)),
+            ("clockcheck:", _) => Some((before, "ptp4l", Report::Disturbed)),
+            ("port", _) => change_of_state(after).map(|report| (before, "ptp4l", report)),
+            _ => None,
+        };
+        if let Some((label, like, report)) = found {
+            return Ok(Some(Message { label: without_level(label), like, report }));
+        }
+    }
+    Ok(None)
+}
+
+type Found<'a> = Option<(&'a [&'a str], &'static str, Report)>;
+
+fn offset<'a>(before: &'a [&'a str], after: &[&str]) -> Result<Found<'a>, Invalid> {
+    let source = before.split_last().filter(|(source, _)| SOURCES.contains(source));
+    let (label, like) = match source {
+        Some((&"master", label)) => (label, "ptp4l"),
+        Some((_, label)) => (label, "phc2sys"),
+        None => (before, "ts2phc"),
+    };
+    let report = match after {
+        // OpenShift's daemon writes these in place of the samples.
+        ["summary:", figures @ ..] => {
+            let figure = |key: &str| figures.iter().find_map(|it| it.strip_prefix(key)?.strip_suffix(','));
+            let (least, most) = figure("min=").zip(figure("max=")).ok_or_else(damaged)?;
+            Report::Summary(nanoseconds(least)?.abs().max(nanoseconds(most)?.abs()))
+        }
+        // Its offset is from a prediction then, and no longer from the reference.
+        [_, _, "freq", _, "holdover"] => Report::LostLock,
+        [offset, "s0", ..] => Report::Offset(nanoseconds(offset)?, Servo::Unlocked),
+        [offset, "s1", ..] => Report::Offset(nanoseconds(offset)?, Servo::Jump),
+        [offset, "s2" | "s3", ..] => Report::Offset(nanoseconds(offset)?, Servo::Locked),
+        _ if source.is_some() => return Err(damaged()),
+        // ts2phc, when it is told to adjust nothing. The caller checks the program.
+        [offset] if offset.parse::<i64>().is_ok() && !before.is_empty() => {
+            return Ok(Some((label, "", Report::Offset(nanoseconds(offset)?, Servo::Unlocked))));
+        }
+        _ => return Ok(None),
+    };
+    Ok(Some((label, like, report)))
+}
+
+/// As in `1 (eth0): UNCALIBRATED to SLAVE on MASTER_CLOCK_SELECTED`.
+fn change_of_state(words: &[&str]) -> Option<Report> {
+    let [from, _, to, _] = *words.windows(4).find(|words| words[1] == "to" && words[3] == "on")? else { return None };
+    match [from, to].map(|state| FOLLOWING.contains(&state)) {
+        [false, true] => Some(Report::Locked),
+        [true, false] => Some(Report::LostLock),
+        _ => (from == "INITIALIZING").then_some(Report::Started),
+    }
+}
+
+/// A tag such as `[ptp4l.0.config:6]` ends in the level of each message.
+fn without_level(label: &[&str]) -> String {
+    let plain = |word: &&str| match word.strip_suffix(']').and_then(|tag| tag.rsplit_once(':')) {
+        Some((tag, level)) if matches!(level.as_bytes(), [b'0'..=b'7']) => format!("{tag}]"),
+        _ => (*word).to_owned(),
+    };
+    label.iter().map(plain).collect::<Vec<_>>().join(" ")
+}
+
+fn nanoseconds(text: &str) -> Result<Duration, Invalid> {
+    let whole = Some(text.replace('−', "-")).filter(|text| !text.contains([',', '.']));
+    whole.and_then(|text| parse_time(&text, Duration::NANOSECOND)).ok_or_else(damaged)
+}
+
+fn damaged() -> Invalid {
+    Invalid::new("the offset or the servo state is unreadable", "remove this damaged line")
+}

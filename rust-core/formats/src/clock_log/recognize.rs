@@ -1,0 +1,81 @@
+//! Finds out what a file is, and hands its lines to the reader of that format.
+
+use skewline_core::Invalid;
+
+use super::{Options, Recording, chrony, foreign, linuxptp, omnetpp, table};
+
+pub(super) struct Reader<'a> {
+    options: &'a Options,
+    format: Format<'a>,
+}
+
+enum Format<'a> {
+    /// The lines so far may be a table's title, or other programs' messages.
+    Unknown(table::Preamble),
+    Table(Box<table::Reader<'a>>),
+    Linuxptp(linuxptp::Reader<'a>),
+    Chrony(chrony::Reader),
+    Vectors(omnetpp::Vectors),
+    ExportedVectors(omnetpp::Export),
+}
+
+impl<'a> Reader<'a> {
+    pub(super) fn new(options: &'a Options) -> Self {
+        Self { options, format: Format::Unknown(table::Preamble::default()) }
+    }
+
+    pub(super) fn take(&mut self, line: &str) -> Result<(), Invalid> {
+        match &mut self.format {
+            Format::Unknown(preamble) => match recognize(line, preamble, self.options)? {
+                Some(format) => {
+                    self.format = format;
+                    self.take(line)
+                }
+                None => {
+                    preamble.take(line);
+                    Ok(())
+                }
+            },
+            Format::Table(reader) => reader.take(line),
+            Format::Linuxptp(reader) => reader.take(line),
+            Format::Chrony(reader) => reader.take(line),
+            Format::Vectors(reader) => reader.take(line),
+            Format::ExportedVectors(reader) => reader.take(line),
+        }
+    }
+
+    pub(super) fn finish(self) -> Result<Recording, Invalid> {
+        match self.format {
+            Format::Unknown(_) => Err(Invalid::new(
+                "the file has no samples in any known format",
+                "give columns of time and time error, a log of linuxptp, chrony's tracking log, or OMNeT++'s vectors",
+            )),
+            Format::Table(reader) => reader.finish(),
+            Format::Linuxptp(reader) => reader.finish(),
+            Format::Chrony(reader) => reader.finish(self.options),
+            Format::Vectors(reader) => reader.finish(self.options),
+            Format::ExportedVectors(reader) => reader.finish(self.options),
+        }
+    }
+}
+
+fn recognize<'a>(line: &str, preamble: &table::Preamble, options: &'a Options) -> Result<Option<Format<'a>>, Invalid> {
+    let delimiter = preamble.delimiter_of_row(line);
+    // A table may quote linuxptp's lines in a column.
+    let is_labelled = delimiter.is_some() && preamble.names_errors();
+    Ok(Some(if !is_labelled && linuxptp::recognizes(line) {
+        Format::Linuxptp(linuxptp::Reader::new(options))
+    } else if chrony::recognizes(line) {
+        Format::Chrony(chrony::Reader::default())
+    } else if omnetpp::Vectors::recognizes(line) {
+        Format::Vectors(omnetpp::Vectors::default())
+    } else if let Some(export) = omnetpp::Export::of_header(line) {
+        Format::ExportedVectors(export)
+    } else {
+        if !is_labelled {
+            foreign::refuse(line)?;
+        }
+        let Some(delimiter) = delimiter else { return Ok(None) };
+        Format::Table(Box::new(table::Reader::new(preamble, line, delimiter, options)?))
+    }))
+}

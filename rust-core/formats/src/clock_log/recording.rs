@@ -1,0 +1,93 @@
+//! All that one file says about its clocks.
+
+use skewline_core::{Duration, Invalid, TrueTime};
+
+use super::spool::Run;
+use super::{Options, listed};
+
+pub(super) const MOST_CLOCKS: usize = 256;
+
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Recording {
+    /// What the file was recognized as.
+    pub format: &'static str,
+    pub tracks: Vec<Track>,
+    pub notes: Vec<String>,
+}
+
+/// What a log says about a clock at one time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Event {
+    /// Its time error. Two at one time are a step.
+    Sample(Duration),
+    /// The largest size of its error over some span before. The sign and the instant are unknown.
+    Peak(Duration),
+    /// Its host has booted again, so no line joins the samples on either side.
+    Boot,
+    LostLock,
+    /// Its daemon saw it jump back or run slow, by an amount that is unknown.
+    JumpedBack,
+    /// The same for a jump forward, or a change of frequency.
+    Disturbed,
+}
+
+/// One clock's events, which wait in a temporary file.
+#[derive(Debug)]
+pub struct Track {
+    pub name: String,
+    /// Where in the file its errors and times were found, and in which units.
+    pub source: String,
+    /// What turns its times into the time since 1970, if the file has dates.
+    pub epoch: Option<Duration>,
+    pub(super) runs: Vec<Run>,
+}
+
+impl Track {
+    pub(super) fn new(name: impl Into<String>, source: impl Into<String>, run: Run) -> Self {
+        Self { name: name.into(), source: source.into(), epoch: None, runs: vec![run] }
+    }
+
+    /// Their times never fall. Only the temporary file can fail.
+    pub fn events(&self) -> impl Iterator<Item = Result<(TrueTime, Event), Invalid>> {
+        self.runs.iter().flat_map(Run::events)
+    }
+
+    fn is_named(&self, wanted: &str) -> bool {
+        let is_edge = |next: Option<char>| next.is_none_or(|character| !character.is_alphanumeric());
+        self.name.match_indices(wanted).any(|(at, _)| {
+            is_edge(self.name[..at].chars().next_back()) && is_edge(self.name[at + wanted.len()..].chars().next())
+        })
+    }
+}
+
+impl Recording {
+    /// Keeps the `tracks` that the `options` ask for.
+    pub(super) fn new(
+        format: &'static str,
+        mut tracks: Vec<Track>,
+        notes: Vec<String>,
+        options: &Options,
+    ) -> Result<Self, Invalid> {
+        if !options.clocks.is_empty() {
+            tracks.retain(|track| options.clocks.iter().any(|wanted| track.is_named(wanted)));
+        } else if tracks.is_empty() {
+            return Err(Invalid::new(format!("this {format} has no samples"), "record for longer"));
+        }
+        if tracks.len() > MOST_CLOCKS {
+            return Err(too_many_clocks(tracks.iter().map(|track| &track.name)));
+        }
+        Ok(Self { format, tracks, notes })
+    }
+
+    /// The texts among the `options`' clocks that name one of its own.
+    pub fn matches<'a>(&self, options: &'a Options) -> impl Iterator<Item = &'a String> {
+        options.clocks.iter().filter(|wanted| self.tracks.iter().any(|track| track.is_named(wanted)))
+    }
+}
+
+pub(super) fn too_many_clocks(names: impl IntoIterator<Item = impl AsRef<str>>) -> Invalid {
+    let problem = format!("there are over {MOST_CLOCKS} clocks: {}", listed(names));
+    Invalid::new(problem, "split the file, or give --one-host if these are no hosts")
+}

@@ -1,0 +1,87 @@
+//! Signs in a table's rows that its columns are not what they were taken for.
+
+use std::collections::HashSet;
+
+use skewline_core::{Duration, Invalid};
+
+use super::columns::Column;
+use super::is_time;
+use crate::clock_log::recording::MOST_CLOCKS;
+
+/// A column that was left out. If a few names take turns in it, the rows are of several clocks.
+#[derive(Default)]
+pub(super) struct Labels {
+    names: HashSet<String>,
+    last: String,
+    rows: usize,
+    changes: usize,
+}
+
+impl Labels {
+    pub(super) fn take(&mut self, cell: &str) {
+        self.rows += 1;
+        if cell != self.last && !cell.is_empty() && self.names.len() <= MOST_CLOCKS {
+            self.changes += 1;
+            cell.clone_into(&mut self.last);
+            self.names.insert(cell.to_owned());
+        }
+    }
+
+    pub(super) fn check(&self, column: &str) -> Result<(), Invalid> {
+        let are_few = (2..=MOST_CLOCKS.min(self.rows / 2)).contains(&self.names.len());
+        if are_few && 4 * self.changes > 3 * self.rows && !self.names.iter().any(|name| is_time(name)) {
+            let remedy = format!("give --host-column '{column}' if so, or else --one-host");
+            return Err(Invalid::new(format!("`{column}` may say whose clock each row is"), remedy));
+        }
+        Ok(())
+    }
+}
+
+/// The first and the last row of one clock, as time and error, and its largest error.
+#[derive(Default)]
+pub(super) struct Trend {
+    ends: Option<[(Duration, Duration); 2]>,
+    largest: Duration,
+}
+
+impl Trend {
+    pub(super) fn take(&mut self, time: Duration, error: Duration) {
+        self.ends.get_or_insert([(time, error); 2])[1] = (time, error);
+        self.largest = self.largest.max(error.abs());
+    }
+
+    /// The `mentioned` unit is one that the text above the table names.
+    pub(super) fn check_unit(&self, column: &Column, mentioned: Option<&str>) -> Result<(), Invalid> {
+        let sign = match mentioned {
+            _ if column.has_unit => return Ok(()),
+            Some(unit) => format!("the text above the table speaks of {unit}"),
+            None if self.largest >= Duration::SECOND => format!("it would reach {:.3}", self.largest),
+            None => return Ok(()),
+        };
+        Err(Invalid::new(
+            format!("`{}` has no unit, and may not be in seconds: {sign}", column.name),
+            "give --error-unit",
+        ))
+    }
+
+    pub(super) fn check_is_error(&self, column: &Column) -> Result<(), Invalid> {
+        let Some([first, last]) = self.ends else { return Ok(()) };
+        let (elapsed, gained) = (last.0 - first.0, last.1 - first.1);
+        if elapsed > Duration::ZERO && (gained - elapsed).abs() * 10 < elapsed {
+            let problem = format!("`{}` runs as fast as the time, as a clock's readings do", column.name);
+            return Err(Invalid::new(problem, "give --readings, or else name it with --error-column"));
+        }
+        Ok(())
+    }
+}
+
+/// Days would pass for seconds, in a spreadsheet's dates or in Modified Julian Dates.
+pub(super) fn check_time_unit(column: &Column, first_cell: &str) -> Result<(), Invalid> {
+    let is_day = first_cell.split_once(['.', ',']).is_some_and(|(whole, fraction)| {
+        whole.parse::<u32>().is_ok_and(|day| (40_000..70_000).contains(&day)) && (4..=12).contains(&fraction.len())
+    });
+    if is_day && !column.has_unit {
+        return Err(Invalid::new(format!("`{}` may count days or seconds", column.name), "give --time-unit d, or s"));
+    }
+    Ok(())
+}

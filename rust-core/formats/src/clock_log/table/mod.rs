@@ -1,0 +1,232 @@
+//! A table with a time column and an error column for each clock, as spreadsheets and scripts save it.
+
+mod columns;
+mod doubts;
+mod preamble;
+
+use std::collections::HashMap;
+
+use skewline_core::{Duration, Invalid};
+
+use super::dates::{MJD_EPOCH, has_clock, is_day, parse_date, parse_time_of_day};
+use super::recording::{MOST_CLOCKS, too_many_clocks};
+use super::spool::{Run, Spool};
+use super::{Event, Options, Recording, Track};
+use crate::cells::{parse_decimal, parse_time, words};
+use columns::{Chooser, Column, Columns};
+use doubts::{Labels, Trend};
+pub(super) use preamble::Preamble;
+
+pub(super) struct Reader<'a> {
+    options: &'a Options,
+    header: String,
+    mentioned_unit: Option<String>,
+    delimiter: char,
+    names: Vec<String>,
+    columns: Columns,
+    /// The first cell of the time column has hours and minutes.
+    has_dates: bool,
+    epoch: Option<Duration>,
+    marks: DecimalMarks,
+    labels: Vec<Labels>,
+    spool: Spool,
+    /// Each host has a clock for each error column, side by side.
+    clocks: Vec<Clock>,
+    first_clock_of: HashMap<String, usize>,
+}
+
+struct Clock {
+    name: String,
+    run: Run,
+    trend: Trend,
+}
+
+impl<'a> Reader<'a> {
+    pub(super) fn new(above: &Preamble, first: &str, delimiter: char, options: &'a Options) -> Result<Self, Invalid> {
+        let mut row = cells(first, delimiter);
+        while row.pop_if(|cell| cell.is_empty()).is_some() {}
+        let mut names = above.column_names(delimiter, row.len())?;
+        while names.pop_if(|name| name.is_empty()).is_some() {}
+        if names.len() < 2 || (delimiter == ' ' && names.len() != row.len()) {
+            names = vec![String::new(); row.len()];
+        }
+        if names.len() > 4 * MOST_CLOCKS {
+            return Err(Invalid::new("there are over 1,024 columns", "split the table"));
+        }
+        let chooser = Chooser { names: &names, row: &row, options };
+        let columns = chooser.choose()?;
+        let first_time = row.get(columns.time.index).unwrap_or(&"");
+        if !options.for_replay {
+            doubts::check_time_unit(&columns.time, first_time)?;
+        }
+        let has_day = columns.day.is_some() || has_clock(first_time) && parse_time_of_day(first_time).is_none();
+        let is_mjd = words(&columns.time.name).iter().any(|word| word == "mjd");
+        Ok(Self {
+            options,
+            header: above.header.clone(),
+            mentioned_unit: above.unit.clone(),
+            delimiter,
+            names: (0..names.len()).map(|index| chooser.name(index)).collect(),
+            has_dates: has_clock(first_time),
+            epoch: has_day.then_some(Duration::ZERO).or(is_mjd.then_some(MJD_EPOCH)),
+            marks: DecimalMarks::default(),
+            labels: columns.others.iter().map(|_| Labels::default()).collect(),
+            columns,
+            spool: Spool::default(),
+            clocks: Vec::new(),
+            first_clock_of: HashMap::new(),
+        })
+    }
+
+    pub(super) fn take(&mut self, line: &str) -> Result<(), Invalid> {
+        if is_blank(line) || is_comment(line) || line == self.header {
+            return Ok(());
+        }
+        let row = cells(line, self.delimiter);
+        if row.iter().skip(self.names.len()).any(|cell| !cell.is_empty()) {
+            let remedy = "if commas are decimal marks here, separate the columns with semicolons";
+            return Err(Invalid::new("the row has more cells than the table has columns", remedy));
+        }
+        let cell = |index: usize| row.get(index).copied().unwrap_or_default();
+        let time = self.time(cell(self.columns.time.index), self.columns.day.map(cell))?;
+        let first = self.first_clock(&row)?;
+        self.labels.iter_mut().zip(&self.columns.others).for_each(|(labels, &index)| labels.take(cell(index)));
+        for (column, clock) in self.columns.errors.iter().zip(&mut self.clocks[first..]) {
+            let early = || Invalid::new("the row ends early", "complete it, or remove it").within(&*column.name);
+            let cell = row.get(column.index).ok_or_else(early)?;
+            if !cell.is_empty() {
+                let value = self.marks.read(cell, column)?;
+                let error = if self.options.readings { value - time } else { value };
+                clock.trend.take(time, error);
+                clock.run.push(time, Event::Sample(error)).map_err(|mut invalid| {
+                    invalid.remedy += if self.labels.is_empty() { "" } else { ", or give --host-column" };
+                    invalid
+                })?;
+            }
+        }
+        Ok(())
+    }
+
+    fn time(&mut self, cell: &str, day: Option<&str>) -> Result<Duration, Invalid> {
+        let time = match (day, self.epoch) {
+            _ if !self.has_dates => return self.marks.read(cell, &self.columns.time),
+            (Some(day), _) => parse_date(&format!("{day} {cell}")),
+            (None, Some(_)) => parse_date(cell),
+            (None, None) => parse_time_of_day(cell),
+        };
+        let problem = || format!("`{:.40}` is no date, or its day and month are ambiguous", day.unwrap_or(cell));
+        time.ok_or_else(|| Invalid::new(problem(), "write it as 2026-01-31 10:00:00").within(&*self.columns.time.name))
+    }
+
+    fn first_clock(&mut self, row: &[&str]) -> Result<usize, Invalid> {
+        if self.columns.hosts.is_empty() && !self.clocks.is_empty() {
+            return Ok(0);
+        }
+        let host = self.columns.hosts.iter().filter_map(|&index| row.get(index).copied()).collect::<Vec<_>>().join(" ");
+        if let Some(&first) = self.first_clock_of.get(&host) {
+            return Ok(first);
+        }
+        let first = self.clocks.len();
+        if first > 4 * MOST_CLOCKS {
+            return Err(too_many_clocks(self.clocks.iter().map(|clock| &clock.name)));
+        }
+        self.clocks.extend(self.columns.errors.iter().map(|column| Clock {
+            name: format!("{host} {}", column.name).trim().to_owned(),
+            run: self.spool.new_run(),
+            trend: Trend::default(),
+        }));
+        self.first_clock_of.insert(host, first);
+        Ok(first)
+    }
+
+    pub(super) fn finish(self) -> Result<Recording, Invalid> {
+        let (options, columns) = (self.options, &self.columns);
+        if !options.for_replay && !options.one_host && options.host_column.is_none() {
+            self.labels
+                .iter()
+                .zip(&columns.others)
+                .try_for_each(|(labels, &index)| labels.check(&self.names[index]))?;
+        }
+        let left_out = |&index: &usize| format!("`{}` is no time error, and was left out", self.names[index]);
+        let (mut tracks, notes) = (Vec::new(), columns.others.iter().map(left_out).collect());
+        for (clock, column) in self.clocks.into_iter().zip(columns.errors.iter().cycle()) {
+            if !options.for_replay && options.error_columns.is_empty() {
+                clock.trend.check_is_error(column)?;
+            }
+            if !options.for_replay {
+                clock.trend.check_unit(column, self.mentioned_unit.as_deref())?;
+            }
+            if clock.run.count < 2 && columns.hosts.is_empty() {
+                return Err(Invalid::new(format!("`{}` has fewer than two samples", clock.name), "record for longer"));
+            }
+            let time =
+                if self.has_dates { format!("the dates in `{}`", columns.time.name) } else { columns.time.to_string() };
+            let source = format!("{column}{}, at {time}", if options.readings { " less the time" } else { "" });
+            let track = Track { epoch: self.epoch, ..Track::new(clock.name, source, clock.run) };
+            tracks.extend(Some(track).filter(|track| track.runs[0].count > 0));
+        }
+        Recording::new("table", tracks, notes, options)
+    }
+}
+
+impl std::fmt::Display for Column {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let unit = self.unit.to_string();
+        let unit = unit.strip_prefix('1').map_or(format!("units of {unit}"), String::from);
+        write!(f, "`{}` in {unit}{}", self.name, if self.has_unit { "" } else { " (assumed)" })
+    }
+}
+
+/// Whether a decimal point and a decimal comma have been seen.
+#[derive(Default)]
+struct DecimalMarks([bool; 2]);
+
+impl DecimalMarks {
+    fn read(&mut self, cell: &str, column: &Column) -> Result<Duration, Invalid> {
+        for byte in cell.bytes() {
+            self.0 = [self.0[0] || byte == b'.', self.0[1] || byte == b','];
+        }
+        let time = match parse_time(cell, column.unit) {
+            _ if self.0 == [true; 2] => Err(Invalid::new(
+                format!("`{cell:.40}` is ambiguous: the table has both points and commas in its numbers"),
+                "leave out thousands separators",
+            )),
+            Some(time) => Ok(time),
+            None => parse_time(&cell.replace('−', "-"), column.unit).or_else(|| cell.parse().ok()).ok_or_else(|| {
+                Invalid::new(format!("`{cell:.40}` is no time"), "give a number within ±1e10s, and check the unit")
+            }),
+        };
+        time.map_err(|error| error.within(&*column.name))
+    }
+}
+
+pub(super) fn cells(line: &str, delimiter: char) -> Vec<&str> {
+    let mut quoted = false;
+    let split = line.split(move |character| {
+        quoted ^= character == '"';
+        character == delimiter && !quoted
+    });
+    split.map(|cell| cell.trim().trim_matches('"').trim()).filter(|cell| delimiter != ' ' || !cell.is_empty()).collect()
+}
+
+fn is_number(cell: &str) -> bool {
+    parse_decimal(&cell.replace('−', "-"), 0).is_some() || cell.parse::<Duration>().is_ok()
+}
+
+/// A number, a day, or a date in any order.
+fn is_time(cell: &str) -> bool {
+    let day = cell.split(['T', ' ']).next().unwrap_or_default();
+    is_number(cell)
+        || is_day(day) && (day == cell || has_clock(cell) && cell.len() < 40)
+        || parse_time_of_day(cell).is_some()
+}
+
+fn is_blank(line: &str) -> bool {
+    line.chars().all(|character| character.is_whitespace() || matches!(character, ',' | ';' | '"'))
+}
+
+/// A spreadsheet's error values start with the same sign.
+fn is_comment(line: &str) -> bool {
+    let errors = ["#DIV/", "#N/A", "#NAME", "#NULL", "#NUM", "#REF", "#VALUE"];
+    line.starts_with('#') && !errors.iter().any(|error| line.starts_with(error))
+}

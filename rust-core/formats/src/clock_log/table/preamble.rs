@@ -1,0 +1,116 @@
+//! The lines above a table's first row, and the header among them.
+
+use skewline_core::Invalid;
+
+use super::columns::is_error_name;
+use super::{cells, is_blank, is_comment, is_number, is_time};
+use crate::cells::{time_word, words};
+
+/// In order of precedence: a comma may be a decimal mark beside any of the others.
+const DELIMITERS: [char; 5] = ['\t', ';', '|', ',', ' '];
+
+#[derive(Default)]
+pub(in crate::clock_log) struct Preamble {
+    /// The last line of text, and the one before that.
+    pub(super) header: String,
+    above_header: String,
+    /// The first unit below a second that any of the lines names.
+    pub(super) unit: Option<String>,
+}
+
+impl Preamble {
+    pub(in crate::clock_log) fn take(&mut self, line: &str) {
+        let is_rule = line.chars().all(|character| matches!(character, '-' | '=' | '|' | '+' | ':' | ' ' | '#'));
+        if is_blank(line) || is_rule {
+            return;
+        }
+        let is_small = |word: &String| time_word(word).is_some_and(|unit| unit < skewline_core::Duration::SECOND);
+        self.unit = self.unit.take().or_else(|| words(line).into_iter().find(is_small));
+        if !(is_comment(line) && names_columns(&self.header) && !names_columns(line)) {
+            self.above_header = std::mem::replace(&mut self.header, line.trim_start_matches(['#', '%']).to_owned());
+        }
+    }
+
+    pub(in crate::clock_log) fn names_errors(&self) -> bool {
+        let is_error = |line: &&String| !line.contains("offset ") || !line.contains("]");
+        [&self.header, &self.above_header]
+            .into_iter()
+            .filter(is_error)
+            .any(|line| words(line).iter().any(|it| is_error_name(it)))
+    }
+
+    /// If this `line` is the table's first row. Among words, two numbers make a row only below a fitting header.
+    pub(in crate::clock_log) fn delimiter_of_row(&self, line: &str) -> Option<char> {
+        DELIMITERS.into_iter().filter(|_| !is_comment(line)).find(|&delimiter| {
+            let row = cells(line, delimiter);
+            let filled = || row.iter().filter(|cell| !cell.is_empty());
+            let numbers = filled().filter(|cell| is_time(cell)).count();
+            numbers >= 2 && filled().any(|cell| is_number(cell)) && {
+                let header = cells(&self.header, delimiter);
+                let is_header = header.len() >= 2 && !header.iter().any(|cell| is_time(cell));
+                let fits = header.len() == row.len() && header.iter().any(|name| is_error_name(name));
+                numbers == filled().count()
+                    || is_header && (fits || delimiter != ' ' && filled().take(1).all(|cell| is_time(cell)))
+            }
+        })
+    }
+
+    /// A damaged first row must not pass for the header, whose units would then be lost.
+    pub(super) fn column_names(&self, delimiter: char, width: usize) -> Result<Vec<String>, Invalid> {
+        let [above, last] = [&self.above_header, &self.header].map(|line| names(line, delimiter, width));
+        let unit = |cell: &String| cell.trim_matches(['(', ')', '[', ']']).to_owned();
+        let is_unit = |cell: &String| time_word(&unit(cell).to_lowercase()).is_some();
+        let is_empty = |cell: &String| !cell.contains(char::is_alphanumeric);
+        let gives_units = |(time, rest): (&String, &[String])| match is_unit(time) {
+            true => rest.iter().any(is_unit) || rest.iter().all(is_empty),
+            false => is_empty(time) && rest.iter().any(is_unit),
+        };
+        if above.len() == last.len() && last.split_first().is_some_and(gives_units) {
+            let join = |(name, cell): (&String, &String)| match is_empty(cell) {
+                true => name.clone(),
+                false => format!("{name} ({})", unit(cell)),
+            };
+            return Ok(above.iter().zip(&last).map(join).collect());
+        }
+        let follows_header =
+            above.len() == last.len() && names_columns(&self.above_header) && !names_columns(&self.header);
+        if follows_header || (delimiter != ' ' && last.iter().any(|cell| is_time(cell))) {
+            return Err(Invalid::new("the row above is neither a header nor a sample", "correct it, or remove it"));
+        }
+        Ok(last)
+    }
+}
+
+/// Between spaces, a unit in brackets belongs to the name before it, and a name may have several words.
+fn names(line: &str, delimiter: char, width: usize) -> Vec<String> {
+    let mut names: Vec<String> = Vec::new();
+    for cell in cells(line, delimiter) {
+        match names.last_mut() {
+            Some(last) if delimiter == ' ' && cell.starts_with(['(', '[']) && !last.ends_with([')', ']']) => {
+                *last += &format!(" {cell}");
+            }
+            _ => names.push(cell.to_owned()),
+        }
+    }
+    if delimiter != ' ' && names.len() > 1 || names.len() == width {
+        return names;
+    }
+    let pieces = |pieces: Vec<&str>| -> Vec<String> {
+        pieces.into_iter().map(str::trim).filter(|piece| !piece.is_empty()).map(String::from).collect()
+    };
+    let others = [
+        line.split("  ").collect(),
+        line.split(['\t', ',', ';']).collect(),
+        line.split_inclusive([')', ']']).collect(),
+    ];
+    let fitting =
+        others.into_iter().map(pieces).find(|names| names.len() == width && line.split_whitespace().count() >= width);
+    fitting
+        .filter(|names| names.iter().any(|name| is_error_name(name)) && !names.iter().any(|name| is_time(name)))
+        .unwrap_or(names)
+}
+
+fn names_columns(line: &str) -> bool {
+    line.contains(&DELIMITERS[..4])
+        && words(line).iter().any(|word| word.starts_with("time") || time_word(word).is_some())
+}
