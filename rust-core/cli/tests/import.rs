@@ -13,16 +13,22 @@ fn imported(fixture: &str, notes: &[&str]) -> Desk {
 
 #[test]
 fn afdx_flows_keep_their_sizes_periods_and_trees() {
-    let desk = imported("afdx.xml", &["CUT_THROUGH", "`min-payload` of <flow>", "`x` of <station>"]);
+    let desk = imported("afdx.xml", &["CUT_THROUGH", "`x` of <station>"]);
     let scenario = desk.read("s.toml");
-    for line in
-        ["frame = \"980B\"", "period = \"2ms\"", "deadline = \"1.5ms\"", "rate = \"200kbps\"", "burst = \"250B\""]
-    {
+    for line in [
+        "frame = \"980B\"",
+        "min-frame = \"64B\"",
+        "period = \"2ms\"",
+        "deadline = \"1.5ms\"",
+        "rate = \"200kbps\"",
+        "burst = \"250B\"",
+    ] {
         assert!(scenario.contains(line), "{line}");
     }
     let flows = &desk.json("simulate s.toml --for 1ms")["flows"];
     assert_eq!([&flows[0]["listener"], &flows[1]["listener"]], ["ES2", "ES3"]);
-    assert_near(&flows[0]["max_delay_s"], 988.0 * 8.0 * (1.0 / 1e8 + 1.0 / 1e7) + 16e-6, 1e-15);
+    // The switch cuts through behind the preamble and the destination address.
+    assert_near(&flows[0]["max_delay_s"], 14.0 * 8.0 / 1e8 + 988.0 * 8.0 / 1e7 + 16e-6, 1e-15);
 }
 
 #[test]
@@ -52,7 +58,7 @@ fn errors_give_the_line() {
     let desk = Desk::new();
     for (fixture, old, new, words) in [
         ("afdx.xml", "<link from=\"SW\" to=\"ES3\"/>", "", "in:11: flow[0].paths[1][2]: there is no link"),
-        ("buckets.xml", "\"20B\"", "\"20\"", "in:8: flow.lb-burst: the number has no unit"),
+        ("buckets.xml", "\"5us\"", "\"5\"", "in:5: switch.service-latency: the number has no unit"),
         ("buckets.xml", "<target>", &"<a>".repeat(100_000), "in:9: the elements nest too deeply"),
         ("streams.txt", "TC3\n", "TC9\n", "in:20: trafficClass"),
     ] {

@@ -1,7 +1,10 @@
 use std::path::PathBuf;
 
-use anyhow::Result;
-use skewline_formats::{import, output, scenario, text};
+use anyhow::{Result, ensure};
+use skewline_core::network::Network;
+use skewline_core::units::{self, Dimension};
+use skewline_core::{Duration, Invalid, Rational};
+use skewline_formats::{clock_log, import, output, scenario, text};
 use skewline_inet::Reading;
 
 use super::{Status, keep_apart};
@@ -11,20 +14,41 @@ use crate::view::Analyzed;
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// An INET model's ini file, a WOPANet XML file, or a Thales stream list
+    /// An INET model's ini file, a WOPANet XML file, a Thales stream list, or a CSV table of streams
     file: PathBuf,
+    /// With a table of streams, the table of links
+    links: Option<PathBuf>,
     /// Where to write the scenario
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
+    /// Leave out this attribute, element, key or column; may be repeated
+    #[arg(long, value_name = "NAME")]
+    ignore: Vec<String>,
+    /// The rate of the links that the table gives none
+    #[arg(long, value_name = "RATE", requires = "links", value_parser = rate)]
+    link_rate: Option<Rational>,
+    /// The unit of the tables' times that have none
+    #[arg(long, value_name = "UNIT", requires = "links", value_parser = clock_log::time_unit)]
+    time_unit: Option<Duration>,
+    /// The table's sizes are payloads, without MAC header, VLAN tag and FCS
+    #[arg(long, requires = "links")]
+    payload: bool,
     #[command(flatten)]
     model: ModelOptions,
 }
 
+fn rate(text: &str) -> Result<Rational, Invalid> {
+    units::parse(text, Dimension::Rate)
+}
+
 pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
-    keep_apart(&arguments.file, [&arguments.output])?;
-    let import::Imported { network, notes } = match arguments.model.model(&arguments.file)? {
-        Some(model) => from_model(input::read(&model)?),
-        None => import::read(&arguments.file, &text::read(&arguments.file)?)?,
+    [&arguments.file].into_iter().chain(&arguments.links).try_for_each(|file| keep_apart(file, [&arguments.output]))?;
+    let (network, notes) = match arguments.model.model(&arguments.file)? {
+        Some(model) => {
+            ensure!(arguments.links.is_none() && arguments.ignore.is_empty(), "an INET model is read whole and alone");
+            from_model(input::read(&model)?)
+        }
+        None => from_files(arguments)?,
     };
     let header: String =
         notes.iter().map(|note| format!("# Note: {}.\n", note.replace(char::is_control, " "))).collect();
@@ -38,8 +62,20 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     Ok(Status::Well)
 }
 
-fn from_model(reading: Reading) -> import::Imported {
+fn from_files(arguments: &Arguments) -> Result<(Network, Vec<String>)> {
+    let mut options = import::Options::default();
+    (options.ignore, options.link_rate) = (arguments.ignore.clone(), arguments.link_rate.clone());
+    (options.time_unit, options.payload) = (arguments.time_unit, arguments.payload);
+    let first = (arguments.file.as_path(), &*text::read(&arguments.file)?);
+    let imported = match &arguments.links {
+        Some(links) => import::read_tables([first, (links, &text::read(links)?)], &options)?,
+        None => import::read(first, &options)?,
+    };
+    Ok((imported.network, imported.notes))
+}
+
+fn from_model(reading: Reading) -> (Network, Vec<String>) {
     let analyzed = Analyzed { network: &reading.network, analysis: &reading.analysis, reading: Some(&reading) };
     let notes = analyzed.model_notes().chain(analyzed.left_out_by_engine()).collect();
-    import::Imported { network: reading.network, notes }
+    (reading.network, notes)
 }

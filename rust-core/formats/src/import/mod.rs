@@ -1,62 +1,69 @@
-//! Other tools' network files. What cannot be carried over becomes a note.
+//! Other tools' network files. What can change a bound is carried over or refused, and the rest becomes a note.
 
+mod draft;
+mod tables;
 mod thales;
+mod unread;
 mod wopanet;
 mod xml;
 
 use std::path::Path;
 
 use skewline_core::network::Network;
-use skewline_core::{Invalid, Key};
+use skewline_core::{Duration, Invalid, Rational};
 
 use crate::FileError;
+use draft::Fault;
 
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// Attributes, elements, keys and columns to leave out.
+    pub ignore: Vec<String>,
+    /// For the links of a table that gives them none.
+    pub link_rate: Option<Rational>,
+    /// For a table's times that have none.
+    pub time_unit: Option<Duration>,
+    /// A table's sizes lack the headers and the FCS.
+    pub payload: bool,
+}
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Imported {
     pub network: Network,
     pub notes: Vec<String>,
 }
 
-/// An import under way.
-#[derive(Default)]
-struct Draft {
-    network: Network,
-    notes: Vec<String>,
-    /// Where in the text each node, link and flow comes from.
-    origins: [Vec<usize>; 3],
-}
+/// A file's name, for errors, and its text.
+pub type Source<'a> = (&'a Path, &'a str);
 
-/// What is wrong, and at which byte of the text.
-type Fault = (usize, Invalid);
-
-const LISTS: [&str; 3] = ["node", "link", "flow"];
-
-pub fn read(path: &Path, text: &str) -> Result<Imported, FileError> {
-    let draft = if text.trim_start().starts_with('<') {
-        wopanet::read(text)
-    } else if text.to_lowercase().contains("tsn_stream") {
-        thales::read(text)
-    } else {
-        Err((0, Invalid::new("this is no format that can be imported", "give WOPANet XML, or a Thales stream list")))
-    };
-    draft.and_then(Draft::finish).map_err(|(at, invalid)| FileError::at(path, text, at..at, invalid))
-}
-
-impl Draft {
-    fn finish(mut self) -> Result<Imported, Fault> {
-        if self.network.flows.is_empty() {
-            return Err((0, Invalid::new("the file has no flow", "add one")));
-        }
-        self.network.ethernet.best_effort_frame = 0;
-        self.notes.push("assumed, as the file does not say: TSN clocks, interleaved regulators with the cascade, and no other traffic".into());
-        if let Err(invalid) = self.network.routes() {
-            let origin = match invalid.place.as_slice() {
-                [Key::Name(list), Key::Index(index), ..] => {
-                    LISTS.iter().zip(&self.origins).find(|entry| entry.0 == list).map(|entry| entry.1[*index])
-                }
-                _ => None,
-            };
-            return Err((origin.unwrap_or(0), invalid));
-        }
-        Ok(Imported { network: self.network, notes: self.notes })
+impl Options {
+    fn ignores(&self, name: &str) -> bool {
+        self.ignore.iter().any(|ignored| ignored.eq_ignore_ascii_case(name))
     }
+}
+
+/// WOPANet XML, or a Thales stream list.
+pub fn read(source @ (_, text): Source<'_>, options: &Options) -> Result<Imported, FileError> {
+    let draft = if text.trim_start().starts_with('<') {
+        wopanet::read(text, options)
+    } else if tables::is_one(text) {
+        Err((0, Invalid::new("this is one of two tables", "give the table of streams and the table of links")))
+    } else if text.to_lowercase().contains("tsn_stream") {
+        thales::read(text, options)
+    } else {
+        let remedy = "give WOPANet XML, a Thales stream list, or tables of streams and links with their headers";
+        Err((0, Invalid::new("this is no format that can be imported", remedy)))
+    };
+    draft.map_err(|fault| locate(source, fault))?.finish(source, source)
+}
+
+/// A table of streams and a table of links, in either order.
+pub fn read_tables(sources: [Source<'_>; 2], options: &Options) -> Result<Imported, FileError> {
+    tables::read(sources, options)
+}
+
+fn locate((path, text): Source<'_>, (at, invalid): Fault) -> FileError {
+    FileError::at(path, text, at..at, invalid)
 }

@@ -6,7 +6,8 @@ use skewline_core::network::{Contract, Flow, Link, Node, PRIORITIES};
 use skewline_core::units::{self, Dimension};
 use skewline_core::{Duration, Invalid, Rational};
 
-use super::{Draft, Fault};
+use super::draft::{Draft, Fault, Notes};
+use super::{Options, unread};
 
 /// What the comment at the top says.
 #[derive(Default)]
@@ -25,7 +26,7 @@ struct Stream<'a> {
     values: HashMap<String, (usize, &'a str, &'a str)>,
 }
 
-pub(super) fn read(text: &str) -> Result<Draft, Fault> {
+pub(super) fn read(text: &str, options: &Options) -> Result<Draft, Fault> {
     let (mut draft, mut header, mut streams) = (Draft::default(), Header::default(), Vec::<Stream<'_>>::new());
     let (mut at, mut in_comment) = (0, false);
     for raw in text.split_inclusive('\n') {
@@ -49,24 +50,28 @@ pub(super) fn read(text: &str) -> Result<Draft, Fault> {
     for mut stream in streams {
         let flow = stream.take_flow(&header)?;
         for name in flow.paths[0].iter().filter(|&name| nodes.insert(name.clone())) {
-            draft.network.nodes.push(Node::new(name));
-            draft.origins[0].push(stream.at);
+            draft.add_node(Node::new(name), stream.at);
         }
         for pair in flow.paths[0].windows(2).filter(|pair| links.insert(pair.iter().cloned().collect::<BTreeSet<_>>()))
         {
-            draft.network.links.push(Link::new(&pair[0], &pair[1], bandwidth.clone()));
-            draft.origins[1].push(stream.at);
+            draft.add_link(Link::new(&pair[0], &pair[1], bandwidth.clone()), stream.at);
         }
-        draft.network.flows.push(flow);
-        draft.origins[2].push(stream.at);
-        stream.values.values().for_each(|(_, key, _)| *left_out.entry(key).or_default() += 1);
+        draft.add_flow(flow, stream.at);
+        let mut others: Vec<_> = stream.values.into_values().collect();
+        others.sort_unstable();
+        for (at, key, value) in others {
+            unread::check(key, [value], options).map_err(|invalid| (at, invalid))?;
+            *left_out.entry(key).or_default() += 1;
+        }
     }
-    draft.notes.push("frame sizes are taken to run from destination address to FCS".into());
-    draft.notes.extend(left_out.iter().map(|(key, count)| format!("`{key}` of {count} stream(s) is not carried over")));
+    draft.notes.add("frame sizes are taken to run from destination address to FCS");
+    for (key, count) in left_out {
+        draft.notes.add(format!("`{key}` of {count} stream(s) is not carried over"));
+    }
     let without = draft.network.flows.iter().filter(|flow| flow.deadline.is_none()).count();
-    draft
-        .notes
-        .extend((without > 0).then(|| format!("the header gives no deadline for the classes of {without} stream(s)")));
+    if without > 0 {
+        draft.notes.add(format!("the header gives no deadline for the classes of {without} stream(s)"));
+    }
     Ok(draft)
 }
 
@@ -87,7 +92,7 @@ fn traffic_class(text: &str) -> Option<u8> {
 }
 
 impl Header {
-    fn read_line(&mut self, line: &str, notes: &mut Vec<String>) -> Result<(), Invalid> {
+    fn read_line(&mut self, line: &str, notes: &mut Notes) -> Result<(), Invalid> {
         let line = &line.replace('\u{a0}', " ");
         let lower = line.to_lowercase();
         let says_other_units = [("sizes are in", "bytes"), ("periods are in", "nanoseconds")];
@@ -127,7 +132,7 @@ impl Header {
                 limits[usize::from(class)] = Some(periods.clone());
             }
         } else {
-            notes.push(format!("`{line:.200}` is not carried over"));
+            notes.add_like("header", || format!("`{line:.200}` is not carried over"));
         }
         Ok(())
     }

@@ -1,60 +1,29 @@
-//! Reads an XML document's attributes, and remembers which of them nobody asked for.
-
-use std::cell::RefCell;
-use std::collections::{BTreeMap, HashSet};
+//! An XML document's elements, and their attributes as quantities.
 
 use roxmltree::{Document, Node};
 use skewline_core::units::{self, Dimension};
 use skewline_core::{Duration, Invalid, Rational};
 
-use super::Fault;
+use super::Options;
+use super::draft::Fault;
 
 const DEEPEST: usize = 32;
 
-pub(super) struct Xml<'a> {
-    document: Document<'a>,
-    /// Where the elements and attributes that were read start.
-    read: RefCell<HashSet<usize>>,
-}
-
 #[derive(Clone, Copy)]
 pub(super) struct Element<'a> {
-    xml: &'a Xml<'a>,
     node: Node<'a, 'a>,
+    /// The attributes that they ignore are absent.
+    options: &'a Options,
 }
 
-impl<'a> Xml<'a> {
-    pub(super) fn parse(text: &'a str) -> Result<Self, Fault> {
-        check_depth(text)?;
-        // Blank lines before the declaration are not XML, but they do no harm.
-        let start = if text.trim_start().starts_with("<?xml") { text.len() - text.trim_start().len() } else { 0 };
-        let document = Document::parse(&text[start..]).map_err(|error| {
-            let line =
-                text[start..].split_inclusive('\n').take(error.pos().row as usize - 1).map(str::len).sum::<usize>();
-            (start + line, Invalid::new(error.to_string(), "write well-formed XML, without a DTD"))
-        })?;
-        Ok(Self { document, read: RefCell::default() })
-    }
-
-    pub(super) fn root(&'a self) -> Element<'a> {
-        Element { xml: self, node: self.document.root_element() }
-    }
-
-    /// A note on each kind of element and attribute that was not read.
-    pub(super) fn unread(&self) -> Vec<String> {
-        let (read, mut counts) = (self.read.borrow(), BTreeMap::<String, usize>::new());
-        for node in self.document.root_element().descendants().skip(1).filter(Node::is_element) {
-            let tag = node.tag_name().name();
-            if !read.contains(&node.range().start) {
-                *counts.entry(format!("<{tag}>")).or_default() += 1;
-                continue;
-            }
-            for attribute in node.attributes().filter(|attribute| !read.contains(&attribute.range().start)) {
-                *counts.entry(format!("`{}` of <{tag}>", attribute.name())).or_default() += 1;
-            }
-        }
-        counts.iter().map(|(what, count)| format!("{what} is not carried over ({count} time(s))")).collect()
-    }
+pub(super) fn parse(text: &str) -> Result<Document<'_>, Fault> {
+    check_depth(text)?;
+    // Blank lines before the declaration are not XML, but they do no harm.
+    let start = if text.trim_start().starts_with("<?xml") { text.len() - text.trim_start().len() } else { 0 };
+    Document::parse(&text[start..]).map_err(|error| {
+        let line = text[start..].split_inclusive('\n').take(error.pos().row as usize - 1).map(str::len).sum::<usize>();
+        (start + line, Invalid::new(error.to_string(), "write well-formed XML, without a DTD"))
+    })
 }
 
 /// The parser recurses, so a deep document must be refused before it starts.
@@ -89,22 +58,38 @@ fn check_depth(text: &str) -> Result<(), Fault> {
 }
 
 impl<'a> Element<'a> {
+    pub(super) fn root(document: &'a Document<'a>, options: &'a Options) -> Self {
+        Self { node: document.root_element(), options }
+    }
+
     pub(super) fn at(self) -> usize {
         self.node.range().start
     }
 
+    /// In small letters.
+    pub(super) fn tag(self) -> String {
+        self.node.tag_name().name().to_lowercase()
+    }
+
+    pub(super) fn elements(self) -> impl Iterator<Item = Self> {
+        self.node.children().filter(Node::is_element).map(move |node| Self { node, ..self })
+    }
+
     pub(super) fn children(self, tags: &'a [&str]) -> impl Iterator<Item = Self> {
-        let named = move |node: &Node<'_, '_>| tags.iter().any(|tag| node.tag_name().name().eq_ignore_ascii_case(tag));
-        self.node.children().filter(named).map(move |node| {
-            self.xml.read.borrow_mut().insert(node.range().start);
-            Self { node, ..self }
-        })
+        self.elements().filter(|child| tags.iter().any(|tag| child.node.tag_name().name().eq_ignore_ascii_case(tag)))
+    }
+
+    pub(super) fn attributes(self) -> impl Iterator<Item = (&'a str, &'a str)> {
+        self.node.attributes().map(|attribute| (attribute.name(), attribute.value().trim()))
+    }
+
+    pub(super) fn content(self) -> &'a str {
+        self.node.text().unwrap_or_default().trim()
     }
 
     pub(super) fn text(self, name: &str) -> Option<&'a str> {
-        let attribute = self.node.attributes().find(|attribute| attribute.name().eq_ignore_ascii_case(name))?;
-        self.xml.read.borrow_mut().insert(attribute.range().start);
-        Some(attribute.value().trim())
+        let found = self.attributes().find(|attribute| attribute.0.eq_ignore_ascii_case(name));
+        found.filter(|_| !self.options.ignores(name)).map(|attribute| attribute.1)
     }
 
     pub(super) fn fault(self, name: &str, invalid: Invalid) -> Fault {
@@ -118,31 +103,54 @@ impl<'a> Element<'a> {
     pub(super) fn required(self, name: &str) -> Result<&'a str, Fault> {
         self.text(name).ok_or_else(|| self.missing(name))
     }
+}
 
-    /// A quantity. A bare number is in the `usual` unit; where that is empty, only zero may be bare.
+/// Elements that may give an attribute. The first that has it counts.
+#[derive(Clone, Copy)]
+pub(super) struct Scope<'a>(pub(super) [Option<Element<'a>>; 3]);
+
+impl<'a> Scope<'a> {
+    pub(super) fn of(element: Option<Element<'a>>) -> Self {
+        Self([element, None, None])
+    }
+
+    pub(super) fn find(self, name: &str) -> Option<(Element<'a>, &'a str)> {
+        self.0.into_iter().flatten().find_map(|element| Some((element, element.text(name)?)))
+    }
+
+    /// A bare number is in the `usual` unit; where that is empty, only zero may be bare.
     pub(super) fn quantity(self, name: &str, dimension: Dimension, usual: &str) -> Result<Option<Rational>, Fault> {
         let read = |text: &str| match units::parse(text, Dimension::Number) {
             Ok(number) if number == Rational::ZERO => Ok(number),
             Ok(number) => Ok(number * dimension.scale(usual)?),
             Err(_) => units::parse(text, dimension),
         };
-        let not_negative = |value: Rational| match value < Rational::ZERO {
-            true => Err(Invalid::new("this cannot be negative", "give its size")),
-            false => Ok(value),
+        let in_range = |value: Rational| match dimension {
+            _ if value < Rational::ZERO => Err(Invalid::new("this cannot be negative", "give its size")),
+            Dimension::Time if value > Duration::YEAR.seconds() => {
+                Err(Invalid::new("this time is out of range", "keep it within a year"))
+            }
+            _ => Ok(value),
         };
-        self.text(name)
-            .map(|text| read(text).and_then(not_negative).map_err(|invalid| self.fault(name, invalid)))
-            .transpose()
+        let checked = |(element, text): (Element<'a>, _)| {
+            read(text).and_then(in_range).map_err(|invalid| element.fault(name, invalid))
+        };
+        self.find(name).map(checked).transpose()
     }
 
-    pub(super) fn time(self, name: &str, usual: &str) -> Result<Option<Duration>, Fault> {
-        let exact = |seconds| Duration::from_seconds(&seconds).map_err(|invalid| self.fault(name, invalid));
-        self.quantity(name, Dimension::Time, usual)?.map(exact).transpose()
+    /// Rounds up, because programs write times such as `9.999999999999999e-06s`.
+    pub(super) fn delay(self, name: &str, usual: &str) -> Result<Duration, Fault> {
+        Ok(self.quantity(name, Dimension::Time, usual)?.as_ref().map_or(Duration::ZERO, Duration::at_least))
     }
 
-    /// Rounds up. A size that saturates is refused when the network is checked.
-    pub(super) fn bits(self, name: &str, usual: &str) -> Result<Option<u64>, Fault> {
-        Ok(self.quantity(name, Dimension::Size, usual)?.map(|bits| bits.ceil().min(1 << 60) as u64))
+    /// Rounds down. It is in milliseconds if it is bare.
+    pub(super) fn span(self, name: &str) -> Result<Option<Duration>, Fault> {
+        Ok(self.quantity(name, Dimension::Time, "ms")?.map(|seconds| -Duration::at_least(&-&seconds)))
+    }
+
+    /// Rounds up. It is in bytes if it is bare. A size that saturates is refused when the network is checked.
+    pub(super) fn bits(self, name: &str) -> Result<Option<u64>, Fault> {
+        Ok(self.quantity(name, Dimension::Size, "B")?.map(|bits| bits.min(Rational::from(1_u64 << 60)).ceil() as u64))
     }
 
     pub(super) fn rate(self, name: &str) -> Result<Option<Rational>, Fault> {

@@ -4,7 +4,7 @@ mod from_network;
 mod locate;
 mod meters_and_ports;
 mod revise;
-mod routing;
+pub(crate) mod routing;
 mod schema;
 mod to_network;
 mod values;

@@ -7,11 +7,13 @@ use skewline_core::network::{Flow, HopSpec, Link, Node};
 
 use super::to_network::conflict;
 
-pub(super) struct Router<'a> {
+pub(crate) struct Router<'a> {
     nodes: &'a [Node],
     node_named: HashMap<&'a str, usize>,
     /// In the order of the links.
     neighbours: Vec<Vec<usize>>,
+    /// For each node, whether a route may pass through it.
+    pub(crate) forwards: Vec<bool>,
     links: &'a [Link],
     /// For each pair of nodes, the links between them.
     between: HashMap<[&'a str; 2], Vec<usize>>,
@@ -22,12 +24,13 @@ pub(super) struct Router<'a> {
 }
 
 impl<'a> Router<'a> {
-    pub(super) fn new(nodes: &'a [Node], links: &'a [Link]) -> Self {
+    pub(crate) fn new(nodes: &'a [Node], links: &'a [Link]) -> Self {
         let node_named = nodes.iter().enumerate().map(|(index, node)| (node.name.as_str(), index)).collect();
         let mut router = Self {
             nodes,
             node_named,
             neighbours: vec![Vec::new(); nodes.len()],
+            forwards: vec![true; nodes.len()],
             links,
             between: HashMap::new(),
             tree: None,
@@ -47,7 +50,7 @@ impl<'a> Router<'a> {
     }
 
     /// Each has the fewest links, and together they form a tree. Of equal ways, that by the earlier link is taken.
-    pub(super) fn paths(&mut self, talker: &str, listeners: &[String]) -> Result<Vec<Vec<String>>, Invalid> {
+    pub(crate) fn paths(&mut self, talker: &str, listeners: &[String]) -> Result<Vec<Vec<String>>, Invalid> {
         if let Some(Invalid { problem, remedy, .. }) = &self.stranger {
             return Err(conflict("from", &format!("no route can be found, as a link has an {problem}"), remedy));
         }
@@ -78,7 +81,7 @@ impl<'a> Router<'a> {
     }
 
     /// Takes the first of parallel links, wherever the `flow` names none.
-    pub(super) fn choose_links(&self, flow: &mut Flow) {
+    pub(crate) fn choose_links(&self, flow: &mut Flow) {
         for step in flow.paths.iter().flat_map(|path| path.windows(2)) {
             let Some(&[first, _, ..]) = self.between.get(&ordered(&step[0], &step[1])).map(Vec::as_slice) else {
                 continue;
@@ -103,7 +106,7 @@ impl<'a> Router<'a> {
             for &next in self.neighbours[node].iter().filter(|&&next| next != root) {
                 if before[next].is_none() {
                     before[next] = Some(node);
-                    waiting.push_back(next);
+                    waiting.extend(Some(next).filter(|&next| self.forwards[next]));
                 }
             }
         }

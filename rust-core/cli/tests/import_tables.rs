@@ -1,0 +1,82 @@
+mod common;
+
+use common::{Desk, assert_near};
+
+const STREAMS: &str =
+    "Stream,Talker,Listeners,Frame size (B),Period (ms),Deadline (us),PCP\nf,a,\"b, c\",1000,2,500,6\n";
+const LINKS: &str = "From,To,Rate (Mbps),Delay (ns)\na,s,100,50\ns,b,10,0\nc,s,100,0\n";
+const IMPORT: &str = "import streams.csv links.csv -o s.toml";
+
+fn tables(streams: &str, links: &str) -> Desk {
+    let desk = Desk::new();
+    desk.write("streams.csv", streams);
+    desk.write("links.csv", links);
+    desk
+}
+
+fn scenario(desk: &Desk, arguments: &str) -> String {
+    desk.run(arguments, 0);
+    desk.read("s.toml").lines().filter(|line| !line.starts_with('#')).collect::<Vec<_>>().join("\n")
+}
+
+#[test]
+fn a_frame_takes_what_the_tables_say() {
+    let desk = tables(STREAMS, LINKS);
+    desk.run(IMPORT, 0);
+    let flows = &desk.json("simulate s.toml --for 10ms")["flows"];
+    assert_near(&flows[0]["max_delay_s"], 1_008.0 * 8.0 * (1.0 / 1e8 + 1.0 / 1e7) + 50e-9, 1e-15);
+    assert_near(&flows[1]["max_delay_s"], 1_008.0 * 8.0 * 2.0 / 1e8 + 50e-9, 1e-15);
+    let flows = &desk.json("analyze s.toml")["flows"];
+    assert_eq!((&flows[0]["deadline_s"], &flows[0]["priority"]), (&500e-6.into(), &6.into()));
+}
+
+#[test]
+fn headers_are_matched_by_name_in_any_order_and_spelling() {
+    let expected = scenario(&tables(STREAMS, LINKS), IMPORT);
+    assert_eq!(scenario(&tables(LINKS, STREAMS), IMPORT), expected);
+    for streams in [
+        "Cell 4\n\npriority;deadline_ms;periodUs;size;dst;src;name;owner\n6;0,5;2000;1000;b|c;a;f;me\n;;;;;;;\n",
+        "flow\tpath\tpayload bytes\tinterval\tmax latency\ttraffic class\nf\ta -> s -> b | a s c\t978\t2 ms\t500µs\tTC6\n",
+    ] {
+        assert_eq!(scenario(&tables(streams, LINKS), IMPORT), expected, "{streams}");
+    }
+    let both_ways = "node1,node2,speed,t_prop_ns\na,s,100Mbps,50\ns,a,100Mbps,50\ns,b,10 Mbit/s,0\nc,s,,0\n";
+    assert_eq!(scenario(&tables(STREAMS, both_ways), &format!("{IMPORT} --link-rate 100Mbps")), expected);
+}
+
+#[test]
+fn what_the_tables_lack_is_asked_for_and_no_route_crosses_a_station() {
+    let streams =
+        "PCP,StreamName,StreamType,SourceNode,DestinationNode,Size,Period,Deadline\n7,f,ATS,a,b,100,1000,2000\n";
+    let links = ["a,s", "s,x", "x,u", "s,t", "t,v", "v,u", "u,b"]
+        .map(|ends| format!("LINK,e,{},1,\n", ends.replace(',', ",0,")));
+    let devices = "DeviceType,DeviceName,Ports,Domain\nES,a,1,\nES,b,1,\nES,x,2,\nSW,s,4,\nSW,t,4,\nSW,u,4,\nSW,v,4,\n";
+    let desk = tables(streams, &(devices.to_owned() + &links.concat()));
+    desk.says(IMPORT, 2, &["the unit of `Period`, `Deadline`", "give --link-rate and --time-unit"]);
+    let written = scenario(&desk, &format!("{IMPORT} --link-rate 1Gbps --time-unit us --payload"));
+    for line in [r#"["a", "s", "t", "v", "u", "b"]"#, "period = \"1ms\"", "frame = \"122B\"", "rate = \"1Gbps\""] {
+        assert!(written.contains(line), "no {line} in {written}");
+    }
+    desk.says("import streams.csv -o s.toml", 2, &["one of two tables"]);
+    desk.says("import streams.csv links.csv -o links.csv", 2, &["input file"]);
+}
+
+#[test]
+fn a_doubtful_table_is_refused_at_its_line() {
+    let with_column = |name: &str, cell: &str| {
+        STREAMS.replace("PCP\n", &format!("PCP,{name}\n")).replace("6\n", &format!("6,{cell}\n"))
+    };
+    for (streams, links, words) in [
+        (with_column("Jitter", "5"), LINKS.into(), "streams.csv:1: `Jitter` may change a bound"),
+        (with_column("Type", "TT"), LINKS.into(), "streams.csv:2: `Type` may change a bound"),
+        (with_column("Priority", "1"), LINKS.into(), "both `PCP` and `Priority`"),
+        (with_column("Rate", "1Mbps"), LINKS.into(), "also has a rate"),
+        (STREAMS.replace("1000", "1.500"), LINKS.into(), "thousands separator"),
+        (STREAMS.replace("\"b, c\"", "b,c"), LINKS.into(), "streams.csv:2: the row has 8 cells"),
+        (STREAMS.replace("b, c", "d"), LINKS.into(), "streams.csv:2: to: unknown node `d`"),
+        (STREAMS.into(), LINKS.replace(" (Mbps)", ""), "links.csv:2: Rate: the number has no unit"),
+        (STREAMS.into(), LINKS.replace("c,s", "s,s"), "links.csv:4:"),
+    ] {
+        tables(&streams, &links).says(IMPORT, 2, &[words]);
+    }
+}

@@ -1,0 +1,125 @@
+mod common;
+
+use common::{Desk, assert_near, test_text};
+use serde_json::Value;
+
+/// A 1500 B frame from `a` through `s` to `b`, on links of 100 Mb/s, after these replacements.
+fn line(changes: &[(&str, &str)]) -> Desk {
+    let desk = Desk::new();
+    let changed = changes.iter().fold(test_text("networks/bare-burst.xml"), |text, (old, new)| {
+        assert!(text.contains(old), "{old}");
+        text.replacen(old, new, 1)
+    });
+    desk.write("in.xml", changed);
+    desk
+}
+
+fn flows(desk: &Desk, file: &str) -> Value {
+    desk.run(&format!("import {file} -o s.toml"), 0);
+    desk.json("analyze s.toml")["flows"].take()
+}
+
+/// Drifting clocks add a few parts in ten thousand.
+#[track_caller]
+fn assert_bound(flow: &Value, microseconds: f64) {
+    assert_near(&flow["bound_s"], microseconds * 1.001e-6, microseconds * 1.001e-9);
+}
+
+const FLOW: &str = "<flow name=\"f\"";
+const SECOND_LINK: &str = "<link from=\"s\" to=\"b\"";
+
+#[test]
+fn each_attribute_counts_where_it_stands() {
+    let desk = Desk::with_folder("networks");
+    for (file, microseconds) in [
+        ("reverse-link", 1_200.0 + 120.0),
+        ("link-service", 120.0 + 500.0 + 1_200.0),
+        ("talker-latency", 500.0 + 240.0),
+        ("float-latency", 250.0),
+        ("zero-packet", 240.0),
+        ("bare-burst", 240.0),
+        // The gap follows the last bit.
+        ("flow-overhead", 2.0 * (167.0 - 12.0) * 0.08),
+    ] {
+        assert_bound(&flows(&desk, &format!("{file}.xml"))[0], microseconds);
+    }
+    for (old, new, microseconds) in [
+        ("name=\"n\"", "service-latency=\"100us\"", 440.0),
+        (SECOND_LINK, "<link from=\"b\" to=\"s\" service-rate=\"10Mbps\" prop-delay=\"5us\"", 1_325.0),
+        ("<station name=\"b\" />", "<station name=\"b\" service-latency=\"1s\" service-rate=\"1kbps\"/>", 240.0),
+        ("<station name=\"a\" />", "<station name=\"a\" tech-latency=\"16\"/>", 256.0),
+        ("maximum-packet-size=\"1500\"", "max-payload=\"1000\" overhead=\"500\"", 240.0),
+    ] {
+        assert_bound(&flows(&line(&[(old, new)]), "in.xml")[0], microseconds);
+    }
+}
+
+#[test]
+fn a_service_curve_is_the_least_that_a_port_does() {
+    let flow = &flows(&Desk::with_folder("networks"), "link-service.xml")[0];
+    // Its smallest frame has 64 B, and may cross both links at their capacity without a latency.
+    assert_near(&flow["min_delay_s"], 2.0 * 512.0 / 1e8, 1e-12);
+}
+
+#[test]
+fn a_period_counts_its_packets_and_its_jitter() {
+    let periodic = "period=\"10\" jitter=\"5\" max-simultaneous-packets=\"2\"";
+    let desk = line(&[("lb-burst=\"1500\" lb-rate=\"1Mbps\"", periodic)]);
+    desk.run("import in.xml -o s.toml", 0);
+    assert!(desk.read("s.toml").contains("rate = \"2.4Mbps\"\nburst = \"4500B\""), "{}", desk.read("s.toml"));
+}
+
+fn second_flow(to: &str) -> String {
+    let target = format!("<target><path node=\"s\"/><path node=\"{to}\"/></target>");
+    format!(
+        "<flow name=\"g\" source=\"s\" lb-burst=\"15000\" lb-rate=\"1Mbps\" maximum-packet-size=\"1500\">{target}</flow>{FLOW}"
+    )
+}
+
+#[test]
+fn a_fifo_port_has_one_queue() {
+    let flows_added = second_flow("b") + " priority=\"High\"";
+    let bound = |change: (&str, &str)| flows(&line(&[(FLOW, &flows_added), change]), "in.xml")[1].take();
+    assert_bound(&bound(("", "")), 360.0);
+    assert_bound(&bound(("name=\"n\"", "technology=\"FIFO+IS\"")), 1_440.0);
+    assert_bound(&bound((SECOND_LINK, &format!("{SECOND_LINK} service-policy=\"FIRST_IN_FIRST_OUT\""))), 1_440.0);
+    assert_eq!(bound(("<switch", "<switch service-policy=\"WRR\""))["verdict"], "unknown");
+}
+
+#[test]
+fn links_on_one_port_share_its_queue() {
+    for (port, microseconds) in [("o0", 1_440.0), ("o1", 240.0)] {
+        let links = format!(
+            "<station name=\"c\"/><link from=\"s\" to=\"c\" fromPort=\"{port}\"/>{SECOND_LINK} fromPort=\"o0\""
+        );
+        assert_bound(&flows(&line(&[(FLOW, &second_flow("c")), (SECOND_LINK, &links)]), "in.xml")[1], microseconds);
+    }
+}
+
+#[test]
+fn two_targets_may_end_at_one_station() {
+    let desk = line(&[
+        (SECOND_LINK, &format!("<link from=\"a\" to=\"b\" transmission-capacity=\"10Mbps\"/>{SECOND_LINK}")),
+        ("<target>", "<target><path node=\"b\"/></target><target>"),
+    ]);
+    assert_bound(&flows(&desk, "in.xml")[0], 1_200.0);
+}
+
+#[test]
+fn what_may_change_a_bound_is_refused_until_it_is_ignored() {
+    for (old, new, name) in [
+        ("<switch", "<switch service-latancy=\"1\"", "service-latancy"),
+        ("<switch", "<switch reg-config-implicit-ac=\"{f}:source\"", "reg-config-implicit-ac"),
+        ("<switch", "<switch wait=\"5us\"", "wait"),
+        ("<target", "<target deadline=\"1\"", "deadline"),
+        ("name=\"n\"", "technology=\"FIFO+CBS\"", "technology"),
+        (FLOW, "<port idle-slope=\"3\"/><flow name=\"f\"", "port"),
+    ] {
+        let desk = line(&[(old, new)]);
+        desk.says("import in.xml -o s.toml", 2, &[&format!("--ignore '{name}'")]);
+        desk.says(&format!("import in.xml -o s.toml --ignore {name}"), 0, &["left out by --ignore"]);
+    }
+    let desk = line(&[("<switch", "<switch x=\"1\" vendor=\"any\"")]);
+    desk.says("import in.xml -o s.toml", 0, &["unknown: `vendor` of <switch>\n", "change no bound: `x` of <switch>\n"]);
+    line(&[(FLOW, "<group><flow/></group><flow name=\"f\"")]).says("import in.xml -o s.toml", 2, &["would be lost"]);
+}

@@ -1,0 +1,177 @@
+//! The table of links: a row for each link, or a list of devices and links as DTU's courses have it.
+
+use std::collections::{HashMap, HashSet};
+
+use skewline_core::network::{Link, Node, PortSpec};
+use skewline_core::units::Dimension::{Rate, Time};
+use skewline_core::{Duration, Invalid, Rational};
+
+use super::sheet::{self, DELIMITERS, Field, Row, Sheet};
+use crate::import::Options;
+use crate::import::draft::{Draft, Fault};
+
+#[rustfmt::skip]
+static FIELDS: [Field; 7] = [
+    Field { names: &["name", "link", "linkname", "id", "linkid"], dimension: None },
+    Field {
+        names: &["from", "fromnode", "source", "sourcenode", "sourcedevice", "src", "a", "nodea", "node1", "device1", "enda"],
+        dimension: None,
+    },
+    Field {
+        names: &[
+            "to", "tonode", "destination", "destinationnode", "destinationdevice", "dst", "dest", "target", "b", "nodeb",
+            "node2", "device2", "endb",
+        ],
+        dimension: None,
+    },
+    Field {
+        names: &["rate", "linkrate", "speed", "linkspeed", "bandwidth", "capacity", "bitrate", "datarate"],
+        dimension: Some(Rate),
+    },
+    Field { names: &["delay", "propagationdelay", "propagation", "propdelay", "tprop"], dimension: Some(Time) },
+    Field { names: &["latency", "processingdelay", "processinglatency", "tproc"], dimension: Some(Time) },
+    Field { names: &["duplex"], dimension: None },
+];
+
+pub(super) enum Table<'a> {
+    Links(Sheet<'a>),
+    /// Each row starts with `ES`, `SW` or `LINK`, and the header fits only the first two.
+    Devices(Vec<Row>),
+}
+
+/// One row's link. Its `delays` are the least and the most.
+struct Listed<'a> {
+    at: usize,
+    ends: [&'a str; 2],
+    name: Option<&'a str>,
+    rate: Option<Rational>,
+    delays: [Duration; 2],
+}
+
+impl<'a> Table<'a> {
+    pub(super) fn find(text: &str, options: &'a Options) -> Option<Self> {
+        let devices = || {
+            let starts_with = |kind: &str, row: &Row| row.cells.len() > 1 && row.cells[0].eq_ignore_ascii_case(kind);
+            let mut tables = DELIMITERS.into_iter().map(|delimiter| sheet::rows(text, delimiter).collect::<Vec<_>>());
+            tables.find(|rows| ["LINK", "ES"].iter().all(|kind| rows.iter().any(|row| starts_with(kind, row))))
+        };
+        Sheet::find(text, &FIELDS, &[&["from"], &["to"]], options)
+            .map(Self::Links)
+            .or_else(|| devices().map(Self::Devices))
+    }
+
+    pub(super) fn lacks_rates(&self) -> bool {
+        match self {
+            Self::Links(sheet) => sheet.rows.iter().any(|row| sheet.text(row, "rate").is_none()),
+            Self::Devices(_) => true,
+        }
+    }
+
+    /// Returns the end stations, where the table names them.
+    pub(super) fn add_to(&self, draft: &mut Draft, options: &Options) -> Result<HashSet<String>, Fault> {
+        let (links, stations) = match self {
+            Self::Links(sheet) => {
+                let links = sheet.rows.iter().map(|row| listed(sheet, row)).collect::<Result<Vec<_>, _>>()?;
+                let mut known = HashSet::new();
+                for (name, at) in links.iter().flat_map(|link| link.ends.map(|name| (name, link.at))) {
+                    known.insert(name).then(|| draft.add_node(Node::new(name), at));
+                }
+                (links, HashSet::new())
+            }
+            Self::Devices(rows) => devices(rows, draft)?,
+        };
+        add_links(&links, draft, options)?;
+        Ok(stations)
+    }
+}
+
+fn listed<'a>(sheet: &Sheet<'_>, row: &'a Row) -> Result<Listed<'a>, Fault> {
+    if sheet.text(row, "duplex").is_some_and(|duplex| !duplex.to_lowercase().starts_with("full")) {
+        return Err(sheet.fault(row, "duplex", Invalid::new("only full duplex is modelled", "write `full`")));
+    }
+    let delay = sheet.time(row, "delay")?.unwrap_or_default();
+    Ok(Listed {
+        at: row.at,
+        ends: [sheet.required(row, "from")?, sheet.required(row, "to")?],
+        name: sheet.text(row, "name"),
+        rate: sheet.quantity(row, "rate")?,
+        delays: [delay, delay + sheet.time(row, "latency")?.unwrap_or_default()],
+    })
+}
+
+fn devices<'a>(rows: &'a [Row], draft: &mut Draft) -> Result<(Vec<Listed<'a>>, HashSet<String>), Fault> {
+    let (mut links, mut stations) = (Vec::new(), HashSet::new());
+    for &Row { at, ref cells } in rows {
+        let mut cells: Vec<_> = cells.iter().collect();
+        while cells.pop_if(|cell| cell.is_empty()).is_some() {}
+        let is_port = |cell: &str| cell.parse::<f64>().is_ok();
+        match (cells[0].to_uppercase().as_str(), &cells[1..]) {
+            (kind @ ("ES" | "SW"), &[name, ref rest @ ..]) if rest.len() <= 2 => {
+                stations.extend((kind == "ES").then(|| name.to_owned()));
+                draft.add_node(Node::new(name), at);
+            }
+            ("LINK", &[name, from, from_port, to, to_port, ref domain @ ..])
+                if domain.len() <= 1 && is_port(from_port) && is_port(to_port) =>
+            {
+                links.push(Listed { at, ends: [from, to], name: Some(name), rate: None, delays: [Duration::ZERO; 2] });
+            }
+            // A title, the header, or a comment.
+            (kind, rest)
+                if !["ES", "SW", "LINK"].contains(&kind)
+                    && (draft.network.nodes.is_empty() || kind.starts_with('#')) =>
+            {
+                let is_known =
+                    |name: &&str| ["devicename", "ports", "domain"].contains(&&*crate::cells::words(name).concat());
+                if rest.iter().any(is_known) && !rest.iter().all(is_known) {
+                    let remedy = "keep DeviceType, DeviceName, Ports and Domain, or give a row for each link with `from` and `to`";
+                    return Err((at, Invalid::new("this list of devices has other columns", remedy)));
+                }
+            }
+            _ => {
+                let remedy = "write `SW,name,ports`, `ES,name,ports`, or `LINK,name,device,port,device,port`";
+                return Err((at, Invalid::new("this is no device and no link", remedy)));
+            }
+        }
+    }
+    Ok((links, stations))
+}
+
+/// A row for the opposite direction belongs to the same link. One for the same direction is a parallel link.
+fn add_links(links: &[Listed<'_>], draft: &mut Draft, options: &Options) -> Result<(), Fault> {
+    let mut pairs: Vec<(&Listed<'_>, Option<&Listed<'_>>)> = Vec::new();
+    let (mut unanswered, mut counts) = (HashMap::<_, Vec<usize>>::new(), HashMap::<_, usize>::new());
+    let sorted = |[a, b]: [&str; 2]| [a.min(b).to_owned(), a.max(b).to_owned()];
+    for link @ &Listed { ends: [from, to], .. } in links {
+        match unanswered.get_mut(&[to, from]).and_then(Vec::pop) {
+            Some(pair) => pairs[pair].1 = Some(link),
+            None => {
+                unanswered.entry([from, to]).or_default().push(pairs.len());
+                *counts.entry(sorted([from, to])).or_default() += 1;
+                pairs.push((link, None));
+            }
+        }
+    }
+    let rate = |listed: &Listed<'_>| {
+        let missing = || (listed.at, Invalid::new("the link has no rate", "give --link-rate"));
+        listed.rate.clone().or(options.link_rate.clone()).ok_or_else(missing)
+    };
+    for (index, (first, second)) in pairs.into_iter().enumerate() {
+        let ([from, to], at) = (first.ends, first.at);
+        let mut link = Link::new(from, to, rate(first)?);
+        link.delay = first.delays[0];
+        if counts[&sorted([from, to])] > 1 {
+            draft.notes.add_once("of parallel links, every stream takes the first");
+            link.name = Some(first.name.map_or(format!("link {}", index + 1), String::from));
+        }
+        for ([from, to], listed) in [([from, to], first), ([to, from], second.unwrap_or(first))] {
+            let ([least, most], mut port) = (listed.delays, PortSpec::new(from, to));
+            port.rate = Some(rate(listed)?).filter(|rate| *rate != link.rate);
+            port.delay = Some(most).filter(|&most| most != link.delay);
+            port.min_delay = Some(least).filter(|&least| least < most);
+            port.link = link.name.clone();
+            draft.add_port(port, listed.at);
+        }
+        draft.add_link(link, at);
+    }
+    Ok(())
+}

@@ -1,0 +1,161 @@
+//! The table of streams.
+
+use skewline_core::network::{Contract, Ethernet, Flow, PRIORITIES};
+use skewline_core::regulator::Setting;
+use skewline_core::units::Dimension::{Number, Rate, Size, Time};
+use skewline_core::{Duration, Invalid, Rational};
+
+use super::sheet::{Field, Row, Sheet};
+use crate::import::draft::{Fault, Notes};
+use crate::import::{Options, unread};
+
+const SHORTEST_FRAME: u64 = 64 * 8;
+
+#[rustfmt::skip]
+static FIELDS: [Field; 15] = [
+    Field { names: &["name", "stream", "streamname", "flow", "flowname"], dimension: None },
+    Field { names: &["id", "streamid", "flowid"], dimension: None },
+    Field { names: &["source", "sourcenode", "src", "srcnode", "talker", "from", "sender"], dimension: None },
+    Field {
+        names: &[
+            "destination", "destinations", "destinationnode", "destinationnodes", "dst", "dstnode", "dest", "listener",
+            "listeners", "to", "receiver", "receivers", "target",
+        ],
+        dimension: None,
+    },
+    Field { names: &["path", "paths", "route"], dimension: None },
+    Field {
+        names: &["size", "frame", "framesize", "maxframe", "maxframesize", "maxsize", "packetsize", "framelength", "length"],
+        dimension: Some(Size),
+    },
+    Field { names: &["payload", "payloadsize", "maxpayload", "maxpayloadsize"], dimension: Some(Size) },
+    Field { names: &["minsize", "minframe", "minframesize"], dimension: Some(Size) },
+    Field { names: &["period", "interval", "cycle", "cycletime"], dimension: Some(Time) },
+    Field { names: &["frames", "framesperperiod", "framesperinterval", "maxframesperinterval"], dimension: Some(Number) },
+    Field { names: &["rate", "cir"], dimension: Some(Rate) },
+    Field { names: &["burst", "burstsize"], dimension: Some(Size) },
+    Field { names: &["deadline", "maxlatency", "maxdelay"], dimension: Some(Time) },
+    Field { names: &["priority", "pcp", "prio", "trafficclass", "vlanpriority"], dimension: None },
+    Field { names: &["type", "streamtype", "flowtype", "traffictype", "shaper"], dimension: None },
+];
+
+pub(super) fn find<'a>(text: &str, options: &'a Options) -> Option<Sheet<'a>> {
+    Sheet::find(text, &FIELDS, &[&["source", "path"], &["size", "payload"], &["period", "burst"]], options)
+}
+
+/// A stream whose row gives no path has only its talker and its listeners, each as a path of two.
+pub(super) struct Stream {
+    pub(super) flow: Flow,
+    pub(super) has_path: bool,
+}
+
+pub(super) fn read(sheet: &Sheet<'_>, index: usize, options: &Options, notes: &mut Notes) -> Result<Stream, Fault> {
+    let row = &sheet.rows[index];
+    if sheet.text(row, "type").is_some_and(|kind| !kind.eq_ignore_ascii_case("ATS")) {
+        return Err((row.at, unread::refusal(sheet.header("type").unwrap_or_default())));
+    }
+    let name = sheet.text(row, "name").or(sheet.text(row, "id")).map_or(format!("stream {}", index + 1), String::from);
+    let (frame, smallest) = frames(sheet, row, options, notes)?;
+    let mut flow = Flow::new(name, [""; 0], frame, contract(sheet, row, frame, notes)?);
+    flow.min_frame = smallest;
+    flow.deadline = sheet.time(row, "deadline")?.filter(|&deadline| deadline > Duration::ZERO);
+    flow.priority = priority(sheet, row, notes)?;
+    let has_path = sheet.text(row, "path").is_some();
+    flow.paths = if has_path { listed_paths(sheet, row)? } else { ends(sheet, row)? };
+    Ok(Stream { flow, has_path })
+}
+
+/// The largest, and the smallest if it is given.
+fn frames(sheet: &Sheet<'_>, row: &Row, options: &Options, notes: &mut Notes) -> Result<(u64, Option<u64>), Fault> {
+    let mut frame = |bits: u64| match options.payload {
+        true => Ethernet::frame_around(bits),
+        false => {
+            notes.add_once("sizes are taken to run from destination address to FCS, and to be bytes if they have no unit; --payload adds the headers");
+            if bits < SHORTEST_FRAME {
+                notes.add_once("frames are padded to 64B");
+            }
+            bits.max(SHORTEST_FRAME)
+        }
+    };
+    let given = |field: &str| sheet.bits(row, field).map(|bits| bits.filter(|&bits| bits > 0));
+    let largest = given("size")?.map(&mut frame).max(given("payload")?.map(Ethernet::frame_around));
+    Ok((largest.ok_or_else(|| sheet.missing(row, "size"))?, given("minsize")?.map(frame)))
+}
+
+fn contract(sheet: &Sheet<'_>, row: &Row, frame: u64, notes: &mut Notes) -> Result<Contract, Fault> {
+    let count = sheet.quantity(row, "frames")?.unwrap_or(Rational::ONE);
+    match (sheet.time(row, "period")?, sheet.quantity(row, "rate")?, sheet.bits(row, "burst")?) {
+        (Some(period), None, None) if count == Rational::ONE || period == Duration::ZERO => {
+            Ok(Contract::Period(period))
+        }
+        (Some(period), None, None) => {
+            let burst = (Rational::from(Ethernet::default().wire_bits(frame)) * count).min(u64::MAX.into());
+            let rate = (&burst / period.seconds()).round_up_to(&Rational::ONE);
+            Ok(Contract::Bucket(Setting { rate, burst: burst.ceil() as u64 }))
+        }
+        (None, Some(rate), Some(burst)) => {
+            notes.add_once("rates and bursts are taken to count preamble, frame and gap");
+            Ok(Contract::Bucket(Setting { rate, burst }))
+        }
+        (Some(_), ..) => {
+            let remedy = "leave one of the two contracts out with --ignore";
+            Err(sheet.fault(row, "period", Invalid::new("the stream also has a rate or a burst", remedy)))
+        }
+        (None, None, None) => Err(sheet.missing(row, "period")),
+        (None, rate, _) => Err(sheet.missing(row, if rate.is_none() { "rate" } else { "burst" })),
+    }
+}
+
+fn priority(sheet: &Sheet<'_>, row: &Row, notes: &mut Notes) -> Result<u8, Fault> {
+    let Some(header) = sheet.header("priority") else {
+        notes.add_once("the streams have no priority, so all share one queue");
+        return Ok(0);
+    };
+    if !header.eq_ignore_ascii_case("pcp") {
+        notes.add_once("priorities are kept as they are, with 7 the highest");
+    }
+    let text = sheet.required(row, "priority")?.to_lowercase();
+    let whole = text
+        .split_once(['.', ','])
+        .filter(|(_, zeros)| zeros.bytes().all(|byte| byte == b'0'))
+        .map_or(&*text, |it| it.0);
+    let priority = whole.trim_start_matches("tc").parse().ok().filter(|&priority| usize::from(priority) < PRIORITIES);
+    priority.ok_or_else(|| sheet.fault(row, "priority", Invalid::new("there is no such priority", "use 0 to 7")))
+}
+
+/// Spaces do not part them, because a name may have some.
+fn names(list: &str) -> Vec<String> {
+    let list = list.trim_matches(['[', ']', '(', ')']).replace("->", ",");
+    let parts = list.split([',', ';', '|', '>', '→']).map(|name| name.trim().trim_matches(['\'', '"']));
+    parts.filter(|name| !name.is_empty()).map(String::from).collect()
+}
+
+fn ends(sheet: &Sheet<'_>, row: &Row) -> Result<Vec<Vec<String>>, Fault> {
+    let talker = sheet.required(row, "source")?;
+    Ok(names(sheet.required(row, "destination")?)
+        .into_iter()
+        .map(|listener| vec![talker.to_owned(), listener])
+        .collect())
+}
+
+/// A bar parts the paths of a multicast stream.
+fn listed_paths(sheet: &Sheet<'_>, row: &Row) -> Result<Vec<Vec<String>>, Fault> {
+    let nodes = |path: &str| match names(path) {
+        whole if whole.len() == 1 => whole[0].split_whitespace().map(String::from).collect(),
+        several => several,
+    };
+    let paths: Vec<Vec<String>> = sheet.required(row, "path")?.split('|').map(nodes).collect();
+    let starts_right = |source: &str| paths.iter().all(|path| path.first().is_some_and(|first| first == source));
+    let ends_right = |listeners: &str| {
+        let (mut listed, mut last) =
+            (names(listeners), paths.iter().filter_map(|it| it.last().cloned()).collect::<Vec<_>>());
+        listed.sort();
+        last.sort();
+        listed == last
+    };
+    if sheet.text(row, "source").is_none_or(starts_right) && sheet.text(row, "destination").is_none_or(ends_right) {
+        return Ok(paths);
+    }
+    let remedy = "list each path's nodes from talker to listener, with `|` between paths";
+    Err(sheet.fault(row, "path", Invalid::new("this does not lead from the source to each destination", remedy)))
+}

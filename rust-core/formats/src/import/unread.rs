@@ -1,0 +1,36 @@
+//! What no importer knows. If it looks as if it could change a bound, the user has to say that it does not.
+
+use skewline_core::Invalid;
+use skewline_core::units::{self, Dimension};
+
+use super::Options;
+use crate::cells::words;
+
+/// The starts of words.
+const TELLING: [&str; 50] = [
+    "laten", "delay", "jitter", "deadline", "period", "interval", "cycle", "freq", "bag", "offset", "phase", "rate",
+    "speed", "bandwid", "capacit", "burst", "size", "length", "payload", "overhead", "frame", "packet", "byte", "mtu",
+    "prio", "pcp", "class", "queue", "buffer", "policy", "polic", "shap", "slope", "credit", "gate", "sched", "weight",
+    "quantum", "preempt", "servic", "proc", "prop", "redundan", "replic", "duplex", "route", "path", "reg", "pof",
+    "clock",
+];
+
+pub(super) fn check<'a>(
+    name: &str,
+    values: impl IntoIterator<Item = &'a str>,
+    options: &Options,
+) -> Result<(), Invalid> {
+    let is_telling = |word: &String| TELLING.iter().any(|start| word.starts_with(start)) && word != "region";
+    let dimensions = [Dimension::Time, Dimension::Rate, Dimension::Size];
+    let is_quantity = |value: &str| dimensions.iter().any(|&dimension| units::parse(value, dimension).is_ok());
+    let names_unit = || words(name).iter().skip(1).any(|word| word.len() > 1 && is_quantity(&format!("1{word}")));
+    let is_suspect = words(name).iter().any(is_telling) || names_unit() || values.into_iter().any(is_quantity);
+    if is_suspect && !options.ignores(name) { Err(refusal(name)) } else { Ok(()) }
+}
+
+pub(super) fn refusal(name: &str) -> Invalid {
+    Invalid::new(
+        format!("`{name:.80}` may change a bound, and cannot be carried over"),
+        format!("correct it, or leave it out with --ignore '{name:.80}' and put what it means into the scenario"),
+    )
+}
