@@ -26,7 +26,7 @@ simple SkewOscillator extends OscillatorBase like IOscillator
         double jitter @unit(s) = default(0s); // Random phase noise, peak to peak
         int seed = default(-1); // Selects the jitter and wander; -1 draws it from the module's random stream
         object error = default([]); // Points [[time, time error], ...], linear in between
-        string errorFile = default(""); // A CSV file or ptp4l log to replay as the time error
+        string errorFile = default(""); // A clock log to replay as the time error
         double repeat @unit(s) = default(nan s); // Restarts the error or temperature this long after its first point
         @signal[preOscillatorStateChanged];
         @signal[postOscillatorStateChanged];
