@@ -20,3 +20,10 @@ pub use model::{Model, Monitored, read_own_model};
 pub use plugin::{Plugin, find_inet, find_omnetpp};
 pub use read::Reading;
 pub use retrofit::{Retrofit, retrofit};
+
+/// Gives a text to each of this crate's parsers.
+#[cfg(fuzzing)]
+pub fn parse_any(text: &str) {
+    sighting::Sighting::parse(text);
+    read::scan_expression(text);
+}

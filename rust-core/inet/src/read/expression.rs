@@ -88,6 +88,14 @@ fn ignores_counter(pattern: &str) -> bool {
     !sees_other_field && !pattern.contains(['?', '{']) && !pattern.as_bytes().windows(2).any(starts_number)
 }
 
+#[cfg(fuzzing)]
+pub(crate) fn scan(text: &str) {
+    ignores_counter(text);
+    assert!(words(text).iter().all(|word| !word.text.is_empty()));
+    let ranges = [Dimension::Time, Dimension::Size, Dimension::Rate].map(|dimension| range(text, dimension));
+    assert!(ranges.iter().flatten().all(|[least, most]| least <= most));
+}
+
 struct Word<'a> {
     text: &'a str,
     /// It follows a dot.

@@ -37,6 +37,8 @@ mod values;
 mod watch_list;
 mod way;
 
+#[cfg(fuzzing)]
+pub(crate) use expression::scan as scan_expression;
 pub(crate) use levers::Levers;
 pub(crate) use promise::allow_for;
 pub(crate) use watch_list::WatchList;
