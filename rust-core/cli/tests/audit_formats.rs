@@ -44,6 +44,11 @@ fn dates_are_times() {
 fn a_host_column_parts_the_clocks() {
     let rows = "x,0,800\ny,0,-800\nx,1,800\ny,1,-800\n";
     assert_eq!(with_file(format!("host,time_s,offset_ns\n{rows}")).json("audit a")["delta_s"], 1.6e-6);
+    with_file(format!("host,time_s,offset_ns\n{rows}X,2,0\n")).says(
+        "audit a",
+        2,
+        &["`X offset_ns` has fewer than two"],
+    );
     let desk = with_file(format!("board,time_s,offset_ns\n{rows}"));
     desk.says("audit a", 2, &["--host-column 'board'"]);
     assert_eq!(desk.json("audit a --host-column board")["delta_s"], 1.6e-6);
@@ -58,6 +63,7 @@ fn what_is_ambiguous_is_named_with_the_flag_that_settles_it() {
         ("sample,offset_ns\n0,0\n1,30\n", "none of `sample`", "--time-column sample"),
         ("time,offset_ns,max_offset_ns\n0,0,9\n1,30,99\n", "`max_offset_ns` may not be", "--error-column offset_ns"),
         ("time_s,local_s\n0,0\n1,1.00000003\n", "`local_s` runs as fast", "--readings"),
+        ("time_s,offset_us\n0,0\n1,0.03\n1.500,0\n", "`1.500` in `time_s` may have", "--time-column time_s"),
         ("60000.00000 0\n60000.04167 3e-8\n", "days or seconds", "--time-unit d"),
     ] {
         let desk = with_file(table);

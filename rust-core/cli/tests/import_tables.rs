@@ -40,6 +40,7 @@ fn headers_are_matched_by_name_in_any_order_and_spelling() {
     ] {
         assert_eq!(scenario(&tables(streams, LINKS), IMPORT), expected, "{streams}");
     }
+    assert_eq!(scenario(&tables(STREAMS, &LINKS.replace("Rate (Mbps)", "RATE (MBPS)")), IMPORT), expected);
     let both_ways = "node1,node2,speed,t_prop_ns\na,s,100Mbps,50\ns,a,100Mbps,50\ns,b,10 Mbit/s,0\nc,s,,0\n";
     assert_eq!(scenario(&tables(STREAMS, both_ways), &format!("{IMPORT} --link-rate 100Mbps")), expected);
 }
@@ -75,6 +76,7 @@ fn a_doubtful_table_is_refused_at_its_line() {
         (STREAMS.replace("\"b, c\"", "b,c"), LINKS.into(), "streams.csv:2: the row has 8 cells"),
         (STREAMS.replace("b, c", "d"), LINKS.into(), "streams.csv:2: to: unknown node `d`"),
         (STREAMS.into(), LINKS.replace(" (Mbps)", ""), "links.csv:2: Rate: the number has no unit"),
+        (STREAMS.into(), LINKS.replace("10,0", "10,"), "links.csv:3: Delay (ns): this is missing"),
         (STREAMS.into(), LINKS.replace("c,s", "s,s"), "links.csv:4:"),
     ] {
         tables(&streams, &links).says(IMPORT, 2, &[words]);

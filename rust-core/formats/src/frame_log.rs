@@ -8,7 +8,7 @@ use skewline_core::tally::FrameEvent;
 use skewline_core::{Duration, Invalid, TrueTime};
 
 use crate::FileError;
-use crate::cells::parse_decimal;
+use crate::cells::parse_time;
 use crate::output::{OutputFile, csv_text};
 
 /// `index` counts flows in a `released` row, and listeners of all flows in the others.
@@ -72,7 +72,7 @@ pub fn read_named(path: &Path, mut each: impl FnMut(FrameEvent, [&str; 2])) -> R
 }
 
 fn parse_row(row: &csv::StringRecord) -> Option<FrameEvent> {
-    let time = |column: usize| parse_decimal(row.get(column)?, 15).map(Duration::from_fs);
+    let time = |column: usize| parse_time(row.get(column)?, Duration::SECOND);
     let (index, released) = (row.get(1)?.parse().ok()?, TrueTime::at(time(4)?));
     match row.get(0)? {
         "released" => Some(FrameEvent::Released { flow: index, at: released }),

@@ -46,6 +46,10 @@ impl<'a> Reader<'a> {
 
     pub(super) fn finish(self) -> Result<Recording, Invalid> {
         match self.format {
+            Format::Unknown(preamble) if preamble.names_errors() => Err(Invalid::new(
+                "the table has no samples: no row has both a time and a number",
+                "write times as numbers or as 2026-01-31 10:00:00, and numbers without thousands separators",
+            )),
             Format::Unknown(_) => Err(Invalid::new(
                 "the file has no samples in any known format",
                 "give columns of time and time error, a log of linuxptp, chrony's tracking log, or OMNeT++'s vectors",

@@ -75,6 +75,38 @@ impl Trend {
     }
 }
 
+/// The numbers of one column. If `1.500` and `20` occur, but never other decimals, the mark may group thousands.
+#[derive(Default)]
+pub(super) struct Grouping {
+    example: Option<String>,
+    has_plain: bool,
+    has_decimals: bool,
+}
+
+impl Grouping {
+    pub(super) fn take(&mut self, cell: &str) {
+        if self.has_decimals {
+            return;
+        }
+        match cell.trim_start_matches(['-', '+', '−']).split_once(['.', ',']) {
+            None => self.has_plain |= cell != "0",
+            Some((whole, rest)) if (1..=3).contains(&whole.len()) && !whole.starts_with('0') && rest.len() == 3 => {
+                self.example.get_or_insert_with(|| cell.to_owned());
+            }
+            Some(_) => self.has_decimals = true,
+        }
+    }
+
+    /// Naming the column with its `flag` settles it.
+    pub(super) fn check(&self, column: &Column, flag: &str) -> Result<(), Invalid> {
+        let Some(example) = self.example.as_ref().filter(|_| self.has_plain && !self.has_decimals) else {
+            return Ok(());
+        };
+        let problem = format!("`{example}` in `{}` may have decimals or a thousands separator", column.name);
+        Err(Invalid::new(problem, format!("leave out thousands separators; for decimals, name the column with {flag}")))
+    }
+}
+
 /// Days would pass for seconds, in a spreadsheet's dates or in Modified Julian Dates.
 pub(super) fn check_time_unit(column: &Column, first_cell: &str) -> Result<(), Invalid> {
     let is_day = first_cell.split_once(['.', ',']).is_some_and(|(whole, fraction)| {

@@ -14,7 +14,7 @@ use super::spool::{Run, Spool};
 use super::{Event, Options, Recording, Track};
 use crate::cells::{parse_decimal, parse_time, words};
 use columns::{Chooser, Column, Columns};
-use doubts::{Labels, Trend};
+use doubts::{Grouping, Labels, Trend};
 pub(super) use preamble::Preamble;
 
 pub(super) struct Reader<'a> {
@@ -29,6 +29,8 @@ pub(super) struct Reader<'a> {
     epoch: Option<Duration>,
     marks: DecimalMarks,
     labels: Vec<Labels>,
+    /// For the time, and then for each error column.
+    groupings: Vec<Grouping>,
     spool: Spool,
     /// Each host has a clock for each error column, side by side.
     clocks: Vec<Clock>,
@@ -71,6 +73,7 @@ impl<'a> Reader<'a> {
             epoch: has_day.then_some(Duration::ZERO).or(is_mjd.then_some(MJD_EPOCH)),
             marks: DecimalMarks::default(),
             labels: columns.others.iter().map(|_| Labels::default()).collect(),
+            groupings: (0..=columns.errors.len()).map(|_| Grouping::default()).collect(),
             columns,
             spool: Spool::default(),
             clocks: Vec::new(),
@@ -91,6 +94,8 @@ impl<'a> Reader<'a> {
         let time = self.time(cell(self.columns.time.index), self.columns.day.map(cell))?;
         let first = self.first_clock(&row)?;
         self.labels.iter_mut().zip(&self.columns.others).for_each(|(labels, &index)| labels.take(cell(index)));
+        let numeric = [&self.columns.time].into_iter().chain(&self.columns.errors);
+        numeric.zip(&mut self.groupings).for_each(|(column, grouping)| grouping.take(cell(column.index)));
         for (column, clock) in self.columns.errors.iter().zip(&mut self.clocks[first..]) {
             let early = || Invalid::new("the row ends early", "complete it, or remove it").within(&*column.name);
             let cell = row.get(column.index).ok_or_else(early)?;
@@ -139,25 +144,42 @@ impl<'a> Reader<'a> {
         Ok(first)
     }
 
-    pub(super) fn finish(self) -> Result<Recording, Invalid> {
-        let (options, columns) = (self.options, &self.columns);
-        if !options.for_replay && !options.one_host && options.host_column.is_none() {
+    /// Refuses a table that may mean something else, unless a flag has settled that.
+    fn check_doubts(&self) -> Result<(), Invalid> {
+        let Self { options, columns, .. } = self;
+        if !options.one_host && options.host_column.is_none() {
             self.labels
                 .iter()
                 .zip(&columns.others)
                 .try_for_each(|(labels, &index)| labels.check(&self.names[index]))?;
         }
+        if options.time_column.is_none() && !self.has_dates {
+            self.groupings[0].check(&columns.time, "--time-column")?;
+        }
+        let clocks = || self.clocks.iter().zip(columns.errors.iter().cycle());
+        if options.error_columns.is_empty() {
+            self.groupings[1..]
+                .iter()
+                .zip(&columns.errors)
+                .try_for_each(|(it, column)| it.check(column, "--error-column"))?;
+            clocks().try_for_each(|(clock, column)| clock.trend.check_is_error(column))?;
+        }
+        clocks().try_for_each(|(clock, column)| clock.trend.check_unit(column, self.mentioned_unit.as_deref()))
+    }
+
+    pub(super) fn finish(self) -> Result<Recording, Invalid> {
+        let (options, columns) = (self.options, &self.columns);
+        if !options.for_replay {
+            self.check_doubts()?;
+        }
         let left_out = |&index: &usize| format!("`{}` is no time error, and was left out", self.names[index]);
         let (mut tracks, notes) = (Vec::new(), columns.others.iter().map(left_out).collect());
         for (clock, column) in self.clocks.into_iter().zip(columns.errors.iter().cycle()) {
-            if !options.for_replay && options.error_columns.is_empty() {
-                clock.trend.check_is_error(column)?;
-            }
-            if !options.for_replay {
-                clock.trend.check_unit(column, self.mentioned_unit.as_deref())?;
-            }
-            if clock.run.count < 2 && columns.hosts.is_empty() {
-                return Err(Invalid::new(format!("`{}` has fewer than two samples", clock.name), "record for longer"));
+            if clock.run.count < 2 {
+                return Err(Invalid::new(
+                    format!("`{}` has fewer than two samples", clock.name),
+                    "record for longer, or correct its name",
+                ));
             }
             let time =
                 if self.has_dates { format!("the dates in `{}`", columns.time.name) } else { columns.time.to_string() };
@@ -216,9 +238,9 @@ fn is_number(cell: &str) -> bool {
 /// A number, a day, or a date in any order.
 fn is_time(cell: &str) -> bool {
     let day = cell.split(['T', ' ']).next().unwrap_or_default();
-    is_number(cell)
-        || is_day(day) && (day == cell || has_clock(cell) && cell.len() < 40)
-        || parse_time_of_day(cell).is_some()
+    let is_in_date = |character: char| character.is_ascii_digit() || "-/.:+ TZUCAPM".contains(character);
+    let is_date = || has_clock(cell) && cell.chars().all(is_in_date) || cell.len() < 40 && parse_date(cell).is_some();
+    is_number(cell) || is_day(day) && (day == cell || is_date()) || parse_time_of_day(cell).is_some()
 }
 
 fn is_blank(line: &str) -> bool {

@@ -46,7 +46,10 @@ impl Preamble {
             let filled = || row.iter().filter(|cell| !cell.is_empty());
             let numbers = filled().filter(|cell| is_time(cell)).count();
             numbers >= 2 && filled().any(|cell| is_number(cell)) && {
-                let header = cells(&self.header, delimiter);
+                // Behind a damaged first row, the table starts all the same, and is refused for it.
+                let [last, above] = [&self.header, &self.above_header].map(|line| cells(line, delimiter));
+                let is_damaged = last.iter().any(|cell| is_time(cell));
+                let header = if is_damaged && delimiter != ' ' { above } else { last };
                 let is_header = header.len() >= 2 && !header.iter().any(|cell| is_time(cell));
                 let fits = header.len() == row.len() && header.iter().any(|name| is_error_name(name));
                 numbers == filled().count()

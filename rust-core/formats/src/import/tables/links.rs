@@ -71,6 +71,7 @@ impl<'a> Table<'a> {
     pub(super) fn add_to(&self, draft: &mut Draft, options: &Options) -> Result<HashSet<String>, Fault> {
         let (links, stations) = match self {
             Self::Links(sheet) => {
+                sheet.check_filled(&["delay", "latency"])?;
                 let links = sheet.rows.iter().map(|row| listed(sheet, row)).collect::<Result<Vec<_>, _>>()?;
                 let mut known = HashSet::new();
                 for (name, at) in links.iter().flat_map(|link| link.ends.map(|name| (name, link.at))) {

@@ -75,7 +75,11 @@ impl Field {
                 Some(Dimension::Time) => time_word(&unit.to_lowercase()).map(|unit| Some(unit.seconds())),
                 // In a header of small letters, it may stand for bytes.
                 Some(Dimension::Size) if unit.ends_with('b') && !is_bracketed => None,
-                Some(dimension) => dimension.scale(&unit.replace("mb", "Mb")).ok().map(Some),
+                // A header in one letter case cannot tell Mbps from MBps, and the first is usual.
+                Some(Dimension::Rate) if header == header.to_uppercase() || header == header.to_lowercase() => {
+                    Dimension::Rate.scale(&unit.to_lowercase().replace("mb", "Mb")).ok().map(Some)
+                }
+                Some(dimension) => dimension.scale(unit).ok().map(Some),
                 None => None,
             }
         })
@@ -140,6 +144,14 @@ impl<'a> Sheet<'a> {
 
     pub(super) fn header(&self, field: &str) -> Option<&str> {
         self.column(field).map(|column| &self.header.cells[column.index])
+    }
+
+    /// A gap among a column's numbers is more likely forgotten than zero.
+    pub(super) fn check_filled(&self, fields: &[&str]) -> Result<(), Fault> {
+        fields
+            .iter()
+            .filter(|field| self.rows.iter().any(|row| self.text(row, field).is_some()))
+            .try_for_each(|field| self.rows.iter().try_for_each(|row| self.required(row, field).map(drop)))
     }
 
     pub(super) fn text<'b>(&self, row: &'b Row, field: &str) -> Option<&'b str> {
