@@ -1,0 +1,130 @@
+//! One simulation on either engine.
+
+mod recorder;
+
+use std::path::Path;
+
+use anyhow::{Result, ensure};
+use skewline_core::Duration;
+use skewline_core::analysis::{Analysis, analyze_with_buffer};
+use skewline_core::network::Network;
+use skewline_core::tally::Tally;
+use skewline_inet::{Model, Monitored, Reading};
+use skewline_sim::Options;
+
+use crate::console::{self, Progress};
+pub(crate) use recorder::Peaks;
+use recorder::{Recorder, Trace};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Engine {
+    Builtin,
+    Inet,
+}
+
+impl Engine {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Builtin => "builtin",
+            Self::Inet => "inet",
+        }
+    }
+}
+
+#[derive(Clone, Debug, clap::Args)]
+pub(crate) struct Limits {
+    /// The network time to simulate [default: a model's sim-time-limit, or 1s]
+    #[arg(long = "for", value_name = "TIME", allow_hyphen_values = true)]
+    pub(crate) duration: Option<Duration>,
+    /// The frames that each output queue holds; more are dropped
+    #[arg(long, value_name = "FRAMES", default_value_t = Options::DEFAULT_BUFFER)]
+    pub(crate) buffer: usize,
+    /// Send frames of any size from a flow's min-frame to its frame, and not only the largest
+    #[arg(long)]
+    pub(crate) vary_sizes: bool,
+}
+
+impl Limits {
+    pub(crate) fn options(&self, seed: u64, time_limit: Option<Duration>) -> Result<Options> {
+        let mut options = Options::new(self.duration.or(time_limit).unwrap_or(Duration::SECOND));
+        (options.seed, options.buffer, options.vary_sizes) = (seed, self.buffer, self.vary_sizes);
+        options.validate()?;
+        Ok(options)
+    }
+
+    /// A buffer that the user has chosen is part of the network.
+    pub(crate) fn apply(&self, network: &Network, analysis: &mut Analysis) -> Result<()> {
+        if self.buffer != Options::DEFAULT_BUFFER {
+            *analysis = analyze_with_buffer(network, self.buffer as u64)?;
+        }
+        Ok(())
+    }
+}
+
+/// What to keep of a run, beside its counts.
+#[derive(Default)]
+pub(crate) struct Wishes<'a> {
+    /// Into about how many slices of time to cut each path's delays.
+    pub(crate) slices: usize,
+    pub(crate) trace: Option<&'a Path>,
+    pub(crate) frames: Option<&'a Path>,
+    pub(crate) progress: Option<Progress>,
+}
+
+pub(crate) struct Outcome {
+    pub(crate) engine: Engine,
+    pub(crate) tally: Tally,
+    pub(crate) simulated: Duration,
+    pub(crate) partial: bool,
+    pub(crate) peaks: Peaks,
+    /// Why the bounds do not apply to this run.
+    pub(crate) void: Option<String>,
+}
+
+pub(crate) fn simulate(
+    network: &Network,
+    analysis: &Analysis,
+    engine: Engine,
+    options: &Options,
+    wishes: Wishes<'_>,
+) -> Result<Outcome> {
+    let (trace, mut recorder) = (wishes.trace, Recorder::new(network, analysis, options, wishes)?);
+    let (tally, simulated) = match engine {
+        Engine::Builtin => {
+            recorder.trace = trace.map(|path| Trace::create(path, network, analysis)).transpose()?;
+            let run = skewline_sim::simulate(network, analysis, options, &mut recorder)?;
+            (run.tally, run.simulated)
+        }
+        Engine::Inet => skewline_inet::simulate(network, analysis, options, trace, &mut recorder)?,
+    };
+    let broken = match engine {
+        Engine::Builtin => analysis.broken_in_run(network, options.seed, simulated)?,
+        Engine::Inet => None,
+    };
+    let void = broken.or_else(|| overflow(&tally, options));
+    Ok(Outcome { engine, tally, simulated, partial: simulated < options.duration, peaks: recorder.finish()?, void })
+}
+
+/// The default buffer is not part of the verdicts, so a run that fills it has to say so.
+fn overflow(tally: &Tally, options: &Options) -> Option<String> {
+    let has_lost = tally.paths.iter().any(|path| path.bound.is_some() && path.dropped > 0);
+    let lost =
+        || format!("frames of a flow with a bound were dropped, with a buffer of {}; raise --buffer", options.buffer);
+    has_lost.then(lost)
+}
+
+/// Runs the user's own `model` in INET.
+pub(crate) fn monitor(model: &Model, reading: &Reading, options: &Options, wishes: Wishes<'_>) -> Result<Outcome> {
+    ensure!(wishes.trace.is_none(), "a model is traced by the traceFile of its AtsMeters; leave out --trace");
+    ensure!(!options.vary_sizes, "a model's sources choose their own sizes; leave out --vary-sizes");
+    ensure!(options.seed == 0, "a model's seeds follow from its run; use -r in place of --seed");
+    ensure!(
+        options.buffer == Options::DEFAULT_BUFFER,
+        "a model's queues have their own packetCapacity; leave out --buffer"
+    );
+    let mut recorder = Recorder::new(&reading.network, &reading.analysis, options, wishes)?;
+    let model = Model { time_limit: Some(options.duration), ..model.clone() };
+    let Monitored { tally, simulated, interrupted, void, notes } = model.simulate(reading, &mut recorder)?;
+    notes.iter().for_each(console::note);
+    Ok(Outcome { engine: Engine::Inet, tally, simulated, partial: interrupted, peaks: recorder.finish()?, void })
+}
