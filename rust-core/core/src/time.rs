@@ -22,6 +22,8 @@ impl Duration {
     pub const MILLISECOND: Self = Self(1_000_000_000_000);
     pub const SECOND: Self = Self(FS_PER_SECOND);
     pub const YEAR: Self = Self(31_557_600 * FS_PER_SECOND);
+    /// The engines refuse a longer one, so the analysis may take it for ever.
+    pub const LONGEST_RUN: Self = Self(10 * Self::YEAR.0);
     /// The largest size of any time that is read: 317 years, which holds a TAI date.
     pub const LIMIT: Self = Self(10_000_000_000 * FS_PER_SECOND);
 
@@ -66,6 +68,11 @@ impl Duration {
     #[must_use]
     pub fn abs(self) -> Self {
         Self(self.0.abs())
+    }
+
+    /// Rounds up, for a time that the user is to copy.
+    pub fn in_whole_nanoseconds(self) -> Self {
+        Self(self.0 + (-self.0).rem_euclid(Self::NANOSECOND.0))
     }
 }
 

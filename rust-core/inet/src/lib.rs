@@ -17,6 +17,7 @@ pub mod sighting;
 pub use design::designed;
 pub use export::{export, simulate};
 pub use model::{Model, Monitored, read_own_model};
+pub use ned_path::with_includes;
 pub use plugin::{Plugin, find_inet, find_omnetpp};
 pub use read::Reading;
 pub use retrofit::{Retrofit, retrofit};

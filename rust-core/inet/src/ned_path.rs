@@ -1,10 +1,9 @@
 //! Finds the folders that OMNeT++ must load for a model, as the IDE would.
 
+use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-/// How deep `include` lines are followed.
-const DEEPEST_INCLUDE: usize = 8;
 /// How many folders above an ini file its package is sought.
 const HIGHEST_PACKAGE: usize = 3;
 
@@ -18,7 +17,7 @@ impl NedPath {
     /// For an absolute `ini` path. INET's own sources are not among the folders, but its exclusions are here.
     pub(crate) fn find(ini: &Path, inet: &Path) -> Self {
         let mut found = Self { folders: Vec::new(), excluded: listed(&inet.join(".nedexclusions")) };
-        let inis = with_includes(ini, DEEPEST_INCLUDE);
+        let inis = with_includes(ini);
         let folders = || inis.iter().filter_map(|ini| ini.parent());
         for folder in folders() {
             let project = folder.ancestors().find(|folder| folder.join(".nedfolders").is_file());
@@ -86,11 +85,19 @@ fn lossy_text(file: &Path) -> String {
     String::from_utf8_lossy(&fs::read(file).unwrap_or_default()).into_owned()
 }
 
-fn with_includes(ini: &Path, depth: usize) -> Vec<PathBuf> {
-    let text = if depth > 0 { lossy_text(ini) } else { String::new() };
-    let names = text.lines().filter_map(|line| line.strip_prefix("include")?.strip_prefix([' ', '\t']));
-    let included = names.filter_map(|name| ini.parent()?.join(name.split('#').next()?.trim()).canonicalize().ok());
-    [ini.to_owned()].into_iter().chain(included.flat_map(|file| with_includes(&file, depth - 1))).collect()
+/// The `ini` file comes first, and then each that it includes, once and in the order of reading.
+pub fn with_includes(ini: &Path) -> Vec<PathBuf> {
+    let (mut files, mut seen, mut waiting) = (Vec::new(), HashSet::new(), vec![ini.to_owned()]);
+    while let Some(file) = waiting.pop() {
+        if seen.insert(file.canonicalize().ok()) {
+            let text = lossy_text(&file);
+            let names = text.lines().filter_map(|line| line.split('#').next()?.trim().strip_prefix("include"));
+            let included = names.filter_map(|name| file.with_file_name(name.trim()).canonicalize().ok());
+            waiting.extend(included.filter(|file| file.is_file()).rev());
+            files.push(file);
+        }
+    }
+    files
 }
 
 fn is_ned(file: &Path) -> bool {

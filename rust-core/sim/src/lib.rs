@@ -53,7 +53,7 @@ impl Options {
     }
 
     pub fn validate(&self) -> Result<(), Invalid> {
-        if self.duration <= Duration::ZERO || self.duration > Duration::YEAR * 10 {
+        if self.duration <= Duration::ZERO || self.duration > Duration::LONGEST_RUN {
             return Err(Invalid::new("the time to simulate is out of range", "give more than 0s, up to 10 years"));
         }
         if self.buffer == 0 {

@@ -3,14 +3,12 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use skewline_core::units::{self, Dimension};
 use skewline_core::{Duration, Envelope, Invalid, Rational};
-use skewline_formats::clock_log::{self, Options};
+use skewline_formats::clock_log::{self, MOST_CLOCKS, Options};
 use skewline_formats::scenario::Scenario;
 
 use super::Status;
 use crate::audit::{self, Clock, Question};
 use crate::{console, view};
-
-const MOST_CLOCKS: usize = 256;
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {

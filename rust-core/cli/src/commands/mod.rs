@@ -34,28 +34,15 @@ impl Status {
 
 /// A slip of the hand must not cost the user their input.
 pub(crate) fn keep_apart<'a>(input: &Path, outputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
-    let inputs = with_includes(input);
+    let inputs = if is_ini(input) { skewline_inet::with_includes(input) } else { vec![input.to_owned()] };
+    let inputs: Vec<_> = inputs.iter().map(|input| input.canonicalize().ok()).collect();
     for output in outputs {
-        let place = output.canonicalize().ok().and_then(|output| inputs.iter().position(|input| *input == output));
+        let place = output
+            .canonicalize()
+            .ok()
+            .and_then(|output| inputs.iter().position(|input| input.as_ref() == Some(&output)));
         let what = if place == Some(0) { "the input file" } else { "included by the input file" };
         ensure!(place.is_none(), "{} is {what}; choose another name for the output", output.display());
     }
     Ok(())
-}
-
-/// The `file` comes first, and then all that it includes, if it is an ini file.
-fn with_includes(file: &Path) -> Vec<PathBuf> {
-    let mut files: Vec<_> = file.canonicalize().into_iter().collect();
-    let mut waiting: Vec<_> = is_ini(file).then(|| file.to_owned()).into_iter().collect();
-    while let Some(including) = waiting.pop() {
-        let text = String::from_utf8_lossy(&std::fs::read(&including).unwrap_or_default()).into_owned();
-        for name in text.lines().filter_map(|line| line.split('#').next()?.trim().strip_prefix("include")) {
-            let included = including.with_file_name("").join(name.trim());
-            if let Some(real) = included.canonicalize().ok().filter(|real| real.is_file() && !files.contains(real)) {
-                files.push(real);
-                waiting.push(included);
-            }
-        }
-    }
-    files
 }

@@ -56,7 +56,7 @@ pub(crate) struct Arguments {
     #[arg(long, value_enum, default_value = "builtin", ignore_case = true)]
     engine: Engine,
     /// The runs at a time [default: one for each core]
-    #[arg(long)]
+    #[arg(short, long)]
     jobs: Option<NonZeroUsize>,
     /// Do only share I of N, counted from 1, and leave the merge for later
     #[arg(long, value_name = "I/N", value_parser = shard)]

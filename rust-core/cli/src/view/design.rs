@@ -12,7 +12,7 @@ use skewline_design::{Design, Knob, Shortfall, Value};
 
 use super::json::seconds;
 use super::tables::{Row, Table};
-use super::{Analyzed, attention, first_few, kind_name, nanoseconds_up, shares, text};
+use super::{Analyzed, attention, first_few, kind_name, shares, text};
 
 const EXPLAINED: usize = 20;
 
@@ -55,9 +55,9 @@ impl Written<'_> {
                 "listener": listener,
                 "reason": self.explain(path, shortfall),
                 "deadline_s": seconds(self.analyzed.deadline(path)),
-                "nearest_deadline_s": seconds(path.bound().map(nanoseconds_up)),
+                "nearest_deadline_s": seconds(path.bound().map(Duration::in_whole_nanoseconds)),
                 "max_jitter_s": seconds(self.analyzed.max_jitter(path)),
-                "nearest_jitter_s": seconds(path.jitter().map(nanoseconds_up)),
+                "nearest_jitter_s": seconds(path.jitter().map(Duration::in_whole_nanoseconds)),
                 "favoured_bound_s": seconds(shortfall.and_then(|it| Some(it.favoured?.0))),
                 "port": port.map(|[from, to]| json!({ "from": from, "to": to })),
                 "rivals": shortfall.map(|it| self.rivals(it)).unwrap_or_default(),
@@ -126,7 +126,7 @@ impl Written<'_> {
             let limit = limit.filter(|&limit| limit < nearest)?;
             Some(format!(
                 "its {name} of {limit} is not guaranteed, and the nearest that is, is {}",
-                nanoseconds_up(nearest)
+                nearest.in_whole_nanoseconds()
             ))
         });
         let mut text = format!("{flow} to {listener}: {}.", open.collect::<Vec<_>>().join("; "));

@@ -104,7 +104,7 @@ impl<'a> Analyzed<'a> {
         let needed = self.analysis.regulators.iter().filter_map(|regulator| regulator.max_residence).max();
         let too_short = self.network.regulators.max_residence.zip(needed).filter(|(limit, needed)| limit < needed);
         let warning = |(limit, needed): (Duration, Duration)| {
-            let needed = nanoseconds_up(needed);
+            let needed = needed.in_whole_nanoseconds();
             format!("a max-residence of {limit} may drop conforming frames; {needed} never does")
         };
         let widened = self.analysis.widened_delta().map(|delta| {
@@ -163,11 +163,6 @@ pub(crate) fn first_few(names: &[&str]) -> String {
     const NAMED: usize = 6;
     let more = names.len().checked_sub(NAMED + 1).map(|more| format!(" and {} more", more + 1));
     names[..names.len().min(NAMED)].join(", ") + &more.unwrap_or_default()
-}
-
-/// For a time that the user is to copy.
-pub(crate) fn nanoseconds_up(time: Duration) -> Duration {
-    Duration::at_least(&time.seconds().round_up_to(&Duration::NANOSECOND.seconds()))
 }
 
 pub(crate) fn kind_name(kind: Kind) -> &'static str {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::counterexamples::Instability;
 use super::model::limits::{Passage, Term};
 use super::solver::{Delays, Reach};
-use super::trouble::{Outcome, Trouble, chain, nanoseconds_up};
+use super::trouble::{Outcome, Trouble, chain};
 use super::{Model, PathBound};
 use crate::network::{Bucket, Capacity, GPTP_SIZES};
 use crate::{Duration, Rational, TrueTime};
@@ -14,7 +14,6 @@ use crate::{Duration, Rational, TrueTime};
 /// The frames in one round of gPTP, and the largest of them in bits.
 const GPTP_FRAMES: i128 = 5;
 const GPTP_FRAME: i128 = GPTP_SIZES[1] as i128;
-const LONGEST_RUN: Duration = Duration::from_fs(10 * Duration::YEAR.fs());
 
 #[derive(Default)]
 pub(super) struct Losses {
@@ -55,7 +54,7 @@ impl Model<'_> {
 
     fn failure(&self, port: usize) -> Option<Arc<Trouble>> {
         let down = &self.network.links[self.routes.ports[port].link].down;
-        if down.iter().any(|&[from, to]| from <= TrueTime::ZERO && to.since_zero() >= LONGEST_RUN) {
+        if down.iter().any(|&[from, to]| from <= TrueTime::ZERO && to.since_zero() >= Duration::LONGEST_RUN) {
             let (reason, loses) = (format!("{} is always down", self.port_name(port)), true);
             return Some(Trouble::unbounded(
                 reason,
@@ -89,7 +88,7 @@ impl Model<'_> {
             let name = self.scheduler_name(point);
             let reason =
                 format!("{name} can drop a conforming frame that has to wait over {limit}, so frames may be lost");
-            let safe = nanoseconds_up(safe_limits[&owner]);
+            let safe = safe_limits[&owner].in_whole_nanoseconds();
             (point, Trouble::unknown(reason, format!("raise its maximum residence time to {safe}")))
         };
         short.into_iter().map(trouble).collect()

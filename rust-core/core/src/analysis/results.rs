@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::elements::regulator::Rule;
 use super::promises::Watched;
-use super::trouble::{Outcome, Trouble, Verdict, nanoseconds_up};
+use super::trouble::{Outcome, Trouble, Verdict};
 use crate::network::{Flow, Kind, Routes};
 use crate::regulator::Setting;
 use crate::{Duration, Envelope, Rational};
@@ -108,7 +108,7 @@ impl PathBound {
     /// If it has no bound, adds to its remedy the `bound` that follows from it.
     pub(super) fn promise_after_remedy(&mut self, bound: Duration) {
         if let Err(trouble) = &mut self.outcome {
-            Arc::make_mut(trouble).remedy += &format!(", and the bound is then {}", nanoseconds_up(bound));
+            Arc::make_mut(trouble).remedy += &format!(", and the bound is then {}", bound.in_whole_nanoseconds());
         }
     }
 }

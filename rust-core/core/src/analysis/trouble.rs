@@ -118,8 +118,3 @@ pub(super) fn chain(first: &Outcome, second: &Outcome) -> Outcome {
 pub(super) fn round_up(seconds: &crate::Rational) -> Duration {
     Duration::at_least(seconds).min(Duration::LIMIT * 2)
 }
-
-/// For a value that the user is to copy.
-pub(super) fn nanoseconds_up(time: Duration) -> Duration {
-    Duration::at_least(&time.seconds().round_up_to(&Duration::NANOSECOND.seconds()))
-}

@@ -104,11 +104,14 @@ pub struct Ethernet {
 
 impl Default for Ethernet {
     fn default() -> Self {
-        Self { preamble: 8 * 8, gap: 12 * 8, best_effort_frame: 1522 * 8 }
+        Self { preamble: Self::PREAMBLE, gap: 12 * 8, best_effort_frame: 1522 * 8 }
     }
 }
 
 impl Ethernet {
+    pub const PREAMBLE: u64 = 8 * 8;
+    /// Shorter ones are padded to this.
+    pub const SHORTEST_FRAME: u64 = 64 * 8;
     /// The MAC header, the VLAN tag and the FCS.
     pub const HEADERS: u64 = (14 + 4 + 4) * 8;
 
@@ -119,7 +122,7 @@ impl Ethernet {
 
     /// The frame that carries a `payload`, with its headers and padding.
     pub fn frame_around(payload: u64) -> u64 {
-        (payload + Self::HEADERS).max(64 * 8)
+        (payload + Self::HEADERS).max(Self::SHORTEST_FRAME)
     }
 }
 
@@ -318,7 +321,7 @@ impl Flow {
 
     /// By how many bits a frame may be smaller than the largest.
     pub fn size_range(&self) -> u64 {
-        self.frame.saturating_sub(self.min_frame.unwrap_or(64 * 8))
+        self.frame.saturating_sub(self.min_frame.unwrap_or(Ethernet::SHORTEST_FRAME))
     }
 }
 

@@ -1,5 +1,6 @@
 //! Credit, gates and preemption, in raw times.
 
+use skewline_core::network::Ethernet;
 use skewline_core::network::GateEntry;
 use skewline_core::shaping::{self, Fragment};
 use skewline_core::transmitter::Transmitter;
@@ -87,10 +88,9 @@ impl Gate {
 }
 
 pub(crate) fn bits_before_cut(rate: f64, frame: u64, elapsed: i64, time_exponent: i32) -> Result<u64, Failure> {
-    const PREAMBLE: u64 = 8 * 8;
     guard(|| {
         let line = Transmitter::new(&number(rate, "datarate")?)?;
-        let fragment = Fragment::start(&line, TrueTime::ZERO, [PREAMBLE, frame, 0]);
+        let fragment = Fragment::start(&line, TrueTime::ZERO, [Ethernet::PREAMBLE, frame, 0]);
         Ok(frame - fragment.cut(Resolution::new(time_exponent)?.true_time(elapsed)).map_or(0, |cut| cut.left))
     })
 }

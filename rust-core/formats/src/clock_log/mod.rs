@@ -16,7 +16,7 @@ use skewline_core::units::Dimension;
 use skewline_core::{Duration, Invalid, TrueTime};
 
 use crate::FileError;
-pub use recording::{Event, Recording, Track};
+pub use recording::{Event, MOST_CLOCKS, Recording, Track};
 
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]

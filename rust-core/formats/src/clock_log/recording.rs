@@ -5,7 +5,8 @@ use skewline_core::{Duration, Invalid, TrueTime};
 use super::spool::Run;
 use super::{Options, listed};
 
-pub(super) const MOST_CLOCKS: usize = 256;
+/// An audit compares every pair of them.
+pub const MOST_CLOCKS: usize = 256;
 
 #[derive(Debug)]
 #[non_exhaustive]

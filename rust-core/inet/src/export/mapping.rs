@@ -15,8 +15,6 @@ const RESERVED: &str = "allowunconnected bool channel channelinterface connectio
     volatile xml xmldoc ask match atsConfigurator boundMonitor boundVisualizer clockAuditor configurator displayStringTextFormat \
     failureProtectionConfigurator gateScheduleConfigurator hasClockAuditor hasGlobalArp macForwardingTableConfigurator \
     moduleDump numModuleDumps numPcapRecorders pcapRecorder recordPcap streamRedundancyConfigurator visualizer";
-/// INET always sends this preamble.
-const PREAMBLE: u64 = 8 * 8;
 /// FRER's, with the sequence number.
 const REDUNDANCY_TAG: u64 = 6 * 8;
 
@@ -52,12 +50,12 @@ impl<'a> Model<'a> {
         for flow in &network.flows {
             let bits = (flow.frame + network.ethernet.preamble).saturating_sub(tag_of(flow));
             ensure!(
-                bits > PREAMBLE + Ethernet::HEADERS && bits.is_multiple_of(8),
+                bits > Ethernet::PREAMBLE + Ethernet::HEADERS && bits.is_multiple_of(8),
                 "INET sends whole bytes, and 31B or more with the preamble, or 37B with FRER; change the frame of `{}`",
                 flow.name
             );
             ensure!(
-                !options.vary_sizes || bits - flow.size_range() / 8 * 8 > PREAMBLE + Ethernet::HEADERS,
+                !options.vary_sizes || bits - flow.size_range() / 8 * 8 > Ethernet::PREAMBLE + Ethernet::HEADERS,
                 "INET sends 31B or more with the preamble; raise the min-frame of `{}`",
                 flow.name
             );
@@ -106,7 +104,7 @@ impl<'a> Model<'a> {
     /// What INET's Ethernet layer must be given for the frame to take its time on the wire.
     pub(super) fn payload(&self, flow: usize) -> u64 {
         let flow = &self.network.flows[flow];
-        flow.frame + self.network.ethernet.preamble - PREAMBLE - Ethernet::HEADERS - tag_of(flow)
+        flow.frame + self.network.ethernet.preamble - Ethernet::PREAMBLE - Ethernet::HEADERS - tag_of(flow)
     }
 
     pub(super) fn has_preemption(&self, port: usize) -> bool {
@@ -141,7 +139,10 @@ fn beyond_export(network: &Network, routes: &Routes) -> Option<&'static str> {
             preempting().any(|(port, _)| !network.links[port.link].down.is_empty()),
             "preemption on a link that goes down",
         ),
-        (preempting().any(|_| network.ethernet.preamble != PREAMBLE), "preemption with another preamble than 8B"),
+        (
+            preempting().any(|_| network.ethernet.preamble != Ethernet::PREAMBLE),
+            "preemption with another preamble than 8B",
+        ),
         (
             (0..routes.hops.len()).any(|hop| routes.eliminates(hop) && ends_in_switch(hop)),
             "copies that end in a switch",

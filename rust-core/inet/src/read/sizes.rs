@@ -8,7 +8,7 @@ use super::draft::{Draft, FlowDraft, Priorities, Stray};
 
 const IP_HEADER: u64 = 20 * 8;
 const UDP_AND_IP_HEADERS: u64 = 8 * 8 + IP_HEADER;
-pub(super) const PADDED_FRAME: u64 = 64 * 8;
+pub(super) const PADDED_FRAME: u64 = skewline_core::network::Ethernet::SHORTEST_FRAME;
 const STANDARD_MTU: u64 = 1_500 * 8;
 /// A fragment's offset counts in this many bits.
 const FRAGMENT_UNIT: u64 = 8 * 8;

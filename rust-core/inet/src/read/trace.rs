@@ -6,6 +6,8 @@ use serde_json::Value;
 
 use super::catalogue::{self, Role};
 use super::topology::Topology;
+use skewline_core::network::Ethernet;
+
 use crate::facts::{Facts, ModuleKind};
 use crate::sighting::{Kind, Sighting};
 
@@ -78,8 +80,7 @@ pub(super) struct Departure {
 impl Departure {
     /// From destination address to FCS.
     pub(super) fn bits(&self) -> u64 {
-        const PREAMBLE: u64 = 64;
-        let sent = self.sent.map(|sent| sent.bits.saturating_sub(PREAMBLE));
+        let sent = self.sent.map(|sent| sent.bits.saturating_sub(Ethernet::PREAMBLE));
         sent.or(self.queued.map(|queued| queued.bits)).unwrap_or_default()
     }
 

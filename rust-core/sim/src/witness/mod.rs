@@ -64,6 +64,6 @@ fn crossings_per_second(network: &Network, analysis: &Analysis) -> f64 {
 
 /// Rounds up to whole `unit`s, so that times stay readable.
 fn rounded(seconds: f64, unit: Duration) -> Duration {
-    let time = Duration::from_seconds_f64(seconds).min(Duration::YEAR * 10).seconds();
+    let time = Duration::from_seconds_f64(seconds).min(Duration::LONGEST_RUN).seconds();
     Duration::at_least(&time.max(Rational::ZERO).round_up_to(&unit.seconds()))
 }

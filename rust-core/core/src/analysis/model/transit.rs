@@ -7,7 +7,7 @@ use crate::Duration;
 use crate::analysis::Model;
 use crate::analysis::trouble::Trouble;
 use crate::curve::fixed::{BIT, amount, rate_at_least, rate_at_most, time_for};
-use crate::network::{Network, Port};
+use crate::network::{Ethernet, Network, Port};
 
 /// What a port's link can do, within its tolerance.
 pub(crate) struct LineRate {
@@ -59,7 +59,7 @@ impl Model<'_> {
     /// The most that the smallest frame takes: one that has shrunk may be padded back towards 64 bytes.
     pub(crate) fn padded_smallest(&self, hop: usize) -> u64 {
         let (flow, on_hop) = (&self.network.flows[self.routes.hops[hop].flow], &self.routes.hops[hop]);
-        let floor = (flow.frame - flow.size_range()).min(on_hop.frame).min(64 * 8);
+        let floor = (flow.frame - flow.size_range()).min(on_hop.frame).min(Ethernet::SHORTEST_FRAME);
         self.sizes_on_link(hop)[0].max(self.bits_on_link(on_hop.port, floor))
     }
 

@@ -9,8 +9,6 @@ use super::sheet::{Field, Row, Sheet};
 use crate::import::draft::{Fault, Notes};
 use crate::import::{Options, unread};
 
-const SHORTEST_FRAME: u64 = 64 * 8;
-
 #[rustfmt::skip]
 static FIELDS: [Field; 15] = [
     Field { names: &["name", "stream", "streamname", "flow", "flowname"], dimension: None },
@@ -71,10 +69,10 @@ fn frames(sheet: &Sheet<'_>, row: &Row, options: &Options, notes: &mut Notes) ->
         true => Ethernet::frame_around(bits),
         false => {
             notes.add_once("sizes are taken to run from destination address to FCS, and to be bytes if they have no unit; --payload adds the headers");
-            if bits < SHORTEST_FRAME {
+            if bits < Ethernet::SHORTEST_FRAME {
                 notes.add_once("frames are padded to 64B");
             }
-            bits.max(SHORTEST_FRAME)
+            bits.max(Ethernet::SHORTEST_FRAME)
         }
     };
     let given = |field: &str| sheet.bits(row, field).map(|bits| bits.filter(|&bits| bits > 0));

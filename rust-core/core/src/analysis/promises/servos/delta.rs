@@ -6,7 +6,7 @@ use super::Servos;
 use crate::analysis::promises::offsets::largest_lead;
 use crate::analysis::promises::samples::{self, Watched};
 use crate::analysis::promises::{BrokenPromises, CLOCK_REMEDY, Pair, Subject};
-use crate::analysis::trouble::{Trouble, nanoseconds_up};
+use crate::analysis::trouble::Trouble;
 use crate::network::ClockId;
 use crate::{Duration, Invalid, TrueTime};
 
@@ -70,7 +70,7 @@ impl Servos<'_> {
             };
             if distance > delta && !pair.iter().any(|clock| broken.clocks.contains_key(clock)) {
                 let from = flows.iter().map(|&flow| first_frames[flow]).min().unwrap_or(self.lock);
-                doubtful.push(Watched { pair, from, shown: nanoseconds_up(distance) });
+                doubtful.push(Watched { pair, from, shown: distance.in_whole_nanoseconds() });
             }
         }
         let budget = self.gptp.interval * (MOST_SAMPLES / (doubtful.len() as i128 + 1)).max(SETTLING_MEASUREMENTS);
