@@ -58,10 +58,14 @@ fn a_host_column_parts_the_clocks() {
 fn what_is_ambiguous_is_named_with_the_flag_that_settles_it() {
     for (table, named, flag) in [
         ("time,offset\n0,0\n1,30\n", "`offset` has no unit", "--error-unit ns"),
-        ("# all in us\n0 0\n1 0.03\n", "speaks of us", "--error-unit us"),
+        ("# errors in us\n0 0\n1 0.03\n", "speaks of us", "--error-unit us"),
         ("time_s,uptime_s,offset_ns\n0,5,0\n1,6,30\n", "`time_s`, `uptime_s`", "--time-column 1"),
         ("sample,offset_ns\n0,0\n1,30\n", "none of `sample`", "--time-column sample"),
-        ("time,offset_ns,max_offset_ns\n0,0,9\n1,30,99\n", "`max_offset_ns` may not be", "--error-column offset_ns"),
+        (
+            "time,offset_ns,max_offset_ns\n0,0,9\n1,30,99\n",
+            "`max_offset_ns` may or may not be",
+            "--error-column offset_ns",
+        ),
         ("time_s,local_s\n0,0\n1,1.00000003\n", "`local_s` runs as fast", "--readings"),
         ("time_s,offset_us\n0,0\n1,0.03\n1.500,0\n", "`1.500` in `time_s` may have", "--time-column time_s"),
         ("60000.00000 0\n60000.04167 3e-8\n", "days or seconds", "--time-unit d"),
@@ -131,4 +135,28 @@ fn a_long_file_is_read_whole_with_any_line_end() {
         let found = with_file(format!("time_s,a_ns,b_ns{end}{}", rows.collect::<String>())).json("audit a");
         assert_eq!((&found["samples"], &found["delta_s"]), (&300_000.into(), &1.005e-6.into()));
     }
+}
+
+#[test]
+fn a_large_error_that_chrony_is_rid_of_at_once_is_a_step() {
+    let desk = Desk::with_folder("logs");
+    desk.says("audit chrony-step.log", 1, &["1 backward step(s), up to 5s"]);
+    desk.says("audit chrony-step-of-an-hour.log", 1, &["1 backward step(s), up to 3600s"]);
+}
+
+#[test]
+fn a_table_that_would_lose_rows_or_hosts_is_refused() {
+    let desk = Desk::with_folder("logs");
+    for (file, words) in [
+        ("numbered-sensors.csv", "--host-column 'sensor'"),
+        ("hosts-in-blocks.csv", "--host-column 'dut'"),
+        ("thousands.csv", "thousands separator"),
+        ("marked-first-rows.txt", "the row above"),
+        ("time-unit-in-title.csv", "speaks of milliseconds; give --time-unit"),
+        ("second-header.csv", "another header"),
+        ("unlabelled-time-column.csv", "`node_c_ns` may or may not"),
+    ] {
+        desk.says(&format!("audit {file}"), 2, &[words]);
+    }
+    assert_eq!(desk.json("audit gap-in-first-row.csv")["sources"][0]["format"], "table");
 }

@@ -189,3 +189,49 @@ fn a_scenario_replays_ptp4l_beside_other_programs() {
     desk.write("a.log", steady("ptp4l", 100.0, 10).concat());
     assert_eq!(beside, desk.json("simulate s.toml"));
 }
+
+#[test]
+fn no_evidence_is_lost_on_the_way_to_the_verdict() {
+    let desk = Desk::with_folder("logs");
+    for (arguments, words) in [
+        ("summaries-then-restart.log --after-lock", "has been 90us from"),
+        ("summaries-then-restart-stdout.log --after-lock", "has been 90us from"),
+        ("dated-summaries-first.log --skip 10s", "has been 50us from"),
+        ("restart-after-an-hour.log", "loses its lock"),
+        ("restart-as-grandmaster.log", "loses its lock"),
+        ("lost-lock-without-samples.log", "loses its lock"),
+        ("source-not-valid.log", "loses its lock"),
+        ("no-phc-ready.log", "loses its lock"),
+        ("never-locked.log", "in doubt: never-locked.log never locks"),
+        ("clockcheck-of-phc2sys.log --clock CLOCK_REALTIME", "jumps back"),
+        ("touching-early.csv touching-late.csv", "may be 1.8us apart"),
+        ("around-a-reboot.log within-a-reboot.log", "may be 1.8us apart"),
+        ("kubernetes.log", "1.8us ahead"),
+        ("numbered-hosts.log", "1.8us ahead"),
+        ("numbered-nodes.csv", "1.8us ahead"),
+        ("hosts-polled-unevenly.csv", "sync = \"1.8us\""),
+    ] {
+        desk.says(&format!("audit {arguments} --sync 1us"), 1, &[words]);
+    }
+    assert_eq!(desk.json("audit dated-summaries-of-phc2sys.log")["delta_s"], 800e-9);
+}
+
+#[test]
+fn stamps_from_different_boots_overlap_only_by_chance() {
+    let log = |start: u32| (0..100).map(move |it| offset(f64::from(start + it), if it == 50 { 900 } else { 0 }, "s2"));
+    let desk = with_log(log(100).collect::<String>());
+    desk.write("b.log", log(110).collect::<String>().replace(" 900", "-900"));
+    desk.says("audit a.log b.log --sync 1us", 1, &["may be 1.8us apart", "--align"]);
+}
+
+#[test]
+fn ordinary_logs_are_not_taken_for_others() {
+    let desk = Desk::with_folder("logs");
+    desk.write(
+        "gnss.log",
+        steady("ts2phc", 100.0, 4).concat() + "gnss[1700000000]:[a.config] eth0 gnss_status 3 offset 9 s2\n",
+    );
+    assert_eq!(desk.json("audit gnss.log")["delta_s"], 4e-9);
+    assert_eq!(desk.json("audit fast-phc2sys.log")["samples"], 12);
+    assert_eq!(desk.json("audit hosts-by-address.log")["sources"][0]["format"], "log of linuxptp");
+}

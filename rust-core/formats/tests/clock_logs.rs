@@ -24,6 +24,7 @@ fn tables_as_spreadsheets_save_them_read_alike() {
         "time,error\nms,[ns]\n500,1500\n1000,-2000\n",
         "time,error (ns)\nms,-\n500,1500\n1000,-2000\n",
         "500ms,1.5us\n1s,-2us\n",
+        "time,error (ns)\n0.5,1.5e3\n1,-2000\n",
     ] {
         let log = read(table).unwrap();
         assert_eq!((log.clocks.len(), log.clocks[0].samples.as_slice()), (1, &expected[..]), "{table}");

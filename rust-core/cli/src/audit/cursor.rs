@@ -10,8 +10,9 @@ type Sample = (TrueTime, Duration);
 pub(crate) struct Seen {
     pub(crate) samples: usize,
     pub(crate) summaries: usize,
-    /// The times of its first and last sample.
-    pub(crate) span: Option<[TrueTime; 2]>,
+    pub(crate) first_sample: Option<TrueTime>,
+    /// For each clock, at how many of its own samples that one's error was known.
+    pub(crate) compared: Vec<usize>,
     /// The least and the most that its error has been, or by a summary may have been.
     pub(crate) range: Option<[Duration; 2]>,
     /// The largest summary.
@@ -28,6 +29,10 @@ pub(crate) struct Alarms {
 }
 
 impl Seen {
+    pub(crate) fn has_alarms(&self) -> bool {
+        self.lost_locks.count + self.jumps_back.count + self.disturbances.count > 0
+    }
+
     fn take(&mut self, time: TrueTime, event: Event) {
         let mut widen = |least: Duration, most: Duration| {
             let range = self.range.get_or_insert([least, most]);
@@ -37,7 +42,7 @@ impl Seen {
             Event::Sample(error) => {
                 widen(error, error);
                 self.samples += 1;
-                self.span.get_or_insert([time; 2])[1] = time;
+                self.first_sample.get_or_insert(time);
                 return;
             }
             Event::Peak(size) => {

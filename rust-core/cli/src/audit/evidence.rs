@@ -3,11 +3,11 @@
 use skewline_core::audit::Findings;
 use skewline_core::{Duration, TrueTime};
 
-use super::{Alarms, Question, Seen};
+use super::{Alarms, Clock, Question, Seen};
 
 pub(super) struct Evidence<'a> {
     pub(super) question: &'a Question,
-    pub(super) names: &'a [&'a str],
+    pub(super) clocks: &'a [Clock],
     pub(super) seen: &'a [Seen],
     pub(super) findings: &'a Findings,
 }
@@ -18,20 +18,39 @@ impl Evidence<'_> {
     }
 
     fn clocks(&self) -> impl Iterator<Item = (&str, &Seen)> + Clone {
-        self.names.iter().copied().zip(self.seen)
+        self.clocks.iter().map(|clock| clock.name.as_str()).zip(self.seen)
     }
 
     fn largest_summary(&self) -> Option<(Duration, TrueTime, &str)> {
         self.clocks().filter_map(|(name, seen)| seen.peak.map(|(time, size)| (size, time, name))).max()
     }
 
+    fn pairs(&self) -> impl Iterator<Item = [usize; 2]> {
+        let all = || 0..self.clocks.len();
+        all().flat_map(move |one| all().map(move |other| [one, other])).filter(|[one, other]| one != other)
+    }
+
+    /// Whether most samples of each were compared with the other, on times that mean the same.
+    fn are_simultaneous(&self, pair @ [one, other]: [usize; 2]) -> bool {
+        let covers = |one: usize, other: usize| 2 * self.seen[one].compared[other] > self.seen[one].samples;
+        let [first, second] = pair.map(|clock| &self.clocks[clock]);
+        let is_one_boot = (&first.file, &first.track.uptime_of) == (&second.file, &second.track.uptime_of);
+        let has_uptimes = first.track.uptime_of.is_some() || second.track.uptime_of.is_some();
+        let is_lined_up = self.question.align || self.clocks.iter().all(|clock| clock.track.epoch.is_some());
+        let starts = self.seen[one].first_sample.zip(self.seen[other].first_sample);
+        let start_together = starts.is_some_and(|(one, other)| (one - other).abs() <= Duration::SECOND * 2);
+        covers(one, other) && covers(other, one) && (!has_uptimes || is_one_boot || is_lined_up || start_together)
+    }
+
     /// Of the pairs that samples cannot compare, the one that may have been furthest apart.
     fn widest_unseen(&self) -> Option<(Duration, [&str; 2])> {
-        let pairs = self.clocks().flat_map(|ahead| self.clocks().map(move |behind| [ahead, behind]));
-        let unseen = pairs.filter(|[(_, one), (_, other)]| {
-            !std::ptr::eq(*one, *other) && (one.summaries + other.summaries > 0 || !overlap(one, other))
+        let has_summaries = |pair: [usize; 2]| pair.iter().any(|&clock| self.seen[clock].summaries > 0);
+        let unseen = self.pairs().filter(|&pair| has_summaries(pair) || !self.are_simultaneous(pair));
+        let widths = unseen.filter_map(|pair @ [ahead, behind]| {
+            let names = pair.map(|clock| self.clocks[clock].name.as_str());
+            Some((self.seen[ahead].range?[1] - self.seen[behind].range?[0], names))
         });
-        unseen.filter_map(|[ahead, behind]| Some((ahead.1.range?[1] - behind.1.range?[0], [ahead.0, behind.0]))).max()
+        widths.max()
     }
 
     pub(super) fn delta(&self) -> Duration {
@@ -40,7 +59,7 @@ impl Evidence<'_> {
     }
 
     pub(super) fn broken_promise(&self) -> Option<String> {
-        let names: Vec<_> = ["the reference"].iter().chain(self.names).collect();
+        let names: Vec<_> = ["the reference"].into_iter().chain(self.clocks().map(|clock| clock.0)).collect();
         let by_samples = self.findings.breach.map(|breach| breach.describe(&names));
         let by_summary = self.largest_summary().filter(|it| self.promised_delta().is_some_and(|delta| it.0 > delta));
         let by_summary = by_summary.map(|(size, time, name)| {
@@ -58,6 +77,9 @@ impl Evidence<'_> {
                 format!("{ahead} and {behind} have no samples to compare throughout, and may be {size:.3} apart")
             }));
             doubts.extend(self.alarms(|seen| seen.lost_locks, "loses its lock"));
+            doubts.extend(
+                self.clocks.iter().filter(|it| it.track.never_locks).map(|it| format!("{} never locks", it.name)),
+            );
         }
         if self.question.checks_promises() {
             doubts.extend(self.alarms(|seen| seen.disturbances, "is disturbed, by linuxptp's clockcheck"));
@@ -68,18 +90,13 @@ impl Evidence<'_> {
     }
 
     pub(super) fn notes(&self) -> Vec<String> {
-        let sampled = || self.seen.iter().filter(|seen| seen.span.is_some());
-        let are_apart = sampled().any(|one| sampled().any(|other| !overlap(one, other)));
-        let note = "some clocks were not recorded at the same time, so Delta takes their extremes, and their rates \
-                    are not compared; see --align";
+        let mut sampled = self.pairs().filter(|pair| pair.iter().all(|&clock| self.seen[clock].samples > 0));
+        let are_apart = sampled.any(|pair| !self.are_simultaneous(pair));
+        let note = "some clocks were not recorded at the same time, so Delta takes their extremes; see --align";
         are_apart.then(|| note.to_owned()).into_iter().collect()
     }
 
     fn alarms(&self, kind: fn(&Seen) -> Alarms, what: &'static str) -> impl Iterator<Item = String> {
         self.clocks().filter_map(move |(name, seen)| Some(format!("at {:.6}, {name} {what}", kind(seen).first?)))
     }
-}
-
-fn overlap(one: &Seen, other: &Seen) -> bool {
-    one.span.zip(other.span).is_some_and(|(one, other)| one[0] <= other[1] && other[0] <= one[1])
 }

@@ -6,7 +6,7 @@ mod evidence;
 use anyhow::{Result, ensure};
 use skewline_core::audit::{Audit, Findings};
 use skewline_core::{Duration, Envelope, Invalid, TrueTime};
-use skewline_formats::clock_log::Track;
+use skewline_formats::clock_log::{Event, Track};
 
 use cursor::Cursor;
 pub(crate) use cursor::{Alarms, Seen};
@@ -68,22 +68,26 @@ pub(crate) fn answer(question: &Question, clocks: &[Clock]) -> Result<Answer> {
     let mut cursors = Vec::new();
     let shifts = shifts_by_date(clocks);
     for (clock, &shift) in clocks.iter().zip(&shifts) {
-        let start = clock.track.events().next().transpose()?.map_or(TrueTime::ZERO, |(time, _)| time);
-        let shift = if question.align { -start.since_zero() } else { shift };
-        let is_kept =
-            move |event: &Result<(TrueTime, _), _>| !event.as_ref().is_ok_and(|it| it.0 < start + question.skip);
+        // An alarm may come long before the first offset, or without any.
+        let is_offset = |event: &Result<_, _>| matches!(event, Ok((_, Event::Sample(_) | Event::Peak(_))) | Err(_));
+        let start = clock.track.events().find(is_offset).transpose()?.map(|(time, _)| time);
+        let shift = if question.align { -start.unwrap_or(TrueTime::ZERO).since_zero() } else { shift };
+        let kept_from = start.filter(|_| question.skip > Duration::ZERO).map(|start| start + question.skip);
+        let is_kept = move |event: &Result<(TrueTime, _), _>| !event.as_ref().is_ok_and(|it| Some(it.0) < kept_from);
         let events = clock.track.events().filter(is_kept).map(move |event| event.map(|it| (it.0 + shift, it.1)));
         cursors.push(Cursor::new(events)?);
     }
     let findings = compare(&mut cursors, question)?;
     let seen: Vec<_> = cursors.into_iter().map(|cursor| cursor.seen).collect();
     let is_enough = |seen: &Seen| seen.samples >= 2 || seen.summaries > 0;
-    let short = clocks.iter().zip(&seen).find(|(_, seen)| question.skip > Duration::ZERO && !is_enough(seen));
+    let short = clocks
+        .iter()
+        .zip(&seen)
+        .find(|(_, seen)| question.skip > Duration::ZERO && !is_enough(seen) && !seen.has_alarms());
     ensure!(short.is_none(), "--skip leaves {} fewer than two samples; skip less", short.map_or("", |it| &it.0.name));
     ensure!(seen.iter().any(is_enough), "no clock has two samples; record for longer");
 
-    let names: Vec<_> = clocks.iter().map(|clock| clock.name.as_str()).collect();
-    let evidence = Evidence { question, names: &names, seen: &seen, findings: &findings };
+    let evidence = Evidence { question, clocks, seen: &seen, findings: &findings };
     let (delta, broken_promise, doubts) = (evidence.delta(), evidence.broken_promise(), evidence.doubts());
     let mut notes = evidence.notes();
     if !question.align && shifts.iter().any(|&shift| shift != Duration::ZERO) {
@@ -106,11 +110,12 @@ fn shifts_by_date(clocks: &[Clock]) -> Vec<Duration> {
 /// Takes each sample with the other clocks' errors at its time. The reference is clock 0.
 fn compare<I>(cursors: &mut [Cursor<I>], question: &Question) -> Result<Findings, Invalid>
 where
-    I: Iterator<Item = Result<(TrueTime, skewline_formats::clock_log::Event), Invalid>>,
+    I: Iterator<Item = Result<(TrueTime, Event), Invalid>>,
 {
     let audit = Audit::new(cursors.len() + 1, &question.promise, false);
     let mut audit = if question.checks_rate { audit } else { audit.with_any_gain() };
     let (mut errors, mut sampled) = (vec![Some(Duration::ZERO); cursors.len() + 1], Vec::new());
+    cursors.iter_mut().for_each(|cursor| cursor.seen.compared = vec![0; errors.len() - 1]);
     while let Some(time) = cursors.iter().filter_map(Cursor::next_time).min() {
         sampled.clear();
         for (cursor, clock) in cursors.iter_mut().zip(1..) {
@@ -124,6 +129,10 @@ where
             }
         }
         audit.sample_some(time, &errors, &sampled);
+        for &clock in &sampled {
+            let compared = cursors[clock - 1].seen.compared.iter_mut();
+            compared.zip(&errors[1..]).for_each(|(count, error)| *count += usize::from(error.is_some()));
+        }
     }
     Ok(audit.findings().clone())
 }

@@ -14,16 +14,22 @@ const REMAINING_CORRECTION: usize = 10;
 pub(super) struct Reader {
     run: Run,
     is_synchronized: bool,
+    last_error: Duration,
 }
 
 impl Default for Reader {
     fn default() -> Self {
-        Self { run: Spool::default().new_run(), is_synchronized: false }
+        Self { run: Spool::default().new_run(), is_synchronized: false, last_error: Duration::ZERO }
     }
 }
 
 pub(super) fn recognizes(line: &str) -> bool {
     is_header(line) || is_row(&line.split_whitespace().take(LEAP_STATUS + 1).collect::<Vec<_>>())
+}
+
+/// chrony does not mark its steps, so a large error that is gone by the next row is taken for one.
+fn is_gone(error: Duration, next: Duration) -> bool {
+    error.abs() >= Duration::MILLISECOND * 100 && next.abs() * 10 < error.abs()
 }
 
 fn is_header(line: &str) -> bool {
@@ -50,27 +56,37 @@ impl Reader {
             return Err(damaged());
         }
         let stamp = parse_date(&fields[..2].join(" ")).ok_or_else(damaged)?;
-        let time = match self.run.last_time() {
-            // Its dates have whole seconds, so rows with the same date are no step.
-            Some(last) if stamp <= last && last < stamp + Duration::SECOND => {
-                last + Duration::from_fs((stamp + Duration::SECOND - last).fs() / 2)
-            }
-            _ => stamp,
-        };
         let was_synchronized = std::mem::replace(&mut self.is_synchronized, fields[LEAP_STATUS] != "?");
         if !self.is_synchronized {
+            let time = self.after_last(stamp).max(self.run.last_time().unwrap_or(stamp));
             return if was_synchronized { self.run.push(time, Event::LostLock) } else { Ok(()) };
         }
         // The offset is that of chrony's own time, which the system clock has yet to be slewed to.
         let (offset, remaining) = seconds(OFFSET).zip(seconds(REMAINING_CORRECTION)).ok_or_else(damaged)?;
-        self.run.push(time, Event::Sample(offset - remaining))
+        let error = offset - remaining;
+        if let Some(last) = self.run.last_time().filter(|_| is_gone(self.last_error, error)) {
+            self.run.push(last, Event::Sample(Duration::ZERO))?;
+        }
+        self.last_error = error;
+        // The date is off by the offset too.
+        let time = self.after_last(stamp - Duration::SECOND * (offset.fs() / Duration::SECOND.fs()));
+        self.run.push(time, Event::Sample(error))
+    }
+
+    /// The dates have whole seconds, so rows with the same one are no step.
+    fn after_last(&self, time: Duration) -> Duration {
+        match self.run.last_time() {
+            Some(last) if time <= last && last < time + Duration::SECOND * 2 => last + Duration::MILLISECOND * 100,
+            _ => time,
+        }
     }
 
     pub(super) fn finish(self, options: &Options) -> Result<Recording, Invalid> {
-        let mut track = Track::new("system clock", "`Offset` less `Rem. corr.`, at its dates", self.run);
+        let mut track = Track::new("system clock", "`Offset` less `Rem. corr.`, at its dates", vec![self.run]);
         track.epoch = Some(Duration::ZERO);
         let tracks = Some(track).filter(|track| track.runs[0].count > 0).into_iter().collect();
-        let note = "chrony logs filtered estimates, and does not mark its steps".to_owned();
-        Recording::new("tracking log of chrony", tracks, vec![note], options)
+        let mut notes = vec!["chrony logs filtered estimates, and a step below 100ms looks like a slew".to_owned()];
+        notes.extend(options.after_lock.then(|| "--after-lock leaves out none of chrony's rows; see --skip".into()));
+        Recording::new("tracking log of chrony", tracks, notes, options)
     }
 }

@@ -59,7 +59,8 @@ fn by_shape(line: &str) -> Option<(&'static str, &'static str)> {
         [day, time, source, _, _, _, _, _, ..]
             if dates::is_day(day) && dates::has_clock(time) && source.parse::<std::net::IpAddr>().is_ok() =>
         {
-            (!line.contains('[')).then_some(("a log of chrony's other than the tracking log", TRACKING))
+            let measured = fields.iter().filter(|field| is_number(field) && field.contains('e'));
+            (measured.count() >= 2).then_some(("a log of chrony's other than the tracking log", TRACKING))
         }
         _ => None,
     }

@@ -44,8 +44,8 @@ fn finish(format: &'static str, vectors: Vec<Vector>, options: &Options) -> Resu
     let (kept, others): (Vec<_>, Vec<_>) = vectors.into_iter().partition(|it| it.holds_readings || !has_readings);
     let note = format!("{} `{ERRORS}` of meters were left out for the clocks' own; --clock takes them", others.len());
     let track = |Vector { module, holds_readings, run }: Vector| match holds_readings {
-        true => Track::new(module, format!("`{READINGS}` less the simulation time"), run),
-        false => Track::new(module, format!("`{ERRORS}`"), run),
+        true => Track::new(module, format!("`{READINGS}` less the simulation time"), vec![run]),
+        false => Track::new(module, format!("`{ERRORS}`"), vec![run]),
     };
     let tracks = kept.into_iter().filter(|vector| vector.run.count > 0).map(track).collect();
     Recording::new(format, tracks, Some(note).filter(|_| !others.is_empty()).into_iter().collect(), options)

@@ -42,12 +42,16 @@ pub struct Track {
     pub source: String,
     /// What turns its times into the time since 1970, if the file has dates.
     pub epoch: Option<Duration>,
+    /// The host from whose boot its times count. It is empty if the log names none.
+    pub uptime_of: Option<String>,
+    /// Its servo tells its state, and is never locked.
+    pub never_locks: bool,
     pub(super) runs: Vec<Run>,
 }
 
 impl Track {
-    pub(super) fn new(name: impl Into<String>, source: impl Into<String>, run: Run) -> Self {
-        Self { name: name.into(), source: source.into(), epoch: None, runs: vec![run] }
+    pub(super) fn new(name: impl Into<String>, source: impl Into<String>, runs: Vec<Run>) -> Self {
+        Self { name: name.into(), source: source.into(), epoch: None, uptime_of: None, never_locks: false, runs }
     }
 
     /// Their times never fall. Only the temporary file can fail.

@@ -40,7 +40,7 @@ pub(super) fn parse(line: &str) -> Result<Option<Line>, Invalid> {
     let line = plain(&line);
     let Some((prefix, uptime, text)) = split_at_stamp(&line) else {
         return match message::parse(&line) {
-            Ok(Some(it)) if matches!(it.report, Report::Offset(..) | Report::Summary(_)) && !it.like.is_empty() => {
+            Ok(Some(it)) if matches!(it.report, Report::Offset(..) | Report::Summary(_)) && line.contains(" freq ") => {
                 Err(Invalid::new("the line lacks linuxptp's time stamp", "keep the seconds in square brackets"))
             }
             _ => Ok(None),
@@ -55,7 +55,11 @@ pub(super) fn parse(line: &str) -> Result<Option<Line>, Invalid> {
         (None, _, Report::Summary(_)) if message.label.ends_with("CLOCK_REALTIME") => "phc2sys",
         (None, like, _) => like,
     };
-    let (label, report, text) = (message.label, message.report, text.trim().to_owned());
+    let (mut label, report, text) = (message.label, message.report, text.trim().to_owned());
+    // OpenShift's summaries leave out the one clock that it has phc2sys set.
+    if program == "phc2sys" && text.contains("summary:") && (label.is_empty() || label.ends_with(']')) {
+        label = format!("{label} CLOCK_REALTIME").trim().to_owned();
+    }
     Ok(Some(Line { host, unit, process, program, label, uptime, date, report, text }))
 }
 
@@ -75,7 +79,19 @@ fn from_json(line: &str) -> Option<String> {
     let message = field(&["MESSAGE", "log", "message", "msg"])?;
     let seconds = field(&["__REALTIME_TIMESTAMP"]).map(|microseconds| format!("{microseconds}e-6"));
     let date = seconds.as_deref().or(field(&["time", "timestamp", "@timestamp"])).unwrap_or_default();
-    let host = field(&["_HOSTNAME", "host", "hostname"]).unwrap_or_default();
+    let places = [
+        "/_HOSTNAME",
+        "/host",
+        "/host/name",
+        "/hostname",
+        "/node",
+        "/container_name",
+        "/kubernetes/host",
+        "/kubernetes/pod_name",
+        "/kubernetes/node/name",
+        "/kubernetes/pod/name",
+    ];
+    let host = places.iter().filter_map(|place| entry.pointer(place)?.as_str()).collect::<Vec<_>>().join(" ");
     let process = field(&["_PID"]).map(|number| format!("[{number}]")).unwrap_or_default();
     let unit = field(&["SYSLOG_IDENTIFIER"]).map(|name| format!("{name}{process}:")).unwrap_or_default();
     Some(format!("{date} {host} {unit} {message}"))
@@ -111,8 +127,11 @@ impl Prefix {
         let is_gap = |character: char| character.is_whitespace() || matches!(character, ',' | ';' | '|' | '"');
         let mut words: Vec<_> = before.split(is_gap).filter(|word| !word.is_empty()).collect();
         prefix.take_date(&mut words);
+        let before_unit = words.len();
         prefix.take_unit(&mut words);
-        words.retain(|word| !is_noise(word));
+        // In syslog, a number between the date and the program is the host.
+        let is_host = prefix.date.is_some() && has_clock(before) && before_unit == 2 && words.len() == 1;
+        words.retain(|word| !is_noise(word) || is_host && word.parse::<u32>().is_ok());
         prefix.host = words.iter().map(|word| without_line_number(word)).collect::<Vec<_>>().join(" ").trim().into();
         prefix
     }
@@ -139,7 +158,10 @@ impl Prefix {
         };
         // `journalctl -o short-full` starts with the weekday, and names the zone.
         let has_zone = matches!(calendar[..], [weekday, day] if WEEKDAYS.contains(&weekday) && is_day(day));
-        words.drain(start..words.len().min(at + 1 + usize::from(has_zone)));
+        // OpenWrt puts the year there.
+        let has_year = matches!(calendar[..], [weekday, _, _] if WEEKDAYS.contains(&weekday))
+            && words.get(at + 1).is_some_and(|year| year.parse::<u16>().is_ok());
+        words.drain(start..words.len().min(at + 1 + usize::from(has_zone || has_year)));
     }
 
     /// Takes `ptp4l[400]:`, `ptp4l:`, or RFC 5424's `ptp4l 400 - -`.

@@ -23,6 +23,8 @@ pub(super) enum Report {
     Summary(Duration),
     Locked,
     LostLock,
+    /// The source is gone, which is usual before the first lock.
+    Waiting,
     JumpedBack,
     Disturbed,
     /// Something that a daemon says only as it starts.
@@ -39,7 +41,7 @@ pub(super) struct Message {
 
 /// A quick test, for the many lines of other programs.
 pub(super) fn may_be_in(line: &str) -> bool {
-    ["offset", "rms", "port", "clockcheck"].iter().any(|word| line.contains(word))
+    ["offset", "rms", "port", "clockcheck", "aiting", "not valid"].iter().any(|word| line.contains(word))
 }
 
 /// There is none if the `text` says nothing about a clock.
@@ -55,6 +57,10 @@ pub(super) fn parse(text: &str) -> Result<Option<Message>, Invalid> {
             },
             ("lost", ["holdover", "lock", ..]) => Some((before, "ts2phc", Report::LostLock)),
             ("clockcheck:", ["clock", "jumped", "backward", ..]) => Some((before, "ptp4l", Report::JumpedBack)),
+            ("no", ["PHC", "ready,", ..])
+            | ("source", ["clock", "not", "ready,", ..])
+            | ("Waiting", ["for", "ptp4l..."]) => Some((before, "phc2sys", Report::Waiting)),
+            ("source", ["ts", "not", "valid"]) => Some((before, "ts2phc", Report::Waiting)),
             ("clockcheck:", _) => Some((before, "ptp4l", Report::Disturbed)),
             ("port", _) => change_of_state(after).map(|report| (before, "ptp4l", report)),
             _ => None,
@@ -76,6 +82,8 @@ fn offset<'a>(before: &'a [&'a str], after: &[&str]) -> Result<Found<'a>, Invali
         None => (before, "ts2phc"),
     };
     let report = match after {
+        // OpenShift's daemon reports on its GNSS receiver in the same words.
+        _ if before.iter().any(|word| word.ends_with("_status")) => return Ok(None),
         // OpenShift's daemon writes these in place of the samples.
         ["summary:", figures @ ..] => {
             let figure = |key: &str| figures.iter().find_map(|it| it.strip_prefix(key)?.strip_suffix(','));

@@ -12,6 +12,7 @@ use super::recording::{MOST_CLOCKS, too_many_clocks};
 use super::spool::Spool;
 use super::{Options, Recording, Track, listed};
 use line::Line;
+use message::Report;
 use process::{Echoes, Process, is_fresh};
 
 const MOST_PROCESSES: usize = 16 * MOST_CLOCKS;
@@ -29,6 +30,7 @@ pub(super) struct Reader<'a> {
 /// The processes that log under one host, program, tag and device.
 struct Name {
     text: String,
+    host: String,
     program: &'static str,
     processes: Vec<Process>,
     echoes: Echoes,
@@ -49,14 +51,27 @@ impl<'a> Reader<'a> {
     pub(super) fn take(&mut self, text: &str) -> Result<(), Invalid> {
         let Some(mut line) = line::parse(text)? else { return Ok(()) };
         let index = self.name_of(&line);
-        let Name { processes, echoes, text: name, .. } = &mut self.names[index];
-        if echoes.has_heard(&line) {
+        // phc2sys and ts2phc do not say which of their clocks such a line is about.
+        if line.program != "ptp4l" && matches!(line.report, Report::Waiting | Report::JumpedBack | Report::Disturbed) {
+            let start = format!("{} ", self.names[index].text);
+            let clocks: Vec<_> = (0..self.names.len()).filter(|&it| self.names[it].text.starts_with(&start)).collect();
+            if !clocks.is_empty() {
+                return clocks.into_iter().try_for_each(|clock| self.add(clock, &mut line));
+            }
+        }
+        self.add(index, &mut line)
+    }
+
+    fn add(&mut self, name: usize, line: &mut Line) -> Result<(), Invalid> {
+        let Name { processes, echoes, text: name, .. } = &mut self.names[name];
+        if echoes.has_heard(line) {
             return Ok(());
         }
         let mut known = processes.iter().rposition(|process| process.number == line.process);
         let last = known.map(|known| processes[known].uptimes[1]);
-        if line.text.contains("summary:") && line.uptime > Duration::YEAR * 30 {
-            // OpenShift stamps its summaries with the date.
+        // OpenShift stamps its summaries with the date.
+        let dated = Some(line.uptime).filter(|&stamp| stamp > Duration::YEAR * 30 && line.text.contains("summary:"));
+        if dated.is_some() {
             (line.uptime, line.date) = (last.unwrap_or_default(), None);
         }
         if last.is_some_and(|last| line.uptime < last) {
@@ -69,11 +84,11 @@ impl<'a> Reader<'a> {
             known = None;
         }
         let known = known.unwrap_or_else(|| {
-            processes.push(Process::new(&line, self.spool.new_run()));
+            processes.push(Process::new(line, self.spool.new_run()));
             self.processes += 1;
             processes.len() - 1
         });
-        processes[known].take(&line)?;
+        processes[known].take(line, dated)?;
         match self.processes > MOST_PROCESSES {
             true if self.names.len() > MOST_CLOCKS => Err(too_many_clocks(self.names.iter().map(|name| &name.text))),
             true => Err(Invalid::new(format!("there are over {MOST_PROCESSES} restarts"), "split the file")),
@@ -86,14 +101,15 @@ impl<'a> Reader<'a> {
         let parts = [host, &line.unit, line.program, &line.label];
         let text = parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(" ");
         *self.index_of.entry(text).or_insert_with_key(|text| {
-            let (text, program) = (text.clone(), line.program);
-            self.names.push(Name { text, program, processes: Vec::new(), echoes: Echoes::default() });
+            let (text, host, program) = (text.clone(), host.to_owned(), line.program);
+            self.names.push(Name { text, host, program, processes: Vec::new(), echoes: Echoes::default() });
             self.names.len() - 1
         })
     }
 
     pub(super) fn finish(mut self) -> Result<Recording, Invalid> {
-        self.names.retain(|name| name.processes.iter().any(|process| process.has_evidence));
+        self.names.iter_mut().try_for_each(Name::close)?;
+        self.names.retain(|name| !name.processes.is_empty());
         if self.options.for_replay && self.names.iter().any(|name| name.program == "ptp4l") {
             self.names.retain(|name| name.program == "ptp4l");
         }
@@ -104,13 +120,15 @@ impl<'a> Reader<'a> {
                 "ptp4l" => "its offset from the master, at linuxptp's stamps",
                 _ => "its offset from its own source, at linuxptp's stamps",
             };
+            let host = name.host.clone();
             for (clock, mut processes) in name.into_clocks() {
                 let remark = first_lock(&mut processes, self.options.after_lock);
                 notes.extend(remark.map(|remark| format!("{clock} {remark}")));
                 unlocked.extend((remark == Some(NEVER_LOCKS) && self.options.after_lock).then(|| clock.clone()));
                 notes
                     .extend((processes.len() > 1).then(|| format!("{clock} restarts {} time(s)", processes.len() - 1)));
-                tracks.push(in_one_time(clock, source, processes));
+                let (uptime_of, never_locks) = (Some(host.clone()), remark == Some(NEVER_LOCKS));
+                tracks.push(Track { uptime_of, never_locks, ..in_one_time(clock, source, processes) });
             }
         }
         if self.options.for_replay && unlocked.len() < tracks.len() {
@@ -142,11 +160,21 @@ impl<'a> Reader<'a> {
 }
 
 impl Name {
+    /// A process that another follows has lost its lock. One that says nothing about the clock is dropped.
+    fn close(&mut self) -> Result<(), Invalid> {
+        for index in 0..self.processes.len() {
+            let (up_to_it, later) = self.processes.split_at_mut(index + 1);
+            if later.iter().any(|later| follows(&up_to_it[index], later)) {
+                up_to_it[index].end()?;
+            }
+        }
+        self.processes.retain(|process| process.run.count > 0);
+        Ok(())
+    }
+
     /// Processes that follow each other have one clock. Those that run side by side have one each.
-    fn into_clocks(mut self) -> Vec<(String, Vec<Process>)> {
-        self.processes.retain(|process| process.has_evidence);
-        let follows = |pair: &[Process]| pair[1].uptimes[0] > pair[0].uptimes[1] || has_booted(&pair[0], &pair[1]);
-        if self.processes.windows(2).all(follows) {
+    fn into_clocks(self) -> Vec<(String, Vec<Process>)> {
+        if self.processes.windows(2).all(|pair| follows(&pair[0], &pair[1])) {
             return vec![(self.text, self.processes)];
         }
         let mut clocks: Vec<(String, Vec<Process>)> = Vec::new();
@@ -161,9 +189,10 @@ impl Name {
     }
 }
 
-fn has_booted(earlier: &Process, later: &Process) -> bool {
+/// Later in the same boot, or in another.
+fn follows(earlier: &Process, later: &Process) -> bool {
     match earlier.booted.zip(later.booted) {
-        _ if later.uptimes[0] > earlier.uptimes[1] => false,
+        _ if later.uptimes[0] > earlier.uptimes[1] => true,
         _ if earlier.number == later.number => true,
         Some((before, now)) => (now - before).abs() > DATE_ERROR,
         None => later.starts_afresh && later.uptimes[0] < earlier.uptimes[0],
@@ -174,11 +203,11 @@ const NEVER_LOCKS: &str = "never locks";
 
 /// Only the first lock counts: a restart is something that the network has to live with.
 fn first_lock(processes: &mut [Process], skips: bool) -> Option<&'static str> {
+    if !processes.iter().any(|process| process.has_states) {
+        return skips.then_some("does not say when it locked, so nothing was left out; see --skip");
+    }
     let Some(first) = processes.iter().position(|process| process.before_lock.is_some()) else {
-        return match processes.iter().any(|process| process.has_states) {
-            true => Some(NEVER_LOCKS),
-            false => skips.then_some("does not say when it locked, so nothing was left out; see --skip"),
-        };
+        return Some(NEVER_LOCKS);
     };
     for process in processes.iter_mut().take(if skips { first + 1 } else { 0 }) {
         process.run.skipped = process.before_lock.unwrap_or(process.run.count);
@@ -193,10 +222,11 @@ fn in_one_time(name: String, source: &str, mut processes: Vec<Process>) -> Track
         let by_dates = earlier.booted.zip(later.booted).map(|(before, now)| earlier.run.shift + now - before);
         let end = earlier.run.last_time().unwrap_or_default().max(earlier.uptimes[1]) + earlier.run.shift;
         let at_least = end + Duration::SECOND - later.uptimes[0];
-        later.run.follows_boot = later.uptimes[0] + earlier.run.shift <= end;
+        let is_far_later = by_dates.is_some_and(|shift| shift > earlier.run.shift + Duration::SECOND * 60);
+        later.run.follows_boot = later.uptimes[0] + earlier.run.shift <= end || is_far_later;
         later.run.shift =
             if later.run.follows_boot { by_dates.map_or(at_least, |it| it.max(at_least)) } else { earlier.run.shift };
     }
     let epoch = processes.last().and_then(|last| Some(last.booted? - last.run.shift));
-    Track { name, source: source.into(), epoch, runs: processes.into_iter().map(|process| process.run).collect() }
+    Track { epoch, ..Track::new(name, source, processes.into_iter().map(|process| process.run).collect()) }
 }

@@ -11,8 +11,6 @@ use crate::clock_log::spool::Run;
 
 /// Of linuxptp's stamps.
 const RESOLUTION: Duration = Duration::MILLISECOND;
-/// A servo samples at most 128 times a second.
-const SHORTEST_INTERVAL: Duration = Duration::from_fs(5 * RESOLUTION.fs());
 
 pub(super) struct Process {
     pub(super) number: Option<u32>,
@@ -27,19 +25,33 @@ pub(super) struct Process {
     pub(super) has_states: bool,
     /// Its first line is one that a daemon prints before it locks.
     pub(super) starts_afresh: bool,
-    pub(super) has_evidence: bool,
     is_locked: bool,
     /// The next summary began before the first lock.
     summary_straddles_lock: bool,
     spacing: Spacing,
+    /// The date of the last summary that came with one in place of a stamp.
+    last_dated: Option<Duration>,
+    /// By how much such summaries have put off its first sample.
+    lead: Duration,
 }
 
-/// Two processes that log under one name print in close pairs.
+/// Two processes that log under one name print in close pairs, with long pauses between them.
 #[derive(Default)]
 struct Spacing {
     last: Option<Duration>,
-    close: usize,
-    wide: usize,
+    was_close: bool,
+    gaps: usize,
+    pairs: usize,
+}
+
+impl Spacing {
+    /// Returns whether the stamp is that of the last sample.
+    fn take(&mut self, uptime: Duration) -> bool {
+        let Some(gap) = self.last.replace(uptime).map(|last| uptime - last) else { return false };
+        self.pairs += usize::from(self.was_close && gap > RESOLUTION * 20);
+        (self.was_close, self.gaps) = (gap < RESOLUTION * 5, self.gaps + 1);
+        gap == Duration::ZERO
+    }
 }
 
 impl Process {
@@ -52,37 +64,41 @@ impl Process {
             before_lock: None,
             has_states: false,
             starts_afresh: is_fresh(first.report),
-            has_evidence: false,
             is_locked: false,
             summary_straddles_lock: false,
             spacing: Spacing::default(),
+            last_dated: None,
+            lead: Duration::ZERO,
         }
     }
 
     pub(super) fn seems_to_be_two(&self) -> bool {
-        let Spacing { close, wide, .. } = self.spacing;
-        close >= 2 && wide >= 1 && 3 * close >= close + wide
+        self.number.is_none() && self.spacing.pairs >= 2 && 4 * self.spacing.pairs >= self.spacing.gaps
     }
 
-    pub(super) fn take(&mut self, line: &Line) -> Result<(), Invalid> {
+    /// A summary may be `dated`, and then has the last stamp.
+    pub(super) fn take(&mut self, line: &Line, dated: Option<Duration>) -> Result<(), Invalid> {
         self.uptimes[1] = self.uptimes[1].max(line.uptime);
         self.booted = line.date.map(|date| date - line.uptime).or(self.booted);
-        let mut time = self.run.last_time().map_or(line.uptime, |last| last.max(line.uptime));
+        let time = self.time_of(line, dated);
         match line.report {
             Report::Offset(offset, servo) => {
-                if let Some(last) = self.spacing.last.replace(line.uptime) {
-                    let is_close = line.uptime - last < SHORTEST_INTERVAL;
-                    *(if is_close { &mut self.spacing.close } else { &mut self.spacing.wide }) += 1;
-                    // Only the servo's state tells of a step, so two samples never share a time.
-                    time += if line.uptime == last { Duration::from_fs(RESOLUTION.fs() / 2) } else { Duration::ZERO };
+                // Only the servo's state tells of a step, so two samples never share a time.
+                let time = time + Duration::from_fs(RESOLUTION.fs() / 2) * self.spacing.take(line.uptime).into();
+                self.has_states = true;
+                if servo == Servo::Locked {
+                    self.lock()
+                } else {
+                    self.lose_lock(time)?
                 }
-                (self.has_states, self.has_evidence) = (true, true);
-                self.set_lock(time, servo == Servo::Locked)?;
                 self.run.push(time, Event::Sample(offset))?;
                 if servo == Servo::Jump { self.run.push(time, Event::Sample(Duration::ZERO)) } else { Ok(()) }
             }
             Report::Summary(size) => {
-                self.has_evidence = true;
+                // Unless the log shows its start, it may have been locked all along.
+                if !self.starts_afresh && self.before_lock.is_none() {
+                    self.lock();
+                }
                 self.run.push(time, Event::Peak(size))?;
                 if std::mem::take(&mut self.summary_straddles_lock) && self.spacing.last.is_none() {
                     self.before_lock = Some(self.run.count);
@@ -90,30 +106,51 @@ impl Process {
                 Ok(())
             }
             Report::Locked => {
-                self.has_states = true;
-                self.summary_straddles_lock = self.before_lock.is_none();
-                self.set_lock(time, true)
+                (self.has_states, self.summary_straddles_lock) = (true, self.before_lock.is_none());
+                self.lock();
+                Ok(())
             }
             Report::LostLock => {
-                // A log may start while the clock is locked.
-                self.is_locked |= self.before_lock.is_none();
-                self.set_lock(time, false)
+                if self.before_lock.is_none() {
+                    (self.is_locked, self.before_lock) = (true, Some(0));
+                }
+                self.lose_lock(time)
             }
-            Report::JumpedBack | Report::Disturbed => {
-                self.has_evidence = true;
-                self.run
-                    .push(time, if line.report == Report::JumpedBack { Event::JumpedBack } else { Event::Disturbed })
-            }
+            Report::Waiting => self.lose_lock(time),
+            // Another port of a bridge may start while this one keeps its lock.
+            Report::Started if line.text.contains("port 0") || self.number.is_none() => self.lose_lock(time),
             Report::Started => Ok(()),
+            Report::JumpedBack => self.run.push(time, Event::JumpedBack),
+            Report::Disturbed => self.run.push(time, Event::Disturbed),
         }
     }
 
-    fn set_lock(&mut self, time: Duration, is_locked: bool) -> Result<(), Invalid> {
-        let was_locked = std::mem::replace(&mut self.is_locked, is_locked);
-        if is_locked || was_locked {
-            self.before_lock.get_or_insert(if is_locked { self.run.count } else { 0 });
+    fn time_of(&mut self, line: &Line, dated: Option<Duration>) -> Duration {
+        let Some(last) = self.run.last_time() else {
+            self.last_dated = dated;
+            return line.uptime;
+        };
+        if self.spacing.last.is_none() && self.last_dated.is_some() {
+            match dated {
+                Some(date) => return last + (date - self.last_dated.replace(date).unwrap_or(date)).max(Duration::ZERO),
+                None => self.lead = (last - line.uptime).max(Duration::ZERO),
+            }
         }
-        if was_locked && !is_locked { self.run.push(time, Event::LostLock) } else { Ok(()) }
+        last.max(line.uptime + self.lead)
+    }
+
+    /// Another process has taken its place.
+    pub(super) fn end(&mut self) -> Result<(), Invalid> {
+        self.lose_lock(self.run.last_time().unwrap_or_default().max(self.uptimes[1]))
+    }
+
+    fn lock(&mut self) {
+        self.is_locked = true;
+        self.before_lock.get_or_insert(self.run.count);
+    }
+
+    fn lose_lock(&mut self, time: Duration) -> Result<(), Invalid> {
+        if std::mem::take(&mut self.is_locked) { self.run.push(time, Event::LostLock) } else { Ok(()) }
     }
 }
 

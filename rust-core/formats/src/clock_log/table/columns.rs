@@ -25,6 +25,7 @@ const HOST_WORDS: &[&str] = &[
     "module",
     "name",
 ];
+const LABEL_WORDS: &[&str] = &["id", "identity", "num", "number", "no", "ip", "mac", "addr", "address"];
 /// With one of these, a column is something else, whatever more its name says.
 const OTHER_WORDS: &[&str] = &[
     "freq",
@@ -208,7 +209,8 @@ impl Chooser<'_> {
     fn is_host(&self, index: usize) -> bool {
         let (name, cell) = (&self.names[index], self.cell(index));
         let is_label = !is_time(cell) || cell.parse::<u16>().is_ok() && self.names.iter().any(|it| is_error_name(it));
-        let says_only_host = words(name).iter().all(|word| HOST_WORDS.contains(&word.as_str()) || word == "id");
+        let says_only_host =
+            words(name).iter().all(|word| HOST_WORDS.contains(&word.as_str()) || LABEL_WORDS.contains(&word.as_str()));
         !self.options.one_host && !cell.is_empty() && is_label && says_only_host && has_any(name, HOST_WORDS)
     }
 
@@ -225,9 +227,17 @@ impl Chooser<'_> {
             return Ok(if found.is_empty() { free.to_vec() } else { found });
         }
         let remedy = "name each clock's with --error-column";
-        let doubtful: Vec<_> = found.iter().copied().filter(|&it| has_any(&self.names[it], DOUBTFUL_WORDS)).collect();
+        let mut doubtful: Vec<_> =
+            found.iter().copied().filter(|&it| has_any(&self.names[it], DOUBTFUL_WORDS)).collect();
+        let is_short_time =
+            |name: &str| words(name).iter().any(|word| time_word(word).is_some_and(|it| it < Duration::SECOND));
+        let unlabelled = those(&|name, _| is_short_time(name) && !has_any(name, OTHER_WORDS) && !is_time_name(name));
+        doubtful.extend(unlabelled.into_iter().filter(|index| !found.contains(index)));
         if !doubtful.is_empty() {
-            return Err(Invalid::new(format!("{} may not be a clock's time error", self.list(doubtful)), remedy));
+            return Err(Invalid::new(
+                format!("{} may or may not be a clock's time error", self.list(doubtful)),
+                remedy,
+            ));
         }
         if found.is_empty() {
             return Err(Invalid::new(format!("none of {} is known to be a time error", self.list(self.all())), remedy));

@@ -6,9 +6,10 @@ use skewline_core::{Duration, Invalid};
 
 use super::columns::Column;
 use super::is_time;
+use crate::cells::words;
 use crate::clock_log::recording::MOST_CLOCKS;
 
-/// A column that was left out. If a few names take turns in it, the rows are of several clocks.
+/// A column that was left out. If a few names share its rows, or a few numbers take turns, they may be hosts.
 #[derive(Default)]
 pub(super) struct Labels {
     names: HashSet<String>,
@@ -28,8 +29,12 @@ impl Labels {
     }
 
     pub(super) fn check(&self, column: &str) -> Result<(), Invalid> {
+        const NO_HOSTS: &str = "state status mode flag lock locked servo master gm grandmaster source ref reference \
+            note comment event message raw quality class temp temperature freq frequency delay stratum sats";
         let are_few = (2..=MOST_CLOCKS.min(self.rows / 2)).contains(&self.names.len());
-        if are_few && 4 * self.changes > 3 * self.rows && !self.names.iter().any(|name| is_time(name)) {
+        let take_turns = self.names.iter().all(|name| name.parse::<u32>().is_ok()) && 2 * self.changes >= self.rows;
+        let may_be_hosts = take_turns || !self.names.iter().any(|name| is_time(name));
+        if are_few && may_be_hosts && !words(column).iter().any(|word| NO_HOSTS.split(' ').any(|it| it == word)) {
             let remedy = format!("give --host-column '{column}' if so, or else --one-host");
             return Err(Invalid::new(format!("`{column}` may say whose clock each row is"), remedy));
         }
@@ -88,9 +93,11 @@ impl Grouping {
         if self.has_decimals {
             return;
         }
-        match cell.trim_start_matches(['-', '+', '−']).split_once(['.', ',']) {
-            None => self.has_plain |= cell != "0",
-            Some((whole, rest)) if (1..=3).contains(&whole.len()) && !whole.starts_with('0') && rest.len() == 3 => {
+        let number = cell.trim_start_matches(['-', '+', '−']).trim_end_matches(|it: char| !it.is_ascii_digit());
+        let is_group = |digits: &str| digits.len() == 3 && digits.bytes().all(|it| it.is_ascii_digit());
+        match number.split_once(['.', ',']) {
+            None => self.has_plain |= !matches!(number, "" | "0"),
+            Some((whole, rest)) if (1..=3).contains(&whole.len()) && !whole.starts_with('0') && is_group(rest) => {
                 self.example.get_or_insert_with(|| cell.to_owned());
             }
             Some(_) => self.has_decimals = true,
@@ -107,8 +114,12 @@ impl Grouping {
     }
 }
 
-/// Days would pass for seconds, in a spreadsheet's dates or in Modified Julian Dates.
-pub(super) fn check_time_unit(column: &Column, first_cell: &str) -> Result<(), Invalid> {
+/// Days would pass for seconds, in a spreadsheet's dates or in Modified Julian Dates. So would a title's unit.
+pub(super) fn check_time_unit(column: &Column, first_cell: &str, mentioned: Option<&str>) -> Result<(), Invalid> {
+    if let Some(unit) = mentioned.filter(|_| !column.has_unit) {
+        let problem = format!("`{}` has no unit, and the text above the table speaks of {unit}", column.name);
+        return Err(Invalid::new(problem, "give --time-unit"));
+    }
     let is_day = first_cell.split_once(['.', ',']).is_some_and(|(whole, fraction)| {
         whole.parse::<u32>().is_ok_and(|day| (40_000..70_000).contains(&day)) && (4..=12).contains(&fraction.len())
     });

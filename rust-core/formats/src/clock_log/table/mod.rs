@@ -59,7 +59,7 @@ impl<'a> Reader<'a> {
         let columns = chooser.choose()?;
         let first_time = row.get(columns.time.index).unwrap_or(&"");
         if !options.for_replay {
-            doubts::check_time_unit(&columns.time, first_time)?;
+            doubts::check_time_unit(&columns.time, first_time, above.unit_of_times.as_deref())?;
         }
         let has_day = columns.day.is_some() || has_clock(first_time) && parse_time_of_day(first_time).is_none();
         let is_mjd = words(&columns.time.name).iter().any(|word| word == "mjd");
@@ -82,6 +82,9 @@ impl<'a> Reader<'a> {
     }
 
     pub(super) fn take(&mut self, line: &str) -> Result<(), Invalid> {
+        if is_comment(line) && self.is_other_header(line.trim_start_matches('#')) {
+            return Err(Invalid::new("another header starts here", "give each table as a file of its own"));
+        }
         if is_blank(line) || is_comment(line) || line == self.header {
             return Ok(());
         }
@@ -110,6 +113,12 @@ impl<'a> Reader<'a> {
             }
         }
         Ok(())
+    }
+
+    fn is_other_header(&self, line: &str) -> bool {
+        let names = preamble::names(line, self.delimiter, self.names.len());
+        let is_like_one = names.len() == self.names.len() && names.iter().any(|name| columns::is_error_name(name));
+        is_like_one && words(line) != words(&self.header)
     }
 
     fn time(&mut self, cell: &str, day: Option<&str>) -> Result<Duration, Invalid> {
@@ -184,7 +193,7 @@ impl<'a> Reader<'a> {
             let time =
                 if self.has_dates { format!("the dates in `{}`", columns.time.name) } else { columns.time.to_string() };
             let source = format!("{column}{}, at {time}", if options.readings { " less the time" } else { "" });
-            let track = Track { epoch: self.epoch, ..Track::new(clock.name, source, clock.run) };
+            let track = Track { epoch: self.epoch, ..Track::new(clock.name, source, vec![clock.run]) };
             tracks.extend(Some(track).filter(|track| track.runs[0].count > 0));
         }
         Recording::new("table", tracks, notes, options)

@@ -16,6 +16,10 @@ pub(in crate::clock_log) struct Preamble {
     above_header: String,
     /// The first unit below a second that any of the lines names.
     pub(super) unit: Option<String>,
+    /// The same for a title that says "times in", or "all in".
+    pub(super) unit_of_times: Option<String>,
+    /// The last line starts with two numbers.
+    follows_sample: bool,
 }
 
 impl Preamble {
@@ -26,6 +30,11 @@ impl Preamble {
         }
         let is_small = |word: &String| time_word(word).is_some_and(|unit| unit < skewline_core::Duration::SECOND);
         self.unit = self.unit.take().or_else(|| words(line).into_iter().find(is_small));
+        let says_times = ["time", "stamp", "all "].iter().any(|word| line.to_lowercase().contains(word));
+        if says_times && line.contains(" in ") && !line.contains(&DELIMITERS[..3]) && !is_error_name(line) {
+            self.unit_of_times = self.unit_of_times.take().or_else(|| words(line).into_iter().find(is_small));
+        }
+        self.follows_sample = line.split_whitespace().take(2).filter(|word| is_number(word)).count() == 2;
         if !(is_comment(line) && names_columns(&self.header) && !names_columns(line)) {
             self.above_header = std::mem::replace(&mut self.header, line.trim_start_matches(['#', '%']).to_owned());
         }
@@ -45,15 +54,16 @@ impl Preamble {
             let row = cells(line, delimiter);
             let filled = || row.iter().filter(|cell| !cell.is_empty());
             let numbers = filled().filter(|cell| is_time(cell)).count();
-            numbers >= 2 && filled().any(|cell| is_number(cell)) && {
+            let has_gap = delimiter != ' ' && filled().count() < row.len();
+            (numbers >= 2 && filled().any(|cell| is_number(cell)) || numbers == 1 && has_gap) && {
                 // Behind a damaged first row, the table starts all the same, and is refused for it.
                 let [last, above] = [&self.header, &self.above_header].map(|line| cells(line, delimiter));
                 let is_damaged = last.iter().any(|cell| is_time(cell));
                 let header = if is_damaged && delimiter != ' ' { above } else { last };
                 let is_header = header.len() >= 2 && !header.iter().any(|cell| is_time(cell));
                 let fits = header.len() == row.len() && header.iter().any(|name| is_error_name(name));
-                numbers == filled().count()
-                    || is_header && (fits || delimiter != ' ' && filled().take(1).all(|cell| is_time(cell)))
+                let starts_with_time = delimiter != ' ' && filled().take(1).all(|cell| is_time(cell));
+                is_header && fits || numbers >= 2 && (numbers == filled().count() || is_header && starts_with_time)
             }
         })
     }
@@ -77,7 +87,7 @@ impl Preamble {
         }
         let follows_header =
             above.len() == last.len() && names_columns(&self.above_header) && !names_columns(&self.header);
-        if follows_header || (delimiter != ' ' && last.iter().any(|cell| is_time(cell))) {
+        if follows_header || self.follows_sample || (delimiter != ' ' && last.iter().any(|cell| is_time(cell))) {
             return Err(Invalid::new("the row above is neither a header nor a sample", "correct it, or remove it"));
         }
         Ok(last)
@@ -85,7 +95,7 @@ impl Preamble {
 }
 
 /// Between spaces, a unit in brackets belongs to the name before it, and a name may have several words.
-fn names(line: &str, delimiter: char, width: usize) -> Vec<String> {
+pub(super) fn names(line: &str, delimiter: char, width: usize) -> Vec<String> {
     let mut names: Vec<String> = Vec::new();
     for cell in cells(line, delimiter) {
         match names.last_mut() {
