@@ -49,8 +49,8 @@ fn headers_are_matched_by_name_in_any_order_and_spelling() {
 fn what_the_tables_lack_is_asked_for_and_no_route_crosses_a_station() {
     let streams =
         "PCP,StreamName,StreamType,SourceNode,DestinationNode,Size,Period,Deadline\n7,f,ATS,a,b,100,1000,2000\n";
-    let links = ["a,s", "s,x", "x,u", "s,t", "t,v", "v,u", "u,b"]
-        .map(|ends| format!("LINK,e,{},1,\n", ends.replace(',', ",0,")));
+    let links = ["a,0,s,0", "s,1,x,0", "x,1,u,0", "s,2,t,0", "t,1,v,0", "v,1,u,1", "u,2,b,0"]
+        .map(|ends| format!("LINK,e,{ends},\n"));
     let devices = "DeviceType,DeviceName,Ports,Domain\nES,a,1,\nES,b,1,\nES,x,2,\nSW,s,4,\nSW,t,4,\nSW,u,4,\nSW,v,4,\n";
     let desk = tables(streams, &(devices.to_owned() + &links.concat()));
     desk.says(IMPORT, 2, &["the unit of `Period`, `Deadline`", "give --link-rate and --time-unit"]);
@@ -81,4 +81,38 @@ fn a_doubtful_table_is_refused_at_its_line() {
     ] {
         tables(&streams, &links).says(IMPORT, 2, &[words]);
     }
+}
+
+#[test]
+fn a_column_that_is_not_understood_is_refused_by_its_name() {
+    for name in ["period_min", "PERIODS"] {
+        tables(&STREAMS.replace("Period (ms)", name), LINKS).says(IMPORT, 2, &[&format!("`{name}` may change")]);
+    }
+    tables(&STREAMS.replace("(B)", "(KB)"), LINKS).says(IMPORT, 2, &["`Frame size (KB)` may change"]);
+    for name in ["BW", "mode", "time unit", "kind"] {
+        let desk = tables(STREAMS, &LINKS.replace("Delay (ns)", name));
+        desk.says(IMPORT, 2, &[&format!("--ignore '{name}'")]);
+    }
+}
+
+#[test]
+fn a_list_of_devices_hides_no_value() {
+    let (streams, flags) = ("3,f,ats,a,b,100,1000,2000\n", "--link-rate 1Gbps --time-unit us");
+    let devices = "ES,a,1\nES,b,1\nSW,s,4\nLINK,1,a,0,s,0\nLINK,2,s,1,b,0\n";
+    assert!(scenario(&tables(streams, devices), &format!("{IMPORT} {flags}")).contains("deadline = \"2ms\""));
+    for (links, words) in [
+        (format!("Type,Name,NumPorts,Latency\n{devices}"), "other columns"),
+        (devices.replace("s,4", "s,4,500us"), "links.csv:3: this is no device"),
+        (devices.replace("s,0", "s,0,10Mbps"), "links.csv:4: this is no device"),
+        (devices.replace("s,1", "s,0"), "port 0 of `s` has a second link"),
+    ] {
+        tables(streams, &links).says(&format!("{IMPORT} {flags}"), 2, &[words]);
+    }
+}
+
+#[test]
+fn a_link_may_be_a_pair() {
+    let desk = tables("stream,src,dst,size,period\n0,0,[1],100,500\n", "link,t_proc\n\"(0, 1)\",2\n\"(1, 0)\",2\n");
+    let written = scenario(&desk, &format!("{IMPORT} --link-rate 1Gbps --time-unit us"));
+    assert!(written.contains("path = [\"0\", \"1\"]") && written.contains("delay = \"2us\"\nmin-delay = \"0s\""));
 }

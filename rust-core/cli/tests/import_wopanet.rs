@@ -123,3 +123,35 @@ fn what_may_change_a_bound_is_refused_until_it_is_ignored() {
     desk.says("import in.xml -o s.toml", 0, &["unknown: `vendor` of <switch>\n", "change no bound: `x` of <switch>\n"]);
     line(&[(FLOW, "<group><flow/></group><flow name=\"f\"")]).says("import in.xml -o s.toml", 2, &["would be lost"]);
 }
+
+#[test]
+fn a_flow_is_read_as_xtfa_reads_it() {
+    let desk = Desk::with_folder("networks");
+    for (file, verdict) in [
+        ("technology-without-fifo", "unknown"),
+        // 64 B every 4 us, and 1500 B every 100 us, on 100 Mb/s.
+        ("payload-below-64-bytes", "unbounded"),
+        ("period-beside-network-bucket", "unbounded"),
+    ] {
+        assert_eq!(flows(&desk, &format!("{file}.xml"))[0]["verdict"], verdict, "{file}");
+    }
+    assert_bound(&flows(&desk, "smallest-above-payload.xml")[0], 80.0);
+}
+
+#[test]
+fn a_contradiction_is_refused_and_an_assumption_is_printed() {
+    let desk = Desk::with_folder("networks");
+    for (file, status, words) in [
+        ("period-and-burst", 2, "both a bucket and a period"),
+        ("bucket-and-count", 2, "--ignore 'max-simultaneous-packets'"),
+        ("unknown-shapers", 2, "may change a bound"),
+        ("unknown-step", 2, "--ignore 'hop'"),
+        ("unknown-flow-tag", 2, "--ignore 'vl'"),
+        ("path-short-of-target", 2, "does not end at `b`"),
+        ("parallel-link-on-shared-port", 2, "shares its port"),
+        ("links-without-ports", 0, "name no port have one each"),
+        ("priorities-without-policy", 0, "use strict priority"),
+    ] {
+        desk.says(&format!("import {file}.xml -o s.toml"), status, &[words]);
+    }
+}

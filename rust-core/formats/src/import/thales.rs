@@ -60,7 +60,7 @@ pub(super) fn read(text: &str, options: &Options) -> Result<Draft, Fault> {
         let mut others: Vec<_> = stream.values.into_values().collect();
         others.sort_unstable();
         for (at, key, value) in others {
-            unread::check(key, [value], options).map_err(|invalid| (at, invalid))?;
+            unread::check(key, value, options).map_err(|invalid| (at, invalid))?;
             *left_out.entry(key).or_default() += 1;
         }
     }

@@ -7,24 +7,60 @@ use super::Options;
 use crate::cells::words;
 
 /// The starts of words.
-const TELLING: [&str; 50] = [
+const TELLING: &[&str] = &[
     "laten", "delay", "jitter", "deadline", "period", "interval", "cycle", "freq", "bag", "offset", "phase", "rate",
     "speed", "bandwid", "capacit", "burst", "size", "length", "payload", "overhead", "frame", "packet", "byte", "mtu",
-    "prio", "pcp", "class", "queue", "buffer", "policy", "polic", "shap", "slope", "credit", "gate", "sched", "weight",
+    "prio", "pcp", "class", "queue", "buffer", "polic", "shap", "slope", "credit", "gate", "sched", "weight",
     "quantum", "preempt", "servic", "proc", "prop", "redundan", "replic", "duplex", "route", "path", "reg", "pof",
     "clock",
 ];
 
-pub(super) fn check<'a>(
-    name: &str,
-    values: impl IntoIterator<Item = &'a str>,
-    options: &Options,
-) -> Result<(), Invalid> {
-    let is_telling = |word: &String| TELLING.iter().any(|start| word.starts_with(start)) && word != "region";
+const TELLING_WORDS: &[&str] = &[
+    "cbs", "tas", "ats", "gcl", "wrr", "drr", "wfq", "cir", "frer", "qos", "cos", "tc", "bw", "mode", "count", "unit",
+    "units", "node", "source", "from", "to",
+];
+/// A spreadsheet's columns can say anything, so only these are taken to say nothing.
+const IDLE_WORDS: &[&str] = &[
+    "comment",
+    "comments",
+    "note",
+    "notes",
+    "remark",
+    "remarks",
+    "description",
+    "owner",
+    "author",
+    "label",
+    "color",
+    "colour",
+    "vendor",
+    "application",
+    "vlan",
+    "vid",
+    "mac",
+    "ip",
+    "address",
+    "id",
+    "no",
+    "x",
+    "y",
+    "utility",
+];
+
+pub(super) fn check_column(name: &str, options: &Options) -> Result<(), Invalid> {
+    let is_idle = words(name).last().is_some_and(|last| IDLE_WORDS.contains(&last.as_str()));
+    if is_idle || options.ignores(name) { Ok(()) } else { Err(refusal(name)) }
+}
+
+pub(super) fn check(name: &str, value: &str, options: &Options) -> Result<(), Invalid> {
+    let is_telling = |word: &String| {
+        TELLING.iter().any(|start| word.starts_with(start)) && word != "region"
+            || TELLING_WORDS.contains(&word.as_str())
+    };
     let dimensions = [Dimension::Time, Dimension::Rate, Dimension::Size];
     let is_quantity = |value: &str| dimensions.iter().any(|&dimension| units::parse(value, dimension).is_ok());
     let names_unit = || words(name).iter().skip(1).any(|word| word.len() > 1 && is_quantity(&format!("1{word}")));
-    let is_suspect = words(name).iter().any(is_telling) || names_unit() || values.into_iter().any(is_quantity);
+    let is_suspect = words(name).iter().any(is_telling) || names_unit() || is_quantity(value);
     if is_suspect && !options.ignores(name) { Err(refusal(name)) } else { Ok(()) }
 }
 

@@ -7,8 +7,9 @@ use skewline_core::units::Dimension::{Rate, Time};
 use skewline_core::{Duration, Invalid, Rational};
 
 use super::sheet::{self, DELIMITERS, Field, Row, Sheet};
-use crate::import::Options;
+use crate::cells::words;
 use crate::import::draft::{Draft, Fault};
+use crate::import::{Options, unread};
 
 #[rustfmt::skip]
 static FIELDS: [Field; 7] = [
@@ -55,9 +56,10 @@ impl<'a> Table<'a> {
             let mut tables = DELIMITERS.into_iter().map(|delimiter| sheet::rows(text, delimiter).collect::<Vec<_>>());
             tables.find(|rows| ["LINK", "ES"].iter().all(|kind| rows.iter().any(|row| starts_with(kind, row))))
         };
-        Sheet::find(text, &FIELDS, &[&["from"], &["to"]], options)
-            .map(Self::Links)
-            .or_else(|| devices().map(Self::Devices))
+        let has_pairs = |sheet: &Sheet<'_>| sheet.rows.first().is_some_and(|row| pair(sheet, row).is_some());
+        let of_pairs = || Sheet::find(text, &FIELDS, &[&["name"]], options).filter(has_pairs);
+        let sheet = Sheet::find(text, &FIELDS, &[&["from"], &["to"]], options).or_else(of_pairs);
+        sheet.map(Self::Links).or_else(|| devices().map(Self::Devices))
     }
 
     pub(super) fn lacks_rates(&self) -> bool {
@@ -79,11 +81,17 @@ impl<'a> Table<'a> {
                 }
                 (links, HashSet::new())
             }
-            Self::Devices(rows) => devices(rows, draft)?,
+            Self::Devices(rows) => devices(rows, draft, options)?,
         };
         add_links(&links, draft, options)?;
         Ok(stations)
     }
+}
+
+/// As in `(0, 1)`, which tsnkit writes in place of `from` and `to`.
+fn pair<'a>(sheet: &Sheet<'_>, row: &'a Row) -> Option<[&'a str; 2]> {
+    let (from, to) = sheet.text(row, "name")?.strip_prefix('(')?.strip_suffix(')')?.split_once(',')?;
+    sheet.header("from").is_none().then_some([from.trim(), to.trim()])
 }
 
 fn listed<'a>(sheet: &Sheet<'_>, row: &'a Row) -> Result<Listed<'a>, Fault> {
@@ -93,27 +101,50 @@ fn listed<'a>(sheet: &Sheet<'_>, row: &'a Row) -> Result<Listed<'a>, Fault> {
     let delay = sheet.time(row, "delay")?.unwrap_or_default();
     Ok(Listed {
         at: row.at,
-        ends: [sheet.required(row, "from")?, sheet.required(row, "to")?],
+        ends: match pair(sheet, row) {
+            Some(ends) => ends,
+            None => [sheet.required(row, "from")?, sheet.required(row, "to")?],
+        },
         name: sheet.text(row, "name"),
         rate: sheet.quantity(row, "rate")?,
         delays: [delay, delay + sheet.time(row, "latency")?.unwrap_or_default()],
     })
 }
 
-fn devices<'a>(rows: &'a [Row], draft: &mut Draft) -> Result<(Vec<Listed<'a>>, HashSet<String>), Fault> {
-    let (mut links, mut stations) = (Vec::new(), HashSet::new());
+fn devices<'a>(
+    rows: &'a [Row],
+    draft: &mut Draft,
+    options: &Options,
+) -> Result<(Vec<Listed<'a>>, HashSet<String>), Fault> {
+    let (mut links, mut stations, mut ports) = (Vec::new(), HashSet::new(), HashSet::new());
     for &Row { at, ref cells } in rows {
         let mut cells: Vec<_> = cells.iter().collect();
         while cells.pop_if(|cell| cell.is_empty()).is_some() {}
         let is_port = |cell: &str| cell.parse::<f64>().is_ok();
+        let is_domain =
+            |cells: &[&str]| cells.len() <= 1 && cells.iter().all(|it| unread::check("", it, options).is_ok());
         match (cells[0].to_uppercase().as_str(), &cells[1..]) {
-            (kind @ ("ES" | "SW"), &[name, ref rest @ ..]) if rest.len() <= 2 => {
+            (kind @ ("ES" | "SW"), &[name, ref rest @ ..])
+                if rest.first().is_none_or(|ports| ports.is_empty() || is_port(ports))
+                    && is_domain(rest.get(1..).unwrap_or_default()) =>
+            {
                 stations.extend((kind == "ES").then(|| name.to_owned()));
                 draft.add_node(Node::new(name), at);
             }
             ("LINK", &[name, from, from_port, to, to_port, ref domain @ ..])
-                if domain.len() <= 1 && is_port(from_port) && is_port(to_port) =>
+                if is_domain(domain) && is_port(from_port) && is_port(to_port) =>
             {
+                if let Some([device, port]) = [[from, from_port], [to, to_port]]
+                    .into_iter()
+                    .find(|&it| !ports.insert(it))
+                    .filter(|_| !options.ignores("ports"))
+                {
+                    let problem = format!("port {port} of `{device}` has a second link");
+                    return Err((
+                        at,
+                        Invalid::new(problem, "correct it, or give --ignore ports if each link has a port of its own"),
+                    ));
+                }
                 links.push(Listed { at, ends: [from, to], name: Some(name), rate: None, delays: [Duration::ZERO; 2] });
             }
             // A title, the header, or a comment.
@@ -121,9 +152,10 @@ fn devices<'a>(rows: &'a [Row], draft: &mut Draft) -> Result<(Vec<Listed<'a>>, H
                 if !["ES", "SW", "LINK"].contains(&kind)
                     && (draft.network.nodes.is_empty() || kind.starts_with('#')) =>
             {
-                let is_known =
-                    |name: &&str| ["devicename", "ports", "domain"].contains(&&*crate::cells::words(name).concat());
-                if rest.iter().any(is_known) && !rest.iter().all(is_known) {
+                let is_known = |name: &&str| {
+                    ["devicename", "name", "ports", "numports", "domain"].contains(&&*words(name).concat())
+                };
+                if rest.len() >= 2 && !kind.starts_with('#') && !rest.iter().all(is_known) {
                     let remedy = "keep DeviceType, DeviceName, Ports and Domain, or give a row for each link with `from` and `to`";
                     return Err((at, Invalid::new("this list of devices has other columns", remedy)));
                 }

@@ -25,10 +25,11 @@ pub(super) fn read([first, second]: [Source<'_>; 2], options: &Options) -> Resul
         [Some(streams), _] => (first, second, streams),
         [None, Some(streams)] => (second, first, streams),
         [None, None] => {
-            let source = if Table::find(second.1, options).is_some() { first } else { second };
-            let remedy =
-                "give it a header with `source`, `destination`, `size` and `period`, and units as in `period (us)`";
-            return Err(FileError::new(source.0, None, Invalid::new("this is no table of streams", remedy)));
+            let (source, other) =
+                if Table::find(second.1, options).is_some() { (first, second) } else { (second, first) };
+            let remedy = "give it a header with `source`, `destination`, `size` and `period`";
+            let missing = || FileError::new(source.0, None, Invalid::new("this is no table of streams", remedy));
+            (source, other, streams::find_incomplete(source.1, options).ok_or_else(missing)?)
         }
     };
     let Some(links) = Table::find(of_links.1, options) else {

@@ -68,11 +68,16 @@ impl Field {
             Some(words(name).concat()).filter(|name| self.names.contains(&name.as_str()))?;
             let is_bracketed = unit.contains([')', ']']);
             let unit = unit.trim_matches(|it: char| !it.is_alphanumeric()).trim_start_matches("in ");
-            let is_apart = !name.ends_with(char::is_alphanumeric) || unit.starts_with(char::is_uppercase);
+            let is_apart = !name.ends_with(char::is_alphanumeric)
+                || name.ends_with(char::is_lowercase) && unit.starts_with(char::is_uppercase);
             match self.dimension {
                 _ if unit.is_empty() => Some(None),
                 _ if !is_apart => None,
-                Some(Dimension::Time) => time_word(&unit.to_lowercase()).map(|unit| Some(unit.seconds())),
+                // Without brackets, `min` is more likely the least.
+                Some(Dimension::Time) => {
+                    let unit = time_word(&unit.to_lowercase()).filter(|&unit| is_bracketed || unit <= Duration::SECOND);
+                    unit.map(|unit| Some(unit.seconds()))
+                }
                 // In a header of small letters, it may stand for bytes.
                 Some(Dimension::Size) if unit.ends_with('b') && !is_bracketed => None,
                 // A header in one letter case cannot tell Mbps from MBps, and the first is usual.
@@ -102,6 +107,20 @@ impl<'a> Sheet<'a> {
         })
     }
 
+    /// A table without a header, if its first row does `fit` this one.
+    pub(super) fn under(
+        header: &[&str],
+        text: &str,
+        fields: &'static [Field],
+        fit: impl Fn(&StringRecord) -> bool,
+        options: &'a Options,
+    ) -> Option<Self> {
+        let header = Row { at: 0, cells: header.into() };
+        let delimiter = DELIMITERS.into_iter().find(|&it| rows(text, it).next().is_some_and(|row| fit(&row.cells)))?;
+        let (columns, rows) = (columns(&header, fields, options), rows(text, delimiter).collect());
+        Some(Self { options, delimiter, header, columns, rows })
+    }
+
     /// Refuses columns that say one thing twice or may change a bound, and rows that do not fit the header.
     pub(super) fn check(&self, notes: &mut Notes) -> Result<(), Fault> {
         let Row { at, cells: names } = &self.header;
@@ -114,10 +133,9 @@ impl<'a> Sheet<'a> {
         }
         for (index, name) in names.iter().enumerate().filter(|it| self.columns.iter().all(|known| known.index != it.0))
         {
-            let values = || self.rows.iter().filter_map(|row| row.cells.get(index)).filter(|cell| !cell.is_empty());
-            if values().next().is_some() {
+            if self.rows.iter().filter_map(|row| row.cells.get(index)).any(|cell| !cell.is_empty()) {
                 let name = if name.is_empty() { format!("column {}", index + 1) } else { name.to_owned() };
-                unread::check(&name, values().take(100), self.options).map_err(|invalid| (*at, invalid))?;
+                unread::check_column(&name, self.options).map_err(|invalid| (*at, invalid))?;
                 notes.add_like("column", || format!("`{name}` is not carried over"));
             }
         }

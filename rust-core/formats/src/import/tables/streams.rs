@@ -38,7 +38,23 @@ static FIELDS: [Field; 15] = [
 ];
 
 pub(super) fn find<'a>(text: &str, options: &'a Options) -> Option<Sheet<'a>> {
+    let of_dtu = || {
+        let header = ["PCP", "StreamName", "StreamType", "SourceNode", "DestinationNode", "Size", "Period", "Deadline"];
+        let is_number = |cell: &str| cell.parse::<f64>().is_ok();
+        let fits = |row: &csv::StringRecord| {
+            row.len() == header.len()
+                && row[2].eq_ignore_ascii_case("ATS")
+                && [0, 5, 6, 7].iter().all(|&it| is_number(&row[it]))
+        };
+        Sheet::under(&header, text, &FIELDS, fits, options)
+    };
     Sheet::find(text, &FIELDS, &[&["source", "path"], &["size", "payload"], &["period", "burst"]], options)
+        .or_else(of_dtu)
+}
+
+/// One that lacks a column, so that the error can say which.
+pub(super) fn find_incomplete<'a>(text: &str, options: &'a Options) -> Option<Sheet<'a>> {
+    Sheet::find(text, &FIELDS, &[&["source", "path"], &["size", "payload", "period", "burst"]], options)
 }
 
 /// A stream whose row gives no path has only its talker and its listeners, each as a path of two.

@@ -1,11 +1,14 @@
 //! A flow's contract, sizes and paths.
 
-use skewline_core::network::{Contract, Flow};
+use std::collections::HashSet;
+
+use skewline_core::network::{Contract, Ethernet, Flow};
 use skewline_core::regulator::Setting;
 use skewline_core::units::{self, Dimension};
 use skewline_core::{Duration, Invalid, Rational};
 
 use crate::import::draft::{Draft, Fault, Notes};
+use crate::import::unread;
 use crate::import::xml::{Element, Scope};
 
 /// An overhead this large holds Ethernet's preamble, gap, MAC header and FCS.
@@ -25,10 +28,14 @@ pub(super) fn add<'a>(draft: &mut Draft, root: Element<'a>, network: Option<Elem
     let flows = flows.collect::<Result<Vec<_>, _>>()?;
     if flows.iter().any(|flow| flow.is_bucket || flow.overhead.unwrap_or(0) < ETHERNET_OVERHEAD) {
         (draft.network.ethernet.preamble, draft.network.ethernet.gap) = (0, 0);
+        draft.notes.add("sizes are taken for all that a frame takes of a link, with no preamble or gap on top");
+    } else {
+        draft.notes.add("the overhead is taken to hold the preamble and the gap, and a delay ends before the gap");
     }
+    let nodes: HashSet<_> = root.children(&["station", "switch"]).filter_map(|node| node.text("name")).collect();
     let framing = draft.network.ethernet.wire_bits(0);
     for described in flows {
-        let flow = described.flow(framing, &mut draft.notes)?;
+        let flow = described.flow(framing, &nodes, &mut draft.notes)?;
         draft.add_flow(flow, described.element.at());
     }
     Ok(())
@@ -37,9 +44,17 @@ pub(super) fn add<'a>(draft: &mut Draft, root: Element<'a>, network: Option<Elem
 impl<'a> Described<'a> {
     fn new(element: Element<'a>, network: Option<Element<'a>>, index: usize) -> Result<Self, Fault> {
         let scope = Scope([Some(element), network, None]);
-        let gives = |element: Element<'a>| ["lb-rate", "period"].map(|name| element.text(name).is_some());
+        let gives = |element: Element<'a>| {
+            [element.text("lb-rate").or(element.text("lb-burst")).is_some(), element.text("period").is_some()]
+        };
         let given = scope.0.into_iter().flatten().map(gives).find(|given| given.contains(&true));
-        let curve = scope.find("arrival-curve").map(|(_, curve)| curve.to_lowercase());
+        // What a flow says of itself goes before the network's curve.
+        let curve = if gives(element).contains(&true) {
+            element.text("arrival-curve")
+        } else {
+            scope.find("arrival-curve").map(|it| it.1)
+        };
+        let curve = curve.map(str::to_lowercase);
         let fault =
             |problem: &str| element.fault("arrival-curve", Invalid::new(problem, "write `leaky-bucket` or `periodic`"));
         let is_bucket = match (curve.as_deref(), given) {
@@ -53,12 +68,17 @@ impl<'a> Described<'a> {
     }
 
     /// The sizes in the file count the `framing`, and a scenario's do not.
-    fn flow(&self, framing: u64, notes: &mut Notes) -> Result<Flow, Fault> {
-        let largest = self.size("max-payload", "maximum-packet-size")?;
+    fn flow(&self, framing: u64, nodes: &HashSet<&str>, notes: &mut Notes) -> Result<Flow, Fault> {
+        let smallest = self.size("min-payload", "minimum-packet-size")?;
+        let largest = self.largest(notes)?.map(|largest| largest.max(smallest.unwrap_or(0)));
+        let unused: &[&str] =
+            if self.is_bucket { &["period", "max-simultaneous-packets"] } else { &["lb-rate", "lb-burst"] };
+        if let Some(name) = unused.iter().find(|name| self.element.text(name).is_some()) {
+            return Err((self.element.at(), unread::refusal(name)));
+        }
         let (wire_bits, contract) =
             if self.is_bucket { self.bucket(largest, notes)? } else { self.periodic(largest, notes)? };
         let mut flow = Flow::new(&self.name, [""; 0], wire_bits.saturating_sub(framing), contract);
-        let smallest = self.size("min-payload", "minimum-packet-size")?;
         // Zero stands for any size here, and for none given in the largest.
         let is_any = ["min-payload", "minimum-packet-size"].iter().any(|name| self.scope.find(name).is_some());
         flow.min_frame =
@@ -68,12 +88,28 @@ impl<'a> Described<'a> {
         let source = self.element.required("source")?;
         let path = |target: Element<'a>| {
             let steps = target.children(&["path"]).map(|step| step.required("node")).collect::<Result<Vec<_>, _>>()?;
+            if let Some(name) = target.text("name").filter(|name| nodes.contains(name) && steps.last() != Some(name)) {
+                let problem = format!("the path does not end at `{name}`");
+                return Err(target.fault("name", Invalid::new(problem, "complete the path, or rename the target")));
+            }
             let start = Some(source).filter(|_| steps.first() != Some(&source));
             Ok(start.into_iter().chain(steps).map(String::from).collect())
         };
         flow.paths = self.element.children(&["target"]).map(path).collect::<Result<_, Fault>>()?;
         flow.paths.dedup();
         Ok(flow)
+    }
+
+    /// xTFA's default packet size pads a small payload.
+    fn largest(&self, notes: &mut Notes) -> Result<Option<u64>, Fault> {
+        let stated = self.size("max-payload", "maximum-packet-size")?;
+        if stated.is_some_and(|bits| bits < Ethernet::SHORTEST_FRAME)
+            && self.scope.find("maximum-packet-size").is_none()
+        {
+            notes.add_once("small payloads are padded to frames of 64B");
+            return Ok(Some(Ethernet::SHORTEST_FRAME));
+        }
+        Ok(stated)
     }
 
     /// As in xTFA, the larger of a payload with its overhead and a packet size.

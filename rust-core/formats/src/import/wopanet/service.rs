@@ -25,6 +25,8 @@ pub(super) struct Service {
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Policy {
     StrictPriority,
+    /// It is taken for strict priority.
+    Unstated,
     FirstInFirstOut,
     Other(String),
 }
@@ -95,11 +97,15 @@ impl Service {
 
 impl Policy {
     fn read(scope: Scope<'_>) -> Self {
-        let is_fifo = scope.find("technology").is_some_and(|(_, text)| technologies(text).any(|name| name == "FIFO"));
+        let technology: Option<Vec<_>> = scope.find("technology").map(|(_, text)| technologies(text).collect());
+        let is_any = |names: &[&str]| technology.iter().flatten().any(|name| names.contains(&name.as_str()));
         match scope.find("service-policy").map(|(_, text)| text.to_uppercase()).as_deref() {
             Some("FIRST_IN_FIRST_OUT" | "FIFO") => Self::FirstInFirstOut,
-            None if is_fifo => Self::FirstInFirstOut,
-            None | Some("STATIC_PRIORITY" | "STRICT_PRIORITY" | "SP") => Self::StrictPriority,
+            Some("STATIC_PRIORITY" | "STRICT_PRIORITY" | "SP") => Self::StrictPriority,
+            None if is_any(&["FIFO"]) => Self::FirstInFirstOut,
+            None if technology.is_none() || is_any(&["SP", "AFDX", "ETHERNET", "TSN", "ATS"]) => Self::Unstated,
+            // That is what Saihu makes of its own technologies without FIFO.
+            None => Self::Other("arbitrary multiplexing".into()),
             Some(other) => Self::Other(format!("the service policy {other:.40}")),
         }
     }

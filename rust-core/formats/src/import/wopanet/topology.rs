@@ -22,7 +22,8 @@ struct Way<'a> {
     service: Service,
     scope: Scope<'a>,
     at: usize,
-    port: Option<&'a str>,
+    /// One for each of its parallel links that names any.
+    ports: BTreeSet<&'a str>,
     is_used: bool,
     /// The node that stands for its port, if that feeds several links.
     hub: Option<String>,
@@ -45,7 +46,7 @@ pub(super) fn add<'a>(draft: &mut Draft, root: Element<'a>, network: Option<Elem
     }
     let mut topology = Topology::read(root, network, &nodes, &mut draft.notes)?;
     topology.mark_use(&draft.network.flows);
-    topology.add_hubs(draft);
+    topology.add_hubs(draft)?;
     topology.add_links(draft);
     for flow in &mut draft.network.flows {
         topology.fit(flow, &mut draft.notes);
@@ -100,13 +101,15 @@ impl<'a> Topology<'a> {
                 let scope = Scope([Some(link), sender, network]);
                 let service = Service::read(scope, receiver, fastest.as_ref())?;
                 let mut service = service.ok_or_else(|| link.missing("transmission-capacity"))?;
+                let mut ports = BTreeSet::from_iter(link.text(port));
                 if let Some(parallel) = topology.ways.remove(&ends) {
+                    ports.extend(parallel.ports);
                     service = service.widened(parallel.service);
                     notes.add_like("parallel", || {
                         format!("the links from {} to {} became one, with the worst of their values", ends[0], ends[1])
                     });
                 }
-                let way = Way { service, scope, at: link.at(), port: link.text(port), is_used: false, hub: None };
+                let way = Way { service, scope, at: link.at(), ports, is_used: false, hub: None };
                 topology.ways.insert(ends, way);
             }
         }
@@ -126,13 +129,20 @@ impl<'a> Topology<'a> {
     }
 
     /// Links that leave by one port share its queue, so it gets a link of its own, to a node that fans out.
-    fn add_hubs(&mut self, draft: &mut Draft) {
-        let mut by_port = BTreeMap::<_, BTreeSet<_>>::new();
+    fn add_hubs(&mut self, draft: &mut Draft) -> Result<(), Fault> {
+        let (mut by_port, mut without_ports) = (BTreeMap::<_, BTreeSet<_>>::new(), HashSet::new());
         for (&[from, to], way) in self.ways.iter().filter(|(_, way)| way.is_used) {
-            way.port.into_iter().for_each(|port| _ = by_port.entry((from, port)).or_default().insert(to));
+            way.ports.iter().for_each(|&port| _ = by_port.entry((from, port)).or_default().insert(to));
+            if way.ports.is_empty() && !without_ports.insert(from) {
+                draft.notes.add_once("links that name no port have one each, where Saihu would put a node's on one");
+            }
         }
         for ((from, port), receivers) in by_port.into_iter().filter(|(_, receivers)| receivers.len() > 1) {
             let ways = || receivers.iter().map(|&to| &self.ways[&[from, to]]);
+            if let Some(way) = ways().find(|way| way.ports.len() > 1) {
+                let problem = format!("one of the parallel links from `{from}` shares its port {port}");
+                return Err((way.at, Invalid::new(problem, "keep the one that the flows take")));
+            }
             let Some(service) = ways().map(|way| way.service.clone()).reduce(Service::widened) else { continue };
             let (hub, at) = (format!("{from}:{port}"), ways().map(|way| way.at).min().unwrap_or_default());
             draft.notes.add_like("hub", || {
@@ -150,6 +160,7 @@ impl<'a> Topology<'a> {
                     .and_modify(|way| (way.service, way.hub) = (service.clone(), Some(hub.clone())));
             }
         }
+        Ok(())
     }
 
     fn add_links(&self, draft: &mut Draft) {
@@ -186,6 +197,9 @@ impl<'a> Topology<'a> {
             let Some(way) = self.way(step) else { continue };
             inputs.entry(&step[1]).or_default().insert(&step[0]);
             outputs.entry(&step[0]).or_default().push(way.scope);
+            if flow.priority > 0 && way.service.policy == Policy::Unstated {
+                notes.add_once("ports without a service-policy use strict priority, where Saihu would use FIFO");
+            }
             if flow.priority > 0 && way.service.policy == Policy::FirstInFirstOut {
                 first_in_first_out.insert([&step[0], way.hub.as_ref().unwrap_or(&step[1])]);
             }

@@ -117,7 +117,7 @@ impl LeftOut {
                 let problem = format!("a <{tag}> within <{}> would be lost", parent.tag());
                 return Err((element.at(), Invalid::new(problem, "move it to its usual place")));
             } else {
-                let suspect = |(name, value)| unread::check(name, [value], options).is_err();
+                let suspect = |(name, value)| unread::check(name, value, options).is_err();
                 if [(tag.as_str(), element.content())].into_iter().chain(element.attributes()).any(suspect) {
                     return Err((element.at(), unread::refusal(&tag)));
                 }
@@ -140,7 +140,7 @@ impl LeftOut {
             } else if HARMLESS.contains(&lower.as_str()) {
                 &mut self.harmless
             } else {
-                unread::check(name, [value], options).map_err(|invalid| (element.at(), invalid))?;
+                unread::check(name, value, options).map_err(|invalid| (element.at(), invalid))?;
                 &mut self.unknown
             };
             list.insert(format!("`{name}` of <{}>", element.tag()));

@@ -1,0 +1,7 @@
+<elements>
+<network name="n" technology="FIFO" transmission-capacity="100Mbps"/>
+<station name="a"/><station name="b"/>
+<link name="ab" from="a" to="b" fromPort="ob" toPort="ia" />
+<flow name="f" source="a" period="1" max-payload="100" overhead="0" lb-burst="10kB"><target><path node="b"/></target></flow>
+
+</elements>
