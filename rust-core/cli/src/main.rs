@@ -19,7 +19,10 @@ use commands::{Status, analyze, design, doctor, export, init, replay, simulate, 
 
 /// Delay bounds, regulator settings and simulation for TSN networks with imperfect clocks.
 #[derive(Parser)]
-#[command(version, after_help = "Exit status: 0 if all is well, 1 for a finding, 2 for bad input or a failure.")]
+#[command(
+    version,
+    after_help = "Exit status: 0 if all is well, 1 for a finding, 2 for bad input or a failure, 130 if interrupted."
+)]
 struct Arguments {
     #[command(subcommand)]
     command: Command,
@@ -47,7 +50,7 @@ enum Command {
     Survey(survey::Arguments),
     /// Write a scenario as an INET simulation, regulator settings as CSV, or the ini lines that cure a model
     Export(export::Arguments),
-    /// Turn an INET model, a WOPANet file or a Thales stream list into a scenario
+    /// Turn an INET model, a WOPANet file, tables of streams and links, or a Thales stream list into a scenario
     Import(commands::import::Arguments),
     /// Report whether OMNeT++, INET and the plugin are found
     Doctor(doctor::Arguments),

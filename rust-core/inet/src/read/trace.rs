@@ -3,11 +3,10 @@
 use std::collections::{HashMap, VecDeque};
 
 use serde_json::Value;
+use skewline_core::network::Ethernet;
 
 use super::catalogue::{self, Role};
 use super::topology::Topology;
-use skewline_core::network::Ethernet;
-
 use crate::facts::{Facts, ModuleKind};
 use crate::sighting::{Kind, Sighting};
 
