@@ -70,6 +70,9 @@ fn a_doubtful_table_is_refused_at_its_line() {
     for (streams, links, words) in [
         (with_column("Jitter", "5"), LINKS.into(), "streams.csv:1: `Jitter` may change a bound"),
         (with_column("Type", "TT"), LINKS.into(), "streams.csv:2: `Type` may change a bound"),
+        (with_column("Frames", "2.5"), LINKS.into(), "frames come whole"),
+        (format!("g,a,b,1500,1,1,6\n{STREAMS}"), LINKS.into(), "streams.csv:1: this row stands above the header"),
+        (STREAMS.into(), format!("c,s,10,0\n{LINKS}"), "links.csv:1: this row stands above the header"),
         (with_column("Priority", "1"), LINKS.into(), "both `PCP` and `Priority`"),
         (with_column("Rate", "1Mbps"), LINKS.into(), "also has a rate"),
         (STREAMS.replace("1000", "1.500"), LINKS.into(), "thousands separator"),
@@ -98,7 +101,7 @@ fn a_column_that_is_not_understood_is_refused_by_its_name() {
 #[test]
 fn a_list_of_devices_hides_no_value() {
     let (streams, flags) = ("3,f,ats,a,b,100,1000,2000\n", "--link-rate 1Gbps --time-unit us");
-    let devices = "ES,a,1\nES,b,1\nSW,s,4\nLINK,1,a,0,s,0\nLINK,2,s,1,b,0\n";
+    let devices = "ES,a,1\nES,b,1\nSW,s,4\nLINK,1,a,0,s,0\nLINK,2,s,1,b,0\nES,b,1\n";
     assert!(scenario(&tables(streams, devices), &format!("{IMPORT} {flags}")).contains("deadline = \"2ms\""));
     for (links, words) in [
         (format!("Type,Name,NumPorts,Latency\n{devices}"), "other columns"),

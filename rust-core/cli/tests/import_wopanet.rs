@@ -111,6 +111,8 @@ fn what_may_change_a_bound_is_refused_until_it_is_ignored() {
         ("<switch", "<switch service-latancy=\"1\"", "service-latancy"),
         ("<switch", "<switch reg-config-implicit-ac=\"{f}:source\"", "reg-config-implicit-ac"),
         ("<switch", "<switch wait=\"5us\"", "wait"),
+        ("name=\"n\"", "x-type=\"HALF\"", "x-type"),
+        (FLOW, "<flow instances=\"10\" name=\"f\"", "instances"),
         ("<target", "<target deadline=\"1\"", "deadline"),
         ("name=\"n\"", "technology=\"FIFO+CBS\"", "technology"),
         (FLOW, "<port idle-slope=\"3\"/><flow name=\"f\"", "port"),
@@ -121,6 +123,7 @@ fn what_may_change_a_bound_is_refused_until_it_is_ignored() {
     }
     let desk = line(&[("<switch", "<switch x=\"1\" vendor=\"any\"")]);
     desk.says("import in.xml -o s.toml", 0, &["unknown: `vendor` of <switch>\n", "change no bound: `x` of <switch>\n"]);
+    line(&[("<target", "<target mode=\"M\"")]).says("import in.xml -o s.toml", 0, &["unknown: `mode` of <target>"]);
     line(&[(FLOW, "<group><flow/></group><flow name=\"f\"")]).says("import in.xml -o s.toml", 2, &["would be lost"]);
 }
 

@@ -12,7 +12,7 @@ const TELLING: &[&str] = &[
     "speed", "bandwid", "capacit", "burst", "size", "length", "payload", "overhead", "frame", "packet", "byte", "mtu",
     "prio", "pcp", "class", "queue", "buffer", "polic", "shap", "slope", "credit", "gate", "sched", "weight",
     "quantum", "preempt", "servic", "proc", "prop", "redundan", "replic", "duplex", "route", "path", "reg", "pof",
-    "clock",
+    "clock", "instanc", "copies", "repeat",
 ];
 
 const TELLING_WORDS: &[&str] = &[

@@ -117,6 +117,8 @@ fn devices<'a>(
     options: &Options,
 ) -> Result<(Vec<Listed<'a>>, HashSet<String>), Fault> {
     let (mut links, mut stations, mut ports) = (Vec::new(), HashSet::new(), HashSet::new());
+    // The course's own example lists some devices twice.
+    let mut listed = HashSet::new();
     for &Row { at, ref cells } in rows {
         let mut cells: Vec<_> = cells.iter().collect();
         while cells.pop_if(|cell| cell.is_empty()).is_some() {}
@@ -129,7 +131,9 @@ fn devices<'a>(
                     && is_domain(rest.get(1..).unwrap_or_default()) =>
             {
                 stations.extend((kind == "ES").then(|| name.to_owned()));
-                draft.add_node(Node::new(name), at);
+                if listed.insert((kind == "ES", name)) {
+                    draft.add_node(Node::new(name), at);
+                }
             }
             ("LINK", &[name, from, from_port, to, to_port, ref domain @ ..])
                 if is_domain(domain) && is_port(from_port) && is_port(to_port) =>

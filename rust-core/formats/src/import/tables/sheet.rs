@@ -32,6 +32,8 @@ pub(super) struct Sheet<'a> {
     header: Row,
     columns: Vec<Column>,
     pub(super) rows: Vec<Row>,
+    /// Where a row above the header fills the table's columns.
+    stray: Option<usize>,
 }
 
 #[derive(Clone)]
@@ -103,7 +105,16 @@ impl<'a> Sheet<'a> {
             })?;
             let is_remark = |row: &Row| row.cells[0].starts_with('#') && row.cells.iter().skip(1).all(str::is_empty);
             let rows = rows.filter(|row| row.cells != header.cells && !is_remark(row)).collect();
-            Some(Self { options, delimiter, header, columns, rows })
+            let fills = |row: &Row, names: &[&str]| {
+                let mut named = columns.iter().filter(|column| names.contains(&column.field.names[0]));
+                named.any(|column| row.cells.get(column.index).is_some_and(|cell| !cell.is_empty()))
+            };
+            let is_stray = |row: &Row| {
+                let is_title = row.cells[0].starts_with('#') || row.cells.iter().skip(1).all(str::is_empty);
+                !is_title && row.cells.len() >= columns.len() && needed.iter().all(|names| fills(row, names))
+            };
+            let stray = self::rows(text, delimiter).take_while(|row| row.at < header.at).find(is_stray);
+            Some(Self { options, delimiter, header, columns, rows, stray: stray.map(|row| row.at) })
         })
     }
 
@@ -118,11 +129,15 @@ impl<'a> Sheet<'a> {
         let header = Row { at: 0, cells: header.into() };
         let delimiter = DELIMITERS.into_iter().find(|&it| rows(text, it).next().is_some_and(|row| fit(&row.cells)))?;
         let (columns, rows) = (columns(&header, fields, options), rows(text, delimiter).collect());
-        Some(Self { options, delimiter, header, columns, rows })
+        Some(Self { options, delimiter, header, columns, rows, stray: None })
     }
 
     /// Refuses columns that say one thing twice or may change a bound, and rows that do not fit the header.
     pub(super) fn check(&self, notes: &mut Notes) -> Result<(), Fault> {
+        if let Some(at) = self.stray {
+            let remedy = "move it below, or start it with `#` if it is a title";
+            return Err((at, Invalid::new("this row stands above the header", remedy)));
+        }
         let Row { at, cells: names } = &self.header;
         for (index, column) in self.columns.iter().enumerate() {
             if let Some(twin) = self.columns[..index].iter().find(|other| std::ptr::eq(other.field, column.field)) {

@@ -98,6 +98,9 @@ fn frames(sheet: &Sheet<'_>, row: &Row, options: &Options, notes: &mut Notes) ->
 
 fn contract(sheet: &Sheet<'_>, row: &Row, frame: u64, notes: &mut Notes) -> Result<Contract, Fault> {
     let count = sheet.quantity(row, "frames")?.unwrap_or(Rational::ONE);
+    if count != count.round_up_to(&Rational::ONE) {
+        return Err(sheet.fault(row, "frames", Invalid::new("frames come whole", "give the most in any one period")));
+    }
     match (sheet.time(row, "period")?, sheet.quantity(row, "rate")?, sheet.bits(row, "burst")?) {
         (Some(period), None, None) if count == Rational::ONE || period == Duration::ZERO => {
             Ok(Contract::Period(period))

@@ -76,6 +76,14 @@ fn is_read(tag: &str, name: &str) -> bool {
     name == "name" || lists.iter().any(|list| list.contains(&name))
 }
 
+fn has_unknown_value(name: &str, value: &str) -> bool {
+    match name {
+        "technology" => technologies(value).any(|name| !TECHNOLOGIES.contains(&name.as_str())),
+        "x-type" => !value.eq_ignore_ascii_case("FULL"),
+        _ => false,
+    }
+}
+
 fn may_hold(parent: &str, tag: &str) -> bool {
     match parent {
         "" => TAGS[..5].contains(&tag),
@@ -133,8 +141,11 @@ impl LeftOut {
             let lower = name.to_lowercase();
             let list = if options.ignores(name) {
                 &mut self.ignored
-            } else if lower == "technology" && technologies(value).any(|name| !TECHNOLOGIES.contains(&name.as_str())) {
+            } else if has_unknown_value(&lower, value) {
                 return Err((element.at(), unread::refusal(name)));
+            } else if (tag, &*lower, value) == ("target", "mode", "M") {
+                // Common in AFDX files. The target's path is read whatever this means.
+                &mut self.unknown
             } else if is_read(tag, &lower) {
                 continue;
             } else if HARMLESS.contains(&lower.as_str()) {
