@@ -160,3 +160,30 @@ fn a_table_that_would_lose_rows_or_hosts_is_refused() {
     }
     assert_eq!(desk.json("audit gap-in-first-row.csv")["sources"][0]["format"], "table");
 }
+
+#[test]
+fn a_unit_for_one_column_leaves_the_others_alone() {
+    let desk = with_file("time,a_offset (ms),b_offset\n0,5,3\n1,6,3\n");
+    assert_eq!(desk.json("audit a --error-unit ns")["delta_s"], 6e-3);
+    desk.write("labelled", "time,offset (ms)\n0,5\n1,6\n");
+    desk.write("bare", "time,offset\n0,3\n1,3\n");
+    desk.says("audit labelled --error-unit ns", 0, &["goes against the header", "sync = \"6ns\""]);
+    desk.says("audit bare labelled --error-unit ns", 2, &["goes against a header in labelled"]);
+}
+
+#[test]
+fn a_clock_that_starts_late_is_not_left_out() {
+    let table = |first: &str| with_file(format!("time,sw1,sw2\n0,3,{first}\n1,4,90000\n2,3,90000\n"));
+    for first in ["NaN", "-", "N/A", "None"] {
+        table(first).says("audit a --error-unit ns", 2, &["`sw2` has both text and numbers"]);
+    }
+    assert_eq!(table("").json("audit a --error-unit ns")["delta_s"], 90e-6);
+}
+
+#[test]
+fn chrony_on_its_own_has_lost_its_lock() {
+    let row =
+        |(second, source)| format!("2026-03-02 15:00:0{second} {source} 1 58.5 0.0 1.0e-08 N 1 1.7e-08 0.0e+00\n");
+    let desk = with_file(["PPS", "PPS", "127.127.1.1"].into_iter().enumerate().map(row).collect::<String>());
+    desk.says("audit a --sync 1us", 1, &["loses its lock"]);
+}

@@ -235,3 +235,41 @@ fn ordinary_logs_are_not_taken_for_others() {
     assert_eq!(desk.json("audit fast-phc2sys.log")["samples"], 12);
     assert_eq!(desk.json("audit hosts-by-address.log")["sources"][0]["format"], "log of linuxptp");
 }
+
+#[test]
+fn a_clock_that_is_no_longer_heard_of_is_in_doubt() {
+    let (ptp4l, system) = (steady("ptp4l", 100.0, 4).concat(), "CLOCK_REALTIME phc offset 5 s2 freq +1 delay 500");
+    let phc2sys =
+        |seconds: u32| (100..100 + seconds).map(|it| format!("phc2sys[{it}.000]: {system}\n")).collect::<String>();
+    let then = |line: &str| phc2sys(4) + &format!("phc2sys[104.000]: {line}\n");
+    let port = |change: &str| format!("ptp4l[99.000]: port 1: {change} on ANY\n") + &phc2sys(4);
+    for (log, words) in [
+        (ptp4l.clone() + &steady("ptp4l", 4_003.0, 4).concat(), "at 103s, a.log falls silent for 3900s"),
+        (ptp4l.clone() + "ptp4l[399.000]: port 1 (eth0): rx sync timeout\n", "silent for 296s"),
+        (ptp4l.clone() + &phc2sys(64), "ptp4l in a.log falls silent for 60s"),
+        (steady("ts2phc", 100.0, 4).concat() + "ts2phc[273.000]: nmea: no valid rmc sentence\n", "silent for 170s"),
+        (ptp4l.clone() + "ptp4l[104.000]: failed to adjust the clock: Invalid argument\n", "loses its lock"),
+        (then("master clock not ready, waiting..."), "loses its lock"),
+        (then("multiple source clocks available, postponing sync..."), "loses its lock"),
+        (then("nothing to synchronize"), "loses its lock"),
+        (port("INITIALIZING to LISTENING"), "ptp4l in a.log reports no offset"),
+        (port("LISTENING to UNCALIBRATED"), "ptp4l in a.log reports no offset"),
+        (port("LISTENING to FAULTY"), "ptp4l in a.log reports no offset"),
+    ] {
+        with_log(log).says("audit a.log --sync 1us", 1, &["in doubt", words]);
+    }
+    for log in [port("LISTENING to MASTER"), ptp4l.clone() + &phc2sys(14)] {
+        with_log(log).says("audit a.log --sync 1us", 0, &["were kept"]);
+    }
+    with_log(port("LISTENING to FAULTY")).says("audit a.log --sync 1us --clock phc2sys", 0, &["were kept"]);
+    with_log(ptp4l + &phc2sys(64)).says("audit a.log", 0, &["note: at 103s, ptp4l in a.log falls silent"]);
+}
+
+#[test]
+fn a_line_that_a_logger_has_changed_is_not_passed_over() {
+    let split = "2026-01-01T00:02:00Z stdout P ptp4l[104.000]: master off\n";
+    with_log(steady("ptp4l", 100.0, 4).concat() + split).says("audit a.log", 2, &["a.log:5:", "has split this line"]);
+    let bytes = offset(104.0, 999_999, "s2").into_bytes();
+    let entry = format!("{{\"SYSLOG_IDENTIFIER\": \"ptp4l\", \"MESSAGE\": {bytes:?}}}\n");
+    assert_eq!(with_log(steady("ptp4l", 100.0, 4).concat() + &entry).json("audit a.log")["delta_s"], 999_999e-9);
+}

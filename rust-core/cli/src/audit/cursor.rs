@@ -3,6 +3,8 @@
 use skewline_core::{Duration, Invalid, TrueTime};
 use skewline_formats::clock_log::Event;
 
+use super::silence::Pauses;
+
 type Sample = (TrueTime, Duration);
 
 /// What a clock has shown so far.
@@ -20,6 +22,7 @@ pub(crate) struct Seen {
     pub(crate) lost_locks: Alarms,
     pub(crate) jumps_back: Alarms,
     pub(crate) disturbances: Alarms,
+    pub(super) pauses: Pauses,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -42,12 +45,14 @@ impl Seen {
             Event::Sample(error) => {
                 widen(error, error);
                 self.samples += 1;
+                self.pauses.take(time);
                 self.first_sample.get_or_insert(time);
                 return;
             }
             Event::Peak(size) => {
                 widen(-size, size);
                 self.summaries += 1;
+                self.pauses.take(time);
                 self.peak = self.peak.filter(|peak| peak.1 >= size).or(Some((time, size)));
                 return;
             }

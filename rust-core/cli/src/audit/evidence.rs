@@ -8,6 +8,9 @@ use super::{Alarms, Clock, Question, Seen};
 pub(super) struct Evidence<'a> {
     pub(super) question: &'a Question,
     pub(super) clocks: &'a [Clock],
+    pub(super) unheard: &'a [String],
+    /// For each clock that reports in a steady rhythm, the end of its log.
+    pub(super) ends: &'a [Option<TrueTime>],
     pub(super) seen: &'a [Seen],
     pub(super) findings: &'a Findings,
 }
@@ -80,6 +83,7 @@ impl Evidence<'_> {
             doubts.extend(
                 self.clocks.iter().filter(|it| it.track.never_locks).map(|it| format!("{} never locks", it.name)),
             );
+            doubts.extend(self.silences());
         }
         if self.question.checks_promises() {
             doubts.extend(self.alarms(|seen| seen.disturbances, "is disturbed, by linuxptp's clockcheck"));
@@ -93,7 +97,16 @@ impl Evidence<'_> {
         let mut sampled = self.pairs().filter(|pair| pair.iter().all(|&clock| self.seen[clock].samples > 0));
         let are_apart = sampled.any(|pair| !self.are_simultaneous(pair));
         let note = "some clocks were not recorded at the same time, so Delta takes their extremes; see --align";
-        are_apart.then(|| note.to_owned()).into_iter().collect()
+        let silences = self.silences().filter(|_| self.promised_delta().is_none());
+        are_apart.then(|| note.to_owned()).into_iter().chain(silences).collect()
+    }
+
+    fn silences(&self) -> impl Iterator<Item = String> {
+        let pauses = self.clocks().zip(self.ends).filter_map(|((name, seen), end)| {
+            let (start, length) = seen.pauses.silence((*end)?)?;
+            Some(format!("at {start:.6}, {name} falls silent for {length:.3}"))
+        });
+        pauses.chain(self.unheard.iter().map(|name| format!("{name} reports no offset, and is no grandmaster")))
     }
 
     fn alarms(&self, kind: fn(&Seen) -> Alarms, what: &'static str) -> impl Iterator<Item = String> {

@@ -2,6 +2,7 @@
 
 mod cursor;
 mod evidence;
+mod silence;
 
 use anyhow::{Result, ensure};
 use skewline_core::audit::{Audit, Findings};
@@ -64,8 +65,9 @@ impl Answer {
     }
 }
 
-pub(crate) fn answer(question: &Question, clocks: &[Clock]) -> Result<Answer> {
-    let mut cursors = Vec::new();
+/// The `unheard` clocks should have samples, and have none.
+pub(crate) fn answer(question: &Question, clocks: &[Clock], unheard: &[String]) -> Result<Answer> {
+    let (mut cursors, mut ends) = (Vec::new(), Vec::new());
     let shifts = shifts_by_date(clocks);
     for (clock, &shift) in clocks.iter().zip(&shifts) {
         // An alarm may come long before the first offset, or without any.
@@ -76,6 +78,7 @@ pub(crate) fn answer(question: &Question, clocks: &[Clock]) -> Result<Answer> {
         let is_kept = move |event: &Result<(TrueTime, _), _>| !event.as_ref().is_ok_and(|it| Some(it.0) < kept_from);
         let events = clock.track.events().filter(is_kept).map(move |event| event.map(|it| (it.0 + shift, it.1)));
         cursors.push(Cursor::new(events)?);
+        ends.push(clock.track.log_ends.map(|end| end + shift));
     }
     let findings = compare(&mut cursors, question)?;
     let seen: Vec<_> = cursors.into_iter().map(|cursor| cursor.seen).collect();
@@ -87,7 +90,7 @@ pub(crate) fn answer(question: &Question, clocks: &[Clock]) -> Result<Answer> {
     ensure!(short.is_none(), "--skip leaves {} fewer than two samples; skip less", short.map_or("", |it| &it.0.name));
     ensure!(seen.iter().any(is_enough), "no clock has two samples; record for longer");
 
-    let evidence = Evidence { question, clocks, seen: &seen, findings: &findings };
+    let evidence = Evidence { question, clocks, unheard, ends: &ends, seen: &seen, findings: &findings };
     let (delta, broken_promise, doubts) = (evidence.delta(), evidence.broken_promise(), evidence.doubts());
     let mut notes = evidence.notes();
     if !question.align && shifts.iter().any(|&shift| shift != Duration::ZERO) {

@@ -1,6 +1,7 @@
+use std::collections::HashSet;
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use skewline_core::units::{self, Dimension};
 use skewline_core::{Duration, Envelope, Invalid, Rational};
 use skewline_formats::clock_log::{self, MOST_CLOCKS, Options};
@@ -93,8 +94,8 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
         skip: arguments.skip,
         align: arguments.align,
     };
-    let clocks = read_clocks(arguments)?;
-    let answer = audit::answer(&question, &clocks)?;
+    let (clocks, unheard) = read_clocks(arguments)?;
+    let answer = audit::answer(&question, &clocks, &unheard)?;
     answer.notes.iter().for_each(console::note);
     match arguments.json {
         true => console::print_json(&view::audit::json(&question, &clocks, &answer))?,
@@ -103,19 +104,24 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     Ok(Status::well_if(answer.is_well()))
 }
 
-fn read_clocks(arguments: &Arguments) -> Result<Vec<Clock>> {
+/// With the names of those that should have samples, and have none.
+fn read_clocks(arguments: &Arguments) -> Result<(Vec<Clock>, Vec<String>)> {
     let (table, mut options) = (&arguments.table, Options::default());
     (options.time_unit, options.error_unit, options.readings) = (table.time_unit, table.error_unit, table.readings);
     (options.time_column, options.host_column) = (table.time_column.clone(), table.host_column.clone());
     (options.error_columns, options.clocks) = (table.error_column.clone(), arguments.clock.clone());
     (options.after_lock, options.one_host) = (arguments.after_lock, arguments.one_host);
-    let (mut clocks, mut unmatched) = (Vec::new(), arguments.clock.clone());
+    let (mut clocks, mut unheard, mut unmatched) = (Vec::new(), Vec::new(), arguments.clock.clone());
+    let (mut needed, mut overridden) = (HashSet::new(), Vec::new());
     for path in &arguments.files {
         let recording = clock_log::record(path, &options)?;
         recording.notes.iter().for_each(|note| console::note(format_args!("{}: {note}", path.display())));
         recording.matches(&options).for_each(|matched| unmatched.retain(|wanted| wanted != matched));
         let has_namesake = arguments.files.iter().any(|other| other != path && other.file_name() == path.file_name());
         let file = if has_namesake { path.as_os_str() } else { path.file_name().unwrap_or_default() }.display();
+        needed.extend(recording.needed_flags);
+        overridden.extend(recording.overriding_flags.into_iter().map(|flag| (flag, path.display())));
+        unheard.extend(recording.unheard.iter().map(|name| format!("{name} in {file}")));
         let (format, several) = (recording.format, recording.tracks.len() > 1);
         clocks.extend(recording.tracks.into_iter().map(|track| {
             let name = if several { format!("{} in {file}", track.name) } else { file.to_string() };
@@ -124,5 +130,8 @@ fn read_clocks(arguments: &Arguments) -> Result<Vec<Clock>> {
         ensure!(clocks.len() <= MOST_CLOCKS, "there are over {MOST_CLOCKS} clocks; audit them in groups");
     }
     ensure!(unmatched.is_empty(), "no clock is named `{}`; leave out --clock to see their names", unmatched[0]);
-    Ok(clocks)
+    if let Some((flag, file)) = overridden.iter().find(|(flag, _)| needed.contains(flag)) {
+        bail!("{flag} is for all files, and goes against a header in {file}; put each unit into its header instead");
+    }
+    Ok((clocks, unheard))
 }

@@ -7,6 +7,9 @@ use super::spool::{Run, Spool};
 use super::{Event, Options, Recording, Track};
 use crate::cells::{parse_decimal, parse_time};
 
+/// The reference of the `local` directive, which is no source at all.
+const LOCAL: [&str; 2] = ["127.127.1.1", "7F7F0101"];
+const SOURCE: usize = 2;
 const OFFSET: usize = 6;
 const LEAP_STATUS: usize = 7;
 const REMAINING_CORRECTION: usize = 10;
@@ -56,7 +59,8 @@ impl Reader {
             return Err(damaged());
         }
         let stamp = parse_date(&fields[..2].join(" ")).ok_or_else(damaged)?;
-        let was_synchronized = std::mem::replace(&mut self.is_synchronized, fields[LEAP_STATUS] != "?");
+        let has_source = fields[LEAP_STATUS] != "?" && !LOCAL.contains(&fields[SOURCE]);
+        let was_synchronized = std::mem::replace(&mut self.is_synchronized, has_source);
         if !self.is_synchronized {
             let time = self.after_last(stamp).max(self.run.last_time().unwrap_or(stamp));
             return if was_synchronized { self.run.push(time, Event::LostLock) } else { Ok(()) };

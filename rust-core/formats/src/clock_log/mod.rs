@@ -23,7 +23,7 @@ pub use recording::{Event, MOST_CLOCKS, Recording, Track};
 pub struct Options {
     /// The unit of a table's time column, whatever its header says.
     pub time_unit: Option<Duration>,
-    /// The same for its error columns.
+    /// The same for its error columns. If some have no unit, it is for those alone.
     pub error_unit: Option<Duration>,
     /// Leave out a linuxptp log's samples before its servo first locks.
     pub after_lock: bool,

@@ -15,6 +15,11 @@ pub struct Recording {
     pub format: &'static str,
     pub tracks: Vec<Track>,
     pub notes: Vec<String>,
+    /// Clocks that should have samples, and have none.
+    pub unheard: Vec<String>,
+    /// The flags whose unit a column needs, and those whose unit goes against a header's.
+    pub needed_flags: Vec<&'static str>,
+    pub overriding_flags: Vec<&'static str>,
 }
 
 /// What a log says about a clock at one time.
@@ -46,25 +51,34 @@ pub struct Track {
     pub uptime_of: Option<String>,
     /// Its servo tells its state, and is never locked.
     pub never_locks: bool,
+    /// For a daemon that reports in a steady rhythm, the time up to which it should have.
+    pub log_ends: Option<TrueTime>,
     pub(super) runs: Vec<Run>,
 }
 
 impl Track {
     pub(super) fn new(name: impl Into<String>, source: impl Into<String>, runs: Vec<Run>) -> Self {
-        Self { name: name.into(), source: source.into(), epoch: None, uptime_of: None, never_locks: false, runs }
+        let (name, source) = (name.into(), source.into());
+        Self { name, source, epoch: None, uptime_of: None, never_locks: false, log_ends: None, runs }
     }
 
     /// Their times never fall. Only the temporary file can fail.
     pub fn events(&self) -> impl Iterator<Item = Result<(TrueTime, Event), Invalid>> {
         self.runs.iter().flat_map(Run::events)
     }
+}
 
-    fn is_named(&self, wanted: &str) -> bool {
-        let is_edge = |next: Option<char>| next.is_none_or(|character| !character.is_alphanumeric());
-        self.name.match_indices(wanted).any(|(at, _)| {
-            is_edge(self.name[..at].chars().next_back()) && is_edge(self.name[at + wanted.len()..].chars().next())
-        })
+impl Options {
+    pub(super) fn takes(&self, clock: &str) -> bool {
+        self.clocks.is_empty() || self.clocks.iter().any(|wanted| is_named(clock, wanted))
     }
+}
+
+fn is_named(clock: &str, wanted: &str) -> bool {
+    let is_edge = |next: Option<char>| next.is_none_or(|character| !character.is_alphanumeric());
+    clock
+        .match_indices(wanted)
+        .any(|(at, _)| is_edge(clock[..at].chars().next_back()) && is_edge(clock[at + wanted.len()..].chars().next()))
 }
 
 impl Recording {
@@ -76,19 +90,19 @@ impl Recording {
         options: &Options,
     ) -> Result<Self, Invalid> {
         if !options.clocks.is_empty() {
-            tracks.retain(|track| options.clocks.iter().any(|wanted| track.is_named(wanted)));
+            tracks.retain(|track| options.takes(&track.name));
         } else if tracks.is_empty() {
             return Err(Invalid::new(format!("this {format} has no samples"), "record for longer"));
         }
         if tracks.len() > MOST_CLOCKS {
             return Err(too_many_clocks(tracks.iter().map(|track| &track.name)));
         }
-        Ok(Self { format, tracks, notes })
+        Ok(Self { format, tracks, notes, unheard: Vec::new(), needed_flags: Vec::new(), overriding_flags: Vec::new() })
     }
 
     /// The texts among the `options`' clocks that name one of its own.
     pub fn matches<'a>(&self, options: &'a Options) -> impl Iterator<Item = &'a String> {
-        options.clocks.iter().filter(|wanted| self.tracks.iter().any(|track| track.is_named(wanted)))
+        options.clocks.iter().filter(|wanted| self.tracks.iter().any(|track| is_named(&track.name, wanted)))
     }
 }
 

@@ -2,10 +2,11 @@
 
 use std::borrow::Cow;
 
+use serde::Deserialize;
 use serde_json::Value;
 use skewline_core::{Duration, Invalid};
 
-use super::message::{self, Report};
+use super::message::{self, Message, Report};
 use crate::cells::{parse_decimal, parse_time};
 use crate::clock_log::dates::{has_clock, is_day, parse_date};
 
@@ -31,9 +32,13 @@ pub(super) struct Line {
     pub(super) text: String,
 }
 
-/// There is none if the line says nothing about a clock.
+pub(super) fn names_program(line: &str) -> bool {
+    PROGRAMS.iter().any(|program| line.contains(program))
+}
+
+/// There is none if the line is another program's.
 pub(super) fn parse(line: &str) -> Result<Option<Line>, Invalid> {
-    if !message::may_be_in(line) {
+    if !message::may_be_in(line) && !names_program(line) {
         return Ok(None);
     }
     let line = from_json(line).map_or(line.into(), Cow::Owned);
@@ -46,10 +51,13 @@ pub(super) fn parse(line: &str) -> Result<Option<Line>, Invalid> {
             _ => Ok(None),
         };
     };
-    let Some(message) = message::parse(text)? else { return Ok(None) };
+    if prefix.contains("stdout P ") || prefix.contains("stderr P ") {
+        return Err(Invalid::new("the container's runtime has split this line", "take the log from `kubectl logs`"));
+    }
+    let message = message::parse(text)?.unwrap_or(Message { label: String::new(), like: "", report: Report::Other });
     let Prefix { host, unit, process, program, date } = Prefix::parse(prefix);
     let program = match (program, message.like, message.report) {
-        (Some("ts2phc"), ..) => "ts2phc",
+        (Some(program @ "ts2phc"), ..) | (Some(program), _, Report::Other) => program,
         (_, "", _) => return Ok(None),
         (Some(program), ..) => program,
         (None, _, Report::Summary(_)) if message.label.ends_with("CLOCK_REALTIME") => "phc2sys",
@@ -76,7 +84,9 @@ fn split_at_stamp(line: &str) -> Option<(&str, Duration, &str)> {
 fn from_json(line: &str) -> Option<String> {
     let entry: Value = serde_json::from_str(Some(line).filter(|line| line.starts_with('{'))?).ok()?;
     let field = |keys: &[&str]| keys.iter().find_map(|&key| entry[key].as_str());
-    let message = field(&["MESSAGE", "log", "message", "msg"])?;
+    // The journal gives the bytes of a message that has control characters.
+    let bytes = || Vec::<u8>::deserialize(&entry["MESSAGE"]).ok().map(|it| String::from_utf8_lossy(&it).into_owned());
+    let message = field(&["MESSAGE", "log", "message", "msg"]).map(String::from).or_else(bytes)?;
     let seconds = field(&["__REALTIME_TIMESTAMP"]).map(|microseconds| format!("{microseconds}e-6"));
     let date = seconds.as_deref().or(field(&["time", "timestamp", "@timestamp"])).unwrap_or_default();
     let places = [

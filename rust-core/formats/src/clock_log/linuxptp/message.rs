@@ -7,6 +7,7 @@ use crate::cells::parse_time;
 /// What a clock is compared with: ptp4l's master, or one of phc2sys's sources.
 const SOURCES: [&str; 4] = ["master", "phc", "sys", "pps"];
 const FOLLOWING: [&str; 3] = ["SLAVE", "CLIENT", "TIME_RECEIVER"];
+const LEADING: [&str; 4] = ["MASTER", "GRAND_MASTER", "SERVER", "TIME_TRANSMITTER"];
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Servo {
@@ -23,12 +24,24 @@ pub(super) enum Report {
     Summary(Duration),
     Locked,
     LostLock,
-    /// The source is gone, which is usual before the first lock.
+    /// The source is gone or the clock cannot be set, which is no lost lock before the first.
     Waiting,
     JumpedBack,
     Disturbed,
     /// Something that a daemon says only as it starts.
     Started,
+    /// Any other change of a port's state.
+    PortChanged,
+    /// It shows only that the log goes on.
+    Other,
+}
+
+/// What a ptp4l's ports have become. The greatest counts.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Role {
+    Idle,
+    Leads,
+    Follows,
 }
 
 pub(super) struct Message {
@@ -41,7 +54,8 @@ pub(super) struct Message {
 
 /// A quick test, for the many lines of other programs.
 pub(super) fn may_be_in(line: &str) -> bool {
-    ["offset", "rms", "port", "clockcheck", "aiting", "not valid"].iter().any(|word| line.contains(word))
+    let words = ["offset", "rms", "port", "clockcheck", "aiting", "not valid", "postponing", "nothing to", "failed to"];
+    words.iter().any(|word| line.contains(word))
 }
 
 /// There is none if the `text` says nothing about a clock.
@@ -58,9 +72,14 @@ pub(super) fn parse(text: &str) -> Result<Option<Message>, Invalid> {
             ("lost", ["holdover", "lock", ..]) => Some((before, "ts2phc", Report::LostLock)),
             ("clockcheck:", ["clock", "jumped", "backward", ..]) => Some((before, "ptp4l", Report::JumpedBack)),
             ("no", ["PHC", "ready,", ..])
-            | ("source", ["clock", "not", "ready,", ..])
+            | ("source" | "master", ["clock", "not", "ready,", ..])
+            | ("multiple", [_, "clocks", "available,", ..])
+            | ("nothing", ["to", "synchronize"])
             | ("Waiting", ["for", "ptp4l..."]) => Some((before, "phc2sys", Report::Waiting)),
-            ("source", ["ts", "not", "valid"]) => Some((before, "ts2phc", Report::Waiting)),
+            ("source" | "master", ["ts", "not", "valid"]) => Some((before, "ts2phc", Report::Waiting)),
+            ("failed", ["to", "adjust", "the", "clock:", ..] | ["to", "step", "clock:", ..]) => {
+                Some((before, "ptp4l", Report::Waiting))
+            }
             ("clockcheck:", _) => Some((before, "ptp4l", Report::Disturbed)),
             ("port", _) => change_of_state(after).map(|report| (before, "ptp4l", report)),
             _ => None,
@@ -106,13 +125,30 @@ fn offset<'a>(before: &'a [&'a str], after: &[&str]) -> Result<Found<'a>, Invali
 }
 
 /// As in `1 (eth0): UNCALIBRATED to SLAVE on MASTER_CLOCK_SELECTED`.
+fn states<'a>(words: &[&'a str]) -> Option<[&'a str; 2]> {
+    let is_state = |word: &str| word.bytes().all(|byte| byte.is_ascii_uppercase() || byte == b'_');
+    let is_change = |words: &&[&str]| words[1] == "to" && words[3] == "on" && is_state(words[2]);
+    words.windows(4).find(is_change).map(|words| [words[0], words[2]])
+}
+
 fn change_of_state(words: &[&str]) -> Option<Report> {
-    let [from, _, to, _] = *words.windows(4).find(|words| words[1] == "to" && words[3] == "on")? else { return None };
-    match [from, to].map(|state| FOLLOWING.contains(&state)) {
-        [false, true] => Some(Report::Locked),
-        [true, false] => Some(Report::LostLock),
-        _ => (from == "INITIALIZING").then_some(Report::Started),
-    }
+    let states = states(words)?;
+    Some(match states.map(|state| FOLLOWING.contains(&state)) {
+        [false, true] => Report::Locked,
+        [true, false] => Report::LostLock,
+        _ if states[0] == "INITIALIZING" => Report::Started,
+        _ => Report::PortChanged,
+    })
+}
+
+/// Of the port whose change of state the `text` reports.
+pub(super) fn role(text: &str) -> Option<Role> {
+    let [_, state] = states(&text.split_whitespace().collect::<Vec<_>>())?;
+    Some(match state {
+        _ if FOLLOWING.contains(&state) || state == "UNCALIBRATED" => Role::Follows,
+        _ if LEADING.contains(&state) => Role::Leads,
+        _ => Role::Idle,
+    })
 }
 
 /// A tag such as `[ptp4l.0.config:6]` ends in the level of each message.

@@ -6,18 +6,20 @@ mod process;
 
 use std::collections::HashMap;
 
-use skewline_core::{Duration, Invalid};
+use skewline_core::{Duration, Invalid, TrueTime};
 
 use super::recording::{MOST_CLOCKS, too_many_clocks};
 use super::spool::Spool;
 use super::{Options, Recording, Track, listed};
 use line::Line;
-use message::Report;
+use message::{Report, Role};
 use process::{Echoes, Process, is_fresh};
 
 const MOST_PROCESSES: usize = 16 * MOST_CLOCKS;
 /// Dates may have whole seconds, and come a moment after the stamp.
 const DATE_ERROR: Duration = Duration::from_fs(2 * Duration::SECOND.fs());
+/// No host has been up for so long.
+const DATES_FROM: Duration = Duration::from_fs(30 * Duration::YEAR.fs());
 
 pub(super) struct Reader<'a> {
     options: &'a Options,
@@ -25,6 +27,8 @@ pub(super) struct Reader<'a> {
     names: Vec<Name>,
     index_of: HashMap<String, usize>,
     processes: usize,
+    /// For each host with a clock, the stamp of its last line.
+    last_heard: HashMap<String, Duration>,
 }
 
 /// The processes that log under one host, program, tag and device.
@@ -34,23 +38,43 @@ struct Name {
     program: &'static str,
     processes: Vec<Process>,
     echoes: Echoes,
+    role: Option<Role>,
 }
 
 pub(super) fn recognizes(line: &str) -> bool {
     match line::parse(line) {
-        Ok(found) => found.is_some(),
-        Err(_) => ["ptp4l", "phc2sys", "ts2phc"].iter().any(|program| line.contains(program)),
+        Ok(found) => found.is_some_and(|line| line.report != Report::Other),
+        Err(_) => line::names_program(line),
     }
 }
 
 impl<'a> Reader<'a> {
     pub(super) fn new(options: &'a Options) -> Self {
-        Self { options, spool: Spool::default(), names: Vec::new(), index_of: HashMap::new(), processes: 0 }
+        let (index_of, last_heard) = Default::default();
+        Self { options, spool: Spool::default(), names: Vec::new(), index_of, processes: 0, last_heard }
     }
 
     pub(super) fn take(&mut self, text: &str) -> Result<(), Invalid> {
         let Some(mut line) = line::parse(text)? else { return Ok(()) };
+        if self.options.one_host {
+            line.host.clear();
+        }
+        if let Some(last) = self.last_heard.get_mut(&line.host).filter(|_| line.uptime < DATES_FROM) {
+            *last = line.uptime;
+        }
+        if line.report == Report::Other {
+            return Ok(());
+        }
         let index = self.name_of(&line);
+        if self.names.len() > MOST_PROCESSES {
+            return Err(too_many_clocks(self.names.iter().map(|name| &name.text)));
+        }
+        if matches!(line.report, Report::Started | Report::Locked | Report::PortChanged) {
+            self.names[index].role = self.names[index].role.max(message::role(&line.text));
+        }
+        if line.report == Report::PortChanged {
+            return Ok(());
+        }
         // phc2sys and ts2phc do not say which of their clocks such a line is about.
         if line.program != "ptp4l" && matches!(line.report, Report::Waiting | Report::JumpedBack | Report::Disturbed) {
             let start = format!("{} ", self.names[index].text);
@@ -70,7 +94,7 @@ impl<'a> Reader<'a> {
         let mut known = processes.iter().rposition(|process| process.number == line.process);
         let last = known.map(|known| processes[known].uptimes[1]);
         // OpenShift stamps its summaries with the date.
-        let dated = Some(line.uptime).filter(|&stamp| stamp > Duration::YEAR * 30 && line.text.contains("summary:"));
+        let dated = Some(line.uptime).filter(|&stamp| stamp > DATES_FROM && line.text.contains("summary:"));
         if dated.is_some() {
             (line.uptime, line.date) = (last.unwrap_or_default(), None);
         }
@@ -97,18 +121,22 @@ impl<'a> Reader<'a> {
     }
 
     fn name_of(&mut self, line: &Line) -> usize {
-        let host = if self.options.one_host { "" } else { &line.host };
-        let parts = [host, &line.unit, line.program, &line.label];
+        let parts = [&*line.host, &line.unit, line.program, &line.label];
         let text = parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(" ");
         *self.index_of.entry(text).or_insert_with_key(|text| {
-            let (text, host, program) = (text.clone(), host.to_owned(), line.program);
-            self.names.push(Name { text, host, program, processes: Vec::new(), echoes: Echoes::default() });
+            let (text, host, program) = (text.clone(), line.host.clone(), line.program);
+            self.last_heard.entry(host.clone()).or_default();
+            self.names.push(Name { text, host, program, processes: Vec::new(), echoes: Echoes::default(), role: None });
             self.names.len() - 1
         })
     }
 
     pub(super) fn finish(mut self) -> Result<Recording, Invalid> {
         self.names.iter_mut().try_for_each(Name::close)?;
+        // Only a grandmaster has no offsets to report.
+        let is_unheard = |name: &&Name| name.processes.is_empty() && name.role.is_some_and(|role| role != Role::Leads);
+        let unheard = self.names.iter().filter(is_unheard).map(|name| name.text.clone());
+        let unheard = unheard.filter(|name| self.options.takes(name)).collect();
         self.names.retain(|name| !name.processes.is_empty());
         if self.options.for_replay && self.names.iter().any(|name| name.program == "ptp4l") {
             self.names.retain(|name| name.program == "ptp4l");
@@ -128,7 +156,8 @@ impl<'a> Reader<'a> {
                 notes
                     .extend((processes.len() > 1).then(|| format!("{clock} restarts {} time(s)", processes.len() - 1)));
                 let (uptime_of, never_locks) = (Some(host.clone()), remark == Some(NEVER_LOCKS));
-                tracks.push(Track { uptime_of, never_locks, ..in_one_time(clock, source, processes) });
+                let track = in_one_time(clock, source, processes, self.last_heard[&host]);
+                tracks.push(Track { uptime_of, never_locks, ..track });
             }
         }
         if self.options.for_replay && unlocked.len() < tracks.len() {
@@ -140,7 +169,7 @@ impl<'a> Reader<'a> {
                 format!("`{}` never locks", track.name),
                 "record until it does, leave out --after-lock, or take other clocks with --clock",
             )),
-            None => Ok(recording),
+            None => Ok(Recording { unheard, ..recording }),
         }
     }
 
@@ -216,7 +245,7 @@ fn first_lock(processes: &mut [Process], skips: bool) -> Option<&'static str> {
 }
 
 /// Each boot's times go on from the last: by the dates, or else a second later.
-fn in_one_time(name: String, source: &str, mut processes: Vec<Process>) -> Track {
+fn in_one_time(name: String, source: &str, mut processes: Vec<Process>, last_heard: Duration) -> Track {
     for index in 1..processes.len() {
         let [earlier, later] = &mut processes[index - 1..=index] else { continue };
         let by_dates = earlier.booted.zip(later.booted).map(|(before, now)| earlier.run.shift + now - before);
@@ -228,5 +257,6 @@ fn in_one_time(name: String, source: &str, mut processes: Vec<Process>) -> Track
             if later.run.follows_boot { by_dates.map_or(at_least, |it| it.max(at_least)) } else { earlier.run.shift };
     }
     let epoch = processes.last().and_then(|last| Some(last.booted? - last.run.shift));
-    Track { epoch, ..Track::new(name, source, processes.into_iter().map(|process| process.run).collect()) }
+    let log_ends = processes.last().map(|last| last.placed(last_heard).unwrap_or(TrueTime::ZERO));
+    Track { epoch, log_ends, ..Track::new(name, source, processes.into_iter().map(|process| process.run).collect()) }
 }

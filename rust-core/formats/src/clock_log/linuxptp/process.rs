@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use skewline_core::{Duration, Invalid};
+use skewline_core::{Duration, Invalid, TrueTime};
 
 use super::line::Line;
 use super::message::{Report, Servo};
@@ -119,7 +119,7 @@ impl Process {
             Report::Waiting => self.lose_lock(time),
             // Another port of a bridge may start while this one keeps its lock.
             Report::Started if line.text.contains("port 0") || self.number.is_none() => self.lose_lock(time),
-            Report::Started => Ok(()),
+            Report::Started | Report::PortChanged | Report::Other => Ok(()),
             Report::JumpedBack => self.run.push(time, Event::JumpedBack),
             Report::Disturbed => self.run.push(time, Event::Disturbed),
         }
@@ -137,6 +137,11 @@ impl Process {
             }
         }
         last.max(line.uptime + self.lead)
+    }
+
+    /// A stamp of its host's, among its own times. Summaries that come with dates have no such place.
+    pub(super) fn placed(&self, uptime: Duration) -> Option<TrueTime> {
+        self.last_dated.is_none().then_some(TrueTime::at(uptime + self.run.shift))
     }
 
     /// Another process has taken its place.

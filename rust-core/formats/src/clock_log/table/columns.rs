@@ -95,6 +95,8 @@ pub(super) struct Column {
     pub(super) unit: Duration,
     /// By the header, a flag or the cells. Otherwise seconds are assumed.
     pub(super) has_unit: bool,
+    /// The one in its header.
+    pub(super) own_unit: Option<Duration>,
 }
 
 pub(super) struct Columns {
@@ -112,6 +114,10 @@ fn has_any(name: &str, list: &[&str]) -> bool {
 
 pub(super) fn is_error_name(name: &str) -> bool {
     words(name).iter().any(|word| ERROR_WORDS.contains(&word.trim_end_matches(|it: char| it.is_ascii_digit())))
+}
+
+pub(super) fn may_be_error(name: &str) -> bool {
+    !has_any(name, OTHER_WORDS)
 }
 
 fn is_time_name(name: &str) -> bool {
@@ -144,7 +150,11 @@ impl Chooser<'_> {
             return Err(Invalid::new("one column cannot be both the time and an error", "name another"));
         }
         rest.retain(|index| !errors.contains(index));
-        let column = |&index: &usize| self.column(index, self.options.error_unit, Duration::SECOND);
+        // A flag that some columns need leaves the units of the others alone.
+        let has_own = |&index: &usize| self.own_unit(index, Duration::SECOND).is_ok_and(|unit| unit.is_some());
+        let is_needed = !errors.iter().all(has_own);
+        let given = |index: &usize| self.options.error_unit.filter(|_| !is_needed || !has_own(index));
+        let column = |index: &usize| self.column(*index, given(index), Duration::SECOND);
         Ok(Columns {
             time: self.column(time, self.options.time_unit, Duration::YEAR)?,
             errors: errors.iter().map(column).collect::<Result<_, _>>()?,
@@ -218,10 +228,10 @@ impl Chooser<'_> {
         let those = |test: &dyn Fn(&str, &str) -> bool| -> Vec<usize> {
             free.iter().copied().filter(|&index| test(&self.names[index], self.cell(index))).collect()
         };
-        let mut found = those(&|name, _| is_error_name(name) && !has_any(name, OTHER_WORDS));
+        let mut found = those(&|name, _| is_error_name(name) && may_be_error(name));
         if found.is_empty() {
             let is_numeric = |cell: &str| cell.is_empty() || is_number(cell);
-            found = those(&|name, cell| is_numeric(cell) && !has_any(name, OTHER_WORDS));
+            found = those(&|name, cell| is_numeric(cell) && may_be_error(name));
         }
         if self.options.for_replay {
             return Ok(if found.is_empty() { free.to_vec() } else { found });
@@ -231,7 +241,7 @@ impl Chooser<'_> {
             found.iter().copied().filter(|&it| has_any(&self.names[it], DOUBTFUL_WORDS)).collect();
         let is_short_time =
             |name: &str| words(name).iter().any(|word| time_word(word).is_some_and(|it| it < Duration::SECOND));
-        let unlabelled = those(&|name, _| is_short_time(name) && !has_any(name, OTHER_WORDS) && !is_time_name(name));
+        let unlabelled = those(&|name, _| is_short_time(name) && may_be_error(name) && !is_time_name(name));
         doubtful.extend(unlabelled.into_iter().filter(|index| !found.contains(index)));
         if !doubtful.is_empty() {
             return Err(Invalid::new(
@@ -246,21 +256,23 @@ impl Chooser<'_> {
     }
 
     /// A last letter such as `d` or `h` is more likely a clock's name than an error's unit, hence the `longest`.
-    fn column(&self, index: usize, given: Option<Duration>, longest: Duration) -> Result<Column, Invalid> {
-        let (name, cell) = (self.name(index), self.cell(index));
-        let among_words =
-            |text: &str| words(text).iter().rev().filter_map(|it| time_word(it)).find(|&it| it <= longest);
-        let unit = match name.rsplit_once(['(', '[']).map(|(_, rest)| rest.split([')', ']']).next().unwrap_or_default())
-        {
-            _ if given.is_some() || has_clock(cell) => given,
+    fn own_unit(&self, index: usize, longest: Duration) -> Result<Option<Duration>, Invalid> {
+        let name = self.name(index);
+        match name.rsplit_once(['(', '[']).map(|(_, rest)| rest.split([')', ']']).next().unwrap_or_default()) {
+            _ if has_clock(self.cell(index)) => Ok(None),
             Some(bracketed) if bracketed.parse::<u16>().is_err() => {
                 let unit = bracketed.trim().trim_start_matches("in ");
                 let known = time_word(&unit.to_lowercase()).map_or_else(|| time_unit(unit), Ok);
-                Some(known.map_err(|error| error.within(&*name))?)
+                known.map(Some).map_err(|error| error.within(&*name))
             }
-            _ => among_words(&name),
-        };
+            _ => Ok(words(&name).iter().rev().filter_map(|it| time_word(it)).find(|&it| it <= longest)),
+        }
+    }
+
+    fn column(&self, index: usize, given: Option<Duration>, longest: Duration) -> Result<Column, Invalid> {
+        let own_unit = self.own_unit(index, longest).or_else(|invalid| given.map(|_| None).ok_or(invalid))?;
+        let (unit, cell) = (given.or(own_unit), self.cell(index));
         let has_unit = unit.is_some() || has_clock(cell) || cell.ends_with('s');
-        Ok(Column { index, name, unit: unit.unwrap_or(Duration::SECOND), has_unit })
+        Ok(Column { index, name: self.name(index), unit: unit.unwrap_or(Duration::SECOND), has_unit, own_unit })
     }
 }

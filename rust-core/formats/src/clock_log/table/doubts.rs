@@ -4,8 +4,8 @@ use std::collections::HashSet;
 
 use skewline_core::{Duration, Invalid};
 
-use super::columns::Column;
-use super::is_time;
+use super::columns::{Column, may_be_error};
+use super::{is_number, is_time};
 use crate::cells::words;
 use crate::clock_log::recording::MOST_CLOCKS;
 
@@ -16,16 +16,27 @@ pub(super) struct Labels {
     last: String,
     rows: usize,
     changes: usize,
+    has_numbers: bool,
 }
 
 impl Labels {
     pub(super) fn take(&mut self, cell: &str) {
         self.rows += 1;
+        self.has_numbers = self.has_numbers || is_number(cell);
         if cell != self.last && !cell.is_empty() && self.names.len() <= MOST_CLOCKS {
             self.changes += 1;
             cell.clone_into(&mut self.last);
             self.names.insert(cell.to_owned());
         }
+    }
+
+    /// For a table whose clocks are the columns with a number in the first row.
+    pub(super) fn check_is_text(&self, column: &str) -> Result<(), Invalid> {
+        if self.has_numbers && may_be_error(column) {
+            let remedy = "leave a missing sample's cell empty, or name each clock's column with --error-column";
+            return Err(Invalid::new(format!("`{column}` has both text and numbers, and may be a clock"), remedy));
+        }
+        Ok(())
     }
 
     pub(super) fn check(&self, column: &str) -> Result<(), Invalid> {

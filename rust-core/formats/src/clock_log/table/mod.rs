@@ -156,11 +156,12 @@ impl<'a> Reader<'a> {
     /// Refuses a table that may mean something else, unless a flag has settled that.
     fn check_doubts(&self) -> Result<(), Invalid> {
         let Self { options, columns, .. } = self;
+        let others = || self.labels.iter().zip(columns.others.iter().map(|&index| &self.names[index]));
+        if options.error_columns.is_empty() && !columns.errors.iter().any(|it| columns::is_error_name(&it.name)) {
+            others().try_for_each(|(labels, name)| labels.check_is_text(name))?;
+        }
         if !options.one_host && options.host_column.is_none() {
-            self.labels
-                .iter()
-                .zip(&columns.others)
-                .try_for_each(|(labels, &index)| labels.check(&self.names[index]))?;
+            others().try_for_each(|(labels, name)| labels.check(name))?;
         }
         if options.time_column.is_none() && !self.has_dates {
             self.groupings[0].check(&columns.time, "--time-column")?;
@@ -196,7 +197,21 @@ impl<'a> Reader<'a> {
             let track = Track { epoch: self.epoch, ..Track::new(clock.name, source, vec![clock.run]) };
             tracks.extend(Some(track).filter(|track| track.runs[0].count > 0));
         }
-        Recording::new("table", tracks, notes, options)
+        let mut recording = Recording::new("table", tracks, notes, options)?;
+        let times = std::slice::from_ref(&columns.time).iter().filter(|_| !self.has_dates);
+        for (flag, column) in
+            times.map(|it| ("--time-unit", it)).chain(columns.errors.iter().map(|it| ("--error-unit", it)))
+        {
+            match column.own_unit {
+                None => recording.needed_flags.push(flag),
+                Some(own) if own == column.unit => {}
+                Some(_) => {
+                    recording.notes.push(format!("{flag} goes against the header: it takes {column}"));
+                    recording.overriding_flags.push(flag);
+                }
+            }
+        }
+        Ok(recording)
     }
 }
 
