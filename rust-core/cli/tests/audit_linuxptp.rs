@@ -254,6 +254,7 @@ fn a_clock_that_is_no_longer_heard_of_is_in_doubt() {
         (then("nothing to synchronize"), "loses its lock"),
         (port("INITIALIZING to LISTENING"), "ptp4l in a.log reports no offset"),
         (port("LISTENING to UNCALIBRATED"), "ptp4l in a.log reports no offset"),
+        (port("LISTENING to UNCALIBRATED") + "ptp4l[103.000]: rms 5 max 9 freq +1 +/- 2\n", "never locks"),
         (port("LISTENING to FAULTY"), "ptp4l in a.log reports no offset"),
     ] {
         with_log(log).says("audit a.log --sync 1us", 1, &["in doubt", words]);

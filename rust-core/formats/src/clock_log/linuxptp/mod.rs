@@ -148,9 +148,9 @@ impl<'a> Reader<'a> {
                 "ptp4l" => "its offset from the master, at linuxptp's stamps",
                 _ => "its offset from its own source, at linuxptp's stamps",
             };
-            let host = name.host.clone();
+            let (host, role) = (name.host.clone(), name.role);
             for (clock, mut processes) in name.into_clocks() {
-                let remark = first_lock(&mut processes, self.options.after_lock);
+                let remark = first_lock(&mut processes, role, self.options.after_lock);
                 notes.extend(remark.map(|remark| format!("{clock} {remark}")));
                 unlocked.extend((remark == Some(NEVER_LOCKS) && self.options.after_lock).then(|| clock.clone()));
                 notes
@@ -231,8 +231,12 @@ fn follows(earlier: &Process, later: &Process) -> bool {
 const NEVER_LOCKS: &str = "never locks";
 
 /// Only the first lock counts: a restart is something that the network has to live with.
-fn first_lock(processes: &mut [Process], skips: bool) -> Option<&'static str> {
+fn first_lock(processes: &mut [Process], role: Option<Role>, skips: bool) -> Option<&'static str> {
     if !processes.iter().any(|process| process.has_states) {
+        // Its port has found a master, and stays uncalibrated.
+        if role == Some(Role::Follows) {
+            return Some(NEVER_LOCKS);
+        }
         return skips.then_some("does not say when it locked, so nothing was left out; see --skip");
     }
     let Some(first) = processes.iter().position(|process| process.before_lock.is_some()) else {
