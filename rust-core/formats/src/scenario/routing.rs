@@ -1,5 +1,6 @@
 //! The paths of a flow that gives only its ends.
 
+use std::collections::hash_map::Entry;
 use std::collections::{HashMap, VecDeque};
 
 use skewline_core::Invalid;
@@ -10,15 +11,17 @@ use super::to_network::conflict;
 pub(crate) struct Router<'a> {
     nodes: &'a [Node],
     node_named: HashMap<&'a str, usize>,
-    /// In the order of the links.
+    /// In the order of the links, and without those that have only one link: a search then costs nothing per station.
     neighbours: Vec<Vec<usize>>,
+    /// For each node with only one link, its other end.
+    stems: Vec<Option<usize>>,
     /// For each node, whether a route may pass through it.
     pub(crate) forwards: Vec<bool>,
     links: &'a [Link],
     /// For each pair of nodes, the links between them.
     between: HashMap<[&'a str; 2], Vec<usize>>,
     /// The last talker, and for each node that it reaches, the one before on the way there.
-    tree: Option<(usize, Vec<Option<usize>>)>,
+    tree: Option<(usize, HashMap<usize, usize>)>,
     /// What is wrong with the first link that joins no two nodes.
     stranger: Option<Invalid>,
 }
@@ -30,6 +33,7 @@ impl<'a> Router<'a> {
             nodes,
             node_named,
             neighbours: vec![Vec::new(); nodes.len()],
+            stems: Vec::new(),
             forwards: vec![true; nodes.len()],
             links,
             between: HashMap::new(),
@@ -46,6 +50,8 @@ impl<'a> Router<'a> {
                 }
             }
         }
+        router.stems = router.neighbours.iter().map(|all| all.first().copied().filter(|_| all.len() == 1)).collect();
+        router.neighbours.iter_mut().for_each(|all| all.retain(|&node| router.stems[node].is_none()));
         router
     }
 
@@ -69,11 +75,13 @@ impl<'a> Router<'a> {
                     "name the talker and each listener once",
                 ));
             }
-            if before[listener].is_none() {
+            let passes = |node: &usize| *node == root || self.forwards[*node] && before.contains_key(node);
+            let last = self.stems[listener].filter(passes).or(before.get(&listener).copied());
+            if last.is_none() {
                 return Err(conflict("to", &format!("no links lead from `{talker}` to `{name}`"), "link them"));
             }
-            let backwards: Vec<_> = std::iter::successors(Some(listener), |&node| before[node]).collect();
-            Ok(backwards.into_iter().rev().map(|node| self.nodes[node].name.clone()).collect())
+            let backwards: Vec<_> = std::iter::successors(last, |node| before.get(node).copied()).collect();
+            Ok(backwards.into_iter().rev().chain([listener]).map(|node| self.nodes[node].name.clone()).collect())
         };
         let paths = listeners.iter().enumerate().map(path).collect();
         self.tree = Some((root, before));
@@ -100,12 +108,12 @@ impl<'a> Router<'a> {
         self.node_named.get(name).copied().ok_or_else(|| Invalid::unknown("node", name, known))
     }
 
-    fn tree_from(&self, root: usize) -> Vec<Option<usize>> {
-        let (mut before, mut waiting) = (vec![None; self.nodes.len()], VecDeque::from([root]));
+    fn tree_from(&self, root: usize) -> HashMap<usize, usize> {
+        let (mut before, mut waiting) = (HashMap::new(), VecDeque::from([root]));
         while let Some(node) = waiting.pop_front() {
             for &next in self.neighbours[node].iter().filter(|&&next| next != root) {
-                if before[next].is_none() {
-                    before[next] = Some(node);
+                if let Entry::Vacant(place) = before.entry(next) {
+                    place.insert(node);
                     waiting.extend(Some(next).filter(|&next| self.forwards[next]));
                 }
             }
