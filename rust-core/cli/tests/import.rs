@@ -54,6 +54,28 @@ fn thales_streams_get_the_deadlines_and_jitter_of_their_header() {
 }
 
 #[test]
+fn a_thales_comment_hides_no_stream_and_no_value() {
+    let (desk, list) = (Desk::new(), test_text("fixtures/streams.txt"));
+    for (comment, words) in [
+        ("/* Bandwidth of the S1-S2 link = 10 Gbps */", "may change a bound"),
+        ("/* Links bandwidth = 10 Gbps */", "an earlier line gives another value"),
+        ("/* Switch latency = 5 us */", "--ignore 'switch latency'"),
+        ("/* added */ TSN_Stream X", "text follows"),
+        ("/* added", "never ends"),
+    ] {
+        desk.write("in", format!("{list}{comment}\n"));
+        desk.says("import in -o s.toml", 2, &[words]);
+    }
+    desk.write("in", list.replace("TSN_Stream", "/* added */ // a camera\nTSN_Stream"));
+    desk.says("import in -o s.toml", 0, &["2 flows"]);
+    let small =
+        |line: &str| line.split_once("maxFrameSize").map_or(line.into(), |it| format!("{}maxFrameSize = 20", it.0));
+    desk.write("in", list.lines().filter(|line| !line.contains("minFrame")).map(small).collect::<Vec<_>>().join("\n"));
+    desk.run("import in -o s.toml", 0);
+    assert_eq!(desk.read("s.toml").matches("frame = \"64B\"").count(), 2);
+}
+
+#[test]
 fn errors_give_the_line() {
     let desk = Desk::new();
     for (fixture, old, new, words) in [

@@ -73,6 +73,14 @@ fn a_doubtful_table_is_refused_at_its_line() {
         (with_column("Frames", "2.5"), LINKS.into(), "frames come whole"),
         (format!("g,a,b,1500,1,1,6\n{STREAMS}"), LINKS.into(), "streams.csv:1: this row stands above the header"),
         (STREAMS.into(), format!("c,s,10,0\n{LINKS}"), "links.csv:1: this row stands above the header"),
+        (format!("g,a,b,1500,1\n{STREAMS}"), LINKS.into(), "streams.csv:1: this row stands above the header"),
+        (format!("#1,a,b,1500,1,1,6\n{STREAMS}"), LINKS.into(), "streams.csv:1: this row stands above the header"),
+        (format!(",,,kB,us\n{STREAMS}"), LINKS.into(), "streams.csv:1: these units stand above the header"),
+        (STREAMS.into(), format!("{LINKS}#a,b,100,0\n"), "links.csv:5: this row may or may not be commented out"),
+        (with_column("Note", "\"front") + "g,a,b,1500,1,1,6,rear\n", LINKS.into(), "streams.csv:2: a quote"),
+        (with_column("Note", "\"") + "g,a,b,1500,1,1,6,\"\n", LINKS.into(), "streams.csv:2: a quote"),
+        (with_column("Frames", "2") + "g,a,b,1500,1,1,6,\n", LINKS.into(), "streams.csv:3: Frames: this is missing"),
+        (STREAMS.replace("1000", "1.500 B"), LINKS.into(), "thousands separator"),
         (with_column("Priority", "1"), LINKS.into(), "both `PCP` and `Priority`"),
         (with_column("Rate", "1Mbps"), LINKS.into(), "also has a rate"),
         (STREAMS.replace("1000", "1.500"), LINKS.into(), "thousands separator"),
@@ -88,11 +96,11 @@ fn a_doubtful_table_is_refused_at_its_line() {
 
 #[test]
 fn a_column_that_is_not_understood_is_refused_by_its_name() {
-    for name in ["period_min", "PERIODS"] {
+    for name in ["period_min", "PERIODS", "Period (?s)", "Period (\u{fffd}s)", "Period (%)"] {
         tables(&STREAMS.replace("Period (ms)", name), LINKS).says(IMPORT, 2, &[&format!("`{name}` may change")]);
     }
     tables(&STREAMS.replace("(B)", "(KB)"), LINKS).says(IMPORT, 2, &["`Frame size (KB)` may change"]);
-    for name in ["BW", "mode", "time unit", "kind"] {
+    for name in ["BW", "mode", "time unit", "kind", "Queue ID", "Priority (VLAN)", "Gates (yes/no)", "RATE (MB/S)"] {
         let desk = tables(STREAMS, &LINKS.replace("Delay (ns)", name));
         desk.says(IMPORT, 2, &[&format!("--ignore '{name}'")]);
     }
@@ -107,6 +115,7 @@ fn a_list_of_devices_hides_no_value() {
         (format!("Type,Name,NumPorts,Latency\n{devices}"), "other columns"),
         (devices.replace("s,4", "s,4,500us"), "links.csv:3: this is no device"),
         (devices.replace("s,0", "s,0,10Mbps"), "links.csv:4: this is no device"),
+        (devices.replace("s,0", "s,0,\"x"), "links.csv:4: a quote"),
         (devices.replace("s,1", "s,0"), "port 0 of `s` has a second link"),
     ] {
         tables(streams, &links).says(&format!("{IMPORT} {flags}"), 2, &[words]);
@@ -118,4 +127,34 @@ fn a_link_may_be_a_pair() {
     let desk = tables("stream,src,dst,size,period\n0,0,[1],100,500\n", "link,t_proc\n\"(0, 1)\",2\n\"(1, 0)\",2\n");
     let written = scenario(&desk, &format!("{IMPORT} --link-rate 1Gbps --time-unit us"));
     assert!(written.contains("path = [\"0\", \"1\"]") && written.contains("delay = \"2us\"\nmin-delay = \"0s\""));
+}
+
+#[test]
+fn odd_names_and_idle_columns_are_no_obstacle() {
+    let streams =
+        "ID,Source,Destination,Size,Period,Source MAC,Comment\n#1,A,C (rear),1.500kB,1ms,0,\"two, short\nlines\"\n";
+    let devices = "ES,A,1\nSW,B,2\nES,C (rear),1\nLINK,e1,A,0,B,0\nLINK,e2,B,1,C (rear),0\n";
+    let written = scenario(&tables(streams, devices), &format!("{IMPORT} --link-rate 1Gbps"));
+    assert!(written.contains(r#"["A", "B", "C (rear)"]"#) && written.contains("1500B"), "{written}");
+}
+
+#[test]
+fn parallel_links_are_paired_in_their_order() {
+    let streams = "source,destination,size,period\na,c,1500,1ms\nc,a,1500,1ms\n";
+    let desk = tables(streams, "from,to,rate\na,c,100Mbps\na,c,1Gbps\nc,a,100Mbps\nc,a,1Gbps\n");
+    desk.run(IMPORT, 0);
+    let flows = &desk.json("simulate s.toml --for 10ms")["flows"];
+    (0..2).for_each(|flow| assert_near(&flows[flow]["max_delay_s"], 1_508.0 * 8.0 / 1e8, 1e-15));
+}
+
+#[test]
+fn tsnkit_s_tables_have_the_units_of_its_manual() {
+    let streams = "stream,src,dst,size,period,deadline,jitter\n0,0,[1],100,500000,400000,30000\n";
+    let links = "link,q_num,rate,t_proc,t_prop\n\"(0, 1)\",8,0.1,2000,0\n\"(1, 0)\",8,0.1,2000,0\n";
+    for desk in [tables(streams, links), tables(links, streams)] {
+        let written = scenario(&desk, IMPORT);
+        for line in ["\"100Mbps", "period = \"500us", "deadline = \"400us", "max-jitter = \"30us", "delay = \"2us"] {
+            assert!(written.contains(line), "no {line} in {written}");
+        }
+    }
 }

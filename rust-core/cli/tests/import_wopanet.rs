@@ -83,6 +83,7 @@ fn a_fifo_port_has_one_queue() {
     assert_bound(&bound(("", "")), 360.0);
     assert_bound(&bound(("name=\"n\"", "technology=\"FIFO+IS\"")), 1_440.0);
     assert_bound(&bound((SECOND_LINK, &format!("{SECOND_LINK} service-policy=\"FIRST_IN_FIRST_OUT\""))), 1_440.0);
+    assert_eq!(bound(("name=\"n\"", "technology=\"SP+FIFO\""))["verdict"], "unknown");
     assert_eq!(bound(("<switch", "<switch service-policy=\"WRR\""))["verdict"], "unknown");
 }
 
@@ -157,4 +158,26 @@ fn a_contradiction_is_refused_and_an_assumption_is_printed() {
     ] {
         desk.says(&format!("import {file}.xml -o s.toml"), status, &[words]);
     }
+}
+
+#[test]
+fn padding_comes_on_top_of_the_preamble_and_the_gap() {
+    let bucket = "lb-burst=\"1500\" lb-rate=\"1Mbps\"";
+    // 84 B take 6.72 us.
+    for (period, verdict) in [("6.7us", "unbounded"), ("6.8us", "bounded")] {
+        let small = format!("overhead=\"42\" max-payload=\"8\" period=\"{period}\"");
+        let desk = line(&[(bucket, &small), ("maximum-packet-size=\"1500\"", "")]);
+        assert_eq!(flows(&desk, "in.xml")[0]["verdict"], verdict);
+    }
+    line(&[(bucket, "period=\"1\" max-simultaneous-packets=\"1.5\"")]).says("import in.xml -o s.toml", 2, &["whole"]);
+}
+
+#[test]
+fn afdx_switches_do_not_reshape() {
+    let desk = Desk::with_folder("networks");
+    let flows = flows(&desk, "afdx-bunching.xml");
+    let victim = flows.as_array().unwrap().iter().position(|flow| flow["name"] == "victim").unwrap();
+    // Frames bunch behind the bulk flows, and then meet it on a link of 10 Mb/s. Regulators would keep it below 1 ms.
+    let met = desk.json("simulate s.toml --for 100ms")["flows"][victim]["max_delay_s"].as_f64().unwrap();
+    assert!(3e-3 < met && met <= flows[victim]["bound_s"].as_f64().unwrap());
 }

@@ -86,9 +86,13 @@ impl Draft {
     /// The `flows` may come from another file than the `rest`.
     pub(super) fn finish(mut self, flows: Source<'_>, rest: Source<'_>) -> Result<Imported, FileError> {
         self.network.ethernet.best_effort_frame = 0;
-        self.notes.add(
-            "assumed, as the file does not say: TSN clocks, interleaved regulators with the cascade, and no other traffic",
-        );
+        self.notes.add("assumed, as the file does not say: TSN clocks, and no other traffic");
+        if self.network.nodes.iter().any(|node| node.regulator.is_none()) {
+            self.notes.add(
+                "the switches get interleaved regulators with the cascade; if yours have none, the bounds do not hold \
+                 until you set `kind = \"none\"` under `[regulators]`",
+            );
+        }
         let Err(invalid) = self.network.routes() else {
             if self.network.flows.is_empty() {
                 return Err(locate(flows, (0, Invalid::new("the file has no flow", "add one"))));

@@ -2,12 +2,15 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
-use skewline_core::network::{Contract, Flow, Link, Node, PRIORITIES};
+use skewline_core::network::{Contract, Ethernet, Flow, Link, Node, PRIORITIES};
 use skewline_core::units::{self, Dimension};
 use skewline_core::{Duration, Invalid, Rational};
 
 use super::draft::{Draft, Fault, Notes};
 use super::{Options, unread};
+use crate::cells::words;
+
+const OF_ALL_LINKS: &[&str] = &["bandwidth", "link", "links", "network", "all", "each", "every", "of", "the", "s"];
 
 /// What the comment at the top says.
 #[derive(Default)]
@@ -28,14 +31,19 @@ struct Stream<'a> {
 
 pub(super) fn read(text: &str, options: &Options) -> Result<Draft, Fault> {
     let (mut draft, mut header, mut streams) = (Draft::default(), Header::default(), Vec::<Stream<'_>>::new());
-    let (mut at, mut in_comment) = (0, false);
+    let (mut at, mut comment_at) = (0, None);
     for raw in text.split_inclusive('\n') {
         let line = raw.trim();
-        in_comment |= line.starts_with("/*");
+        comment_at = comment_at.or(line.starts_with("/*").then_some(at));
         let declared = line.split_once(char::is_whitespace).filter(|(word, _)| word.eq_ignore_ascii_case("TSN_Stream"));
-        if in_comment {
-            header.read_line(line, &mut draft.notes).map_err(|invalid| (at, invalid))?;
-            in_comment = !line.ends_with("*/");
+        if comment_at.is_some() {
+            let (within, behind) = line.split_once("*/").map_or((line, None), |(it, rest)| (it, Some(rest.trim())));
+            let within = within.trim_matches(['/', '*', ' ']);
+            header.read_line(within, options, &mut draft.notes).map_err(|invalid| (at, invalid))?;
+            if behind.is_some_and(|rest| !rest.is_empty() && !rest.starts_with("//")) {
+                return Err((at, Invalid::new("text follows the end of the comment", "give it a line of its own")));
+            }
+            comment_at = comment_at.filter(|_| behind.is_none());
         } else if let Some((_, name)) = declared {
             streams.push(Stream { name: name.trim(), at, values: HashMap::new() });
         } else if !line.is_empty() && !line.starts_with("//") {
@@ -43,12 +51,19 @@ pub(super) fn read(text: &str, options: &Options) -> Result<Draft, Fault> {
         }
         at += raw.len();
     }
+    if let Some(at) = comment_at {
+        return Err((at, Invalid::new("this comment never ends", "close it with `*/`")));
+    }
     let missing =
         || Invalid::new("the header does not give the links' rate", "add a line such as `Links bandwidth = 1 Gbps`");
     let bandwidth = header.bandwidth.clone().ok_or_else(|| (0, missing()))?;
     let (mut nodes, mut links, mut left_out) = (HashSet::new(), BTreeSet::new(), BTreeMap::<&str, usize>::new());
     for mut stream in streams {
-        let flow = stream.take_flow(&header)?;
+        let mut flow = stream.take_flow(&header)?;
+        if (1..Ethernet::SHORTEST_FRAME).contains(&flow.frame) {
+            draft.notes.add_once("frames are padded to 64B");
+            flow.frame = Ethernet::SHORTEST_FRAME;
+        }
         for name in flow.paths[0].iter().filter(|&name| nodes.insert(name.clone())) {
             draft.add_node(Node::new(name), stream.at);
         }
@@ -91,8 +106,15 @@ fn traffic_class(text: &str) -> Option<u8> {
     text.to_lowercase().strip_prefix("tc")?.parse().ok().filter(|&class| usize::from(class) < PRIORITIES)
 }
 
+fn set_once(place: &mut Option<Rational>, value: Rational) -> Result<(), Invalid> {
+    match *place.get_or_insert_with(|| value.clone()) == value {
+        true => Ok(()),
+        false => Err(Invalid::new("an earlier line gives another value for this", "keep one")),
+    }
+}
+
 impl Header {
-    fn read_line(&mut self, line: &str, notes: &mut Notes) -> Result<(), Invalid> {
+    fn read_line(&mut self, line: &str, options: &Options, notes: &mut Notes) -> Result<(), Invalid> {
         let line = &line.replace('\u{a0}', " ");
         let lower = line.to_lowercase();
         let says_other_units = [("sizes are in", "bytes"), ("periods are in", "nanoseconds")];
@@ -107,9 +129,11 @@ impl Header {
         else {
             return Ok(());
         };
-        if subject.contains("bandwidth") {
-            self.bandwidth = Some(units::parse(value, Dimension::Rate)?);
-        } else if subject.contains("deadline") || subject.contains("jitter") {
+        let is_of_all_links = |word: &String| OF_ALL_LINKS.contains(&word.as_str());
+        let classes: Vec<_> = words(subject).iter().filter_map(|word| traffic_class(word)).collect();
+        if subject.contains("bandwidth") && words(subject).iter().all(is_of_all_links) {
+            set_once(&mut self.bandwidth, units::parse(value, Dimension::Rate)?)?;
+        } else if !classes.is_empty() && (subject.contains("deadline") || subject.contains("jitter")) {
             let limits = if subject.contains("jitter") { &mut self.jitters } else { &mut self.deadlines };
             let periods = match value
                 .to_lowercase()
@@ -128,10 +152,12 @@ impl Header {
                     ));
                 }
             };
-            for class in subject.split(|character: char| !character.is_alphanumeric()).filter_map(traffic_class) {
-                limits[usize::from(class)] = Some(periods.clone());
-            }
+            classes.into_iter().try_for_each(|class| set_once(&mut limits[usize::from(class)], periods.clone()))?;
         } else {
+            // `NAME.key` belongs to a stream that is commented out.
+            if !subject.contains('.') {
+                unread::check(subject.trim(), value, options)?;
+            }
             notes.add_like("header", || format!("`{line:.200}` is not carried over"));
         }
         Ok(())

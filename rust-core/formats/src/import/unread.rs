@@ -46,9 +46,14 @@ const IDLE_WORDS: &[&str] = &[
     "y",
     "utility",
 ];
+/// These may stand beside them, as in `source MAC`.
+const OWNER_WORDS: &[&str] =
+    &["stream", "flow", "row", "node", "device", "source", "src", "talker", "destination", "dest", "dst", "listener"];
 
 pub(super) fn check_column(name: &str, options: &Options) -> Result<(), Invalid> {
-    let is_idle = words(name).last().is_some_and(|last| IDLE_WORDS.contains(&last.as_str()));
+    let mut words = words(name);
+    words.retain(|word| !OWNER_WORDS.contains(&word.as_str()));
+    let is_idle = !words.is_empty() && words.iter().all(|word| IDLE_WORDS.contains(&word.as_str()));
     if is_idle || options.ignores(name) { Ok(()) } else { Err(refusal(name)) }
 }
 
@@ -69,4 +74,8 @@ pub(super) fn refusal(name: &str) -> Invalid {
         format!("`{name:.80}` may change a bound, and cannot be carried over"),
         format!("correct it, or leave it out with --ignore '{name:.80}' and put what it means into the scenario"),
     )
+}
+
+pub(super) fn part_of_frame() -> Invalid {
+    Invalid::new("frames come whole", "give the most in any one period")
 }

@@ -1,11 +1,12 @@
 //! The table of links: a row for each link, or a list of devices and links as DTU's courses have it.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{HashMap, HashSet, VecDeque};
 
 use skewline_core::network::{Link, Node, PortSpec};
 use skewline_core::units::Dimension::{Rate, Time};
 use skewline_core::{Duration, Invalid, Rational};
 
+use super::flaws;
 use super::sheet::{self, DELIMITERS, Field, Row, Sheet};
 use crate::cells::words;
 use crate::import::draft::{Draft, Fault};
@@ -37,7 +38,7 @@ static FIELDS: [Field; 7] = [
 pub(super) enum Table<'a> {
     Links(Sheet<'a>),
     /// Each row starts with `ES`, `SW` or `LINK`, and the header fits only the first two.
-    Devices(Vec<Row>),
+    Devices(Result<Vec<Row>, Fault>),
 }
 
 /// One row's link. Its `delays` are the least and the most.
@@ -53,13 +54,16 @@ impl<'a> Table<'a> {
     pub(super) fn find(text: &str, options: &'a Options) -> Option<Self> {
         let devices = || {
             let starts_with = |kind: &str, row: &Row| row.cells.len() > 1 && row.cells[0].eq_ignore_ascii_case(kind);
-            let mut tables = DELIMITERS.into_iter().map(|delimiter| sheet::rows(text, delimiter).collect::<Vec<_>>());
-            tables.find(|rows| ["LINK", "ES"].iter().all(|kind| rows.iter().any(|row| starts_with(kind, row))))
+            let mut tables = DELIMITERS.into_iter().map(|it| (it, sheet::rows(text, it).collect::<Vec<_>>()));
+            let has = |kind: &str, rows: &[Row]| rows.iter().any(|row| starts_with(kind, row));
+            let (delimiter, rows) = tables.find(|(_, rows)| has("LINK", rows) && has("ES", rows))?;
+            Some(flaws::swallowed_rows(text, delimiter, 2).map_or(Ok(rows), Err))
         };
         let has_pairs = |sheet: &Sheet<'_>| sheet.rows.first().is_some_and(|row| pair(sheet, row).is_some());
         let of_pairs = || Sheet::find(text, &FIELDS, &[&["name"]], options).filter(has_pairs);
-        let sheet = Sheet::find(text, &FIELDS, &[&["from"], &["to"]], options).or_else(of_pairs);
-        sheet.map(Self::Links).or_else(|| devices().map(Self::Devices))
+        let sheet = || Sheet::find(text, &FIELDS, &[&["from"], &["to"]], options).or_else(of_pairs);
+        // Devices named `A` and `B` would make a header of their link.
+        devices().map(Self::Devices).or_else(|| sheet().map(Self::Links))
     }
 
     pub(super) fn lacks_rates(&self) -> bool {
@@ -81,7 +85,7 @@ impl<'a> Table<'a> {
                 }
                 (links, HashSet::new())
             }
-            Self::Devices(rows) => devices(rows, draft, options)?,
+            Self::Devices(rows) => devices(rows.as_ref().map_err(Fault::clone)?, draft, options)?,
         };
         add_links(&links, draft, options)?;
         Ok(stations)
@@ -176,13 +180,13 @@ fn devices<'a>(
 /// A row for the opposite direction belongs to the same link. One for the same direction is a parallel link.
 fn add_links(links: &[Listed<'_>], draft: &mut Draft, options: &Options) -> Result<(), Fault> {
     let mut pairs: Vec<(&Listed<'_>, Option<&Listed<'_>>)> = Vec::new();
-    let (mut unanswered, mut counts) = (HashMap::<_, Vec<usize>>::new(), HashMap::<_, usize>::new());
+    let (mut unanswered, mut counts) = (HashMap::<_, VecDeque<usize>>::new(), HashMap::<_, usize>::new());
     let sorted = |[a, b]: [&str; 2]| [a.min(b).to_owned(), a.max(b).to_owned()];
     for link @ &Listed { ends: [from, to], .. } in links {
-        match unanswered.get_mut(&[to, from]).and_then(Vec::pop) {
+        match unanswered.get_mut(&[to, from]).and_then(VecDeque::pop_front) {
             Some(pair) => pairs[pair].1 = Some(link),
             None => {
-                unanswered.entry([from, to]).or_default().push(pairs.len());
+                unanswered.entry([from, to]).or_default().push_back(pairs.len());
                 *counts.entry(sorted([from, to])).or_default() += 1;
                 pairs.push((link, None));
             }

@@ -1,8 +1,10 @@
 //! Streams and links from two spreadsheets.
 
+mod flaws;
 mod links;
 mod sheet;
 mod streams;
+mod tsnkit;
 
 use std::collections::HashSet;
 
@@ -21,6 +23,17 @@ pub(super) fn is_one(text: &str) -> bool {
 }
 
 pub(super) fn read([first, second]: [Source<'_>; 2], options: &Options) -> Result<Imported, FileError> {
+    let mut draft = Draft::default();
+    let Some(texts) = tsnkit::with_units([first.1, second.1]) else {
+        return read_into(draft, [first, second], options);
+    };
+    draft.notes.add("these are tsnkit's tables, in ns and Gbps, with `jitter` as a limit; the streams get no gates");
+    let mut options = options.clone();
+    options.ignore.push(tsnkit::IDLE_COLUMN.into());
+    read_into(draft, [(first.0, &texts[0]), (second.0, &texts[1])], &options)
+}
+
+fn read_into(mut draft: Draft, [first, second]: [Source<'_>; 2], options: &Options) -> Result<Imported, FileError> {
     let (of_streams, of_links, streams) = match [first, second].map(|(_, text)| streams::find(text, options)) {
         [Some(streams), _] => (first, second, streams),
         [None, Some(streams)] => (second, first, streams),
@@ -36,7 +49,6 @@ pub(super) fn read([first, second]: [Source<'_>; 2], options: &Options) -> Resul
         let remedy = "give it a header with `from`, `to` and `rate`";
         return Err(FileError::new(of_links.0, None, Invalid::new("this is no table of links", remedy)));
     };
-    let mut draft = Draft::default();
     streams.check(&mut draft.notes).map_err(|fault| locate(of_streams, fault))?;
     if let Table::Links(sheet) = &links {
         sheet.check(&mut draft.notes).map_err(|fault| locate(of_links, fault))?;

@@ -4,6 +4,7 @@ use csv::{ReaderBuilder, StringRecord};
 use skewline_core::units::{self, Dimension};
 use skewline_core::{Duration, Invalid, Rational};
 
+use super::flaws;
 use crate::cells::{time_word, words};
 use crate::import::draft::{Fault, Notes};
 use crate::import::{Options, unread};
@@ -19,9 +20,9 @@ pub(super) struct Field {
     pub(super) dimension: Option<Dimension>,
 }
 
-struct Column {
-    field: &'static Field,
-    index: usize,
+pub(super) struct Column {
+    pub(super) field: &'static Field,
+    pub(super) index: usize,
     /// From the header.
     unit: Option<Rational>,
 }
@@ -32,8 +33,7 @@ pub(super) struct Sheet<'a> {
     header: Row,
     columns: Vec<Column>,
     pub(super) rows: Vec<Row>,
-    /// Where a row above the header fills the table's columns.
-    stray: Option<usize>,
+    flaw: Option<Fault>,
 }
 
 #[derive(Clone)]
@@ -42,28 +42,41 @@ pub(super) struct Row {
     pub(super) cells: StringRecord,
 }
 
+impl Row {
+    pub(super) fn is_marked(&self) -> bool {
+        self.cells[0].starts_with('#')
+    }
+}
+
 pub(super) const DELIMITERS: [u8; 4] = *b",;\t|";
 
 /// Without empty rows and comments. It ends early only where the text is no CSV, which the reader never finds.
 pub(super) fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
+    untrimmed_rows(text, delimiter).filter_map(|mut row| {
+        row.cells.trim();
+        row.cells.iter().any(|cell| !cell.is_empty()).then_some(row)
+    })
+}
+
+pub(super) fn untrimmed_rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
     let mut builder = ReaderBuilder::new();
-    let reader = builder
-        .delimiter(delimiter)
-        .has_headers(false)
-        .flexible(true)
-        .trim(csv::Trim::All)
-        .from_reader(text.as_bytes());
+    let reader = builder.delimiter(delimiter).has_headers(false).flexible(true).from_reader(text.as_bytes());
     let row = move |cells: StringRecord| {
         let start = cells.position().map_or(0, |position| position.byte() as usize);
         let blank_lines = text.as_bytes()[start..].iter().take_while(|&&byte| byte == b'\n').count();
         Row { at: start + blank_lines, cells }
     };
-    reader.into_records().map_while(Result::ok).filter(|cells| cells.iter().any(|cell| !cell.is_empty())).map(row)
+    reader.into_records().map_while(Result::ok).map(row)
 }
 
 impl Field {
     /// If the `header` names this field, the unit that follows the name.
     fn unit_in(&self, header: &str) -> Option<Option<Rational>> {
+        // Any other sign may be a unit, as `%` is, or what a lossy export has left of a `µ`.
+        let is_plain = |sign: char| sign.is_alphanumeric() || sign.is_whitespace() || "_-/:,.*#()[]".contains(sign);
+        if self.dimension.is_some() && !header.chars().all(is_plain) {
+            return None;
+        }
         let mut ends = header.char_indices().map(|(at, _)| at).chain([header.len()]).rev();
         ends.find_map(|end| {
             let (name, unit) = header.split_at(end);
@@ -82,6 +95,7 @@ impl Field {
                 }
                 // In a header of small letters, it may stand for bytes.
                 Some(Dimension::Size) if unit.ends_with('b') && !is_bracketed => None,
+                Some(Dimension::Rate) if unit.ends_with("B/S") => None,
                 // A header in one letter case cannot tell Mbps from MBps, and the first is usual.
                 Some(Dimension::Rate) if header == header.to_uppercase() || header == header.to_lowercase() => {
                     Dimension::Rate.scale(&unit.to_lowercase().replace("mb", "Mb")).ok().map(Some)
@@ -103,18 +117,13 @@ impl<'a> Sheet<'a> {
                 let has = |names: &&[&str]| columns.iter().any(|column| names.contains(&column.field.names[0]));
                 needed.iter().all(has).then_some((row, columns))
             })?;
-            let is_remark = |row: &Row| row.cells[0].starts_with('#') && row.cells.iter().skip(1).all(str::is_empty);
-            let rows = rows.filter(|row| row.cells != header.cells && !is_remark(row)).collect();
-            let fills = |row: &Row, names: &[&str]| {
-                let mut named = columns.iter().filter(|column| names.contains(&column.field.names[0]));
-                named.any(|column| row.cells.get(column.index).is_some_and(|cell| !cell.is_empty()))
-            };
-            let is_stray = |row: &Row| {
-                let is_title = row.cells[0].starts_with('#') || row.cells.iter().skip(1).all(str::is_empty);
-                !is_title && row.cells.len() >= columns.len() && needed.iter().all(|names| fills(row, names))
-            };
-            let stray = self::rows(text, delimiter).take_while(|row| row.at < header.at).find(is_stray);
-            Some(Self { options, delimiter, header, columns, rows, stray: stray.map(|row| row.at) })
+            let is_remark = |row: &Row| row.is_marked() && row.cells.iter().skip(1).all(str::is_empty);
+            let rows: Vec<_> = rows.filter(|row| row.cells != header.cells && !is_remark(row)).collect();
+            let mut above = self::rows(text, delimiter).take_while(|row| row.at < header.at);
+            let flaw = flaws::swallowed_rows(text, delimiter, columns.len())
+                .or_else(|| above.find_map(|row| flaws::above_header(&row, &columns, needed)))
+                .or_else(|| flaws::marked_row(&rows));
+            Some(Self { options, delimiter, header, columns, rows, flaw })
         })
     }
 
@@ -129,14 +138,14 @@ impl<'a> Sheet<'a> {
         let header = Row { at: 0, cells: header.into() };
         let delimiter = DELIMITERS.into_iter().find(|&it| rows(text, it).next().is_some_and(|row| fit(&row.cells)))?;
         let (columns, rows) = (columns(&header, fields, options), rows(text, delimiter).collect());
-        Some(Self { options, delimiter, header, columns, rows, stray: None })
+        let flaw = flaws::swallowed_rows(text, delimiter, columns.len());
+        Some(Self { options, delimiter, header, columns, rows, flaw })
     }
 
     /// Refuses columns that say one thing twice or may change a bound, and rows that do not fit the header.
     pub(super) fn check(&self, notes: &mut Notes) -> Result<(), Fault> {
-        if let Some(at) = self.stray {
-            let remedy = "move it below, or start it with `#` if it is a title";
-            return Err((at, Invalid::new("this row stands above the header", remedy)));
+        if let Some(flaw) = &self.flaw {
+            return Err(flaw.clone());
         }
         let Row { at, cells: names } = &self.header;
         for (index, column) in self.columns.iter().enumerate() {
@@ -208,7 +217,7 @@ impl<'a> Sheet<'a> {
         let Some((column, text)) = self.column(field).zip(self.text(row, field)) else { return Ok(None) };
         let dimension = column.field.dimension.unwrap_or(Dimension::Number);
         let value = match units::parse(text, Dimension::Number) {
-            Ok(_) if self.may_group_thousands(text, column) => Err(Invalid::new(
+            _ if self.may_group_thousands(text, column) => Err(Invalid::new(
                 format!("`{text:.40}` is ambiguous: its point may be a thousands separator"),
                 "leave out thousands separators, and use a decimal comma or other decimals",
             )),
@@ -231,9 +240,16 @@ impl<'a> Sheet<'a> {
     }
 
     /// Spreadsheets that separate cells by semicolons write 1500 as `1.500`. Bytes have no decimals anywhere.
-    fn may_group_thousands(&self, number: &str, column: &Column) -> bool {
-        let counts_bytes = column.field.dimension == Some(Dimension::Size) && column.unit <= Some(8.into());
-        let is_grouped = |(whole, rest): (&str, &str)| whole.len() <= 3 && !whole.starts_with('0') && rest.len() == 3;
+    fn may_group_thousands(&self, cell: &str, column: &Column) -> bool {
+        let (number, unit) =
+            cell.split_at(cell.find(|it: char| !it.is_ascii_digit() && it != '.').unwrap_or(cell.len()));
+        if unit.starts_with(['e', 'E']) {
+            return false;
+        }
+        let unit = Dimension::Size.scale(unit.trim()).ok().or(column.unit.clone());
+        let counts_bytes = column.field.dimension == Some(Dimension::Size) && unit <= Some(8.into());
+        let is_grouped =
+            |(whole, rest): (&str, &str)| (1..=3).contains(&whole.len()) && !whole.starts_with('0') && rest.len() == 3;
         (self.delimiter == b';' || counts_bytes) && number.split_once('.').is_some_and(is_grouped)
     }
 

@@ -10,7 +10,7 @@ use crate::import::draft::{Fault, Notes};
 use crate::import::{Options, unread};
 
 #[rustfmt::skip]
-static FIELDS: [Field; 15] = [
+static FIELDS: [Field; 16] = [
     Field { names: &["name", "stream", "streamname", "flow", "flowname"], dimension: None },
     Field { names: &["id", "streamid", "flowid"], dimension: None },
     Field { names: &["source", "sourcenode", "src", "srcnode", "talker", "from", "sender"], dimension: None },
@@ -33,6 +33,7 @@ static FIELDS: [Field; 15] = [
     Field { names: &["rate", "cir"], dimension: Some(Rate) },
     Field { names: &["burst", "burstsize"], dimension: Some(Size) },
     Field { names: &["deadline", "maxlatency", "maxdelay"], dimension: Some(Time) },
+    Field { names: &["maxjitter", "jitterlimit"], dimension: Some(Time) },
     Field { names: &["priority", "pcp", "prio", "trafficclass", "vlanpriority"], dimension: None },
     Field { names: &["type", "streamtype", "flowtype", "traffictype", "shaper"], dimension: None },
 ];
@@ -73,6 +74,7 @@ pub(super) fn read(sheet: &Sheet<'_>, index: usize, options: &Options, notes: &m
     let mut flow = Flow::new(name, [""; 0], frame, contract(sheet, row, frame, notes)?);
     flow.min_frame = smallest;
     flow.deadline = sheet.time(row, "deadline")?.filter(|&deadline| deadline > Duration::ZERO);
+    flow.max_jitter = sheet.time(row, "maxjitter")?;
     flow.priority = priority(sheet, row, notes)?;
     let has_path = sheet.text(row, "path").is_some();
     flow.paths = if has_path { listed_paths(sheet, row)? } else { ends(sheet, row)? };
@@ -97,9 +99,12 @@ fn frames(sheet: &Sheet<'_>, row: &Row, options: &Options, notes: &mut Notes) ->
 }
 
 fn contract(sheet: &Sheet<'_>, row: &Row, frame: u64, notes: &mut Notes) -> Result<Contract, Fault> {
+    if sheet.header("frames").and(sheet.text(row, "period")).is_some() {
+        sheet.required(row, "frames")?;
+    }
     let count = sheet.quantity(row, "frames")?.unwrap_or(Rational::ONE);
     if count != count.round_up_to(&Rational::ONE) {
-        return Err(sheet.fault(row, "frames", Invalid::new("frames come whole", "give the most in any one period")));
+        return Err(sheet.fault(row, "frames", unread::part_of_frame()));
     }
     match (sheet.time(row, "period")?, sheet.quantity(row, "rate")?, sheet.bits(row, "burst")?) {
         (Some(period), None, None) if count == Rational::ONE || period == Duration::ZERO => {
@@ -142,7 +147,8 @@ fn priority(sheet: &Sheet<'_>, row: &Row, notes: &mut Notes) -> Result<u8, Fault
 
 /// Spaces do not part them, because a name may have some.
 fn names(list: &str) -> Vec<String> {
-    let list = list.trim_matches(['[', ']', '(', ')']).replace("->", ",");
+    let within = |[open, close]: [char; 2]| list.trim().strip_prefix(open)?.strip_suffix(close);
+    let list = within(['[', ']']).or_else(|| within(['(', ')'])).unwrap_or(list).replace("->", ",");
     let parts = list.split([',', ';', '|', '>', '→']).map(|name| name.trim().trim_matches(['\'', '"']));
     parts.filter(|name| !name.is_empty()).map(String::from).collect()
 }

@@ -103,11 +103,13 @@ impl<'a> Described<'a> {
     /// xTFA's default packet size pads a small payload.
     fn largest(&self, notes: &mut Notes) -> Result<Option<u64>, Fault> {
         let stated = self.size("max-payload", "maximum-packet-size")?;
-        if stated.is_some_and(|bits| bits < Ethernet::SHORTEST_FRAME)
-            && self.scope.find("maximum-packet-size").is_none()
-        {
+        let shortest = match self.overhead >= Some(ETHERNET_OVERHEAD) {
+            true => Ethernet::default().wire_bits(Ethernet::SHORTEST_FRAME),
+            false => Ethernet::SHORTEST_FRAME,
+        };
+        if stated.is_some_and(|bits| bits < shortest) && self.scope.find("maximum-packet-size").is_none() {
             notes.add_once("small payloads are padded to frames of 64B");
-            return Ok(Some(Ethernet::SHORTEST_FRAME));
+            return Ok(Some(shortest));
         }
         Ok(stated)
     }
@@ -158,6 +160,9 @@ impl<'a> Described<'a> {
             notes.add_once("a payload without an `overhead` is taken for the whole frame, where xTFA would add 16B");
         }
         let count = self.scope.quantity("max-simultaneous-packets", Dimension::Number, "")?.unwrap_or(Rational::ONE);
+        if count != count.round_up_to(&Rational::ONE) {
+            return Err(self.element.fault("max-simultaneous-packets", unread::part_of_frame()));
+        }
         if count == Rational::ONE && self.jitter()? == Duration::ZERO || period == Duration::ZERO {
             return Ok((bits, Contract::Period(period)));
         }

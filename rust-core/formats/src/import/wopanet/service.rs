@@ -102,6 +102,7 @@ impl Policy {
         match scope.find("service-policy").map(|(_, text)| text.to_uppercase()).as_deref() {
             Some("FIRST_IN_FIRST_OUT" | "FIFO") => Self::FirstInFirstOut,
             Some("STATIC_PRIORITY" | "STRICT_PRIORITY" | "SP") => Self::StrictPriority,
+            None if is_any(&["FIFO"]) && is_any(&["SP"]) => Self::Other("a technology with both SP and FIFO".into()),
             None if is_any(&["FIFO"]) => Self::FirstInFirstOut,
             None if technology.is_none() || is_any(&["SP", "AFDX", "ETHERNET", "TSN", "ATS"]) => Self::Unstated,
             // That is what Saihu makes of its own technologies without FIFO.

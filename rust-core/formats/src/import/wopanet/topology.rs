@@ -7,6 +7,7 @@ use skewline_core::units::{self, Dimension};
 use skewline_core::{Invalid, Rational};
 
 use super::service::{Policy, Service};
+use super::vocabulary::technologies;
 use crate::import::draft::{Draft, Fault, Notes};
 use crate::import::xml::{Element, Scope};
 
@@ -56,7 +57,12 @@ pub(super) fn add<'a>(draft: &mut Draft, root: Element<'a>, network: Option<Elem
 
 fn node<'a>(element: Element<'a>, network: Option<Element<'a>>, notes: &mut Notes) -> Result<Node, Fault> {
     let mut node = Node::new(element.required("name")?);
-    let Some((owner, technique)) = Scope([Some(element), network, None]).find("switching-technique") else {
+    let scope = Scope([Some(element), network, None]);
+    if scope.find("technology").is_some_and(|(_, text)| technologies(text).any(|name| name == "AFDX")) {
+        notes.add_once("AFDX nodes get no regulators, because they police and do not reshape");
+        node.regulator = Some(Kind::None);
+    }
+    let Some((owner, technique)) = scope.find("switching-technique") else {
         return Ok(node);
     };
     match technique.to_uppercase().replace('-', "_").as_str() {
