@@ -67,7 +67,12 @@ fn what_is_ambiguous_is_named_with_the_flag_that_settles_it() {
             "--error-column offset_ns",
         ),
         ("time_s,local_s\n0,0\n1,1.00000003\n", "`local_s` runs as fast", "--readings"),
-        ("time_s,offset_us\n0,0\n1,0.03\n1.500,0\n", "`1.500` in `time_s` may have", "--time-column time_s"),
+        ("time_s,offset_us\n0,0\n1,0.03\n1.500,0\n", "`1.500` in `time_s` may have", "--decimals"),
+        ("# Time unit: ms\ntime,offset_ns\n0,0\n1,30\n", "speaks of ms", "--time-unit ms"),
+        ("# time in ms, offset in ns\ntime,offset_ns\n0,0\n1,30\n", "speaks of ms", "--time-unit ms"),
+        ("# column 1: time [ms]\n# column 2: offset\n0 0\n1 30ns\n", "speaks of ms", "--time-unit ms --error-unit ns"),
+        ("time_ms master offset\n0 0\n1 30\n", "speaks of ms", "--time-unit ms --error-unit ns"),
+        ("time,offset_ns\n0,\"2,519\"\n1,\"30,000\"\n", "thousands separator", "--decimals"),
         ("60000.00000 0\n60000.04167 3e-8\n", "days or seconds", "--time-unit d"),
     ] {
         let desk = with_file(table);
@@ -186,4 +191,41 @@ fn chrony_on_its_own_has_lost_its_lock() {
         |(second, source)| format!("2026-03-02 15:00:0{second} {source} 1 58.5 0.0 1.0e-08 N 1 1.7e-08 0.0e+00\n");
     let desk = with_file(["PPS", "PPS", "127.127.1.1"].into_iter().enumerate().map(row).collect::<String>());
     desk.says("audit a --sync 1us", 1, &["loses its lock"]);
+}
+
+#[test]
+fn a_title_on_the_errors_says_nothing_about_the_times() {
+    for head in ["# time error in ns\ntime,a_ns", "# all offsets in ns\ntime,a_ns", "time,a_ns"] {
+        assert_eq!(with_file(format!("{head}\n0,0\n1,30\n")).json("audit a")["delta_s"], 30e-9);
+    }
+}
+
+#[test]
+fn thousands_are_refused_beside_other_flags_and_in_a_replay() {
+    let desk = Desk::with_case("drift-none", &[("{ drift = \"100ppm\" }", "{ error-file = \"a\" }")]);
+    desk.write("a", "time,offset_ns\n0,\"80\"\n1,\"2,500\"\n");
+    desk.says("audit a --error-column offset_ns", 2, &["thousands separator"]);
+    desk.says("analyze s.toml", 2, &["thousands separator"]);
+}
+
+#[test]
+fn hosts_may_have_any_label() {
+    for (column, [one, other]) in [
+        ("ecu", ["1.0", "2.0"]),
+        ("ecu", ["1.000000e+00", "2.000000e+00"]),
+        ("ecu", ["gateway", "2"]),
+        ("serial", ["5100200301", "5100200302"]),
+        ("source", ["ecu1", "ecu2"]),
+    ] {
+        let row = |it: u32| if it % 9 == 8 { format!("{it},{other},-700\n") } else { format!("{it},{one},700\n") };
+        let desk = with_file(format!("time,{column},offset_ns\n{}", (0..36).map(row).collect::<String>()));
+        desk.says("audit a", 2, &[&format!("--host-column '{column}'")]);
+        assert_eq!(desk.json(&format!("audit a --host-column {column}"))["delta_s"], 1.4e-6);
+    }
+}
+
+#[test]
+fn chrony_may_write_many_rows_a_second() {
+    let row = |it: u32| format!("2026-03-02 15:00:{:02} PPS 1 58.5 0.0 1.0e-08 N 1 1.7e-08 0.0e+00\n", it / 128);
+    assert_eq!(with_file((0..2_560).map(row).collect::<String>()).json("audit a")["samples"], 2_560);
 }

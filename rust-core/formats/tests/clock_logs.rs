@@ -23,6 +23,7 @@ fn tables_as_spreadsheets_save_them_read_alike() {
         "offset (us),temperature,timestamp\n1.5,21,0.5\n-2,22,1\n",
         "time,error\nms,[ns]\n500,1500\n1000,-2000\n",
         "time,error (ns)\nms,-\n500,1500\n1000,-2000\n",
+        "timems,offsetns\n500,1500\n1000,-2000\n",
         "500ms,1.5us\n1s,-2us\n",
         "time,error (ns)\n0.5,1.5e3\n1,-2000\n",
     ] {

@@ -75,8 +75,10 @@ pub(super) struct Cursor<I> {
 }
 
 impl<I: Iterator<Item = Result<(TrueTime, Event), Invalid>>> Cursor<I> {
-    pub(super) fn new(events: I) -> Result<Self, Invalid> {
+    /// A pause may have begun before the events were `kept_from`.
+    pub(super) fn new(events: I, kept_from: Option<TrueTime>) -> Result<Self, Invalid> {
         let mut cursor = Self { events, seen: Seen::default(), before: None, next: None, boots: false };
+        kept_from.into_iter().for_each(|time| cursor.seen.pauses.take(time));
         cursor.advance().map(|()| cursor)
     }
 

@@ -106,7 +106,8 @@ impl Evidence<'_> {
             let (start, length) = seen.pauses.silence((*end)?)?;
             Some(format!("at {start:.6}, {name} falls silent for {length:.3}"))
         });
-        pauses.chain(self.unheard.iter().map(|name| format!("{name} reports no offset, and is no grandmaster")))
+        pauses
+            .chain(self.unheard.iter().map(|name| format!("{name} reports no offset, and is not the one grandmaster")))
     }
 
     fn alarms(&self, kind: fn(&Seen) -> Alarms, what: &'static str) -> impl Iterator<Item = String> {

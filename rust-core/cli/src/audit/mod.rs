@@ -67,19 +67,21 @@ impl Answer {
 
 /// The `unheard` clocks should have samples, and have none.
 pub(crate) fn answer(question: &Question, clocks: &[Clock], unheard: &[String]) -> Result<Answer> {
-    let (mut cursors, mut ends) = (Vec::new(), Vec::new());
+    let (mut cursors, mut spans) = (Vec::new(), Vec::new());
     let shifts = shifts_by_date(clocks);
     for (clock, &shift) in clocks.iter().zip(&shifts) {
         // An alarm may come long before the first offset, or without any.
         let is_offset = |event: &Result<_, _>| matches!(event, Ok((_, Event::Sample(_) | Event::Peak(_))) | Err(_));
         let start = clock.track.events().find(is_offset).transpose()?.map(|(time, _)| time);
-        let shift = if question.align { -start.unwrap_or(TrueTime::ZERO).since_zero() } else { shift };
+        let log_starts = clock.track.log_starts.or(start).unwrap_or(TrueTime::ZERO);
+        let shift = if question.align { -log_starts.since_zero() } else { shift };
         let kept_from = start.filter(|_| question.skip > Duration::ZERO).map(|start| start + question.skip);
         let is_kept = move |event: &Result<(TrueTime, _), _>| !event.as_ref().is_ok_and(|it| Some(it.0) < kept_from);
         let events = clock.track.events().filter(is_kept).map(move |event| event.map(|it| (it.0 + shift, it.1)));
-        cursors.push(Cursor::new(events)?);
-        ends.push(clock.track.log_ends.map(|end| end + shift));
+        cursors.push(Cursor::new(events, kept_from.map(|time| time + shift))?);
+        spans.push(clock.track.log_ends.map(|end| [log_starts + shift, end + shift]));
     }
+    let ends = silence::ends(clocks, &spans, !question.align);
     let findings = compare(&mut cursors, question)?;
     let seen: Vec<_> = cursors.into_iter().map(|cursor| cursor.seen).collect();
     let is_enough = |seen: &Seen| seen.samples >= 2 || seen.summaries > 0;

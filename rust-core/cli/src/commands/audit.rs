@@ -34,7 +34,7 @@ pub(crate) struct Arguments {
     /// Leave out this much at the start of each clock's samples
     #[arg(long, value_name = "TIME", default_value = "0s")]
     skip: Duration,
-    /// Start every clock at time zero, for logs from hosts whose time stamps are unrelated
+    /// Start every log at time zero, for logs from hosts whose time stamps are unrelated
     #[arg(long)]
     align: bool,
     /// Take only the clocks with this in their names; may be repeated
@@ -71,6 +71,9 @@ struct TableOptions {
     /// The error columns hold what the clocks read
     #[arg(long)]
     readings: bool,
+    /// The mark in a number such as 1.500 or 1,500 is a decimal one
+    #[arg(long)]
+    decimals: bool,
 }
 
 fn number(text: &str) -> Result<Rational, Invalid> {
@@ -110,7 +113,8 @@ fn read_clocks(arguments: &Arguments) -> Result<(Vec<Clock>, Vec<String>)> {
     (options.time_unit, options.error_unit, options.readings) = (table.time_unit, table.error_unit, table.readings);
     (options.time_column, options.host_column) = (table.time_column.clone(), table.host_column.clone());
     (options.error_columns, options.clocks) = (table.error_column.clone(), arguments.clock.clone());
-    (options.after_lock, options.one_host) = (arguments.after_lock, arguments.one_host);
+    (options.after_lock, options.one_host, options.decimals) =
+        (arguments.after_lock, arguments.one_host, table.decimals);
     let (mut clocks, mut unheard, mut unmatched) = (Vec::new(), Vec::new(), arguments.clock.clone());
     let (mut needed, mut overridden) = (HashSet::new(), Vec::new());
     for path in &arguments.files {

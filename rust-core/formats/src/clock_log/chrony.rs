@@ -77,10 +77,12 @@ impl Reader {
         self.run.push(time, Event::Sample(error))
     }
 
-    /// The dates have whole seconds, so rows with the same one are no step.
+    /// The dates have whole seconds, so rows with the same one are no step. Each takes a tenth of what is left of it.
     fn after_last(&self, time: Duration) -> Duration {
         match self.run.last_time() {
-            Some(last) if time <= last && last < time + Duration::SECOND * 2 => last + Duration::MILLISECOND * 100,
+            Some(last) if time <= last && last < time + Duration::SECOND * 2 => {
+                last + Duration::from_fs((time + Duration::SECOND - last).fs() / 10).max(Duration::MILLISECOND)
+            }
             _ => time,
         }
     }

@@ -25,6 +25,27 @@ pub(super) fn parse_date(text: &str) -> Option<Duration> {
     Some(exactly(since_1970)).filter(|time| time.abs() <= Duration::LIMIT)
 }
 
+/// How far a zone's clocks are ahead of UTC. Names such as `CST` and `IST` stand for several zones.
+pub(super) fn zone_offset(name: &str) -> Option<Duration> {
+    let hours = match name {
+        "UTC" | "GMT" | "WET" => 0,
+        "CET" | "WEST" => 1,
+        "CEST" | "EET" => 2,
+        "EEST" | "MSK" => 3,
+        "JST" | "KST" => 9,
+        "EDT" => -4,
+        "EST" => -5,
+        "MDT" => -6,
+        "MST" | "PDT" => -7,
+        _ => {
+            return parse_date(&format!("1970-01-01T00:00:00{name}"))
+                .filter(|_| name.starts_with(['+', '-']))
+                .map(|it| -it);
+        }
+    };
+    Some(Duration::SECOND * 3_600 * hours)
+}
+
 const UNIX_EPOCH: DateTime = jiff::civil::date(1970, 1, 1).at(0, 0, 0, 0);
 
 /// Such as `10:00:00.5`, as the time since midnight.

@@ -36,6 +36,8 @@ pub struct Options {
     pub one_host: bool,
     /// The error columns hold what the clocks read.
     pub readings: bool,
+    /// A point or a comma before three digits is a decimal mark.
+    pub decimals: bool,
     /// Keep only the clocks whose names hold one of these texts as whole words.
     pub clocks: Vec<String>,
     /// A scenario has no flags to settle a doubt with, and must go on opening.

@@ -51,6 +51,8 @@ pub struct Track {
     pub uptime_of: Option<String>,
     /// Its servo tells its state, and is never locked.
     pub never_locks: bool,
+    /// The time of its host's first line, which may come long before its first sample.
+    pub log_starts: Option<TrueTime>,
     /// For a daemon that reports in a steady rhythm, the time up to which it should have.
     pub log_ends: Option<TrueTime>,
     pub(super) runs: Vec<Run>,
@@ -59,7 +61,7 @@ pub struct Track {
 impl Track {
     pub(super) fn new(name: impl Into<String>, source: impl Into<String>, runs: Vec<Run>) -> Self {
         let (name, source) = (name.into(), source.into());
-        Self { name, source, epoch: None, uptime_of: None, never_locks: false, log_ends: None, runs }
+        Self { name, source, epoch: None, uptime_of: None, never_locks: false, log_starts: None, log_ends: None, runs }
     }
 
     /// Their times never fall. Only the temporary file can fail.

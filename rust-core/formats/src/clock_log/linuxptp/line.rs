@@ -8,7 +8,7 @@ use skewline_core::{Duration, Invalid};
 
 use super::message::{self, Message, Report};
 use crate::cells::{parse_decimal, parse_time};
-use crate::clock_log::dates::{has_clock, is_day, parse_date};
+use crate::clock_log::dates::{has_clock, is_day, parse_date, zone_offset};
 
 const PROGRAMS: [&str; 3] = ["ptp4l", "phc2sys", "ts2phc"];
 const MONTHS: [&str; 12] = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
@@ -69,6 +69,11 @@ pub(super) fn parse(line: &str) -> Result<Option<Line>, Invalid> {
         label = format!("{label} CLOCK_REALTIME").trim().to_owned();
     }
     Ok(Some(Line { host, unit, process, program, label, uptime, date, report, text }))
+}
+
+/// Of any program's line.
+pub(super) fn date_of(line: &str) -> Option<Duration> {
+    Prefix::parse(&from_json(line).map_or(line.into(), Cow::Owned)).date
 }
 
 /// At the last number with three decimals in square brackets. A process number has none, and the journal's uptime six.
@@ -168,6 +173,9 @@ impl Prefix {
         };
         // `journalctl -o short-full` starts with the weekday, and names the zone.
         let has_zone = matches!(calendar[..], [weekday, day] if WEEKDAYS.contains(&weekday) && is_day(day));
+        if has_zone {
+            self.date = self.date.zip(words.get(at + 1).and_then(|zone| zone_offset(zone))).map(|it| it.0 - it.1);
+        }
         // OpenWrt puts the year there.
         let has_year = matches!(calendar[..], [weekday, _, _] if WEEKDAYS.contains(&weekday))
             && words.get(at + 1).is_some_and(|year| year.parse::<u16>().is_ok());

@@ -30,18 +30,21 @@ pub(super) enum Report {
     Disturbed,
     /// Something that a daemon says only as it starts.
     Started,
-    /// Any other change of a port's state.
+    /// A port follows because it is told to, as in the automotive profile. That says nothing about a lock.
+    Designated,
+    /// Any other change of a port's state, or of its master.
     PortChanged,
     /// It shows only that the log goes on.
     Other,
 }
 
-/// What a ptp4l's ports have become. The greatest counts.
+/// What a ptp4l's ports, or a daemon without ports, have become. The greatest counts.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Role {
     Idle,
     Leads,
     Follows,
+    Designated,
 }
 
 pub(super) struct Message {
@@ -54,7 +57,18 @@ pub(super) struct Message {
 
 /// A quick test, for the many lines of other programs.
 pub(super) fn may_be_in(line: &str) -> bool {
-    let words = ["offset", "rms", "port", "clockcheck", "aiting", "not valid", "postponing", "nothing to", "failed to"];
+    let words = [
+        "offset",
+        "rms",
+        "port",
+        "clockcheck",
+        "aiting",
+        "not valid",
+        "postponing",
+        "nothing to",
+        "failed to",
+        "master",
+    ];
     words.iter().any(|word| line.contains(word))
 }
 
@@ -72,15 +86,20 @@ pub(super) fn parse(text: &str) -> Result<Option<Message>, Invalid> {
             ("lost", ["holdover", "lock", ..]) => Some((before, "ts2phc", Report::LostLock)),
             ("clockcheck:", ["clock", "jumped", "backward", ..]) => Some((before, "ptp4l", Report::JumpedBack)),
             ("no", ["PHC", "ready,", ..])
-            | ("source" | "master", ["clock", "not", "ready,", ..])
+            | ("source" | "master" | "reference", ["clock", "not", "ready,", ..])
             | ("multiple", [_, "clocks", "available,", ..])
             | ("nothing", ["to", "synchronize"])
             | ("Waiting", ["for", "ptp4l..."]) => Some((before, "phc2sys", Report::Waiting)),
-            ("source" | "master", ["ts", "not", "valid"]) => Some((before, "ts2phc", Report::Waiting)),
+            ("source" | "master", ["ts", "not", "valid"]) | ("reference", ["clock", _, "timestamp", "not", ..]) => {
+                Some((before, "ts2phc", Report::Waiting))
+            }
             ("failed", ["to", "adjust", "the", "clock:", ..] | ["to", "step", "clock:", ..]) => {
                 Some((before, "ptp4l", Report::Waiting))
             }
             ("clockcheck:", _) => Some((before, "ptp4l", Report::Disturbed)),
+            ("selected", ["local", "clock", ..]) | ("port" | "assuming", [.., "grand", "master", "role"]) => {
+                Some((before, "ptp4l", Report::PortChanged))
+            }
             ("port", _) => change_of_state(after).map(|report| (before, "ptp4l", report)),
             _ => None,
         };
@@ -134,6 +153,7 @@ fn states<'a>(words: &[&'a str]) -> Option<[&'a str; 2]> {
 fn change_of_state(words: &[&str]) -> Option<Report> {
     let states = states(words)?;
     Some(match states.map(|state| FOLLOWING.contains(&state)) {
+        [false, true] if words.contains(&"INIT_COMPLETE") => Report::Designated,
         [false, true] => Report::Locked,
         [true, false] => Report::LostLock,
         _ if states[0] == "INITIALIZING" => Report::Started,
@@ -141,10 +161,17 @@ fn change_of_state(words: &[&str]) -> Option<Report> {
     })
 }
 
-/// Of the port whose change of state the `text` reports.
-pub(super) fn role(text: &str) -> Option<Role> {
-    let [_, state] = states(&text.split_whitespace().collect::<Vec<_>>())?;
+/// What the `text` of a `report` says about it.
+pub(super) fn role(report: Report, text: &str) -> Option<Role> {
+    let state = match report {
+        Report::Designated => return Some(Role::Designated),
+        Report::Started | Report::Locked | Report::PortChanged | Report::Waiting => {
+            states(&text.split_whitespace().collect::<Vec<_>>()).map_or("", |[_, state]| state)
+        }
+        _ => return None,
+    };
     Some(match state {
+        _ if text.ends_with("grand master role") || text.ends_with("nothing to synchronize") => Role::Leads,
         _ if FOLLOWING.contains(&state) || state == "UNCALIBRATED" => Role::Follows,
         _ if LEADING.contains(&state) => Role::Leads,
         _ => Role::Idle,

@@ -2,6 +2,7 @@
 
 mod line;
 mod message;
+mod presence;
 mod process;
 
 use std::collections::HashMap;
@@ -13,6 +14,7 @@ use super::spool::Spool;
 use super::{Options, Recording, Track, listed};
 use line::Line;
 use message::{Report, Role};
+use presence::{Roles, Stamps};
 use process::{Echoes, Process, is_fresh};
 
 const MOST_PROCESSES: usize = 16 * MOST_CLOCKS;
@@ -27,8 +29,9 @@ pub(super) struct Reader<'a> {
     names: Vec<Name>,
     index_of: HashMap<String, usize>,
     processes: usize,
-    /// For each host with a clock, the stamp of its last line.
-    last_heard: HashMap<String, Duration>,
+    stamps_of: HashMap<String, Stamps>,
+    /// If the last line is another program's. Its date shows how long the log goes on.
+    foreign_line: String,
 }
 
 /// The processes that log under one host, program, tag and device.
@@ -38,7 +41,7 @@ struct Name {
     program: &'static str,
     processes: Vec<Process>,
     echoes: Echoes,
-    role: Option<Role>,
+    roles: Roles,
 }
 
 pub(super) fn recognizes(line: &str) -> bool {
@@ -50,17 +53,27 @@ pub(super) fn recognizes(line: &str) -> bool {
 
 impl<'a> Reader<'a> {
     pub(super) fn new(options: &'a Options) -> Self {
-        let (index_of, last_heard) = Default::default();
-        Self { options, spool: Spool::default(), names: Vec::new(), index_of, processes: 0, last_heard }
+        let (index_of, stamps_of, foreign_line) = Default::default();
+        Self { options, spool: Spool::default(), names: Vec::new(), index_of, processes: 0, stamps_of, foreign_line }
     }
 
     pub(super) fn take(&mut self, text: &str) -> Result<(), Invalid> {
-        let Some(mut line) = line::parse(text)? else { return Ok(()) };
+        let Some(mut line) = line::parse(text)? else {
+            if !text.trim().is_empty() {
+                text.clone_into(&mut self.foreign_line);
+            }
+            return Ok(());
+        };
+        self.foreign_line.clear();
         if self.options.one_host {
             line.host.clear();
         }
-        if let Some(last) = self.last_heard.get_mut(&line.host).filter(|_| line.uptime < DATES_FROM) {
-            *last = line.uptime;
+        let is_full = self.stamps_of.len() > MOST_PROCESSES;
+        match self.stamps_of.get_mut(&line.host) {
+            _ if line.uptime >= DATES_FROM => {}
+            Some(stamps) => stamps.take(line.uptime),
+            None if line.report == Report::Other && is_full => {}
+            None => _ = self.stamps_of.insert(line.host.clone(), Stamps::new(line.uptime)),
         }
         if line.report == Report::Other {
             return Ok(());
@@ -69,9 +82,7 @@ impl<'a> Reader<'a> {
         if self.names.len() > MOST_PROCESSES {
             return Err(too_many_clocks(self.names.iter().map(|name| &name.text)));
         }
-        if matches!(line.report, Report::Started | Report::Locked | Report::PortChanged) {
-            self.names[index].role = self.names[index].role.max(message::role(&line.text));
-        }
+        self.names[index].roles.take(&line);
         if line.report == Report::PortChanged {
             return Ok(());
         }
@@ -125,30 +136,28 @@ impl<'a> Reader<'a> {
         let text = parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(" ");
         *self.index_of.entry(text).or_insert_with_key(|text| {
             let (text, host, program) = (text.clone(), line.host.clone(), line.program);
-            self.last_heard.entry(host.clone()).or_default();
-            self.names.push(Name { text, host, program, processes: Vec::new(), echoes: Echoes::default(), role: None });
+            let (processes, echoes, roles) = Default::default();
+            self.names.push(Name { text, host, program, processes, echoes, roles });
             self.names.len() - 1
         })
     }
 
     pub(super) fn finish(mut self) -> Result<Recording, Invalid> {
         self.names.iter_mut().try_for_each(Name::close)?;
-        // Only a grandmaster has no offsets to report.
-        let is_unheard = |name: &&Name| name.processes.is_empty() && name.role.is_some_and(|role| role != Role::Leads);
-        let unheard = self.names.iter().filter(is_unheard).map(|name| name.text.clone());
-        let unheard = unheard.filter(|name| self.options.takes(name)).collect();
+        let unheard = presence::unheard(&self.names).into_iter().filter(|name| self.options.takes(name)).collect();
         self.names.retain(|name| !name.processes.is_empty());
         if self.options.for_replay && self.names.iter().any(|name| name.program == "ptp4l") {
             self.names.retain(|name| name.program == "ptp4l");
         }
         self.check_hosts()?;
         let (mut tracks, mut notes, mut unlocked) = (Vec::new(), Vec::new(), Vec::new());
+        let last_date = line::date_of(&self.foreign_line);
         for name in self.names {
             let source = match name.program {
                 "ptp4l" => "its offset from the master, at linuxptp's stamps",
                 _ => "its offset from its own source, at linuxptp's stamps",
             };
-            let (host, role) = (name.host.clone(), name.role);
+            let (host, role) = (name.host.clone(), name.roles.greatest());
             for (clock, mut processes) in name.into_clocks() {
                 let remark = first_lock(&mut processes, role, self.options.after_lock);
                 notes.extend(remark.map(|remark| format!("{clock} {remark}")));
@@ -156,7 +165,7 @@ impl<'a> Reader<'a> {
                 notes
                     .extend((processes.len() > 1).then(|| format!("{clock} restarts {} time(s)", processes.len() - 1)));
                 let (uptime_of, never_locks) = (Some(host.clone()), remark == Some(NEVER_LOCKS));
-                let track = in_one_time(clock, source, processes, self.last_heard[&host]);
+                let track = in_one_time(clock, source, processes, self.stamps_of.get(&host), last_date);
                 tracks.push(Track { uptime_of, never_locks, ..track });
             }
         }
@@ -249,7 +258,13 @@ fn first_lock(processes: &mut [Process], role: Option<Role>, skips: bool) -> Opt
 }
 
 /// Each boot's times go on from the last: by the dates, or else a second later.
-fn in_one_time(name: String, source: &str, mut processes: Vec<Process>, last_heard: Duration) -> Track {
+fn in_one_time(
+    name: String,
+    source: &str,
+    mut processes: Vec<Process>,
+    stamps: Option<&Stamps>,
+    last_date: Option<Duration>,
+) -> Track {
     for index in 1..processes.len() {
         let [earlier, later] = &mut processes[index - 1..=index] else { continue };
         let by_dates = earlier.booted.zip(later.booted).map(|(before, now)| earlier.run.shift + now - before);
@@ -261,6 +276,15 @@ fn in_one_time(name: String, source: &str, mut processes: Vec<Process>, last_hea
             if later.run.follows_boot { by_dates.map_or(at_least, |it| it.max(at_least)) } else { earlier.run.shift };
     }
     let epoch = processes.last().and_then(|last| Some(last.booted? - last.run.shift));
-    let log_ends = processes.last().map(|last| last.placed(last_heard).unwrap_or(TrueTime::ZERO));
-    Track { epoch, log_ends, ..Track::new(name, source, processes.into_iter().map(|process| process.run).collect()) }
+    let span = stamps.map(|stamps| stamps.span(processes.iter().any(|process| process.run.follows_boot)));
+    let log_starts = processes.first().zip(span).and_then(|(first, span)| first.placed(span[0].min(first.uptimes[0])));
+    let by_stamps = processes.last().zip(span).and_then(|(last, span)| last.placed(span[1]));
+    let by_date = last_date.zip(epoch).map(|(date, epoch)| TrueTime::at(date - epoch));
+    let log_ends = Some(by_stamps.max(by_date).unwrap_or(TrueTime::ZERO));
+    Track {
+        epoch,
+        log_starts,
+        log_ends,
+        ..Track::new(name, source, processes.into_iter().map(|process| process.run).collect())
+    }
 }

@@ -26,6 +26,7 @@ pub(super) struct Process {
     /// Its first line is one that a daemon prints before it locks.
     pub(super) starts_afresh: bool,
     is_locked: bool,
+    is_designated: bool,
     /// The next summary began before the first lock.
     summary_straddles_lock: bool,
     spacing: Spacing,
@@ -65,6 +66,7 @@ impl Process {
             has_states: false,
             starts_afresh: is_fresh(first.report),
             is_locked: false,
+            is_designated: false,
             summary_straddles_lock: false,
             spacing: Spacing::default(),
             last_dated: None,
@@ -96,7 +98,7 @@ impl Process {
             }
             Report::Summary(size) => {
                 // Unless the log shows its start, it may have been locked all along.
-                if !self.starts_afresh && self.before_lock.is_none() {
+                if !self.starts_afresh && self.before_lock.is_none() || self.is_designated && !self.has_states {
                     self.lock();
                 }
                 self.run.push(time, Event::Peak(size))?;
@@ -114,6 +116,10 @@ impl Process {
                 if self.before_lock.is_none() {
                     (self.is_locked, self.before_lock) = (true, Some(0));
                 }
+                self.lose_lock(time)
+            }
+            Report::Designated => {
+                self.is_designated = true;
                 self.lose_lock(time)
             }
             Report::Waiting => self.lose_lock(time),
@@ -160,7 +166,10 @@ impl Process {
 }
 
 pub(super) fn is_fresh(report: Report) -> bool {
-    matches!(report, Report::Started | Report::Locked | Report::Offset(_, Servo::Unlocked | Servo::Jump))
+    matches!(
+        report,
+        Report::Started | Report::Designated | Report::Locked | Report::Offset(_, Servo::Unlocked | Servo::Jump)
+    )
 }
 
 /// Under systemd, `-m` puts each line into the journal twice.

@@ -120,6 +120,12 @@ pub(super) fn may_be_error(name: &str) -> bool {
     !has_any(name, OTHER_WORDS)
 }
 
+/// A unit, or a name that runs into one, as `timems` does.
+fn unit_in(word: &str) -> Option<Duration> {
+    let joined = ["timestamp", "time", "offset"].into_iter().find_map(|name| word.strip_prefix(name));
+    time_word(word).or_else(|| time_word(joined?).filter(|&unit| unit < Duration::SECOND))
+}
+
 fn is_time_name(name: &str) -> bool {
     let says_time = has_any(name, TIME_WORDS) || words(name).iter().any(|word| word.starts_with("time"));
     says_time && !is_error_name(name) && !has_any(name, OTHER_WORDS)
@@ -265,7 +271,7 @@ impl Chooser<'_> {
                 let known = time_word(&unit.to_lowercase()).map_or_else(|| time_unit(unit), Ok);
                 known.map(Some).map_err(|error| error.within(&*name))
             }
-            _ => Ok(words(&name).iter().rev().filter_map(|it| time_word(it)).find(|&it| it <= longest)),
+            _ => Ok(words(&name).iter().rev().filter_map(|it| unit_in(it)).find(|&it| it <= longest)),
         }
     }
 

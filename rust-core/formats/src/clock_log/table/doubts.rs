@@ -7,15 +7,15 @@ use skewline_core::{Duration, Invalid};
 use super::columns::{Column, may_be_error};
 use super::{is_number, is_time};
 use crate::cells::words;
+use crate::clock_log::Options;
 use crate::clock_log::recording::MOST_CLOCKS;
 
-/// A column that was left out. If a few names share its rows, or a few numbers take turns, they may be hosts.
+/// A column that was left out. If a few names share its rows, or a few whole numbers, they may be hosts.
 #[derive(Default)]
 pub(super) struct Labels {
     names: HashSet<String>,
     last: String,
     rows: usize,
-    changes: usize,
     has_numbers: bool,
 }
 
@@ -24,7 +24,6 @@ impl Labels {
         self.rows += 1;
         self.has_numbers = self.has_numbers || is_number(cell);
         if cell != self.last && !cell.is_empty() && self.names.len() <= MOST_CLOCKS {
-            self.changes += 1;
             cell.clone_into(&mut self.last);
             self.names.insert(cell.to_owned());
         }
@@ -40,11 +39,12 @@ impl Labels {
     }
 
     pub(super) fn check(&self, column: &str) -> Result<(), Invalid> {
-        const NO_HOSTS: &str = "state status mode flag lock locked servo master gm grandmaster source ref reference \
-            note comment event message raw quality class temp temperature freq frequency delay stratum sats";
+        const NO_HOSTS: &str = "state status mode flag lock locked servo master gm grandmaster ref reference \
+            note comment event message raw quality class temp temperature freq frequency delay stratum sats ppb ppm \
+            ns us ms sd std stddev jitter count";
         let are_few = (2..=MOST_CLOCKS.min(self.rows / 2)).contains(&self.names.len());
-        let take_turns = self.names.iter().all(|name| name.parse::<u32>().is_ok()) && 2 * self.changes >= self.rows;
-        let may_be_hosts = take_turns || !self.names.iter().any(|name| is_time(name));
+        let is_whole = |name: &str| name.parse::<f64>().is_ok_and(|number| number >= 0.0 && number.fract() == 0.0);
+        let may_be_hosts = self.names.iter().all(|name| is_whole(name) || !is_time(name));
         if are_few && may_be_hosts && !words(column).iter().any(|word| NO_HOSTS.split(' ').any(|it| it == word)) {
             let remedy = format!("give --host-column '{column}' if so, or else --one-host");
             return Err(Invalid::new(format!("`{column}` may say whose clock each row is"), remedy));
@@ -115,13 +115,17 @@ impl Grouping {
         }
     }
 
-    /// Naming the column with its `flag` settles it.
-    pub(super) fn check(&self, column: &Column, flag: &str) -> Result<(), Invalid> {
-        let Some(example) = self.example.as_ref().filter(|_| self.has_plain && !self.has_decimals) else {
-            return Ok(());
+    /// Where commas part the cells, a decimal comma is unlikely. A replay has no flags, so it asks for both signs.
+    pub(super) fn check(&self, column: &Column, delimiter: char, options: &Options) -> Result<(), Invalid> {
+        let Some(example) = self.example.as_ref().filter(|_| !self.has_decimals) else { return Ok(()) };
+        let signs = [self.has_plain, example.contains(delimiter) && delimiter == ','];
+        let remedy = match options.for_replay {
+            true if signs == [true; 2] => "leave out thousands separators, or use decimal points",
+            false if signs != [false; 2] && !options.decimals => "leave out thousands separators, or give --decimals",
+            _ => return Ok(()),
         };
         let problem = format!("`{example}` in `{}` may have decimals or a thousands separator", column.name);
-        Err(Invalid::new(problem, format!("leave out thousands separators; for decimals, name the column with {flag}")))
+        Err(Invalid::new(problem, remedy))
     }
 }
 

@@ -59,7 +59,8 @@ impl<'a> Reader<'a> {
         let columns = chooser.choose()?;
         let first_time = row.get(columns.time.index).unwrap_or(&"");
         if !options.for_replay {
-            doubts::check_time_unit(&columns.time, first_time, above.unit_of_times.as_deref())?;
+            let has_names = names.iter().any(|name| !name.is_empty());
+            doubts::check_time_unit(&columns.time, first_time, above.unit_of_times(has_names))?;
         }
         let has_day = columns.day.is_some() || has_clock(first_time) && parse_time_of_day(first_time).is_none();
         let is_mjd = words(&columns.time.name).iter().any(|word| word == "mjd");
@@ -163,15 +164,8 @@ impl<'a> Reader<'a> {
         if !options.one_host && options.host_column.is_none() {
             others().try_for_each(|(labels, name)| labels.check(name))?;
         }
-        if options.time_column.is_none() && !self.has_dates {
-            self.groupings[0].check(&columns.time, "--time-column")?;
-        }
         let clocks = || self.clocks.iter().zip(columns.errors.iter().cycle());
         if options.error_columns.is_empty() {
-            self.groupings[1..]
-                .iter()
-                .zip(&columns.errors)
-                .try_for_each(|(it, column)| it.check(column, "--error-column"))?;
             clocks().try_for_each(|(clock, column)| clock.trend.check_is_error(column))?;
         }
         clocks().try_for_each(|(clock, column)| clock.trend.check_unit(column, self.mentioned_unit.as_deref()))
@@ -179,6 +173,8 @@ impl<'a> Reader<'a> {
 
     pub(super) fn finish(self) -> Result<Recording, Invalid> {
         let (options, columns) = (self.options, &self.columns);
+        let numeric = [&columns.time].into_iter().chain(&columns.errors).zip(&self.groupings);
+        numeric.skip(self.has_dates.into()).try_for_each(|(column, it)| it.check(column, self.delimiter, options))?;
         if !options.for_replay {
             self.check_doubts()?;
         }

@@ -1,6 +1,6 @@
 //! The lines above a table's first row, and the header among them.
 
-use skewline_core::Invalid;
+use skewline_core::{Duration, Invalid};
 
 use super::columns::is_error_name;
 use super::{cells, is_blank, is_comment, is_number, is_time};
@@ -16,8 +16,8 @@ pub(in crate::clock_log) struct Preamble {
     above_header: String,
     /// The first unit below a second that any of the lines names.
     pub(super) unit: Option<String>,
-    /// The same for a title that says "times in", or "all in".
-    pub(super) unit_of_times: Option<String>,
+    /// The first two lines that give the times another unit than seconds, each with that unit. One may be the header.
+    units_of_times: Vec<(String, String)>,
     /// The last line starts with two numbers.
     follows_sample: bool,
 }
@@ -28,16 +28,21 @@ impl Preamble {
         if is_blank(line) || is_rule {
             return;
         }
-        let is_small = |word: &String| time_word(word).is_some_and(|unit| unit < skewline_core::Duration::SECOND);
+        let is_small = |word: &String| time_word(word).is_some_and(|unit| unit < Duration::SECOND);
         self.unit = self.unit.take().or_else(|| words(line).into_iter().find(is_small));
-        let says_times = ["time", "stamp", "all "].iter().any(|word| line.to_lowercase().contains(word));
-        if says_times && line.contains(" in ") && !line.contains(&DELIMITERS[..3]) && !is_error_name(line) {
-            self.unit_of_times = self.unit_of_times.take().or_else(|| words(line).into_iter().find(is_small));
+        if self.units_of_times.len() < 2 {
+            self.units_of_times.extend(unit_of_times(line).map(|unit| (without_mark(line).to_owned(), unit)));
         }
         self.follows_sample = line.split_whitespace().take(2).filter(|word| is_number(word)).count() == 2;
         if !(is_comment(line) && names_columns(&self.header) && !names_columns(line)) {
-            self.above_header = std::mem::replace(&mut self.header, line.trim_start_matches(['#', '%']).to_owned());
+            self.above_header = std::mem::replace(&mut self.header, without_mark(line).to_owned());
         }
+    }
+
+    /// A header that `names_the_columns` has said what it has to say there.
+    pub(super) fn unit_of_times(&self, names_the_columns: bool) -> Option<&str> {
+        let titles = self.units_of_times.iter().filter(|(line, _)| !names_the_columns || *line != self.header);
+        titles.map(|(_, unit)| unit.as_str()).next()
     }
 
     pub(in crate::clock_log) fn names_errors(&self) -> bool {
@@ -92,6 +97,24 @@ impl Preamble {
         }
         Ok(last)
     }
+}
+
+fn without_mark(line: &str) -> &str {
+    line.trim_start_matches(['#', '%'])
+}
+
+/// One that follows a word for the times, with no word for the errors between.
+fn unit_of_times(line: &str) -> Option<String> {
+    line.split(&DELIMITERS[..3]).find_map(|part| {
+        let mut is_of_times = false;
+        words(part).into_iter().find(|word| {
+            is_of_times |= ["time", "stamp", "elapsed"].iter().any(|it| word.contains(it)) || word == "all";
+            is_of_times &= !is_error_name(word.trim_end_matches('s'));
+            // `h`, `min` and `day` have other meanings.
+            let is_other = |unit: Duration| unit < Duration::SECOND || unit > Duration::SECOND && word.len() > 3;
+            is_of_times && time_word(word).is_some_and(is_other)
+        })
+    })
 }
 
 /// Between spaces, a unit in brackets belongs to the name before it, and a name may have several words.
