@@ -69,6 +69,8 @@ fn what_is_ambiguous_is_named_with_the_flag_that_settles_it() {
         ("time_s,local_s\n0,0\n1,1.00000003\n", "`local_s` runs as fast", "--readings"),
         ("time_s,offset_us\n0,0\n1,0.03\n1.500,0\n", "`1.500` in `time_s` may have", "--decimals"),
         ("# Time unit: ms\ntime,offset_ns\n0,0\n1,30\n", "speaks of ms", "--time-unit ms"),
+        ("Timestamps and offsets in ms\ntime,offset_ms\n0,0\n1,3e-5\n", "speaks of ms", "--time-unit ms"),
+        ("# Units: ms\ntime,offset_ms\n0,0\n1,3e-5\n", "speaks of ms", "--time-unit ms"),
         ("# time in ms, offset in ns\ntime,offset_ns\n0,0\n1,30\n", "speaks of ms", "--time-unit ms"),
         ("# column 1: time [ms]\n# column 2: offset\n0 0\n1 30ns\n", "speaks of ms", "--time-unit ms --error-unit ns"),
         ("time_ms master offset\n0 0\n1 30\n", "speaks of ms", "--time-unit ms --error-unit ns"),
@@ -195,7 +197,12 @@ fn chrony_on_its_own_has_lost_its_lock() {
 
 #[test]
 fn a_title_on_the_errors_says_nothing_about_the_times() {
-    for head in ["# time error in ns\ntime,a_ns", "# all offsets in ns\ntime,a_ns", "time,a_ns"] {
+    for head in [
+        "# time error in ns\ntime,a_ns",
+        "# all offsets in ns\ntime,a_ns",
+        "# Capture time: 24 hours\ntime,a_ns",
+        "time,a_ns",
+    ] {
         assert_eq!(with_file(format!("{head}\n0,0\n1,30\n")).json("audit a")["delta_s"], 30e-9);
     }
 }

@@ -11,6 +11,7 @@ const SYSTEM: &str = "CLOCK_REALTIME phc offset 5 s2 freq +1 delay 500";
 const SUMMARY: &str = "rms 9 max 20 freq +1 +/- 1";
 const LISTENS: &str = "port 1 (eth0): INITIALIZING to LISTENING on INIT_COMPLETE";
 const ALONE: &str = "selected local clock 0011aa.fffe.000002 as best master";
+const CLIENT_ONLY: &str = "port 1 (eth0): master state recommended in slave only mode";
 const LEADS: &str = "port 1 (eth0): assuming the grand master role";
 
 /// A line of syslog's for each of the `seconds`, from a host that booted 100 s before the first.
@@ -30,12 +31,30 @@ fn a_daemon_that_dies_is_missed_in_no_layout() {
     let (dies, goes_on) = (says("a ptp4l[4]", 0..21, OFFSET), says("a phc2sys[5]", 0..81, SYSTEM));
     for logs in [
         vec![dies.clone(), goes_on.clone()],
-        vec![goes_on + &dies],
+        vec![goes_on.clone() + &dies],
+        vec![dies.clone() + "Mar 10 10:01:20 a kernel: Oops\n    at some place\n"],
+        vec![
+            dies.replace("Mar 10", "Tue 2026-03-10").replace(" a ", " CST a ") + "Tue 2026-03-10 10:01:20 CST a x: y\n",
+        ],
+        vec![dies.replace("Mar 10 10:00", "Dec 31 23:59") + "Jan  1 00:00:20 a CRON[9]: (root) CMD (true)\n"],
+        vec![dies.replace("Mar 10 10:00:", "[  1").replace(" a ", ".000000] a ") + "[  180.000000] a x: y\n"],
         vec![dies.clone() + &says("b ptp4l[4]", 0..81, OFFSET)],
         vec![dies.clone() + "Mar 10 10:01:20 a CRON[9]: (root) CMD (true)\n"],
     ] {
         audit(&logs, "", 1, "falls silent for 60s");
     }
+    for flags in ["--clock ptp4l", "--align"] {
+        audit(&[dies.clone(), goes_on.clone()], flags, 1, "falls silent for 60s");
+    }
+    for end in ["Script done on 2026-03-10 10:00:21+00:00\n", "Mar 10 11:00:00 other CRON[9]: (root) CMD (true)\n"] {
+        audit(&[dies.clone() + end], "", 0, "were kept");
+    }
+    audit(
+        &[dies.clone() + "Mar 10 10:00:22 a logrotate: done\n", says("a ptp4l[4]", 21..81, OFFSET)],
+        "",
+        0,
+        "were kept",
+    );
     audit(&[dies.clone(), says("b ptp4l[4]", 0..35, OFFSET)], "", 0, "were kept");
     audit(&[dies, says("a ptp4l[4]", 21..81, OFFSET)], "", 0, "were kept");
 }
@@ -48,6 +67,9 @@ fn a_daemon_that_never_gets_a_source_is_named() {
         (says("a ts2phc[5]", 0..30, "source ts not valid"), "a ts2phc"),
         (says("a ptp4l[5]", 0..1, LISTENS) + &says("a ptp4l[5]", 7..8, ALONE), "a ptp4l [5]"),
         (says("b ptp4l[5]", 7..8, ALONE), "b ptp4l"),
+        (says("b ptp4l[5]", 0..1, LISTENS) + &says("b ptp4l[5]", 7..8, LEADS), "b ptp4l"),
+        (says("b ptp4l[5]", 7..8, LEADS) + &says("b ptp4l[5]", 7..8, CLIENT_ONLY), "b ptp4l"),
+        (says("a phc2sys[5]", 0..30, SYSTEM) + &says("a phc2sys[6]", 0..30, "Waiting for ptp4l..."), "a phc2sys [6]"),
         (says("b ptp4l[5]", 7..8, LEADS) + &says("c ptp4l[5]", 7..8, LEADS), "c ptp4l"),
     ] {
         audit(&[healthy.clone() + &other], "", 1, &format!("{name} in 0 reports no offset"));
@@ -59,6 +81,9 @@ fn a_daemon_that_never_gets_a_source_is_named() {
     ] {
         audit(&[healthy.clone() + &other], "", 0, "were kept");
     }
+    let leader =
+        |host| says(&format!("{host} ptp4l[4]"), 7..8, LEADS) + &says(&format!("{host} phc2sys[5]"), 0..30, SYSTEM);
+    audit(&[leader("b"), leader("c")], "", 1, "c ptp4l in 1 reports no offset");
     audit(&[says("a ptp4l[3]", 0..1, LISTENS) + &says("a ptp4l[4]", 5..30, OFFSET)], "", 0, "were kept");
 }
 
@@ -68,6 +93,7 @@ fn nothing_hides_a_silence() {
     audit(&[bursts.collect()], "", 1, "falls silent for 21s");
     audit(&[says("a ptp4l[4]", 0..1, SUMMARY) + &says("a phc2sys[5]", 0..61, SYSTEM)], "", 1, "silent for 60s");
     let outage = says("a ptp4l[4]", 0..20, OFFSET) + &says("a ptp4l[4]", 600..660, OFFSET);
+    audit(&[[0, 64, 128].map(|it| says("a ptp4l[4]", it..it + 1, SUMMARY)).concat()], "--skip 60s", 0, "were kept");
     audit(&[outage], "--skip 30s", 1, "falls silent for 570s");
 }
 
@@ -93,6 +119,7 @@ fn the_journal_s_zones_count() {
     for (hour, zone, words) in [(11, "CET", "1.4us ahead"), (13, "+03", "1.4us ahead"), (18, "CST", "may be 1.4us")] {
         audit(&[log(10, "UTC", 700), log(hour, zone, -700)], "", 1, words);
     }
+    audit(&[log(10, "CST", 700), log(10, "CST", -700).replace("h10", "b").replace("[10", "[90")], "", 1, "1.4us ahead");
 }
 
 #[test]

@@ -69,6 +69,7 @@ fn a_doubtful_table_is_refused_at_its_line() {
     };
     for (streams, links, words) in [
         (with_column("Jitter", "5"), LINKS.into(), "streams.csv:1: `Jitter` may change a bound"),
+        (with_column("Max Jitter", "5"), LINKS.into(), "`Max Jitter` may change a bound"),
         (with_column("Type", "TT"), LINKS.into(), "streams.csv:2: `Type` may change a bound"),
         (with_column("Frames", "2.5"), LINKS.into(), "frames come whole"),
         (format!("g,a,b,1500,1,1,6\n{STREAMS}"), LINKS.into(), "streams.csv:1: this row stands above the header"),

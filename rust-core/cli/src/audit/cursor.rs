@@ -77,8 +77,8 @@ pub(super) struct Cursor<I> {
 impl<I: Iterator<Item = Result<(TrueTime, Event), Invalid>>> Cursor<I> {
     /// A pause may have begun before the events were `kept_from`.
     pub(super) fn new(events: I, kept_from: Option<TrueTime>) -> Result<Self, Invalid> {
-        let mut cursor = Self { events, seen: Seen::default(), before: None, next: None, boots: false };
-        kept_from.into_iter().for_each(|time| cursor.seen.pauses.take(time));
+        let seen = Seen { pauses: Pauses::since(kept_from), ..Seen::default() };
+        let mut cursor = Self { events, seen, before: None, next: None, boots: false };
         cursor.advance().map(|()| cursor)
     }
 

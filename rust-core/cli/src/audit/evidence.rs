@@ -8,6 +8,7 @@ use super::{Alarms, Clock, Question, Seen};
 pub(super) struct Evidence<'a> {
     pub(super) question: &'a Question,
     pub(super) clocks: &'a [Clock],
+    pub(super) is_lined_up: bool,
     pub(super) unheard: &'a [String],
     /// For each clock that reports in a steady rhythm, the end of its log.
     pub(super) ends: &'a [Option<TrueTime>],
@@ -39,10 +40,9 @@ impl Evidence<'_> {
         let [first, second] = pair.map(|clock| &self.clocks[clock]);
         let is_one_boot = (&first.file, &first.track.uptime_of) == (&second.file, &second.track.uptime_of);
         let has_uptimes = first.track.uptime_of.is_some() || second.track.uptime_of.is_some();
-        let is_lined_up = self.question.align || self.clocks.iter().all(|clock| clock.track.epoch.is_some());
         let starts = self.seen[one].first_sample.zip(self.seen[other].first_sample);
         let start_together = starts.is_some_and(|(one, other)| (one - other).abs() <= Duration::SECOND * 2);
-        covers(one, other) && covers(other, one) && (!has_uptimes || is_one_boot || is_lined_up || start_together)
+        covers(one, other) && covers(other, one) && (!has_uptimes || is_one_boot || self.is_lined_up || start_together)
     }
 
     /// Of the pairs that samples cannot compare, the one that may have been furthest apart.

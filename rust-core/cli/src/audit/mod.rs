@@ -67,7 +67,7 @@ impl Answer {
 
 /// The `unheard` clocks should have samples, and have none.
 pub(crate) fn answer(question: &Question, clocks: &[Clock], unheard: &[String]) -> Result<Answer> {
-    let (mut cursors, mut spans) = (Vec::new(), Vec::new());
+    let (mut cursors, mut ends) = (Vec::new(), Vec::new());
     let shifts = shifts_by_date(clocks);
     for (clock, &shift) in clocks.iter().zip(&shifts) {
         // An alarm may come long before the first offset, or without any.
@@ -79,9 +79,8 @@ pub(crate) fn answer(question: &Question, clocks: &[Clock], unheard: &[String]) 
         let is_kept = move |event: &Result<(TrueTime, _), _>| !event.as_ref().is_ok_and(|it| Some(it.0) < kept_from);
         let events = clock.track.events().filter(is_kept).map(move |event| event.map(|it| (it.0 + shift, it.1)));
         cursors.push(Cursor::new(events, kept_from.map(|time| time + shift))?);
-        spans.push(clock.track.log_ends.map(|end| [log_starts + shift, end + shift]));
+        ends.push(clock.track.log_ends.map(|end| end + shift));
     }
-    let ends = silence::ends(clocks, &spans, !question.align);
     let findings = compare(&mut cursors, question)?;
     let seen: Vec<_> = cursors.into_iter().map(|cursor| cursor.seen).collect();
     let is_enough = |seen: &Seen| seen.samples >= 2 || seen.summaries > 0;
@@ -92,7 +91,8 @@ pub(crate) fn answer(question: &Question, clocks: &[Clock], unheard: &[String]) 
     ensure!(short.is_none(), "--skip leaves {} fewer than two samples; skip less", short.map_or("", |it| &it.0.name));
     ensure!(seen.iter().any(is_enough), "no clock has two samples; record for longer");
 
-    let evidence = Evidence { question, clocks, unheard, ends: &ends, seen: &seen, findings: &findings };
+    let is_lined_up = question.align || epochs(clocks).is_some();
+    let evidence = Evidence { question, clocks, is_lined_up, unheard, ends: &ends, seen: &seen, findings: &findings };
     let (delta, broken_promise, doubts) = (evidence.delta(), evidence.broken_promise(), evidence.doubts());
     let mut notes = evidence.notes();
     if !question.align && shifts.iter().any(|&shift| shift != Duration::ZERO) {
@@ -101,9 +101,14 @@ pub(crate) fn answer(question: &Question, clocks: &[Clock], unheard: &[String]) 
     Ok(Answer { findings, seen, delta, broken_promise, doubts, notes })
 }
 
+/// If all have dates that can be compared.
+fn epochs(clocks: &[Clock]) -> Option<Vec<Duration>> {
+    clocks.iter().map(|clock| clock.track.epoch.filter(|_| clock.track.calendar == clocks[0].track.calendar)).collect()
+}
+
 /// If all have dates, each is moved to the first one's times. The stamps of one host stay as they are to each other.
 fn shifts_by_date(clocks: &[Clock]) -> Vec<Duration> {
-    let Some(epochs) = clocks.iter().map(|clock| clock.track.epoch).collect::<Option<Vec<_>>>() else {
+    let Some(epochs) = epochs(clocks) else {
         return vec![Duration::ZERO; clocks.len()];
     };
     let shift = |&own: &Duration| {

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use skewline_core::{Duration, TrueTime};
 
-use super::Clock;
-
 #[derive(Clone, Default)]
 pub(super) struct Pauses {
     last: Option<TrueTime>,
+    /// The next pause began earlier, so it says nothing about the rhythm.
+    is_cut: bool,
     /// The count and the total of those within each power of two.
     by_length: BTreeMap<u32, (i128, Duration)>,
     /// Its start and its length.
@@ -16,10 +16,17 @@ pub(super) struct Pauses {
 }
 
 impl Pauses {
+    pub(super) fn since(start: Option<TrueTime>) -> Self {
+        Self { last: start, is_cut: start.is_some(), ..Self::default() }
+    }
+
     pub(super) fn take(&mut self, time: TrueTime) {
+        let is_cut = std::mem::take(&mut self.is_cut);
         let Some(last) = self.last.replace(time).filter(|&last| last < time) else { return };
-        let (count, total) = self.by_length.entry((time - last).fs().ilog2()).or_default();
-        (*count, *total) = (*count + 1, *total + (time - last));
+        if !is_cut {
+            let (count, total) = self.by_length.entry((time - last).fs().ilog2()).or_default();
+            (*count, *total) = (*count + 1, *total + (time - last));
+        }
         self.longest = self.longest.filter(|longest| longest.1 >= time - last).or(Some((last, time - last)));
     }
 
@@ -39,20 +46,4 @@ impl Pauses {
         });
         middle.map_or(Duration::ZERO, |&(count, total)| Duration::from_fs(total.fs() / count))
     }
-}
-
-/// Up to when each daemon should have reported: as long as one that ran beside it, in its file or on its host.
-/// Only dates can show that, so the `spans` must be lined up `by_dates`.
-pub(super) fn ends(clocks: &[Clock], spans: &[Option<[TrueTime; 2]>], by_dates: bool) -> Vec<Option<TrueTime>> {
-    let are_comparable = by_dates && clocks.iter().all(|clock| clock.track.epoch.is_some());
-    let all = || clocks.iter().zip(spans);
-    let end = |(clock, span): (&Clock, &Option<[TrueTime; 2]>)| {
-        let [_, own] = (*span)?;
-        let host = clock.track.uptime_of.as_ref().filter(|host| !host.is_empty());
-        let is_kin =
-            |other: &Clock| other.file == clock.file || host.is_some() && other.track.uptime_of.as_ref() == host;
-        let kin = all().filter(|(other, _)| are_comparable && is_kin(other)).filter_map(|(_, span)| *span);
-        Some(kin.filter(|&[start, _]| start < own).fold(own, |latest, [_, end]| latest.max(end)))
-    };
-    all().map(end).collect()
 }

@@ -117,8 +117,15 @@ fn read_clocks(arguments: &Arguments) -> Result<(Vec<Clock>, Vec<String>)> {
         (arguments.after_lock, arguments.one_host, table.decimals);
     let (mut clocks, mut unheard, mut unmatched) = (Vec::new(), Vec::new(), arguments.clock.clone());
     let (mut needed, mut overridden) = (HashSet::new(), Vec::new());
+    let (mut recordings, mut count) = (Vec::new(), 0);
     for path in &arguments.files {
         let recording = clock_log::record(path, &options)?;
+        count += recording.tracks.len();
+        ensure!(count <= MOST_CLOCKS, "there are over {MOST_CLOCKS} clocks; audit them in groups");
+        recordings.push(recording);
+    }
+    clock_log::take_together(&mut recordings);
+    for (path, recording) in arguments.files.iter().zip(recordings) {
         recording.notes.iter().for_each(|note| console::note(format_args!("{}: {note}", path.display())));
         recording.matches(&options).for_each(|matched| unmatched.retain(|wanted| wanted != matched));
         let has_namesake = arguments.files.iter().any(|other| other != path && other.file_name() == path.file_name());
@@ -131,7 +138,6 @@ fn read_clocks(arguments: &Arguments) -> Result<(Vec<Clock>, Vec<String>)> {
             let name = if several { format!("{} in {file}", track.name) } else { file.to_string() };
             Clock { name, file: file.to_string(), format, track }
         }));
-        ensure!(clocks.len() <= MOST_CLOCKS, "there are over {MOST_CLOCKS} clocks; audit them in groups");
     }
     ensure!(unmatched.is_empty(), "no clock is named `{}`; leave out --clock to see their names", unmatched[0]);
     if let Some((flag, file)) = overridden.iter().find(|(flag, _)| needed.contains(flag)) {

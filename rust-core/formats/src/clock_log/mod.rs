@@ -9,6 +9,7 @@ mod recognize;
 mod recording;
 mod spool;
 mod table;
+mod together;
 
 use std::path::Path;
 
@@ -17,6 +18,7 @@ use skewline_core::{Duration, Invalid, TrueTime};
 
 use crate::FileError;
 pub use recording::{Event, MOST_CLOCKS, Recording, Track};
+pub use together::take_together;
 
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]

@@ -3,6 +3,7 @@
 use skewline_core::{Duration, Invalid, TrueTime};
 
 use super::spool::Run;
+use super::together::Presence;
 use super::{Options, listed};
 
 /// An audit compares every pair of them.
@@ -20,6 +21,9 @@ pub struct Recording {
     /// The flags whose unit a column needs, and those whose unit goes against a header's.
     pub needed_flags: Vec<&'static str>,
     pub overriding_flags: Vec<&'static str>,
+    pub(super) presences: Vec<Presence>,
+    /// The host and the name of each.
+    pub(super) grandmasters: Vec<(String, String)>,
 }
 
 /// What a log says about a clock at one time.
@@ -47,6 +51,8 @@ pub struct Track {
     pub source: String,
     /// What turns its times into the time since 1970, if the file has dates.
     pub epoch: Option<Duration>,
+    /// Empty for UTC. Dates without a year, or in a zone with an ambiguous name, line up only with their like.
+    pub calendar: String,
     /// The host from whose boot its times count. It is empty if the log names none.
     pub uptime_of: Option<String>,
     /// Its servo tells its state, and is never locked.
@@ -61,7 +67,17 @@ pub struct Track {
 impl Track {
     pub(super) fn new(name: impl Into<String>, source: impl Into<String>, runs: Vec<Run>) -> Self {
         let (name, source) = (name.into(), source.into());
-        Self { name, source, epoch: None, uptime_of: None, never_locks: false, log_starts: None, log_ends: None, runs }
+        Self {
+            name,
+            source,
+            epoch: None,
+            calendar: String::new(),
+            uptime_of: None,
+            never_locks: false,
+            log_starts: None,
+            log_ends: None,
+            runs,
+        }
     }
 
     /// Their times never fall. Only the temporary file can fail.
@@ -91,6 +107,7 @@ impl Recording {
         notes: Vec<String>,
         options: &Options,
     ) -> Result<Self, Invalid> {
+        let presences = tracks.iter().filter_map(Presence::of).collect();
         if !options.clocks.is_empty() {
             tracks.retain(|track| options.takes(&track.name));
         } else if tracks.is_empty() {
@@ -99,7 +116,8 @@ impl Recording {
         if tracks.len() > MOST_CLOCKS {
             return Err(too_many_clocks(tracks.iter().map(|track| &track.name)));
         }
-        Ok(Self { format, tracks, notes, unheard: Vec::new(), needed_flags: Vec::new(), overriding_flags: Vec::new() })
+        let (unheard, needed_flags, overriding_flags, grandmasters) = Default::default();
+        Ok(Self { format, tracks, notes, unheard, needed_flags, overriding_flags, presences, grandmasters })
     }
 
     /// The texts among the `options`' clocks that name one of its own.

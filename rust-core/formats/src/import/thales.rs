@@ -10,7 +10,8 @@ use super::draft::{Draft, Fault, Notes};
 use super::{Options, unread};
 use crate::cells::words;
 
-const OF_ALL_LINKS: &[&str] = &["bandwidth", "link", "links", "network", "all", "each", "every", "of", "the", "s"];
+const OF_ALL_LINKS: &[&str] =
+    &["bandwidth", "link", "links", "network", "ethernet", "all", "each", "every", "of", "the", "s"];
 
 /// What the comment at the top says.
 #[derive(Default)]

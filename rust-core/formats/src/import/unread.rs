@@ -47,8 +47,22 @@ const IDLE_WORDS: &[&str] = &[
     "utility",
 ];
 /// These may stand beside them, as in `source MAC`.
-const OWNER_WORDS: &[&str] =
-    &["stream", "flow", "row", "node", "device", "source", "src", "talker", "destination", "dest", "dst", "listener"];
+const OWNER_WORDS: &[&str] = &[
+    "stream",
+    "flow",
+    "row",
+    "node",
+    "device",
+    "source",
+    "src",
+    "talker",
+    "destination",
+    "dest",
+    "dst",
+    "listener",
+    "multicast",
+    "short",
+];
 
 pub(super) fn check_column(name: &str, options: &Options) -> Result<(), Invalid> {
     let mut words = words(name);

@@ -16,6 +16,7 @@ const WEEKDAYS: [&str; 7] = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"];
 const LEVELS: [&str; 9] = ["debug", "info", "notice", "warn", "warning", "err", "error", "crit", "alert"];
 /// A leap year, for syslog's dates, which have none.
 const ANY_YEAR: &str = "2000";
+pub(super) const YEARLESS: &str = "no year";
 
 pub(super) struct Line {
     pub(super) host: String,
@@ -27,6 +28,8 @@ pub(super) struct Line {
     /// linuxptp's own stamp, which counts from the host's boot.
     pub(super) uptime: Duration,
     pub(super) date: Option<Duration>,
+    /// Empty for UTC. Otherwise the date can be compared only with those that have the same.
+    pub(super) calendar: String,
     pub(super) report: Report,
     /// All behind the stamp.
     pub(super) text: String,
@@ -55,7 +58,7 @@ pub(super) fn parse(line: &str) -> Result<Option<Line>, Invalid> {
         return Err(Invalid::new("the container's runtime has split this line", "take the log from `kubectl logs`"));
     }
     let message = message::parse(text)?.unwrap_or(Message { label: String::new(), like: "", report: Report::Other });
-    let Prefix { host, unit, process, program, date } = Prefix::parse(prefix);
+    let Prefix { host, unit, process, program, date, calendar } = Prefix::parse(prefix);
     let program = match (program, message.like, message.report) {
         (Some(program @ "ts2phc"), ..) | (Some(program), _, Report::Other) => program,
         (_, "", _) => return Ok(None),
@@ -68,12 +71,19 @@ pub(super) fn parse(line: &str) -> Result<Option<Line>, Invalid> {
     if program == "phc2sys" && text.contains("summary:") && (label.is_empty() || label.ends_with(']')) {
         label = format!("{label} CLOCK_REALTIME").trim().to_owned();
     }
-    Ok(Some(Line { host, unit, process, program, label, uptime, date, report, text }))
+    Ok(Some(Line { host, unit, process, program, label, uptime, date, calendar, report, text }))
 }
 
-/// Of any program's line.
-pub(super) fn date_of(line: &str) -> Option<Duration> {
-    Prefix::parse(&from_json(line).map_or(line.into(), Cow::Owned)).date
+/// Of any program's line, with its calendar.
+pub(super) fn date_of(line: &str) -> Option<(Duration, String)> {
+    let prefix = Prefix::parse(&from_json(line).map_or(line.into(), Cow::Owned));
+    Some((prefix.date?, prefix.calendar))
+}
+
+/// As `journalctl -o short-monotonic` starts any program's line.
+pub(super) fn uptime_of(line: &str) -> Option<Duration> {
+    let number = line.strip_prefix('[')?.split_once(']')?.0.trim();
+    parse_time(number, Duration::SECOND).filter(|_| number.split_once('.').is_some_and(|it| it.1.len() == 6))
 }
 
 /// At the last number with three decimals in square brackets. A process number has none, and the journal's uptime six.
@@ -130,6 +140,7 @@ struct Prefix {
     process: Option<u32>,
     program: Option<&'static str>,
     date: Option<Duration>,
+    calendar: String,
 }
 
 impl Prefix {
@@ -173,8 +184,13 @@ impl Prefix {
         };
         // `journalctl -o short-full` starts with the weekday, and names the zone.
         let has_zone = matches!(calendar[..], [weekday, day] if WEEKDAYS.contains(&weekday) && is_day(day));
-        if has_zone {
-            self.date = self.date.zip(words.get(at + 1).and_then(|zone| zone_offset(zone))).map(|it| it.0 - it.1);
+        match words.get(at + 1).filter(|_| has_zone).map(|&zone| (zone, zone_offset(zone))) {
+            Some((_, Some(offset))) => self.date = self.date.map(|date| date - offset),
+            Some((zone, None)) => self.calendar = zone.into(),
+            None if matches!(calendar[..], [.., month, _] if MONTHS.contains(&month)) => {
+                self.calendar = YEARLESS.into()
+            }
+            None => {}
         }
         // OpenWrt puts the year there.
         let has_year = matches!(calendar[..], [weekday, _, _] if WEEKDAYS.contains(&weekday))

@@ -41,10 +41,20 @@ pub(super) enum Report {
 /// What a ptp4l's ports, or a daemon without ports, have become. The greatest counts.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Role {
+    /// It has found no master.
+    Alone,
+    /// It says that it is the grandmaster, which even a client does, and a port whose link is down.
+    Claims,
     Idle,
     Leads,
     Follows,
     Designated,
+}
+
+impl Role {
+    pub(super) fn leads(self) -> bool {
+        matches!(self, Self::Claims | Self::Leads)
+    }
 }
 
 pub(super) struct Message {
@@ -98,6 +108,9 @@ pub(super) fn parse(text: &str) -> Result<Option<Message>, Invalid> {
             }
             ("clockcheck:", _) => Some((before, "ptp4l", Report::Disturbed)),
             ("selected", ["local", "clock", ..]) | ("port" | "assuming", [.., "grand", "master", "role"]) => {
+                Some((before, "ptp4l", Report::PortChanged))
+            }
+            ("port", [.., "recommended", "in", _, "only", "mode"] | [.., "link", "down"]) => {
                 Some((before, "ptp4l", Report::PortChanged))
             }
             ("port", _) => change_of_state(after).map(|report| (before, "ptp4l", report)),
@@ -171,7 +184,9 @@ pub(super) fn role(report: Report, text: &str) -> Option<Role> {
         _ => return None,
     };
     Some(match state {
-        _ if text.ends_with("grand master role") || text.ends_with("nothing to synchronize") => Role::Leads,
+        _ if text.ends_with("as best master") => Role::Alone,
+        _ if text.ends_with("grand master role") => Role::Claims,
+        _ if text.ends_with("nothing to synchronize") => Role::Leads,
         _ if FOLLOWING.contains(&state) || state == "UNCALIBRATED" => Role::Follows,
         _ if LEADING.contains(&state) => Role::Leads,
         _ => Role::Idle,

@@ -1,9 +1,10 @@
 //! The logs of ptp4l, phc2sys and ts2phc: sorts their lines by process, and joins the processes to clocks.
 
+mod host;
 mod line;
 mod message;
-mod presence;
 mod process;
+mod roles;
 
 use std::collections::HashMap;
 
@@ -12,10 +13,11 @@ use skewline_core::{Duration, Invalid, TrueTime};
 use super::recording::{MOST_CLOCKS, too_many_clocks};
 use super::spool::Spool;
 use super::{Options, Recording, Track, listed};
+use host::{Host, Hosts};
 use line::Line;
 use message::{Report, Role};
-use presence::{Roles, Stamps};
 use process::{Echoes, Process, is_fresh};
+use roles::Roles;
 
 const MOST_PROCESSES: usize = 16 * MOST_CLOCKS;
 /// Dates may have whole seconds, and come a moment after the stamp.
@@ -29,9 +31,7 @@ pub(super) struct Reader<'a> {
     names: Vec<Name>,
     index_of: HashMap<String, usize>,
     processes: usize,
-    stamps_of: HashMap<String, Stamps>,
-    /// If the last line is another program's. Its date shows how long the log goes on.
-    foreign_line: String,
+    hosts: Hosts,
 }
 
 /// The processes that log under one host, program, tag and device.
@@ -53,28 +53,19 @@ pub(super) fn recognizes(line: &str) -> bool {
 
 impl<'a> Reader<'a> {
     pub(super) fn new(options: &'a Options) -> Self {
-        let (index_of, stamps_of, foreign_line) = Default::default();
-        Self { options, spool: Spool::default(), names: Vec::new(), index_of, processes: 0, stamps_of, foreign_line }
+        let (index_of, hosts) = Default::default();
+        Self { options, spool: Spool::default(), names: Vec::new(), index_of, processes: 0, hosts }
     }
 
     pub(super) fn take(&mut self, text: &str) -> Result<(), Invalid> {
         let Some(mut line) = line::parse(text)? else {
-            if !text.trim().is_empty() {
-                text.clone_into(&mut self.foreign_line);
-            }
+            self.hosts.take_foreign(text);
             return Ok(());
         };
-        self.foreign_line.clear();
         if self.options.one_host {
             line.host.clear();
         }
-        let is_full = self.stamps_of.len() > MOST_PROCESSES;
-        match self.stamps_of.get_mut(&line.host) {
-            _ if line.uptime >= DATES_FROM => {}
-            Some(stamps) => stamps.take(line.uptime),
-            None if line.report == Report::Other && is_full => {}
-            None => _ = self.stamps_of.insert(line.host.clone(), Stamps::new(line.uptime)),
-        }
+        self.hosts.take(&line);
         if line.report == Report::Other {
             return Ok(());
         }
@@ -144,14 +135,16 @@ impl<'a> Reader<'a> {
 
     pub(super) fn finish(mut self) -> Result<Recording, Invalid> {
         self.names.iter_mut().try_for_each(Name::close)?;
-        let unheard = presence::unheard(&self.names).into_iter().filter(|name| self.options.takes(name)).collect();
+        let unheard = self.names.iter().flat_map(|name| name.unheard(&self.names));
+        let unheard = unheard.filter(|name| self.options.takes(name)).collect();
+        let grandmasters = self.names.iter().filter(|name| name.is_grandmaster() && self.options.takes(&name.text));
+        let grandmasters = grandmasters.map(|name| (name.host.clone(), name.text.clone())).collect();
         self.names.retain(|name| !name.processes.is_empty());
         if self.options.for_replay && self.names.iter().any(|name| name.program == "ptp4l") {
             self.names.retain(|name| name.program == "ptp4l");
         }
         self.check_hosts()?;
         let (mut tracks, mut notes, mut unlocked) = (Vec::new(), Vec::new(), Vec::new());
-        let last_date = line::date_of(&self.foreign_line);
         for name in self.names {
             let source = match name.program {
                 "ptp4l" => "its offset from the master, at linuxptp's stamps",
@@ -165,7 +158,7 @@ impl<'a> Reader<'a> {
                 notes
                     .extend((processes.len() > 1).then(|| format!("{clock} restarts {} time(s)", processes.len() - 1)));
                 let (uptime_of, never_locks) = (Some(host.clone()), remark == Some(NEVER_LOCKS));
-                let track = in_one_time(clock, source, processes, self.stamps_of.get(&host), last_date);
+                let track = in_one_time(clock, source, processes, self.hosts.get(&host));
                 tracks.push(Track { uptime_of, never_locks, ..track });
             }
         }
@@ -178,7 +171,7 @@ impl<'a> Reader<'a> {
                 format!("`{}` never locks", track.name),
                 "record until it does, leave out --after-lock, or take other clocks with --clock",
             )),
-            None => Ok(Recording { unheard, ..recording }),
+            None => Ok(Recording { unheard, grandmasters, ..recording }),
         }
     }
 
@@ -258,13 +251,7 @@ fn first_lock(processes: &mut [Process], role: Option<Role>, skips: bool) -> Opt
 }
 
 /// Each boot's times go on from the last: by the dates, or else a second later.
-fn in_one_time(
-    name: String,
-    source: &str,
-    mut processes: Vec<Process>,
-    stamps: Option<&Stamps>,
-    last_date: Option<Duration>,
-) -> Track {
+fn in_one_time(name: String, source: &str, mut processes: Vec<Process>, host: Option<&Host>) -> Track {
     for index in 1..processes.len() {
         let [earlier, later] = &mut processes[index - 1..=index] else { continue };
         let by_dates = earlier.booted.zip(later.booted).map(|(before, now)| earlier.run.shift + now - before);
@@ -276,13 +263,14 @@ fn in_one_time(
             if later.run.follows_boot { by_dates.map_or(at_least, |it| it.max(at_least)) } else { earlier.run.shift };
     }
     let epoch = processes.last().and_then(|last| Some(last.booted? - last.run.shift));
-    let span = stamps.map(|stamps| stamps.span(processes.iter().any(|process| process.run.follows_boot)));
+    let reboots = processes.iter().any(|process| process.run.follows_boot);
+    let span = host.zip(processes.last()).map(|(host, last)| host.span(reboots, last.booted));
     let log_starts = processes.first().zip(span).and_then(|(first, span)| first.placed(span[0].min(first.uptimes[0])));
-    let by_stamps = processes.last().zip(span).and_then(|(last, span)| last.placed(span[1]));
-    let by_date = last_date.zip(epoch).map(|(date, epoch)| TrueTime::at(date - epoch));
-    let log_ends = Some(by_stamps.max(by_date).unwrap_or(TrueTime::ZERO));
+    let log_ends = processes.last().zip(span).and_then(|(last, span)| last.placed(span[1])).or(Some(TrueTime::ZERO));
+    let calendar = host.map(|host| host.calendar.clone()).unwrap_or_default();
     Track {
         epoch,
+        calendar,
         log_starts,
         log_ends,
         ..Track::new(name, source, processes.into_iter().map(|process| process.run).collect())

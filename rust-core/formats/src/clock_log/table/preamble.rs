@@ -103,16 +103,19 @@ fn without_mark(line: &str) -> &str {
     line.trim_start_matches(['#', '%'])
 }
 
-/// One that follows a word for the times, with no word for the errors between.
+/// One that follows a word for the times. A word for the errors takes it for them, unless `and` joins the two.
 fn unit_of_times(line: &str) -> Option<String> {
     line.split(&DELIMITERS[..3]).find_map(|part| {
-        let mut is_of_times = false;
-        words(part).into_iter().find(|word| {
-            is_of_times |= ["time", "stamp", "elapsed"].iter().any(|it| word.contains(it)) || word == "all";
-            is_of_times &= !is_error_name(word.trim_end_matches('s'));
+        let (mut is_of_times, mut is_joined, mut follows_number) = (false, false, false);
+        words(part).into_iter().enumerate().find_map(|(index, word)| {
+            let is_general = word == "all" || index == 0 && matches!(&*word, "t" | "unit" | "units");
+            is_of_times |= is_general || ["time", "stamp", "elapsed"].iter().any(|it| word.contains(it));
+            is_joined |= is_of_times && word == "and";
+            is_of_times &= is_joined || !is_error_name(word.trim_end_matches('s'));
+            let is_quantity = std::mem::replace(&mut follows_number, is_number(&word) && word != "1");
             // `h`, `min` and `day` have other meanings.
             let is_other = |unit: Duration| unit < Duration::SECOND || unit > Duration::SECOND && word.len() > 3;
-            is_of_times && time_word(word).is_some_and(is_other)
+            (is_of_times && !is_quantity && time_word(&word).is_some_and(is_other)).then_some(word)
         })
     })
 }

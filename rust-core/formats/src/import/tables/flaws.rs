@@ -11,7 +11,13 @@ pub(super) fn swallowed_rows(text: &str, delimiter: u8, width: usize) -> Option<
     let is_row = |line: &str| line.split(char::from(delimiter)).count() >= width.max(2);
     let row = sheet::untrimmed_rows(text, delimiter)
         .find(|row| row.cells.iter().any(|cell| cell.lines().skip(1).any(is_row)))?;
-    Some((row.at, Invalid::new("a quote in this row takes the next rows into one cell", "close it, or remove it")))
+    Some((
+        row.at,
+        Invalid::new(
+            "a quote in this row takes the next rows into one cell",
+            "close it, and keep each cell on one line",
+        ),
+    ))
 }
 
 /// Unless it is a title. The `needed` fields are those that make a row.

@@ -33,7 +33,7 @@ static FIELDS: [Field; 16] = [
     Field { names: &["rate", "cir"], dimension: Some(Rate) },
     Field { names: &["burst", "burstsize"], dimension: Some(Size) },
     Field { names: &["deadline", "maxlatency", "maxdelay"], dimension: Some(Time) },
-    Field { names: &["maxjitter", "jitterlimit"], dimension: Some(Time) },
+    Field { names: &["jitterlimit"], dimension: Some(Time) },
     Field { names: &["priority", "pcp", "prio", "trafficclass", "vlanpriority"], dimension: None },
     Field { names: &["type", "streamtype", "flowtype", "traffictype", "shaper"], dimension: None },
 ];
@@ -74,7 +74,7 @@ pub(super) fn read(sheet: &Sheet<'_>, index: usize, options: &Options, notes: &m
     let mut flow = Flow::new(name, [""; 0], frame, contract(sheet, row, frame, notes)?);
     flow.min_frame = smallest;
     flow.deadline = sheet.time(row, "deadline")?.filter(|&deadline| deadline > Duration::ZERO);
-    flow.max_jitter = sheet.time(row, "maxjitter")?;
+    flow.max_jitter = sheet.time(row, "jitterlimit")?;
     flow.priority = priority(sheet, row, notes)?;
     let has_path = sheet.text(row, "path").is_some();
     flow.paths = if has_path { listed_paths(sheet, row)? } else { ends(sheet, row)? };
