@@ -69,7 +69,7 @@ fn a_daemon_that_never_gets_a_source_is_named() {
         (says("b ptp4l[5]", 7..8, ALONE), "b ptp4l"),
         (says("b ptp4l[5]", 0..1, LISTENS) + &says("b ptp4l[5]", 7..8, LEADS), "b ptp4l"),
         (says("b ptp4l[5]", 7..8, LEADS) + &says("b ptp4l[5]", 7..8, CLIENT_ONLY), "b ptp4l"),
-        (says("a phc2sys[5]", 0..30, SYSTEM) + &says("a phc2sys[6]", 0..30, "Waiting for ptp4l..."), "a phc2sys [6]"),
+        (says("a phc2sys[5]", 0..30, SYSTEM) + &says("a phc2sys[6]", 0..31, "Waiting for ptp4l..."), "a phc2sys [6]"),
         (says("b ptp4l[5]", 7..8, LEADS) + &says("c ptp4l[5]", 7..8, LEADS), "c ptp4l"),
     ] {
         audit(&[healthy.clone() + &other], "", 1, &format!("{name} in 0 reports no offset"));

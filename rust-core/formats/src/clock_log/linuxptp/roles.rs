@@ -30,7 +30,7 @@ impl Name {
         self.program == "ptp4l" && self.processes.is_empty() && self.roles.greatest().is_some_and(Role::leads)
     }
 
-    /// Itself if it reports nothing, or else its processes that report nothing while another does. A leader need not.
+    /// Itself if it reports nothing, or else its processes that report nothing once another does. A leader need not.
     pub(super) fn unheard(&self, all: &[Self]) -> Vec<String> {
         // phc2sys and ts2phc wait under their own name, and report under that of a device.
         let start = format!("{} ", self.text);
@@ -39,7 +39,7 @@ impl Name {
         if reporting.is_empty() {
             return Vec::from_iter(self.roles.greatest().filter(|role| !role.leads()).map(|_| self.text.clone()));
         }
-        let is_beside = |stamp: &Duration| reporting.iter().any(|it| (it.uptimes[0]..=it.uptimes[1]).contains(stamp));
+        let is_beside = |stamp: &Duration| reporting.iter().any(|it| it.uptimes[0] <= *stamp);
         let reports = |number: u32| reporting.iter().any(|it| it.number.is_none_or(|own| own == number));
         let waiting = self.roles.0.iter().filter(|(_, (role, stamp))| !role.leads() && is_beside(stamp));
         let mut numbers: Vec<_> = waiting.filter_map(|(number, _)| number.filter(|&it| !reports(it))).collect();
