@@ -54,6 +54,7 @@ class Ide(InetTest):
         libraries = [library for each in (INET, CHECKOUT) for library in ide.targets(each, is_library=True)]
         flags = [flag for library in libraries for flag in (f"-L{library.parent}", f"-l{library.name}$(D)")]
         for step in (["opp_makemake", "-o", "mine", *flags], ["make", f"MODE={'debug' if IS_DEBUG else 'release'}"]):
-            subprocess.run(step, cwd=project, env=ide.environment(), capture_output=True, check=True)
+            done = subprocess.run(step, cwd=project, env=ide.environment(), capture_output=True, text=True, check=False)
+            self.assertEqual(done.returncode, 0, (done.stdout + done.stderr)[-2000:])
         run = self.press_run(project, project, "-c", "Cascade", "--sim-time-limit=10ms")
         self.assertEqual((run.configurator("verdict"), run.monitor("violations")), (0, 0))
