@@ -34,14 +34,13 @@ class Qtenv(InetTest):
 
     def run_to_end(self, folder, arguments, picture, limit=LIMIT):
         results = self.scratch()
-        # The monitor puts it in place as the run finishes.
-        log = results / "frames.csv"
         # Qtenv keeps its window's state in the folder that it runs in.
         copy = shutil.copytree(folder, self.scratch() / "copy", ignore=shutil.ignore_patterns("results", ".qtenvrc"))
         command = [LAUNCHER, "-u", "Qtenv", "-c", "General", "-r", "0", f"--result-dir={results}", *arguments]
-        qtenv = self.start([*command, limit, f'--**.frameLogFile="{log}"'], cwd=copy, env=os.environ | self.display)
+        qtenv = self.start([*command, limit], cwd=copy, env=os.environ | self.display)
         deadline = time.monotonic() + PATIENCE
-        while not log.exists():
+        # Scalars are recorded only if the run ends without an error.
+        while not any(b"\nscalar " in file.read_bytes() for file in results.glob("*.sca")):
             self.assertTrue(time.monotonic() < deadline and qtenv.poll() is None, "the run did not end")
             # Without a window manager, the window that the pointer enters gets the keys. A dialog ends the run.
             self.on_screen("xdotool", "mousemove", "400", "600", "key", "F7", "sleep", "1")
@@ -55,11 +54,12 @@ class Qtenv(InetTest):
     def test_showcases(self):
         pictures = Path(os.environ.get("SCREENSHOTS") or self.scratch())
         for folder, arguments in {run[0]: run[1] for run in reversed(listed_runs())}.items():
-            if "AtsNetworkBase" not in "".join(file.read_text() for file in folder.glob("*.ned")):
-                continue
             with self.subTest(folder.name):
                 picture = pictures / f"{folder.name}.png"
                 run = self.run_to_end(folder, [each for each in arguments if "time-limit" not in each], picture)
+                # INET's own network has no visualizer of ours.
+                if "AtsNetworkBase" not in "".join(file.read_text() for file in folder.glob("*.ned")):
+                    continue
                 colors = self.on_screen("convert", picture, "-format", "%c", "histogram:info:")
                 self.assertIn(COLORS[run.configurator("verdict")], colors)
 
