@@ -1,40 +1,68 @@
 //! Reads a model from the facts of a dry run. docs/inet.md describes the steps.
 
+#[path = "events/icmp.rs"]
 mod answers;
 mod catalogue;
+#[path = "clocks/mod.rs"]
 mod clocks;
+#[path = "forwarding/copies.rs"]
 mod copies;
+#[path = "evidence/replay.rs"]
 mod cross_check;
 mod draft;
 mod expression;
+#[path = "scenario.rs"]
 mod finish;
+#[path = "traffic/senders.rs"]
 mod flows;
+#[path = "clocks/gptp.rs"]
 mod gptp;
+#[path = "evidence/holding.rs"]
 mod holding;
 mod ini_lines;
+#[path = "ports/lanes.rs"]
 mod lanes;
 mod levers;
+#[path = "ports/meters.rs"]
 mod meters;
+#[path = "clocks/oscillator.rs"]
 mod oscillator;
+#[path = "traffic/padding.rs"]
 mod padding;
+#[path = "forwarding/passage.rs"]
 mod passage;
+#[path = "clocks/phase.rs"]
 mod phase;
+#[path = "ports/links.rs"]
 mod ports;
+#[path = "clocks/specification.rs"]
 mod promise;
+#[path = "forwarding/route.rs"]
 mod route;
+#[path = "ports/schedule.rs"]
 mod schedule;
+#[path = "events/script.rs"]
 mod script;
+#[path = "evidence/history.rs"]
 mod second_thoughts;
+#[path = "ports/shapers.rs"]
 mod shapers;
+#[path = "traffic/sizes.rs"]
 mod sizes;
+#[path = "traffic/specification.rs"]
 mod source;
+#[path = "traffic/statement.rs"]
 mod statement;
+#[path = "clocks/stepping.rs"]
 mod stepping;
 mod topology;
+#[path = "forwarding/trace.rs"]
 mod trace;
+#[path = "traffic/background.rs"]
 mod unaccounted;
 mod values;
 mod watch_list;
+#[path = "forwarding/way.rs"]
 mod way;
 
 #[cfg(fuzzing)]
