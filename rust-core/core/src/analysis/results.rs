@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::counterexamples::Instability;
 use super::elements::regulator::Rule;
 use super::promises::Watched;
 use super::trouble::{Outcome, Trouble, Verdict};
@@ -99,6 +100,15 @@ impl PathBound {
             (None, Some(rule)) => rule.explanation().to_owned(),
             (None, None) => "no port on the path is overloaded, and it has no regulator".to_owned(),
         }
+    }
+
+    /// For a reader of models, which knows more than a network can say. It can take a bound away, and never gives one.
+    #[doc(hidden)]
+    pub fn overrule(&mut self, reason: String, remedy: &str, loses_every_frame: bool) {
+        self.withdraw(match loses_every_frame {
+            true => Trouble::unbounded(reason, remedy, Instability { loses: true, ..Instability::default() }),
+            false => Trouble::unmodelled(reason, remedy),
+        });
     }
 
     pub(super) fn withdraw(&mut self, trouble: Arc<Trouble>) {

@@ -32,6 +32,7 @@ pub struct Trouble {
     pub remedy: String,
     pub(super) instability: Option<Instability>,
     pub(super) breaks_promise: bool,
+    is_unmodelled: bool,
 }
 
 /// A delay bound, or why there is none.
@@ -39,13 +40,21 @@ pub(super) type Outcome = Result<Duration, Arc<Trouble>>;
 
 impl Trouble {
     pub(super) fn unknown(reason: String, remedy: impl Into<String>) -> Arc<Self> {
-        Arc::new(Self { reason, remedy: remedy.into(), instability: None, breaks_promise: false })
+        Arc::new(Self::plain(reason, remedy.into()))
+    }
+
+    fn plain(reason: String, remedy: String) -> Self {
+        Self { reason, remedy, instability: None, breaks_promise: false, is_unmodelled: false }
+    }
+
+    pub(super) fn unmodelled(reason: String, remedy: impl Into<String>) -> Arc<Self> {
+        Arc::new(Self { is_unmodelled: true, ..Self::plain(reason, remedy.into()) })
     }
 
     /// From the user's "reason; remedy".
     pub(super) fn stated(text: &str) -> Arc<Self> {
         let (reason, remedy) = text.split_once("; ").unwrap_or((text, ""));
-        Self::unknown(reason.to_owned(), remedy)
+        Self::unmodelled(reason.to_owned(), remedy)
     }
 
     /// The same counterexample, where a limit turns the growing delay into loss.
@@ -55,16 +64,32 @@ impl Trouble {
     }
 
     pub(super) fn broken_promise(reason: String, remedy: &str) -> Arc<Self> {
-        Arc::new(Self { reason, remedy: remedy.into(), instability: None, breaks_promise: true })
+        Arc::new(Self { breaks_promise: true, ..Self::plain(reason, remedy.into()) })
     }
 
     /// The verdict `unbounded` cannot be had without the makings of a witness.
     pub(super) fn unbounded(reason: String, remedy: impl Into<String>, instability: Instability) -> Arc<Self> {
-        Arc::new(Self { reason, remedy: remedy.into(), instability: Some(instability), breaks_promise: false })
+        Arc::new(Self { instability: Some(instability), ..Self::plain(reason, remedy.into()) })
     }
 
     pub fn verdict(&self) -> Verdict {
         if self.instability.is_some() { Verdict::Unbounded } else { Verdict::Unknown }
+    }
+
+    /// Its kind, for programs that should not parse the words.
+    pub fn code(&self) -> &'static str {
+        match &self.instability {
+            Some(instability) if instability.loses => "endless-loss",
+            Some(_) => "growing-delay",
+            None if self.breaks_promise => "broken-specification",
+            None if self.is_unmodelled => "unmodelled-traffic",
+            None => "no-proof",
+        }
+    }
+
+    /// Whether it stems from traffic or a mechanism that the network marks as not modelled.
+    pub fn is_unmodelled(&self) -> bool {
+        self.is_unmodelled
     }
 
     /// The seconds of delay that each second can add, if the verdict is `unbounded` and no limit stops it.

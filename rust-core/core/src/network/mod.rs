@@ -234,7 +234,8 @@ impl Link {
 #[non_exhaustive]
 pub struct Flow {
     pub name: String,
-    /// One path for each listener. Together they form a tree, unless copies are eliminated.
+    /// One path for each listener. Together they form a tree, unless copies are eliminated. Cross traffic that needs
+    /// no verdict has none, and only `flooded` ones.
     pub paths: Vec<Vec<String>>,
     /// The nodes at which paths meet again. The first copy of a frame goes on, and then meets the regulator.
     pub eliminate: Vec<String>,
@@ -292,6 +293,10 @@ impl Flow {
             priorities: None,
             fixed: false,
         }
+    }
+
+    pub(crate) fn talker(&self) -> Option<&str> {
+        Some(self.paths.iter().chain(&self.flooded).next()?.first()?)
     }
 
     /// Its phase and its period, if it promises a phase.

@@ -165,7 +165,7 @@ impl Model<'_> {
             let arbitrary = |text: &str| {
                 let stated = Trouble::stated(text);
                 let reason = format!("{} can bring any traffic: {}", self.flow_name(point), stated.reason);
-                Trouble::unknown(reason, stated.remedy.clone())
+                Trouble::unmodelled(reason, stated.remedy.clone())
             };
             self.doubts[point] = if point >= routes.hops.len() {
                 let broken = self.broken.sources.get(&flow).or(self.broken.clocks.get(&routes.flows[flow].clock));

@@ -73,7 +73,7 @@ impl<'a> Resolver<'a> {
 
     fn add_flow(&mut self, flow: &Flow) -> Result<(), Invalid> {
         let first_hop = self.routes.hops.len();
-        if flow.paths.is_empty() {
+        if flow.paths.is_empty() && flow.flooded.is_empty() {
             return Err(Invalid::new("the flow has no path", "list its nodes from talker to listener").within("paths"));
         }
         let (ends, loops) =
@@ -177,7 +177,7 @@ impl<'a> Resolver<'a> {
         if !(2..=LONGEST_PATH).contains(&path.len()) {
             return Err(Invalid::new("a path needs 2 to 1000 nodes", "list them from talker to listener"));
         }
-        if path[0] != flow.paths[0][0] {
+        if Some(path[0].as_str()) != flow.talker() {
             return Err(Invalid::new("the paths start at different nodes", "start each at the talker").within(0));
         }
         let mut from = self.node(&path[0]).map_err(|error| error.within(0))?;

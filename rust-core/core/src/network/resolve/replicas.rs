@@ -18,7 +18,7 @@ impl Resolver<'_> {
         self.check_meetings(flow, &inputs, &listeners).map_err(|error| error.within("eliminate"))?;
 
         let (first_hop, mut returning) = (self.routes.hops.len(), Vec::new());
-        let mut hop_into = BTreeMap::from([(self.node(&flow.paths[0][0])?, None)]);
+        let mut hop_into = BTreeMap::from([(self.node(flow.talker().unwrap_or_default())?, None)]);
         while !inputs.is_empty() {
             let is_fed = |input: &(usize, _)| hop_into.contains_key(&self.routes.ports[input.0].from);
             let whole = inputs.iter().find(|it| it.1.iter().all(is_fed)).map(|it| *it.0);
