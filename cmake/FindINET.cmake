@@ -57,12 +57,13 @@ endif()
 file(STRINGS "${OMNETPP_DIR}/Makefile.inc" flag_lines REGEX "^(${flags_name}|DEFINES) *=")
 string(REGEX MATCHALL "-D[^ ;]+" macros "${flag_lines}")
 
+# The trees of expressions are declared among OMNeT++'s sources, and not in its include folder.
 add_library(INET::INET SHARED IMPORTED)
 set_target_properties(INET::INET PROPERTIES
   IMPORTED_LOCATION "${INET_DIR}/src/libINET${INET_SUFFIX}${CMAKE_SHARED_LIBRARY_SUFFIX}"
   IMPORTED_NO_SONAME TRUE
-  INTERFACE_INCLUDE_DIRECTORIES "${INET_DIR}/src;${OMNETPP_DIR}/include"
+  INTERFACE_INCLUDE_DIRECTORIES "${INET_DIR}/src;${OMNETPP_DIR}/include;${OMNETPP_DIR}/src"
   INTERFACE_COMPILE_OPTIONS "-UNDEBUG;${macros};-DINET_IMPORT;-DOMNETPPLIBS_IMPORT"
   INTERFACE_COMPILE_FEATURES cxx_std_17
   INTERFACE_LINK_DIRECTORIES "${OMNETPP_DIR}/lib"
-  INTERFACE_LINK_LIBRARIES "oppsim${INET_SUFFIX};oppenvir${INET_SUFFIX}")
+  INTERFACE_LINK_LIBRARIES "oppcommon${INET_SUFFIX};oppsim${INET_SUFFIX};oppenvir${INET_SUFFIX}")

@@ -24,6 +24,7 @@ simple AtsConfigurator extends ClockPromiseBase
         @class(AtsConfigurator);
         @display("i=block/cogwheel");
         object configuration = default([]); // [{name: "video", source: "camera", ...}, ...]
+        string assume = default(""); // The assumptions to accept, as "no-icmp traffic:b.app[1]", or "all"
         bool checkOnly = default(false); // Judges the meters' own rates and bursts, and changes nothing
         string method @enum("cascade", "adam", "none") = default("cascade"); // How the meters are set
         double margin = default(nan); // ADAM's W; by default chosen to minimise the bounds

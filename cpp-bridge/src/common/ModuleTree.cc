@@ -2,7 +2,10 @@
 
 #include "common/ModuleTree.h"
 
+#include <inet/applications/base/ApplicationBase.h>
 #include <inet/common/ModuleAccess.h>
+
+#include <algorithm>
 
 using namespace omnetpp;
 
@@ -71,11 +74,38 @@ std::vector<cModule *> applicationsOf(const cModule *node)
     return applications;
 }
 
+// gPTP has the interface of an application, and is read as the protocol that it is.
+static bool isApplication(cModule *module)
+{
+    const auto holdsGptp = [&] {
+        const auto parts = descendantsOf(module);
+        const auto isGptp = [](const cModule *part) { return hasClass(part, "inet::Gptp"); };
+        return isGptp(module) || std::any_of(parts.begin(), parts.end(), isGptp);
+    };
+    const bool looksLikeOne = module->isName("app") || dynamic_cast<inet::ApplicationBase *>(module) != nullptr ||
+                              module->hasGate("socketOut") || module->getProperties()->get("application") != nullptr;
+    return looksLikeOne && !holdsGptp();
+}
+
 cModule *applicationAround(cModule *module)
 {
-    for (; module != nullptr; module = module->getParentModule())
-        if (module->isName("app") && inet::isNetworkNode(module->getParentModule()))
-            return module;
+    cModule *outermost = nullptr;
+    for (; module != nullptr && !inet::isNetworkNode(module); module = module->getParentModule())
+        outermost = isApplication(module) ? module : outermost;
+    return module != nullptr ? outermost : nullptr;
+}
+
+bool hasClass(const cModule *module, const char *name)
+{
+    return opp_strcmp(module->getClassName(), name) == 0;
+}
+
+cEvent *findEvent(const std::function<bool(cEvent *)>& test)
+{
+    cFutureEventSet *events = getSimulation()->getFES();
+    for (int index = 0; index < events->getLength(); index++)
+        if (test(events->get(index)))
+            return events->get(index);
     return nullptr;
 }
 

@@ -4,6 +4,7 @@
 
 #include <omnetpp.h>
 
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -34,8 +35,14 @@ omnetpp::cModule *packetSourceOf(omnetpp::cModule *application);
 
 std::vector<omnetpp::cModule *> applicationsOf(const omnetpp::cModule *node);
 
-// The application that `module` is, or is a part of, if there is one.
+// The application that `module` is, or is a part of, if there is one. It need not be in its node's `app`.
 omnetpp::cModule *applicationAround(omnetpp::cModule *module);
+
+// Whether this is its very C++ class.
+bool hasClass(const omnetpp::cModule *module, const char *name);
+
+// Any scheduled event that passes the `test`.
+omnetpp::cEvent *findEvent(const std::function<bool(omnetpp::cEvent *)>& test);
 
 // Reads a module's regulatorClock parameter.
 bool wantsFreeRunningClock(const omnetpp::cModule *module);

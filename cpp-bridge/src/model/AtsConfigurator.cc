@@ -24,7 +24,7 @@ AtsConfigurator *AtsConfigurator::find()
 void AtsConfigurator::initialize(int stage)
 {
     SimpleModule::initialize(stage);
-    if (stage == INITSTAGE_LAST && !isDryRun()) {
+    if (stage == INITSTAGE_LAST && !isTrialRun()) {
         getPlan();
         WATCH(warnings);
     }

@@ -2,6 +2,8 @@
 
 #include "model/Json.h"
 
+#include "model/Expression.h"
+
 #include <cmath>
 
 using namespace omnetpp;
@@ -66,14 +68,14 @@ static std::string element(const cXMLElement *xml)
     for (const cXMLElement *child : xml->getChildren())
         children.push_back(element(child));
     return object(
-        {{"tag", string(xml->getTagName())}, {"attributes", object(attributes)}, {"children", array(children)}});
+        {{"$tag", string(xml->getTagName())}, {"attributes", object(attributes)}, {"children", array(children)}});
 }
 
 static std::string nested(const cValue& item)
 {
     if (!item.isNumeric() || opp_isempty(item.getUnit()))
         return value(item);
-    return object({{"quantity", value(item)}, {"unit", string(baseUnitOf(item.getUnit()))}});
+    return object({{"$quantity", value(item)}, {"unit", string(baseUnitOf(item.getUnit()))}});
 }
 
 static std::string pointee(const cObject *pointer)
@@ -94,7 +96,9 @@ static std::string pointee(const cObject *pointer)
         return value(holder->get());
     if (const auto *xml = dynamic_cast<const cXMLElement *>(pointer))
         return element(xml);
-    return pointer != nullptr ? object({{"expression", string(pointer->str())}}) : "null";
+    if (const auto *deferred = dynamic_cast<const cDynamicExpression *>(pointer))
+        return object({{"$expression", expression(*deferred)}});
+    return pointer != nullptr ? object({{"$object", string(pointer->getClassName())}}) : "null";
 }
 
 std::string value(const cValue& value)

@@ -21,7 +21,8 @@ std::string array(const std::vector<std::string>& items);
 
 std::string object(const Fields& fields);
 
-// Inside arrays and maps, where no NED declaration vouches for it, a quantity is {"quantity": 1, "unit": "s"}.
+// Inside arrays and maps, where no NED declaration vouches for it, a quantity is {"$quantity": 1, "unit": "s"}.
+// A key that starts with `$` marks whatever is no map of the model's own.
 std::string value(const omnetpp::cValue& value);
 
 } // namespace skewline::json

@@ -3,6 +3,7 @@
 #include "model/ModelWriter.h"
 
 #include "common/ModuleTree.h"
+#include "model/Expression.h"
 #include "model/Json.h"
 #include "shaper/AtsMeter.h"
 
@@ -37,13 +38,13 @@ static std::string orNull(Describe describe)
     }
 }
 
-static std::string describeParameter(cPar& parameter, const std::string& path)
+std::string ModelWriter::describeParameter(cPar& parameter, const std::string& path) const
 {
     const auto *owner = check_and_cast<cComponent *>(parameter.getOwner());
     json::Fields fields = {{"value", orNull([&] { return json::value(parameter.getValue()); })},
                            {"line", describeLine(path, parameter.getName())}};
     if (parameter.isExpression())
-        fields.emplace_back("expression", json::string(parameter.str()));
+        fields.emplace_back("expression", json::expression(parameter, altered));
     if (parameter.getType() == cPar::STRING && opp_stringendswith(parameter.getName(), "Module"))
         fields.emplace_back(
             "target", orNull([&] { return std::to_string(owner->getModuleByPath(parameter.stringValue())->getId()); }));
@@ -53,6 +54,7 @@ static std::string describeParameter(cPar& parameter, const std::string& path)
 void ModelWriter::remember(cPar& parameter)
 {
     remembered.insert_or_assign(&parameter, describeParameter(parameter, parameter.getOwner()->getFullPath()));
+    altered.insert(&parameter);
 }
 
 std::string ModelWriter::describeComponent(cComponent *component) const

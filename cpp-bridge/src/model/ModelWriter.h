@@ -5,6 +5,7 @@
 #include <omnetpp.h>
 
 #include <map>
+#include <set>
 #include <string>
 
 namespace skewline {
@@ -22,10 +23,12 @@ class ModelWriter
     static std::string describeRun(const std::map<std::string, std::string>& more);
 
   private:
+    std::string describeParameter(omnetpp::cPar& parameter, const std::string& path) const;
     std::string describeComponent(omnetpp::cComponent *component) const;
     std::string describeConnection(omnetpp::cGate *gate) const;
 
     std::map<const omnetpp::cPar *, std::string> remembered;
+    std::set<const omnetpp::cPar *> altered;
 };
 
 // In seconds; negative if there is none.

@@ -3,7 +3,7 @@
 #include "model/Report.h"
 
 #include "model/DryRun.h"
-#include "monitor/FrameWatcher.h"
+#include "model/SampleRun.h"
 
 #include <array>
 #include <charconv>
@@ -20,6 +20,12 @@ static constexpr char recordMark = '\x1e';
 static std::string wantedReport()
 {
     return opp_nulltoempty(std::getenv("SKEWLINE_REPORT"));
+}
+
+bool isTrialRun()
+{
+    static const bool answer = isDryRun() || wantedReport() == "sample";
+    return answer;
 }
 
 bool isDryRun()
@@ -49,6 +55,19 @@ void report(const bridge::Sighting& sighting, const char *note)
     std::puts(note);
 }
 
+static void reportEnd(json::Fields fields)
+{
+    fields.emplace_back("time", std::to_string(simTime().raw()));
+    report('E', json::object(fields));
+}
+
+void endTrialRun(json::Fields fields)
+{
+    reportEnd(std::move(fields));
+    std::fflush(stdout);
+    std::_Exit(0);
+}
+
 // Each write wakes the reading process.
 static void writeSeldom()
 {
@@ -63,25 +82,34 @@ class Reporter : public cISimulationLifecycleListener
   protected:
     void lifecycleEvent(SimulationLifecycleEventType event, cObject * /*details*/) override
     {
-        if (event == LF_POST_NETWORK_SETUP && isDryRun())
-            dryRun = std::make_unique<DryRun>();
-        else if (event == LF_POST_NETWORK_SETUP) {
-            writeSeldom();
-            watcher = std::make_unique<FrameWatcher>(
-                false, [](const bridge::Sighting& sighting, const char *note) { report(sighting, note); });
-        }
-        else if (event == LF_ON_SIMULATION_START && dryRun != nullptr)
-            dryRun->start();
-        else if (event == LF_PRE_NETWORK_FINISH && dryRun != nullptr)
-            dryRun->end(false);
+        if (event == LF_POST_NETWORK_SETUP)
+            attach();
+        else if (event == LF_ON_SIMULATION_START && trial != nullptr)
+            trial->start();
+        else if (event == LF_PRE_NETWORK_FINISH && trial != nullptr)
+            trial->finish();
         else if (event == LF_PRE_NETWORK_FINISH)
-            report('E', "{\"time\":" + std::to_string(simTime().raw()) + "}");
+            reportEnd({});
     }
 
     void listenerRemoved() override { delete this; }
 
   private:
-    std::unique_ptr<DryRun> dryRun;
+    void attach()
+    {
+        using Detail = FrameWatcher::Detail;
+        writeSeldom();
+        if (isDryRun())
+            trial = std::make_unique<DryRun>();
+        else if (isTrialRun())
+            trial = std::make_unique<SampleRun>();
+        else
+            watcher = std::make_unique<FrameWatcher>(
+                wantedReport() == "contents" ? Detail::Contents : Detail::Hops,
+                [](const bridge::Sighting& sighting, const char *note) { report(sighting, note); });
+    }
+
+    std::unique_ptr<TrialRun> trial;
     std::unique_ptr<FrameWatcher> watcher;
 };
 

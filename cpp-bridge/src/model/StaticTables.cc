@@ -7,33 +7,16 @@
 
 #include <inet/common/ModuleAccess.h>
 
-#include <algorithm>
-
 using namespace inet;
 
 namespace skewline {
 
-std::string StaticTables::freeze(double timeLimit)
+void StaticTables::freeze(double timeLimit)
 {
     end = timeLimit < 0 ? SimTime::getMaxTime().dbl() / 2 : timeLimit;
-    std::string aging = "null";
     for (cModule *module : descendantsOf(getSimulation()->getSystemModule()))
-        if (auto *table = dynamic_cast<MacForwardingTable *>(module)) {
-            aging = removeAging(table) ? std::to_string(table->getId()) : aging;
-            frozen.emplace(findContainingNode(table), Frozen{table, Opened::entriesOf(table)});
-        }
-    return aging;
-}
-
-bool StaticTables::removeAging(MacForwardingTable *table) const
-{
-    auto& entries = Opened::entriesOf(table);
-    const size_t before = entries.size();
-    for (auto entry = entries.begin(); entry != entries.end();) {
-        const bool ages = entry->second.insertionTime.dbl() + table->par("agingTime").doubleValue() <= end;
-        entry = ages ? entries.erase(entry) : std::next(entry);
-    }
-    return entries.size() < before;
+        if (auto *table = dynamic_cast<MacForwardingTable *>(module))
+            restore(frozen.emplace(findContainingNode(table), Frozen{table, {}})->second);
 }
 
 void StaticTables::noteChange(const cModule *module)
@@ -43,36 +26,57 @@ void StaticTables::noteChange(const cModule *module)
             entry->second.lasting.reset();
 }
 
-void StaticTables::forgetLearned(const cModule *receiver)
+void StaticTables::forgetLearned(const cModule *module)
 {
-    for (auto [entry, last] = frozen.equal_range(findContainingNode(receiver)); entry != last; ++entry) {
-        auto& [table, lasting] = entry->second;
-        if (!lasting) {
-            removeAging(table);
-            lasting = Opened::entriesOf(table);
+    const auto [known, isNew] = nodes.try_emplace(module->getId());
+    if (isNew)
+        known->second = findContainingNode(module);
+    for (auto [entry, last] = frozen.equal_range(known->second); entry != last; ++entry)
+        restore(entry->second);
+}
+
+void StaticTables::forgetAllLearned()
+{
+    for (auto& [node, each] : frozen)
+        restore(each);
+}
+
+void StaticTables::restore(Frozen& frozen)
+{
+    auto& [table, lasting] = frozen;
+    auto& entries = Opened::entriesOf(table);
+    bool hasChanged = !lasting || entries.size() != lasting->size();
+    if (!lasting) {
+        lasting.emplace();
+        for (const Entry& entry : entries) {
+            const bool ages = entry.second.insertionTime.dbl() + table->par("agingTime").doubleValue() <= end;
+            reportOnce(table, entry, ages ? "aging" : "lasting");
+            // The dry run may go on beyond the time limit, and must not see it age there.
+            const simtime_t inserted = std::max(entry.second.insertionTime, SimTime::getMaxTime() / 2);
+            if (!ages)
+                lasting->insert(entry).first->second.insertionTime = inserted;
         }
-        else if (reportRelearned(entry->second) || Opened::entriesOf(table).size() != lasting->size())
-            Opened::entriesOf(table) = *lasting;
     }
+    else
+        for (const Entry& entry : entries) {
+            const auto given = lasting->find(entry.first);
+            if (given == lasting->end() || given->second.interfaceId != entry.second.interfaceId)
+                reportOnce(table, entry, given == lasting->end() ? "learned" : "relearned");
+            hasChanged |= given == lasting->end() || given->second.insertionTime != entry.second.insertionTime;
+        }
+    if (hasChanged)
+        entries = *lasting;
 }
 
-void StaticTables::reportRelearned() const
+void StaticTables::reportOnce(MacForwardingTable *table, const Entry& entry, const char *origin)
 {
-    for (const auto& [node, each] : frozen)
-        reportRelearned(each);
-}
-
-bool StaticTables::reportRelearned(const Frozen& frozen)
-{
-    const auto& now = Opened::entriesOf(frozen.table);
-    const auto hasMoved = [&](const auto& given) {
-        const auto found = now.find(given.first);
-        return found != now.end() && found->second.interfaceId != given.second.interfaceId;
-    };
-    const bool relearned = frozen.lasting && std::any_of(frozen.lasting->begin(), frozen.lasting->end(), hasMoved);
-    if (relearned)
-        report('L', std::to_string(frozen.table->getId()));
-    return relearned;
+    const NetworkInterface *interface = Opened::interfacesOf(table)->getInterfaceById(entry.second.interfaceId);
+    const std::string record = json::object({{"table", std::to_string(table->getId())},
+                                             {"address", std::to_string(entry.first.second.getInt())},
+                                             {"interface", std::to_string(interface->getId())},
+                                             {"origin", json::string(origin)}});
+    if (reported.insert(record).second)
+        report('T', record);
 }
 
 } // namespace skewline

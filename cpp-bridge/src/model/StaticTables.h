@@ -6,24 +6,25 @@
 
 #include <map>
 #include <optional>
+#include <set>
 #include <string>
 
 namespace skewline {
 
 // Keeps the forwarding tables to the entries that last for a whole run, so that whatever can ever be flooded is.
+// It reports every entry, so that the reader can test where those that it takes out would have led.
 class StaticTables
 {
   public:
-    // Removes what ages within `timeLimit`, which is negative for no limit. Returns such a table's id, as JSON.
-    std::string freeze(double timeLimit);
+    // Removes what ages within `timeLimit`, which is negative for no limit.
+    void freeze(double timeLimit);
 
     // A configurator fills the tables anew when a listener joins a multicast group.
     void noteChange(const omnetpp::cModule *module);
 
-    void forgetLearned(const omnetpp::cModule *receiver);
-
-    // Reports each table in which learning has replaced an entry.
-    void reportRelearned() const;
+    // Call it before each event, with the module that will handle it.
+    void forgetLearned(const omnetpp::cModule *module);
+    void forgetAllLearned();
 
   private:
     // INET offers no way to list a table.
@@ -31,7 +32,9 @@ class StaticTables
     {
         using MacForwardingTable::ForwardingTable;
         static ForwardingTable& entriesOf(MacForwardingTable *table) { return table->*&Opened::forwardingTable; }
+        static inet::IInterfaceTable *interfacesOf(MacForwardingTable *table) { return table->*&Opened::ifTable; }
     };
+    using Entry = Opened::ForwardingTable::value_type;
 
     struct Frozen
     {
@@ -39,12 +42,15 @@ class StaticTables
         std::optional<Opened::ForwardingTable> lasting;
     };
 
-    bool removeAging(inet::MacForwardingTable *table) const;
-    static bool reportRelearned(const Frozen& frozen);
+    void restore(Frozen& frozen);
+    void reportOnce(inet::MacForwardingTable *table, const Entry& entry, const char *origin);
 
     double end = 0;
     // By node.
     std::multimap<const omnetpp::cModule *, Frozen> frozen;
+    // By the id of a module. Telling a node takes a search of its NED properties, which is too slow for every event.
+    std::map<int, const omnetpp::cModule *> nodes;
+    std::set<std::string> reported;
 };
 
 } // namespace skewline

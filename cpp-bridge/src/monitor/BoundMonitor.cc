@@ -19,15 +19,18 @@ static const simsignal_t marginSignal = cComponent::registerSignal("margin");
 void BoundMonitor::initialize(int stage)
 {
     SimpleModule::initialize(stage);
-    if (isDryRun())
+    if (isTrialRun())
         return;
     if (stage == INITSTAGE_LOCAL)
         watcher = std::make_unique<FrameWatcher>(
-            false, [this](const bridge::Sighting& sighting, const char *note) { see(sighting, note); });
+            FrameWatcher::Detail::Hops,
+            [this](const bridge::Sighting& sighting, const char *note) { see(sighting, note); });
     if (stage != INITSTAGE_LAST)
         return;
     const bridge::Plan& plan = getModuleFromPar<AtsConfigurator>(par("configuratorModule"), this)->getPlan();
     core = callRust(this, [&] { return bridge::new_monitor(plan, prepareOutputFile(par("frameLogFile"))); });
+    if (plan.has_assumptions())
+        watcher->watchContents();
     for (const rust::String& name : plan.flow_names())
         flowNames.emplace_back(std::string(name).c_str());
     for (const auto& [sighting, note] : std::exchange(earlySightings, {}))

@@ -16,7 +16,7 @@ Define_Module(ClockAuditor);
 void ClockAuditor::initialize(int stage)
 {
     SimpleModule::initialize(stage);
-    if (stage != INITSTAGE_LAST || isDryRun())
+    if (stage != INITSTAGE_LAST || isTrialRun())
         return;
     if (par("sampleInterval").doubleValue() <= 0)
         throw cRuntimeError("The sampleInterval must be positive");

@@ -3,17 +3,15 @@
 #include "monitor/FrameWatcher.h"
 
 #include "common/ModuleTree.h"
+#include "monitor/Contents.h"
+#include "monitor/PacketTags.h"
 #include "shaper/AtsMeter.h"
 #include "shaper/EligibilityStamper.h"
 
 #include <inet/clock/base/ClockBase.h>
 #include <inet/common/Simsignals.h>
 #include <inet/common/lifecycle/NodeStatus.h>
-#include <inet/linklayer/common/MacAddressTag_m.h>
-#include <inet/linklayer/common/PcpTag_m.h>
 #include <inet/networklayer/common/NetworkInterface.h>
-#include <inet/protocolelement/fragmentation/tag/FragmentTag_m.h>
-#include <inet/protocolelement/redundancy/StreamTag_m.h>
 #include <inet/protocolelement/shaper/EligibilityTimeTag_m.h>
 
 using namespace inet;
@@ -24,64 +22,13 @@ using Kind = bridge::SightingKind;
 
 static const simsignal_t offsetMeasuredSignal = cComponent::registerSignal("offsetMeasured");
 
-// A packet keeps its tree id through every copy and encapsulation. IP fragments do not, but they inherit this tag.
-struct OriginTag : public TagBase
-{
-    msgid_t treeId = 0;
-
-    OriginTag *dup() const override { return new OriginTag(*this); }
-};
-
-static bool resumesCutFrame(const Packet *packet)
-{
-    const auto& fragment = packet->findTag<FragmentTag>();
-    return fragment != nullptr && !fragment->getFirstFragment();
-}
-
-static bridge::Sighting sight(Kind kind, const cComponent *module, const Packet *packet = nullptr)
-{
-    bridge::Sighting sighting{kind, module->getId(), simTime().raw(), -1, -1, 0, {}};
-    if (packet != nullptr) {
-        const auto& origin = packet->findTag<OriginTag>();
-        sighting.packet = packet->getTreeId();
-        sighting.origin = origin != nullptr && !resumesCutFrame(packet) ? origin->treeId : sighting.packet;
-        sighting.bits = packet->getDataLength().get<b>();
-    }
-    return sighting;
-}
-
 static bool isRunning()
 {
     return getSimulation()->getSimulationStage() == CTX_EVENT;
 }
 
-// The module that inserts a VLAN tag turns the request into an indication.
-static int priorityOf(const Packet *packet)
-{
-    if (const auto& requested = packet->findTag<PcpReq>())
-        return requested->getPcp();
-    const auto& inserted = packet->findTag<PcpInd>();
-    return inserted != nullptr ? inserted->getPcp() : -1;
-}
-
-static bool isForGroup(const Packet *packet)
-{
-    if (const auto& requested = packet->findTag<MacAddressReq>())
-        return requested->getDestAddress().isMulticast();
-    const auto& received = packet->findTag<MacAddressInd>();
-    return received != nullptr && received->getDestAddress().isMulticast();
-}
-
-static const char *streamOf(const Packet *packet)
-{
-    if (const auto& requested = packet->findTag<StreamReq>())
-        return requested->getStreamName();
-    const auto& received = packet->findTag<StreamInd>();
-    return received != nullptr ? received->getStreamName() : "";
-}
-
-FrameWatcher::FrameWatcher(bool everyStep, Receiver receiver)
-    : everyStep(everyStep), receiver(std::move(receiver)),
+FrameWatcher::FrameWatcher(Detail detail, Receiver receiver)
+    : everyStep(detail == Detail::EveryStep), receiver(std::move(receiver)),
       reassembly([this](cModule *module, msgid_t sent, const Packet *whole) { seeArrival(module, sent, whole); })
 {
     cModule *network = getSimulation()->getSystemModule();
@@ -92,9 +39,22 @@ FrameWatcher::FrameWatcher(bool everyStep, Receiver receiver)
           NodeStatus::nodeStatusChangedSignal, interfaceStateChangedSignal, ClockBase::timeChangedSignal})
         network->subscribe(signal, this);
     if (everyStep)
-        for (const simsignal_t signal :
-             {packetPushedInSignal, packetPushedOutSignal, transmissionStartedSignal, offsetMeasuredSignal})
+        for (const simsignal_t signal : {packetPushedInSignal, packetReceivedSignal, offsetMeasuredSignal})
             network->subscribe(signal, this);
+    if (detail >= Detail::Transmissions)
+        network->subscribe(transmissionStartedSignal, this);
+    if (detail >= Detail::Contents)
+        watchContents();
+}
+
+void FrameWatcher::watchContents()
+{
+    readsContents = true;
+    for (cModule *module : descendantsOf(getSimulation()->getSystemModule()))
+        if (dynamic_cast<queueing::PacketMeterBase *>(module) != nullptr)
+            module->subscribe(packetPushedOutSignal, this);
+        else if (hasClass(module, "inet::RandomDriftOscillator"))
+            module->subscribe("driftRateChanged", this);
 }
 
 void FrameWatcher::receiveSignal(cComponent *source, simsignal_t signal, cObject *object, cObject * /*details*/)
@@ -119,13 +79,10 @@ void FrameWatcher::seePacket(cModule *module, simsignal_t signal, Packet *packet
         if (!reassembly.takes(module, packet))
             seeArrival(module, packet->getTreeId(), packet);
     }
-    else if (signal == packetPushStartedSignal && dynamic_cast<queueing::PacketQueue *>(module) != nullptr) {
-        bridge::Sighting sighting = sight(isGptp(packet) ? Kind::GptpQueued : Kind::Queued, module, packet);
-        sighting.details[0] = priorityOf(packet);
-        receiver(sighting, everyStep ? packet->getName() : "");
-    }
+    else if (signal == packetPushStartedSignal && dynamic_cast<queueing::PacketQueue *>(module) != nullptr)
+        seeQueueing(module, packet);
     else if (signal == packetSentSignal && applicationOf(module) != nullptr) {
-        packet->addTagIfAbsent<OriginTag>()->treeId = packet->getTreeId();
+        markOrigin(packet);
         receiver(sight(Kind::Released, applicationOf(module), packet), "");
     }
     // A sink drops what it has consumed, and a network that is taken down drops what it still holds.
@@ -136,13 +93,25 @@ void FrameWatcher::seePacket(cModule *module, simsignal_t signal, Packet *packet
     }
     else if (signal == transmissionStartedSignal && !resumesCutFrame(packet))
         receiver(sight(Kind::Sent, module, packet), "");
-    else if (signal == packetPushedInSignal) {
+    else if (signal == packetPushedInSignal || (signal == packetReceivedSignal && applicationOf(module) != nullptr)) {
         bridge::Sighting sighting = sight(Kind::Passed, module, packet);
-        sighting.details[1] = packet->getId();
+        sighting.details = {static_cast<int>(signal == packetReceivedSignal), packet->getId(), 0};
         receiver(sighting, streamOf(packet));
     }
     else if (signal == packetPushedOutSignal && dynamic_cast<queueing::PacketMeterBase *>(module) != nullptr)
         seeMetering(module, packet);
+}
+
+void FrameWatcher::seeQueueing(cModule *queue, Packet *packet)
+{
+    bridge::Sighting sighting = sight(isGptp(packet) ? Kind::GptpQueued : Kind::Queued, queue, packet);
+    sighting.details[0] = priorityOf(packet);
+    if (readsContents && sighting.kind == Kind::Queued) {
+        const Contents contents(packet);
+        sighting.details[1] = contents.macAddress;
+        sighting.details[2] = contents.ipAddress << Contents::protocolBits | contents.protocol;
+    }
+    receiver(sighting, "");
 }
 
 void FrameWatcher::seeArrival(cModule *module, msgid_t sent, const Packet *packet)
@@ -216,6 +185,14 @@ void FrameWatcher::receiveSignal(cComponent *source, simsignal_t signal, const S
         receiver(sighting, "");
     }
     report->second = {simTime(), time};
+}
+
+void FrameWatcher::receiveSignal(cComponent *source, simsignal_t /*signal*/, double driftPpm, cObject * /*details*/)
+{
+    constexpr double partsPerTrillion = 1e6;
+    bridge::Sighting sighting = sight(Kind::Stepped, source);
+    sighting.details[1] = std::llround(driftPpm * partsPerTrillion);
+    receiver(sighting, "");
 }
 
 } // namespace skewline

@@ -18,23 +18,42 @@ class FrameWatcher : public omnetpp::cListener
   public:
     using Receiver = std::function<void(const bridge::Sighting& sighting, const char *note)>;
 
-    // Names every module to the `receiver` at once. With `everyStep`, frames are also followed inside the nodes.
-    FrameWatcher(bool everyStep, Receiver receiver);
+    // Each level adds to the one before, and slows the run more.
+    enum class Detail : uint8_t {
+        // Releases, queues, arrivals and drops.
+        Hops,
+        // Each frame's addresses and protocol, the meters that it passes, and the oscillators' drift.
+        Contents,
+        // The start of each transmission.
+        Transmissions,
+        // Every module on its way.
+        EveryStep,
+    };
+
+    // Names every module to the `receiver` at once.
+    FrameWatcher(Detail detail, Receiver receiver);
+
+    // Goes from `Hops` to `Contents`.
+    void watchContents();
 
     using cListener::receiveSignal;
     void receiveSignal(omnetpp::cComponent *source, omnetpp::simsignal_t signal, omnetpp::cObject *object,
                        omnetpp::cObject *details) override;
     void receiveSignal(omnetpp::cComponent *source, omnetpp::simsignal_t signal, const omnetpp::SimTime& time,
                        omnetpp::cObject *details) override;
+    void receiveSignal(omnetpp::cComponent *source, omnetpp::simsignal_t signal, double driftPpm,
+                       omnetpp::cObject *details) override;
 
   private:
     void seePacket(omnetpp::cModule *module, omnetpp::simsignal_t signal, inet::Packet *packet);
+    void seeQueueing(omnetpp::cModule *queue, inet::Packet *packet);
     void seeArrival(omnetpp::cModule *module, omnetpp::msgid_t sent, const inet::Packet *packet);
     void seeChange(omnetpp::cComponent *source, omnetpp::simsignal_t signal, omnetpp::cObject *change);
     const omnetpp::cModule *applicationOf(omnetpp::cModule *module);
     void seeMetering(omnetpp::cModule *meter, const inet::Packet *packet);
 
     bool everyStep;
+    bool readsContents = false;
     Receiver receiver;
     Reassembly reassembly;
     // Each clock's last report, in true time and in its own. A step is two reports at one true time.

@@ -45,7 +45,7 @@ void AtsMeter::initialize(int stage)
     node = containingNode != nullptr ? containingNode : getParentModule();
     interleaved = par("kind").stdstringValue() == "interleaved";
     overheadBits = par("packetOverheadLength");
-    mayBeUnset = isDryRun();
+    mayBeUnset = isTrialRun();
     findClock();
     joinNetwork();
     if (!std::isnan(par("committedInformationRate").doubleValue()))
@@ -84,7 +84,7 @@ void AtsMeter::joinNetwork()
                     entry->second.push_back(std::make_unique<EligibilityStamper>(queue));
     if (const std::string name = par("group"); !name.empty())
         namedGroup = shared->groupNumbers.emplace(name, shared->groupNumbers.size()).first->second;
-    if (const char *path = par("traceFile"); !opp_isempty(path) && !isDryRun())
+    if (const char *path = par("traceFile"); !opp_isempty(path) && !isTrialRun())
         callRust(this, [&] { shared->regulators->trace_to(prepareOutputFile(path)); });
 }
 

@@ -77,7 +77,7 @@ static cFigure::Rectangle boundsOf(const cModule *node)
 void BoundVisualizer::initialize(int stage)
 {
     VisualizerBase::initialize(stage);
-    if (!hasGUI() || isDryRun() || stage != INITSTAGE_LAST)
+    if (!hasGUI() || isTrialRun() || stage != INITSTAGE_LAST)
         return;
     if (par("maxFlows").intValue() < 0 || par("rowsPerColumn").intValue() < 1)
         throw cRuntimeError("maxFlows must be 0 or more, and rowsPerColumn 1 or more");

@@ -13,7 +13,7 @@ static constexpr double gap = 8;
 static constexpr double barWidth = 60;
 static constexpr size_t longestName = 36;
 static constexpr const char *widestNumbers = "888.8 ms / unbounded";
-static constexpr const char *legend = "latest delay / bound; the tick is the largest delay";
+static constexpr const char *legend = "latest delay / bound; the tick is the largest delay; * rests on assumptions";
 
 // The middle goes, since names differ at both ends.
 static std::string shortened(const std::string& name)
@@ -114,7 +114,8 @@ void FlowTable::show(const rust::Vec<bridge::PathProgress>& progress, const std:
         row.largest->setEnd({row.bar.x + lengthOf(seen.max_delay), row.bar.y + row.bar.height + 1});
 
         const char *verdict = row.path.standing == bridge::Standing::Unknown ? "unknown" : "unbounded";
-        const std::string limit = seen.is_violated ? "exceeded" : hasBound ? formatTime(row.path.bound) : verdict;
+        const std::string bound = formatTime(row.path.bound) + (row.path.has_assumptions ? "*" : "");
+        const std::string limit = seen.is_violated ? "exceeded" : hasBound ? bound : verdict;
         row.numbers->setText((formatTime(seen.latest_delay) + " / " + limit).c_str());
         if (seen.is_violated || !voidReason.empty())
             for (auto *box : {row.square, row.latest})

@@ -12,6 +12,7 @@ use crate::console;
 /// of the model as INET builds it.
 pub(crate) fn write(
     model: &Model,
+    accepted: &[String],
     file: &Path,
     compose: impl Fn(&Path) -> Result<Retrofit>,
 ) -> Result<(Retrofit, Reading)> {
@@ -21,7 +22,8 @@ pub(crate) fn write(
     let draft = tempfile::Builder::new().prefix("draft").suffix(".ini").tempfile_in(&folder);
     let draft = draft.map_err(|error| FileError::io(file, "write", &error))?;
     output::write(draft.path(), &addition.text)?;
-    let reading = Model { ini: draft.path().to_owned(), config: Some(addition.config.clone()), ..model.clone() }.read();
+    let reading = Model { ini: draft.path().to_owned(), config: Some(addition.config.clone()), ..model.clone() }
+        .read_assuming(accepted);
     let reading = reading.context(match original.parent() == Some(&folder) {
         true => "nothing was written, because the result does not load",
         false => {

@@ -26,6 +26,9 @@ pub(crate) struct ModelOptions {
     /// A library with the model's own modules; may be repeated
     #[arg(short, long, value_name = "FILE")]
     library: Vec<PathBuf>,
+    /// Accept the assumptions with this code, the one on this subject, or `all`; may be repeated
+    #[arg(long, value_name = "CODE[:SUBJECT]")]
+    assume: Vec<String>,
 }
 
 impl ModelOptions {
@@ -35,6 +38,7 @@ impl ModelOptions {
             let are_unused =
                 self.config.is_none() && self.run.is_none() && self.ned_path.is_empty() && self.library.is_empty();
             ensure!(are_unused, "-c, -r, -n and -l go with an INET model, and {} is no .ini file", file.display());
+            ensure!(self.assume.is_empty(), "--assume goes with an INET model, and {} is no .ini file", file.display());
             return Ok(None);
         }
         Ok(Some(Model {
@@ -47,6 +51,14 @@ impl ModelOptions {
         }))
     }
 
+    pub(crate) fn read(&self, model: &Model) -> Result<Reading> {
+        model.read_assuming(&self.assume).with_context(|| model.ini.display().to_string())
+    }
+
+    pub(crate) fn accepted(&self) -> &[String] {
+        &self.assume
+    }
+
     /// A `time_limit` replaces a model's own.
     pub(crate) fn load(&self, file: &Path, time_limit: Option<Duration>) -> Result<Input> {
         let Some(model) = self.model(file)? else {
@@ -54,7 +66,7 @@ impl ModelOptions {
             return Ok(Input::Scenario(Box::new((network, analysis))));
         };
         let model = Model { time_limit, ..model };
-        let reading = read(&model)?;
+        let reading = self.read(&model)?;
         Ok(Input::Model(Box::new((model, reading))))
     }
 }
@@ -93,19 +105,13 @@ impl Input {
     pub(crate) fn analyzed(&self) -> Analyzed<'_> {
         match self {
             Self::Scenario(scenario) => Analyzed { network: &scenario.0, analysis: &scenario.1, reading: None },
-            Self::Model(model) => {
-                Analyzed { network: &model.1.network, analysis: &model.1.analysis, reading: Some(&model.1) }
-            }
+            Self::Model(model) => Analyzed::of(&model.1),
         }
     }
 }
 
 pub(crate) fn is_ini(file: &Path) -> bool {
     file.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("ini"))
-}
-
-pub(crate) fn read(model: &Model) -> Result<Reading> {
-    model.read().with_context(|| model.ini.display().to_string())
 }
 
 pub(crate) fn analyzed(scenario: &Scenario) -> Result<(Network, Analysis)> {

@@ -199,8 +199,9 @@ pub(crate) mod ffi {
         label: String,
         standing: Standing,
         explanation: String,
-        /// NaN without one.
+        /// NaN without one. It is conditional if the standing is `Unknown`.
         bound: f64,
+        has_assumptions: bool,
         hops: Vec<NodePair>,
         /// The port at fault; only `from` for a regulator; or neither.
         fault: NodePair,
@@ -220,6 +221,7 @@ pub(crate) mod ffi {
         /// For the meters that the configurator is to set.
         fn settings(self: &Plan) -> Result<Vec<MeterSetting>>;
         fn flow_names(self: &Plan) -> Vec<String>;
+        fn has_assumptions(self: &Plan) -> bool;
         /// A line for each note on the model, and for each flow that has no bound or a bound above its deadline.
         fn warnings(self: &Plan) -> Result<String>;
         /// One line, which counts the verdicts.

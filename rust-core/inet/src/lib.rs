@@ -1,5 +1,7 @@
 //! Skewline's INET driver. It serves the command line and the plugin, and changes with them.
 
+mod assumption;
+mod catalogue;
 mod design;
 mod export;
 mod facts;
@@ -11,20 +13,24 @@ mod ned_path;
 mod plugin;
 mod process;
 mod read;
+mod reading;
+mod reason;
 mod retrofit;
 pub mod sighting;
 
+pub use assumption::Assumption;
 pub use design::designed;
 pub use export::{export, simulate};
 pub use model::{Model, Monitored, read_own_model};
 pub use ned_path::with_includes;
 pub use plugin::{Plugin, find_inet, find_omnetpp};
-pub use read::Reading;
+pub use reading::{Grounds, Obstacle, Reading};
 pub use retrofit::{Retrofit, retrofit};
 
 /// Gives a text to each of this crate's parsers.
 #[cfg(fuzzing)]
 pub fn parse_any(text: &str) {
     sighting::Sighting::parse(text);
-    read::scan_expression(text);
+    catalogue::ignores_counter(text);
+    drop(assumption::patterns([text]));
 }

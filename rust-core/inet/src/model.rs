@@ -5,18 +5,18 @@ use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, bail};
 use skewline_core::tally::Tally;
 use skewline_core::{Duration, TrueTime};
 use skewline_formats::FileError;
 use skewline_sim::Observer;
 
-use crate::facts::{End, Facts};
-use crate::monitor::Monitor;
+use crate::facts::{End, Facts, Sample};
+use crate::monitor::{Checks, Monitor};
 use crate::ned_path::NedPath;
-use crate::process::{self, Line};
+use crate::process::{self, DAMAGED, Line};
 use crate::sighting::Sighting;
-use crate::{Plugin, Reading};
+use crate::{Plugin, Reading, assumption, read};
 
 /// They keep a run quiet, quick, and away from the user's results. Each replaces the user's own.
 const QUIET: [&str; 12] = [
@@ -34,6 +34,10 @@ const QUIET: [&str; 12] = [
     "--**.param-recording=false",
 ];
 const RESULT_FILES: [&str; 4] = ["result-dir", "output-scalar-file", "output-vector-file", "snapshot-file"];
+/// Tells the plugin what to print.
+const REPORT: &str = "SKEWLINE_REPORT";
+/// It lets the plugin end a trial run in which time stands still.
+const WATCHED_EVENTS: &str = "--futureeventset-class=skewline::WatchedEvents";
 const SIGHTINGS_BETWEEN_PROGRESS: u32 = 512;
 
 /// One run of an ini file.
@@ -61,9 +65,15 @@ pub struct Monitored {
 
 impl Model {
     pub fn read(&self) -> Result<Reading> {
+        self.read_assuming(&[])
+    }
+
+    /// Each of the `accepted` names assumptions: by their code, as `CODE:SUBJECT`, or as `all`.
+    pub fn read_assuming(&self, accepted: &[String]) -> Result<Reading> {
+        assumption::patterns(accepted.iter().map(String::as_str))?;
         let scratch = scratch()?;
-        let facts = Facts::gather(self.command(scratch.path())?).map_err(|error| self.suggest_configs(error))?;
-        Reading::of(&facts)
+        let facts = dry_run(self.command(scratch.path())?).map_err(|error| self.suggest_configs(error))?;
+        read::read(&facts, &|applications| sample_run(self.command(scratch.path())?, applications), accepted)
     }
 
     /// Every run of every configuration of its file, apart from those that others only build on.
@@ -91,11 +101,19 @@ impl Model {
 
     /// Runs the model itself, and compares its frames with the bounds of its `reading`.
     pub fn simulate(&self, reading: &Reading, observer: &mut impl Observer) -> Result<Monitored> {
-        const DAMAGED: &str = "the plugin's report cannot be read; build the plugin again";
+        Ok(self.simulate_and_check(reading, observer)?.0)
+    }
+
+    /// The same, and tells which assumptions the run kept.
+    pub fn simulate_and_check(&self, reading: &Reading, observer: &mut impl Observer) -> Result<(Monitored, Checks)> {
+        if let Some(stall) = &reading.watch.stall {
+            bail!("the model would never end: {stall}");
+        }
         let scratch = scratch()?;
         let mut command = self.command(scratch.path())?;
         // A monitor in the model would end the run early.
-        command.args(["--**.stopOnViolation=false"]).env("SKEWLINE_REPORT", "frames");
+        command.args(["--**.stopOnViolation=false"]);
+        command.env(REPORT, if reading.assumptions.is_empty() { "frames" } else { "contents" });
         process::shield_from_ctrl_c(&mut command);
         let (mut monitor, mut now, mut count) = (Monitor::new(reading), 0, 0);
         let time = |raw: i64| reading.watch.resolution.duration(raw);
@@ -113,13 +131,14 @@ impl Model {
         })?;
         monitor.finish(now);
         let notes = monitor.take_findings().into_iter().filter(|finding| !finding.is_violation);
-        Ok(Monitored {
+        let monitored = Monitored {
             notes: notes.map(|finding| finding.text).collect(),
             void: monitor.void().map(String::from),
             tally: monitor.tally().clone(),
             simulated: time(now),
             interrupted,
-        })
+        };
+        Ok((monitored, monitor.checks()))
     }
 
     /// Many an ini file has nothing to run in its General section.
@@ -164,13 +183,30 @@ impl Model {
 /// For the plugin: reads the model that this very process is about to run, given its `arguments`.
 pub fn read_own_model(arguments: &[String], config: &str, run: i32) -> Result<Reading> {
     let scratch = scratch()?;
+    let command = || own_command(arguments, config, run, scratch.path());
+    read::read(&dry_run(command()?)?, &|applications| sample_run(command()?, applications), &[])
+}
+
+fn dry_run(mut command: Command) -> Result<Facts> {
+    let folder = command.get_current_dir().map(Path::to_owned).unwrap_or_default();
+    command.arg(WATCHED_EVENTS).env(REPORT, "dry-run");
+    Facts::gather(command, folder)
+}
+
+fn sample_run(mut command: Command, applications: &[usize]) -> Result<Sample> {
+    command.arg(WATCHED_EVENTS).env(REPORT, "sample");
+    Sample::gather(command, applications)
+}
+
+fn own_command(arguments: &[String], config: &str, run: i32, scratch: &Path) -> Result<Command> {
     let mut command = Command::new(std::env::current_exe().context("cannot find this simulation's program")?);
     // With this, OMNeT++ tells that its kernel is loaded twice into one process.
     command.env_remove("__OPPSIM_LOADED__");
     let mut arguments = arguments.iter();
     while let Some(argument) = arguments.next() {
         let key = |option: &str| option.split('=').next().unwrap_or_default().trim_start_matches("--").to_owned();
-        let is_replaced = QUIET.iter().chain(&RESULT_FILES).any(|ours| key(ours) == key(argument));
+        let is_replaced =
+            QUIET.iter().chain(&RESULT_FILES).chain([&WATCHED_EVENTS]).any(|ours| key(ours) == key(argument));
         match argument.get(..2) {
             Some("-u" | "-c" | "-r") if argument.len() == 2 => drop(arguments.next()),
             Some("-u" | "-c" | "-r") => {}
@@ -179,8 +215,8 @@ pub fn read_own_model(arguments: &[String], config: &str, run: i32) -> Result<Re
             _ => drop(command.arg(argument)),
         }
     }
-    select(&mut command, config, &run.to_string(), scratch.path());
-    Reading::of(&Facts::gather(command)?)
+    select(&mut command, config, &run.to_string(), scratch);
+    Ok(command)
 }
 
 /// What the `config`'s own section of an ini file gives this option.

@@ -7,7 +7,7 @@ use std::ops::ControlFlow;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Command, Stdio};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use rustix::process::{Pid, Signal, kill_process};
 
 /// The lines of OMNeT++'s output that an error quotes, if it has no message of its own.
@@ -15,10 +15,33 @@ const LINES_KEPT: usize = 6;
 /// Starts each of the plugin's records.
 const RECORD_MARK: char = '\x1e';
 
+/// The plugin's exit status if one event never ends.
+const STUCK: i32 = 70;
+pub(crate) const DAMAGED: &str = "the plugin's report cannot be read; build the plugin again";
+
 pub(crate) enum Line<'a> {
     /// A letter for its kind, and the rest.
     Record(u8, &'a str),
     Text(&'a str),
+}
+
+impl<'a> Line<'a> {
+    pub(crate) fn parse(line: &'a str) -> Self {
+        let record = line.split_once(RECORD_MARK).and_then(|(_, record)| record.split_at_checked(1));
+        record.map_or(Self::Text(line), |(letter, rest)| Self::Record(letter.as_bytes()[0], rest))
+    }
+}
+
+/// What a trial run prints. It comes from OMNeT++, or from a file in tests.
+pub(crate) trait Records {
+    /// As [`follow`].
+    fn follow(self, each: impl FnMut(Line<'_>) -> Result<ControlFlow<()>>) -> Result<bool>;
+}
+
+impl Records for Command {
+    fn follow(self, each: impl FnMut(Line<'_>) -> Result<ControlFlow<()>>) -> Result<bool> {
+        follow(self, each)
+    }
 }
 
 /// Runs to the end, or until `each` has had enough. Returns whether it was interrupted in that way.
@@ -31,12 +54,12 @@ pub(crate) fn follow(mut command: Command, mut each: impl FnMut(Line<'_>) -> Res
     // A crash may cut the last line short.
     while output.read_until(b'\n', &mut bytes)? > 0 && bytes.pop() == Some(b'\n') {
         let line = str::from_utf8(&bytes).map_or_else(|_| String::from_utf8_lossy(&bytes), Cow::Borrowed);
-        let record = line.split_once(RECORD_MARK).and_then(|(_, record)| record.split_at_checked(1));
-        if record.is_none() && !line.trim().is_empty() {
+        let parsed = Line::parse(&line);
+        if matches!(parsed, Line::Text(_)) && !line.trim().is_empty() {
             last_lines.push_back(line.to_string());
             last_lines.drain(..last_lines.len().saturating_sub(LINES_KEPT));
         }
-        match each(record.map_or(Line::Text(&line), |(letter, rest)| Line::Record(letter.as_bytes()[0], rest))) {
+        match each(parsed) {
             Ok(ControlFlow::Break(())) if !interrupted => {
                 interrupted = true;
                 kill_process(Pid::from_child(&child), Signal::INT)?;
@@ -53,6 +76,7 @@ pub(crate) fn follow(mut command: Command, mut each: impl FnMut(Line<'_>) -> Res
     if status.success() || (interrupted && last_lines.iter().any(|line| line.contains("Calling finish"))) {
         return Ok(interrupted);
     }
+    ensure!(status.code() != Some(STUCK), "INET stopped: it was stuck in one event for seconds");
     errors.rewind().and_then(|()| errors.read_to_end(&mut bytes))?;
     let printed = Vec::from(last_lines).join("\n") + "\n" + &String::from_utf8_lossy(&bytes);
     match printed.split_once("<!> ") {

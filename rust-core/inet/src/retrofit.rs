@@ -12,22 +12,10 @@ use skewline_core::units::{self, Dimension};
 use skewline_core::{Duration, Rational};
 
 use crate::Reading;
-use crate::facts::{Facts, ModuleKind};
+use crate::catalogue::Role;
+use crate::facts::{Facts, Module, ModuleKind};
 use crate::read::allow_for;
 
-/// The classes that time frames, and that INET leaves in true time unless told otherwise.
-const CLOCK_USERS: [&str; 10] = [
-    "inet::queueing::ActivePacketSource",
-    "inet::UdpBasicApp",
-    "skewline::Talker",
-    "inet::EligibilityTimeMeter",
-    "inet::GroupEligibilityTimeMeter",
-    "inet::EligibilityTimeFilter",
-    "skewline::AtsFilter",
-    "inet::EligibilityTimeGate",
-    "skewline::AtsGate",
-    "inet::queueing::PeriodicGate",
-];
 /// The shortest frame at 100 Gb/s takes about this long, so rounding it costs the largest share.
 const SHORTEST_RECOVERY: f64 = 5e-9;
 
@@ -59,7 +47,7 @@ impl Fittings {
         };
         let mut clock_users = BTreeSet::new();
         for node in nodes() {
-            let users = facts.family(node).into_iter().filter(|part| CLOCK_USERS.contains(&part.class.as_str()));
+            let users = facts.family(node).into_iter().filter(|part| is_clock_user(part));
             let users = users.filter(|part| *part.value("durations") != serde_json::json!([]));
             for user in users.filter(|user| facts.around(user, ModuleKind::Node).is_some_and(|own| own.id == node.id)) {
                 let steps: Vec<_> = user.path[node.path.len() + 1..].split('.').map(any_index).collect();
@@ -68,17 +56,14 @@ impl Fittings {
         }
         let bare = nodes().filter(|node| facts.children(node).all(|part| part.name() != "clock"));
         let settable = facts.modules.iter().filter(|module| module.parameters.contains_key("committedInformationRate"));
-        let credit_gates = facts.of_class("inet::queueing::CreditBasedGate");
+        let credit_gates = facts.with_role(Role::Credit).filter(|gate| !gate.is_ours());
         let credit_gates = credit_gates.filter(|gate| gate.parameters.contains_key("idleSlope"));
-        let eligibility_gates = facts.of_class("inet::EligibilityTimeGate").filter(|gate| gate.typename_line.is_some());
+        let eligibility_gates =
+            facts.with_role(Role::EligibilityGate).filter(|gate| !gate.is_ours() && gate.typename_line.is_some());
         Self {
             config: facts.run.config.clone(),
             iteration_variables: facts.run.iteration_variables.clone(),
-            configurator: facts
-                .of_class("skewline::AtsConfigurator")
-                .map(|it| it.path.clone())
-                .next()
-                .unwrap_or_default(),
+            configurator: facts.with_role(Role::Configurator).map(|it| it.path.clone()).next().unwrap_or_default(),
             resolution: facts.resolution.unit(),
             bare_nodes: bare.map(|node| node.path.clone()).collect(),
             clock_users,
@@ -86,6 +71,15 @@ impl Fittings {
             eligibility_gates: eligibility_gates.map(|gate| gate.path.clone()).collect(),
             settable: settable.map(|meter| meter.path.clone()).collect(),
         }
+    }
+}
+
+/// Whether it times frames, and INET leaves it in true time unless told otherwise. Our meter finds its node's clock.
+fn is_clock_user(module: &Module) -> bool {
+    match module.role {
+        Role::Source | Role::EligibilityFilter | Role::EligibilityGate => module.has("clockModule"),
+        Role::Shaper | Role::Schedule => !module.is_ours(),
+        _ => false,
     }
 }
 
@@ -120,7 +114,7 @@ pub fn retrofit(reading: &Reading, included: &Path) -> Result<Retrofit> {
 }
 
 /// Settings that suit this network still do once INET has rounded them.
-pub(crate) fn with_rounding(Reading { network, fittings, .. }: &Reading) -> Network {
+pub(crate) fn with_rounding(Reading { assumed: network, fittings, .. }: &Reading) -> Network {
     let mut strict = network.clone();
     let recoveries =
         network.meters.iter().filter_map(|meter| Some(512.0 / 4.0 / meter.setting.as_ref()?.rate.to_f64()));

@@ -1,5 +1,6 @@
 //! What the plugin sees happen in a running model.
 
+use serde::Deserialize;
 use skewline_core::{Duration, Invalid};
 
 /// The plugin numbers them in this order.
@@ -10,11 +11,11 @@ pub enum Kind {
     /// An application hands a packet down.
     Released,
     /// The note is the packet's stream. The second detail tells this copy from others, here and in the other kinds that
-    /// have it, until it is copied again.
+    /// have it, until it is copied again. The first is 1 if an application takes the packet in.
     Passed,
     /// The details are the meter's clock, the eligibility time on that clock, and the same in true time.
     Metered,
-    /// The first detail is the PCP, or -1. The note is the packet's name.
+    /// The first detail is the PCP, or -1. The others hold its addresses and its protocol, if those are watched.
     Queued,
     GptpQueued,
     /// The first bit leaves.
@@ -26,7 +27,7 @@ pub enum Kind {
     Dropped,
     /// The note says what happened to the module.
     Changed,
-    /// The first detail is how far the clock was set.
+    /// The first detail is how far the clock was set. For an oscillator, the second is its new drift in parts per 10¹².
     Stepped,
     /// A servo gets a measurement.
     Synchronized,
@@ -67,7 +68,73 @@ pub struct Sighting {
     pub details: [i64; 3],
 }
 
+/// Where a frame is sent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Address {
+    Mac(u64),
+    Ip(u32),
+}
+
+impl Address {
+    pub(crate) fn is_group(self) -> bool {
+        match self {
+            Self::Mac(address) => address >> 40 & 1 == 1,
+            Self::Ip(address) => address >> 28 >= 0xE,
+        }
+    }
+}
+
+/// The plugin numbers them in this order.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Protocol {
+    #[default]
+    Other,
+    Arp,
+    Icmp,
+    Igmp,
+    Tcp,
+    Udp,
+}
+
+impl Protocol {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Other => "other protocols",
+            Self::Arp => "ARP",
+            Self::Icmp => "ICMP",
+            Self::Igmp => "IGMP",
+            Self::Tcp => "TCP",
+            Self::Udp => "UDP",
+        }
+    }
+}
+
 impl Sighting {
+    /// For a frame that is queued.
+    pub(crate) fn mac_address(&self) -> u64 {
+        self.details[1].cast_unsigned()
+    }
+
+    /// For a frame that is queued. An IP packet keeps its destination through routers.
+    pub(crate) fn destination(&self) -> Address {
+        match (self.details[2] >> 8) as u32 {
+            0 => Address::Mac(self.mac_address()),
+            address => Address::Ip(address),
+        }
+    }
+
+    /// For a frame that is queued.
+    pub(crate) fn protocol(&self) -> Protocol {
+        use Protocol::*;
+        [Other, Arp, Icmp, Igmp, Tcp, Udp].get((self.details[2] & 0xff) as usize).copied().unwrap_or(Other)
+    }
+
+    /// For an oscillator that has changed, as a fraction.
+    pub(crate) fn drift(&self) -> f64 {
+        self.details[1] as f64 * 1e-12
+    }
+
     /// Nine numbers and a note.
     pub(crate) fn parse(record: &str) -> Option<(Self, &str)> {
         let mut rest = record;

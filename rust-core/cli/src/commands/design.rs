@@ -68,8 +68,9 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
         output::write(output, text)?;
         return conclude(arguments, &found, None);
     };
-    let reading = input::read(&model)?;
+    let reading = arguments.model.read(&model)?;
     reading.notes.iter().for_each(console::note);
+    Analyzed::of(&reading).assumption_notes().for_each(console::note);
     if !input::is_ini(output) {
         let found = search(arguments, &reading.network, Into::into)?;
         output::write(output, scenario::to_toml(&found.network))?;
@@ -79,7 +80,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     let (network, limits) = reading.for_ini_lines();
     let found = search(arguments, &network, Into::into)?;
     let compose = |included: &_| skewline_inet::designed(&reading, &found.network, included);
-    let (lines, read_back) = addition::write(&model, output, compose)?;
+    let (lines, read_back) = addition::write(&model, arguments.model.accepted(), output, compose)?;
     if !found.shortfalls.is_empty() {
         limits.iter().for_each(console::note);
     }
@@ -131,7 +132,7 @@ impl Watcher for Progress {
 /// `model` is the configuration that was written, and how it reads. It has the last word.
 fn conclude(arguments: &Arguments, found: &Design, model: Option<(&str, &Reading)>) -> Result<Status> {
     let planned = Analyzed { network: &found.network, analysis: &found.analysis, reading: None };
-    let read_back = model.map(|(_, it)| Analyzed { network: &it.network, analysis: &it.analysis, reading: Some(it) });
+    let read_back = model.map(|(_, it)| Analyzed::of(it));
     let result = view::design::Written {
         found,
         analyzed: read_back.unwrap_or(planned),

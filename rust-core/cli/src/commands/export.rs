@@ -1,4 +1,4 @@
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Result, bail, ensure};
 use skewline_core::analysis::Verdict;
@@ -51,13 +51,14 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
         input.give_clocks(clocks, arguments.seed)?;
     }
     let analyzed @ Analyzed { network, analysis, .. } = input.analyzed();
+    analyzed.assumption_notes().for_each(console::note);
     match arguments.to {
         Target::Csv => output::write(&arguments.output, view::settings::csv(analyzed)?)?,
         Target::Ini => {
             let Input::Model(model) = &input else {
                 bail!("--to ini adds to an INET model; give its ini file, or use --to inet")
             };
-            return retrofit(&model.0, &model.1, &arguments.output);
+            return retrofit(&model.0, &model.1, arguments);
         }
         Target::Inet => {
             ensure!(
@@ -85,8 +86,11 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     Ok(Status::Well)
 }
 
-fn retrofit(model: &Model, reading: &Reading, file: &Path) -> Result<Status> {
-    let (retrofit, cured) = addition::write(model, file, |included| skewline_inet::retrofit(reading, included))?;
+fn retrofit(model: &Model, reading: &Reading, arguments: &Arguments) -> Result<Status> {
+    let file = &arguments.output;
+    let (retrofit, cured) = addition::write(model, arguments.model.accepted(), file, |included| {
+        skewline_inet::retrofit(reading, included)
+    })?;
     let bounded = |reading: &Reading| reading.analysis.paths.iter().filter(|path| path.bound().is_some()).count();
     console::print(format_args!(
         "Wrote the configuration {} to {}. It raises {} meter(s). On drifting clocks, {} of {} paths are now \

@@ -9,7 +9,7 @@ use skewline_inet::Reading;
 
 use super::{Status, keep_apart};
 use crate::console;
-use crate::input::{self, ModelOptions};
+use crate::input::ModelOptions;
 use crate::view::Analyzed;
 
 #[derive(clap::Args)]
@@ -46,7 +46,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     let (network, notes) = match arguments.model.model(&arguments.file)? {
         Some(model) => {
             ensure!(arguments.links.is_none() && arguments.ignore.is_empty(), "an INET model is read whole and alone");
-            from_model(input::read(&model)?)
+            from_model(arguments.model.read(&model)?)
         }
         None => from_files(arguments)?,
     };
@@ -75,7 +75,8 @@ fn from_files(arguments: &Arguments) -> Result<(Network, Vec<String>)> {
 }
 
 fn from_model(reading: Reading) -> (Network, Vec<String>) {
-    let analyzed = Analyzed { network: &reading.network, analysis: &reading.analysis, reading: Some(&reading) };
-    let notes = analyzed.model_notes().chain(analyzed.left_out_by_engine()).collect();
+    let analyzed = Analyzed::of(&reading);
+    let notes =
+        analyzed.model_notes().chain(analyzed.assumption_notes()).chain(analyzed.left_out_by_engine()).collect();
     (reading.network, notes)
 }

@@ -69,9 +69,10 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
 }
 
 fn measure(model: &Model, longest: Option<Duration>) -> Result<survey::Measured> {
-    let reading = model.read()?;
+    let reading = model.read_assuming(&["all".into()])?;
     let limit = reading.time_limit.into_iter().chain(longest).min().unwrap_or(USUAL_TIME);
-    let monitored = Model { time_limit: Some(limit), ..model.clone() }.simulate(&reading, &mut UntilInterrupted);
+    let monitored =
+        Model { time_limit: Some(limit), ..model.clone() }.simulate_and_check(&reading, &mut UntilInterrupted);
     Ok(survey::Measured { reading, monitored })
 }
 

@@ -1,11 +1,12 @@
 use std::cmp::Reverse;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use serde_json::{Value, json};
-use skewline_core::analysis::Verdict;
+use skewline_core::analysis::{Verdict, analyze};
 use skewline_core::{Duration, Invalid};
 use skewline_formats::{output, scenario};
+use skewline_inet::Reading;
 use skewline_sim::witness::{Growth, Loss, Miss, Shown, Witness, witness};
 
 use super::{Status, keep_apart};
@@ -37,7 +38,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     keep_apart(&arguments.file, [&arguments.output])?;
     let input = arguments.model.load(&arguments.file, None)?;
     let analyzed @ Analyzed { network, analysis, .. } = input.analyzed();
-    analyzed.model_notes().for_each(console::note);
+    analyzed.model_notes().chain(analyzed.assumption_notes()).for_each(console::note);
     let index = choose_path(analyzed, arguments)?;
     let path = &analysis.paths[index];
     let (flow, listener) = analyzed.names(path);
@@ -49,7 +50,10 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     if path.verdict() == Verdict::Unknown {
         text += "An unknown verdict has no witness, so nothing was written.";
     } else {
-        let found = witness(network, analysis, index)?;
+        let found = match analyzed.reading.filter(|_| path.verdict() == Verdict::Unbounded) {
+            Some(reading) => instability_of(reading, index)?,
+            None => witness(network, analysis, index)?,
+        };
         text += &describe(&found, &mut json);
         let header: String = text.lines().map(|line| format!("# {line}\n")).collect();
         let advice = format!("Simulate it with --for {}.", found.duration);
@@ -58,6 +62,17 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
         status = Status::well_if(matches!(&found.result, Shown::Peak(peak) if peak.max_delay <= peak.bound));
     }
     if arguments.json { console::print_json(&json) } else { console::print(text) }.map(|()| status)
+}
+
+/// A model's network has no verdict for the flows with open assumptions, and an instability may need those.
+fn instability_of(reading: &Reading, path: usize) -> Result<Witness> {
+    let (network, reason) = (reading.assumed_network(), reading.analysis.paths[path].reason());
+    let analysis = analyze(network)?;
+    ensure!(
+        analysis.paths[path].verdict() == Verdict::Unbounded,
+        "no scenario can show that {reason}. `skewline simulate --engine inet` does"
+    );
+    Ok(witness(network, &analysis, path)?)
 }
 
 fn choose_path(analyzed: Analyzed<'_>, arguments: &Arguments) -> Result<usize> {

@@ -15,7 +15,7 @@ use skewline_formats::output;
 use crate::run::Outcome;
 use crate::view::attention::{self, Count, Gravity};
 use crate::view::tables::{self, Table};
-use crate::view::{Analyzed, text};
+use crate::view::{Analyzed, assumptions, text};
 
 /// The page itself holds so many rows of a table. Its script fetches more from the data.
 const FIRST_ROWS: usize = 25;
@@ -38,6 +38,10 @@ pub(crate) fn write(path: &Path, scenario: &Path, analyzed: Analyzed<'_>, run: O
 
     let mut body = format!("<h1>{title}</h1>\n{}", summary(analyzed, outcome));
     body += &table(0, &all[0], Some(CHOICE_CAPTION));
+    for (title, lines) in assumptions::sections(analyzed, outcome.and_then(|outcome| outcome.checks.as_ref()), true) {
+        let items: String = lines.iter().map(|line| format!("<li>{}</li>\n", encode_text(line))).collect();
+        body += &format!("<details open><summary>{title} ({})</summary>\n<ul>{items}</ul></details>\n", lines.len());
+    }
     body += &format!(
         "<div id=\"choice\"><section id=\"chosen\" aria-live=\"polite\"></section>\n\
          <figure>{}<figcaption class=\"caption\">{}</figcaption></figure></div>\n",
@@ -67,7 +71,8 @@ pub(crate) fn write(path: &Path, scenario: &Path, analyzed: Analyzed<'_>, run: O
 fn summary(analyzed: Analyzed<'_>, outcome: Option<&Outcome>) -> String {
     let count = |Count { gravity, text }: Count| format!("<li class=\"{}\">{text}</li>", class_of(gravity));
     let counts: String = attention::counts(analyzed, outcome).into_iter().map(count).collect();
-    let (flows, nodes) = (analyzed.network.flows.len(), analyzed.network.nodes.len());
+    let flows = analyzed.network.flows.iter().filter(|flow| !flow.paths.is_empty()).count();
+    let nodes = analyzed.network.nodes.len();
     let mut html = format!("<ul id=\"counts\">{counts}</ul>\n");
     let conclusion = outcome.map(text::conclusion).unwrap_or_default();
     html += &paragraph(&format!("{flows} flow(s) over {nodes} nodes; {}. {conclusion}", analyzed.summary()));

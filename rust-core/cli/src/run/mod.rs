@@ -9,6 +9,7 @@ use skewline_core::Duration;
 use skewline_core::analysis::{Analysis, analyze_with_buffer};
 use skewline_core::network::Network;
 use skewline_core::tally::Tally;
+use skewline_inet::monitor::Checks;
 use skewline_inet::{Model, Monitored, Reading};
 use skewline_sim::Options;
 
@@ -79,6 +80,8 @@ pub(crate) struct Outcome {
     pub(crate) peaks: Peaks,
     /// Why the bounds do not apply to this run.
     pub(crate) void: Option<String>,
+    /// For a model that INET has run.
+    pub(crate) checks: Option<Checks>,
 }
 
 pub(crate) fn simulate(
@@ -102,7 +105,15 @@ pub(crate) fn simulate(
         Engine::Inet => None,
     };
     let void = broken.or_else(|| overflow(&tally, options));
-    Ok(Outcome { engine, tally, simulated, partial: simulated < options.duration, peaks: recorder.finish()?, void })
+    Ok(Outcome {
+        engine,
+        tally,
+        simulated,
+        partial: simulated < options.duration,
+        peaks: recorder.finish()?,
+        void,
+        checks: None,
+    })
 }
 
 /// The default buffer is not part of the verdicts, so a run that fills it has to say so.
@@ -124,7 +135,16 @@ pub(crate) fn monitor(model: &Model, reading: &Reading, options: &Options, wishe
     );
     let mut recorder = Recorder::new(&reading.network, &reading.analysis, options, wishes)?;
     let model = Model { time_limit: Some(options.duration), ..model.clone() };
-    let Monitored { tally, simulated, interrupted, void, notes } = model.simulate(reading, &mut recorder)?;
+    let (Monitored { tally, simulated, interrupted, void, notes }, checks) =
+        model.simulate_and_check(reading, &mut recorder)?;
     notes.iter().for_each(console::note);
-    Ok(Outcome { engine: Engine::Inet, tally, simulated, partial: interrupted, peaks: recorder.finish()?, void })
+    Ok(Outcome {
+        engine: Engine::Inet,
+        tally,
+        simulated,
+        partial: interrupted,
+        peaks: recorder.finish()?,
+        void,
+        checks: Some(checks),
+    })
 }

@@ -39,7 +39,19 @@ pub(crate) fn counts(analyzed: Analyzed<'_>, outcome: Option<&Outcome>) -> Vec<C
     }
     let with = |verdict: Verdict| paths.iter().filter(|path| path.verdict() == verdict).count();
     add(Gravity::Failing, with(Verdict::Unbounded), paths.len(), "paths unbounded");
-    add(Gravity::Doubtful, with(Verdict::Unknown), paths.len(), "paths unknown");
+    let conditional = (0..paths.len()).filter(|&path| analyzed.conditional_bound(path).is_some()).count();
+    add(Gravity::Doubtful, with(Verdict::Unknown) - conditional, paths.len(), "paths unknown");
+    add(Gravity::Doubtful, conditional, paths.len(), "paths unknown, with a bound if their assumptions hold");
+    if let Some(checks) = outcome.and_then(|outcome| outcome.checks.as_ref()) {
+        let are_broken: Vec<_> =
+            analyzed.assumptions_in_use().map(|(index, _)| checks.breaches[index].is_some()).collect();
+        add(
+            Gravity::Failing,
+            are_broken.iter().filter(|&&is_broken| is_broken).count(),
+            are_broken.len(),
+            "assumptions broken",
+        );
+    }
     let deadlines: Vec<_> = paths.iter().filter_map(|path| analyzed.meets_deadline(path)).collect();
     let limits: Vec<_> = paths.iter().filter_map(|path| analyzed.meets_jitter(path)).collect();
     for (are_met, what) in [(deadlines, "deadlines"), (limits, "jitter limits")] {
@@ -48,11 +60,17 @@ pub(crate) fn counts(analyzed: Analyzed<'_>, outcome: Option<&Outcome>) -> Vec<C
             open => add(Gravity::Doubtful, open, are_met.len(), &format!("{what} not guaranteed")),
         }
     }
-    add(Gravity::Fine, with(Verdict::Bounded), paths.len(), "paths bounded");
+    let is_assuming = analyzed.assumptions_in_use().any(|(_, assumption)| assumption.accepted);
+    add(
+        Gravity::Fine,
+        with(Verdict::Bounded),
+        paths.len(),
+        if is_assuming { "paths bounded, on assumptions" } else { "paths bounded" },
+    );
     if outcome.is_some_and(|outcome| outcome.void.is_some()) {
         counts.insert(0, Count { gravity: Gravity::Failing, text: "the bounds are void".into() });
     }
-    if analyzed.reading.is_some_and(|reading| !reading.is_complete) {
+    if !analyzed.is_complete() {
         counts.push(Count { gravity: Gravity::Doubtful, text: "not every sender could be read".into() });
     }
     counts.sort_by_key(|count| Reverse(count.gravity));

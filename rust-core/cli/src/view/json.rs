@@ -7,7 +7,7 @@ use skewline_core::tally::PathTally;
 use skewline_core::{Duration, Rational};
 
 use super::shares::{self, Shares};
-use super::{Analyzed, kind_name};
+use super::{Analyzed, assumptions, kind_name};
 use crate::run::Outcome;
 
 pub(crate) fn seconds(time: Option<Duration>) -> Value {
@@ -48,6 +48,7 @@ pub(crate) fn analysis(
     let Analysis { envelope, margin, paths, queues, regulators, .. } = analyzed.analysis;
     let flows = paths.iter().enumerate().map(move |(index, path)| {
         let mut flow = flow(analyzed, path);
+        assumptions::add_to_path(&mut flow, analyzed, index, None);
         let under = |other: &Analysis| {
             let path = &other.paths[index];
             json!({ "verdict": path.verdict().to_string(), "bound_s": seconds(path.bound()) })
@@ -68,9 +69,9 @@ pub(crate) fn analysis(
         let ([from, to], flow) = (analyzed.port_ends(it.port), &analyzed.network.flows[it.flow].name);
         json!({ "delta_s": seconds(it.delta), "flow": flow, "from": from, "to": to })
     });
-    let summary = json!({
+    let mut summary = json!({
         "format": 1,
-        "verdict": analyzed.analysis.verdict().to_string(),
+        "verdict": analyzed.verdict().to_string(),
         "rho": envelope.rho.to_f64(),
         "eta_s": envelope.eta.to_f64(),
         "delta_s": envelope.delta.as_ref().map(Rational::to_f64),
@@ -78,6 +79,7 @@ pub(crate) fn analysis(
         "gate_tolerance": gate_tolerance,
         "notes": analyzed.warnings(),
     });
+    assumptions::add_to_summary(&mut summary, analyzed, None);
     let ports = queues.iter().map(move |each| queue(analyzed, each));
     let regulators = regulators.iter().map(move |each| regulator(analyzed, each));
     Details { summary, flows: List(flows), ports: List(ports), regulators: List(regulators) }
@@ -136,7 +138,7 @@ fn regulator(analyzed: Analyzed<'_>, regulator: &RegulatorBound) -> Value {
 }
 
 pub(crate) fn simulation(analyzed: Analyzed<'_>, outcome: &Outcome, seed: u64) -> Value {
-    let summary = json!({
+    let mut summary = json!({
         "format": 1,
         "engine": outcome.engine.name(),
         "violations": outcome.tally.violations(),
@@ -146,7 +148,12 @@ pub(crate) fn simulation(analyzed: Analyzed<'_>, outcome: &Outcome, seed: u64) -
         "bounds_void": outcome.void,
         "ideal_clocks": analyzed.runs_on_ideal_clocks(outcome.engine),
     });
-    with_list(summary, "flows", simulated_flows(analyzed, outcome))
+    assumptions::add_to_summary(&mut summary, analyzed, outcome.checks.as_ref());
+    let flows = simulated_flows(analyzed, outcome).enumerate().map(|(index, mut flow)| {
+        assumptions::add_to_path(&mut flow, analyzed, index, outcome.checks.as_ref());
+        flow
+    });
+    with_list(summary, "flows", flows)
 }
 
 pub(crate) fn simulated_flows(analyzed: Analyzed<'_>, outcome: &Outcome) -> impl Iterator<Item = Value> {

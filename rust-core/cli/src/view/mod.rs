@@ -1,5 +1,6 @@
 //! Results as tables, text, JSON and CSV.
 
+pub(crate) mod assumptions;
 pub(crate) mod attention;
 pub(crate) mod audit;
 pub(crate) mod design;
@@ -28,6 +29,10 @@ pub(crate) struct Analyzed<'a> {
 }
 
 impl<'a> Analyzed<'a> {
+    pub(crate) fn of(reading: &'a Reading) -> Self {
+        Self { network: &reading.network, analysis: &reading.analysis, reading: Some(reading) }
+    }
+
     pub(crate) fn node(self, node: usize) -> &'a str {
         &self.network.nodes[node].name
     }
@@ -62,9 +67,17 @@ impl<'a> Analyzed<'a> {
         path.is_guaranteed(&self.network.flows[path.flow])
     }
 
+    pub(crate) fn is_complete(self) -> bool {
+        self.reading.is_none_or(|reading| reading.is_complete)
+    }
+
+    /// The worst of the paths'. A sender that has no path counts as `unknown`.
+    pub(crate) fn verdict(self) -> Verdict {
+        self.analysis.verdict().max(if self.is_complete() { Verdict::Bounded } else { Verdict::Unknown })
+    }
+
     pub(crate) fn all_is_guaranteed(self) -> bool {
-        let is_complete = self.reading.is_none_or(|reading| reading.is_complete);
-        is_complete && self.analysis.paths.iter().all(|path| self.is_guaranteed(path))
+        self.is_complete() && self.analysis.paths.iter().all(|path| self.is_guaranteed(path))
     }
 
     pub(crate) fn limits_jitter(self) -> bool {
@@ -90,8 +103,11 @@ impl<'a> Analyzed<'a> {
     /// Each distinct reason with its verdict and the flows it holds for, the worst first.
     pub(crate) fn reasons(self) -> Vec<(Verdict, String, String)> {
         let mut flows = std::collections::BTreeMap::<_, Vec<&str>>::new();
-        for path in &self.analysis.paths {
-            flows.entry((std::cmp::Reverse(path.verdict()), path.reason())).or_default().push(self.names(path).0);
+        for (index, path) in self.analysis.paths.iter().enumerate() {
+            let mut reason = path.reason();
+            reason
+                .extend(self.conditional(index).and_then(PathBound::trouble).map(|it| format!(". If they hold, {it}")));
+            flows.entry((std::cmp::Reverse(path.verdict()), reason)).or_default().push(self.names(path).0);
         }
         let entry = |((verdict, reason), mut names): ((std::cmp::Reverse<Verdict>, String), Vec<&str>)| {
             names.dedup();
@@ -141,7 +157,7 @@ impl<'a> Analyzed<'a> {
     pub(crate) fn left_out_by_engine(self) -> impl Iterator<Item = String> {
         let is_plain = |flow: &&Flow| flow.unpromised.is_none() && flow.hops.iter().all(|hop| hop.unmodelled.is_none());
         let is_uniform = |flow: &&Flow| flow.min_frame.is_none_or(|smallest| smallest == flow.frame);
-        let flows = self.network.flows.iter().filter(|_| self.reading.is_some());
+        let flows = self.network.flows.iter().filter(|flow| self.reading.is_some() && !flow.paths.is_empty());
         let count = flows.filter(|flow| !is_plain(flow) || !is_uniform(flow)).count();
         let note = format!(
             "for {count} flow(s), the built-in engine will not give INET's frames: it sends the largest frame as fast \

@@ -4,15 +4,21 @@ use anyhow::Result;
 use serde_json::{Value, json};
 use skewline_core::Duration;
 use skewline_core::analysis::Verdict;
+use skewline_inet::monitor::Checks;
 use skewline_inet::{Model, Monitored, Reading};
 
+use super::Analyzed;
 use super::json::seconds;
 use super::tables::{Table, time};
 use super::text::render;
 
+/// A path is conditional if its run kept its assumptions.
+const OUTCOMES: [&str; 5] = ["bounded", "unbounded", "conditional", "not kept", "unknown"];
+
 pub(crate) struct Measured {
+    /// With all assumptions accepted.
     pub(crate) reading: Reading,
-    pub(crate) monitored: Result<Monitored>,
+    pub(crate) monitored: Result<(Monitored, Checks)>,
 }
 
 pub(crate) struct Surveyed {
@@ -28,8 +34,13 @@ pub(crate) struct Surveyed {
 struct Path {
     label: String,
     has_contract: bool,
+    /// This and the bounds are what holds if its assumptions do.
     verdict: Verdict,
     reason: String,
+    reason_code: String,
+    assumptions: Vec<String>,
+    /// The run went to its end, and broke none of them.
+    is_kept: bool,
     bound: Option<Duration>,
     /// For a model without clocks, which runs as if they were ideal.
     ideal_bound: Option<Duration>,
@@ -47,24 +58,30 @@ impl Surveyed {
             Err(error) => return Self { error: first_line(&error), ..surveyed },
         };
         surveyed.error = monitored.as_ref().err().and_then(first_line);
-        surveyed.void = monitored.as_ref().ok().and_then(|monitored| monitored.void.clone());
+        let (monitored, checks) = monitored.ok().unzip();
+        surveyed.void = monitored.as_ref().and_then(|monitored| monitored.void.clone());
+        let analyzed = Analyzed::of(&reading);
         for (index, path) in reading.analysis.paths.iter().enumerate() {
-            let tally = monitored.as_ref().ok().map(|monitored| &monitored.tally.paths[index]);
+            let tally = monitored.as_ref().map(|monitored| &monitored.tally.paths[index]);
             let ideal_bound = reading.ideal.as_ref().and_then(|ideal| ideal.paths[index].bound());
             let max_delay = tally.and_then(|tally| tally.max_delay);
             let rounding = Duration::PICOSECOND * path.hops.len() as i128;
             let is_lost = path.bound().or(ideal_bound).is_some() && tally.is_some_and(|tally| tally.dropped > 0);
             let is_late = tally.is_some_and(|tally| tally.violations > 0)
                 || max_delay.zip(ideal_bound).is_some_and(|(delay, bound)| delay > bound + rounding);
+            let is_broken = checks.as_ref().is_some_and(|checks| !checks.broken[index].is_empty());
             surveyed.paths.push(Path {
                 label: reading.label(path),
                 has_contract: reading.has_contract(path.flow),
                 verdict: path.verdict(),
                 reason: path.reason(),
+                reason_code: analyzed.reason_code(index).to_owned(),
+                assumptions: analyzed.assumptions_of(index).map(|(_, assumption)| assumption.name()).collect(),
+                is_kept: checks.is_some() && !is_broken,
                 bound: path.bound(),
                 ideal_bound,
                 max_delay,
-                is_exceeded: is_late || is_lost,
+                is_exceeded: (is_late || is_lost) && !is_broken,
             });
         }
         surveyed
@@ -82,10 +99,7 @@ impl Surveyed {
     }
 
     fn row(&self) -> Vec<String> {
-        let count = |chosen: &dyn Fn(&Path) -> bool| self.paths.iter().filter(|path| chosen(path)).count();
-        let verdicts = [Verdict::Bounded, Verdict::Unbounded, Verdict::Unknown]
-            .map(|verdict| count(&|path| path.has_contract && path.verdict == verdict));
-        let counts = verdicts.into_iter().chain([count(&|path| !path.has_contract)]);
+        let counts = OUTCOMES.map(|outcome| self.paths.iter().filter(|path| path.outcome() == outcome).count());
         let counts = counts.map(|count| if count > 0 { count.to_string() } else { "-".into() });
         let share = |path: &Path| Some(path.max_delay?.seconds_f64() / path.tightest()?.seconds_f64());
         let nearest = self.paths.iter().max_by(|one, other| {
@@ -98,6 +112,20 @@ impl Surveyed {
 }
 
 impl Path {
+    fn is_conditional(&self) -> bool {
+        !self.assumptions.is_empty()
+    }
+
+    /// One of `OUTCOMES`.
+    fn outcome(&self) -> &'static str {
+        match self.verdict {
+            _ if self.is_conditional() => OUTCOMES[if self.is_kept { 2 } else { 3 }],
+            Verdict::Bounded => OUTCOMES[0],
+            Verdict::Unbounded => OUTCOMES[1],
+            Verdict::Unknown => OUTCOMES[4],
+        }
+    }
+
     fn tightest(&self) -> Option<Duration> {
         self.ideal_bound.or(self.bound)
     }
@@ -110,19 +138,25 @@ impl Path {
 /// Of the paths with a contract: those that are bounded or unbounded, and all.
 fn decided(runs: &[Surveyed]) -> [usize; 2] {
     let fixed = || runs.iter().flat_map(|run| &run.paths).filter(|path| path.has_contract);
-    [fixed().filter(|path| path.verdict != Verdict::Unknown).count(), fixed().count()]
+    [fixed().filter(|path| OUTCOMES[..2].contains(&path.outcome())).count(), fixed().count()]
+}
+
+/// Of all paths: those that are bounded, unbounded or conditional, and all.
+fn answered(runs: &[Surveyed]) -> [usize; 2] {
+    let paths = || runs.iter().flat_map(|run| &run.paths);
+    [paths().filter(|path| OUTCOMES[..3].contains(&path.outcome())).count(), paths().count()]
 }
 
 pub(crate) fn text(runs: &[Surveyed], details: bool) -> String {
     const TIMES: [&str; 3] = ["bound", "with ideal clocks", "measured"];
-    let header = ["run", "bounded", "unbounded", "unknown", "no contract"].into_iter().chain(TIMES).collect();
+    let header = ["run"].into_iter().chain(OUTCOMES).chain(TIMES).collect();
     let rows = runs.iter().filter(|run| !run.paths.is_empty()).map(|run| run.row().into()).collect();
     let title = "Paths by verdict, and the one that came nearest to a bound";
     let mut parts = vec![render(&Table { title, first_number: 1, header, rows })];
     let paths = || runs.iter().flat_map(|run| run.paths.iter().map(move |path| (run, path)));
     if details {
         let row = |(run, path): (&Surveyed, &Path)| {
-            [run.name(), path.label.clone(), path.verdict.to_string()]
+            [run.name(), path.label.clone(), path.outcome().to_owned()]
                 .into_iter()
                 .chain(path.times().map(time))
                 .collect::<Vec<_>>()
@@ -144,9 +178,9 @@ pub(crate) fn text(runs: &[Surveyed], details: bool) -> String {
     let exceeded: Vec<_> =
         exceeded.map(|(run, path)| format!("OVER ITS BOUND: {} in {}", path.label, run.name())).collect();
     parts.extend(Some(remarks.chain(exceeded.clone()).collect::<Vec<_>>().join("\n")).filter(|text| !text.is_empty()));
-    let [decided, fixed] = decided(runs);
+    let [answered, all] = answered(runs);
     parts.push(format!(
-        "{} run(s). {decided} of the {fixed} path(s) with a contract are bounded or unbounded. {} exceeded a bound.",
+        "{} run(s). {answered} of the {all} path(s) are bounded, unbounded or conditional. {} exceeded a bound.",
         runs.len(),
         exceeded.len()
     ));
@@ -155,9 +189,16 @@ pub(crate) fn text(runs: &[Surveyed], details: bool) -> String {
 
 pub(crate) fn json(runs: &[Surveyed]) -> Value {
     let path = |path: &Path| {
+        let (proved, conditional) =
+            (Some(path).filter(|it| !it.is_conditional()), Some(path).filter(|it| it.is_conditional()));
         json!({
-            "name": path.label, "has_contract": path.has_contract, "verdict": path.verdict.to_string(),
-            "reason": path.reason, "bound_s": seconds(path.bound), "ideal_bound_s": seconds(path.ideal_bound),
+            "name": path.label, "has_contract": path.has_contract, "outcome": path.outcome(),
+            "verdict": proved.map_or(Verdict::Unknown, |path| path.verdict).to_string(),
+            "reason": path.reason, "reason_code": path.reason_code, "assumptions": path.assumptions,
+            "bound_s": seconds(proved.and_then(|path| path.bound)),
+            "ideal_bound_s": seconds(proved.and_then(|path| path.ideal_bound)),
+            "conditional_verdict": conditional.map(|path| path.verdict.to_string()),
+            "conditional_bound_s": seconds(conditional.and_then(|path| path.bound)),
             "max_delay_s": seconds(path.max_delay), "exceeded": path.is_exceeded,
         })
     };
@@ -169,5 +210,9 @@ pub(crate) fn json(runs: &[Surveyed]) -> Value {
         })
     };
     let [decided, fixed] = decided(runs);
-    json!({ "format": 1, "with_contract": fixed, "decided": decided, "runs": runs.iter().map(run).collect::<Vec<_>>() })
+    let [answered, paths] = answered(runs);
+    json!({
+        "format": 1, "with_contract": fixed, "decided": decided, "paths": paths, "answered": answered,
+        "runs": runs.iter().map(run).collect::<Vec<_>>(),
+    })
 }

@@ -4,6 +4,7 @@ use skewline_core::Duration;
 use skewline_core::analysis::{Analysis, PathBound};
 use skewline_core::units::{self, Dimension};
 
+use super::assumptions::MARK;
 use super::attention::used_share;
 use super::{Analyzed, kind_name};
 use crate::run::Outcome;
@@ -48,6 +49,15 @@ fn bound_or_verdict(path: &PathBound) -> String {
     path.bound().map_or(path.verdict().to_string(), |bound| time(Some(bound)))
 }
 
+/// The `text` of a path's bound, or else its conditional result. Either is marked if it rests on assumptions.
+fn marked(analyzed: Analyzed<'_>, path: usize, text: String) -> String {
+    match analyzed.conditional(path) {
+        Some(conditional) => bound_or_verdict(conditional) + MARK,
+        None if analyzed.assumptions_of(path).next().is_some() => text + MARK,
+        None => text,
+    }
+}
+
 /// A row that starts with the path's flow and listener.
 pub(super) fn path_row(analyzed: Analyzed<'_>, path: usize, rest: impl IntoIterator<Item = String>) -> Row {
     let (flow, listener) = analyzed.names(&analyzed.analysis.paths[path]);
@@ -63,7 +73,8 @@ pub(crate) fn verdicts(analyzed: Analyzed<'_>, paths: &[usize]) -> Table {
     let row = |&index: &usize| {
         let path = &analyzed.analysis.paths[index];
         let priority = analyzed.network.flows[path.flow].priority;
-        let mut cells = vec![path.verdict().to_string(), priority.to_string(), time(path.bound())];
+        let mut cells =
+            vec![path.verdict().to_string(), priority.to_string(), marked(analyzed, index, time(path.bound()))];
         cells.push(requirement(analyzed.deadline(path), analyzed.meets_deadline(path)));
         if analyzed.limits_jitter() {
             cells.extend([time(path.jitter()), requirement(analyzed.max_jitter(path), analyzed.meets_jitter(path))]);
@@ -159,7 +170,12 @@ pub(crate) fn measurements(analyzed: Analyzed<'_>, outcome: &Outcome, paths: &[u
         };
         let counts =
             [outcome.tally.sent[path.flow], tally.received, tally.dropped, tally.missed_deadlines, tally.violations];
-        let rest = [time(tally.max_delay), bound_or_verdict(path), deadline, sparkline(outcome, index)];
+        let rest = [
+            time(tally.max_delay),
+            marked(analyzed, index, bound_or_verdict(path)),
+            deadline,
+            sparkline(outcome, index),
+        ];
         path_row(analyzed, index, counts.map(|count| count.to_string()).into_iter().chain(rest))
     });
     let header = vec![

@@ -5,7 +5,7 @@ use comfy_table::{CellAlignment, presets};
 use skewline_core::analysis::{Analysis, GateTolerance, Verdict};
 
 use super::tables::{self, Table};
-use super::{Analyzed, attention, shares};
+use super::{Analyzed, assumptions, attention, shares};
 use crate::run::Outcome;
 
 /// Up to so many hops are shown without being asked for.
@@ -16,9 +16,10 @@ const EXPLAINED: usize = 3;
 
 pub(crate) fn analysis(analyzed: Analyzed<'_>, details: bool, methods: &[(&'static str, Analysis)]) -> Result<String> {
     let order = attention::worst_first(analyzed, None);
-    let verdict = format!("Verdict: {} ({})", analyzed.analysis.verdict(), analyzed.summary());
+    let verdict = format!("Verdict: {} ({})", analyzed.verdict(), analyzed.summary());
     let mut parts = vec![format!("{}\n{verdict}", attention::headline(analyzed, None))];
     parts.push(worst_paths(&order, details, |paths| tables::verdicts(analyzed, paths)));
+    parts.extend(grounds(analyzed, None, details));
     parts.push(reasons(analyzed, Verdict::Bounded));
     parts.extend(gate_tolerance(analyzed));
     let is_whole = details || analyzed.analysis.routes.hops.len() <= FEW_HOPS;
@@ -65,7 +66,19 @@ pub(crate) fn simulation(analyzed: Analyzed<'_>, outcome: &Outcome, details: boo
     let counts = format!("{}\n{}", attention::headline(analyzed, Some(outcome)), conclusion(outcome));
     let order = attention::worst_first(analyzed, Some(outcome));
     let measured = worst_paths(&order, details, |paths| tables::measurements(analyzed, outcome, paths));
-    [counts, measured, reasons(analyzed, Verdict::Unknown)].join("\n\n")
+    let grounds = grounds(analyzed, Some(outcome), details);
+    [counts, measured]
+        .into_iter()
+        .chain(grounds)
+        .chain([reasons(analyzed, Verdict::Unknown)])
+        .collect::<Vec<_>>()
+        .join("\n\n")
+}
+
+/// The assumptions and the obstacles of a model.
+pub(crate) fn grounds(analyzed: Analyzed<'_>, outcome: Option<&Outcome>, all: bool) -> impl Iterator<Item = String> {
+    let sections = assumptions::sections(analyzed, outcome.and_then(|outcome| outcome.checks.as_ref()), all);
+    sections.into_iter().map(|(title, lines)| format!("{title}\n {}", lines.join("\n ")))
 }
 
 pub(crate) fn conclusion(outcome: &Outcome) -> String {

@@ -16,6 +16,8 @@ pub(crate) struct Monitor {
     monitor: monitor::Monitor,
     /// Each path's flow and label.
     paths: Vec<(usize, String)>,
+    /// The index and the name of each assumption that a verdict rests on.
+    assumptions: Vec<(usize, String)>,
     latest_delays: Vec<f64>,
     log: Option<FrameLog>,
 }
@@ -26,6 +28,11 @@ pub(crate) fn new_monitor(Plan(reading): &Plan, frame_log: &str) -> Result<Box<M
         Ok(Box::new(Monitor {
             monitor: monitor::Monitor::new(reading),
             paths: reading.analysis.paths.iter().map(|path| (path.flow, reading.label(path))).collect(),
+            assumptions: reading
+                .assumptions_in_use()
+                .into_iter()
+                .map(|it| (it, reading.assumptions[it].name()))
+                .collect(),
             latest_delays: vec![f64::NAN; reading.analysis.paths.len()],
             log: (!frame_log.is_empty()).then(create).transpose()?,
         }))
@@ -97,10 +104,17 @@ impl Monitor {
             let mut scalars = vec![
                 scalar("violations", all.violations() as f64, ""),
                 scalar("boundsVoid", self.monitor.void().is_some().into(), ""),
-                scalar("unseenFlows", all.sent.iter().filter(|&&sent| sent == 0).count() as f64, ""),
+                scalar("unseenFlows", self.monitor.unseen_flows().count() as f64, ""),
             ];
-            for ((flow, label), tally) in self.paths.iter().zip(&all.paths) {
+            let checks = self.monitor.checks();
+            for (index, name) in &self.assumptions {
+                let time = checks.breaches[*index].as_ref().map(|breach| breach.time.since_zero());
+                scalars.push(scalar(format!("{name}:kept"), time.is_none().into(), ""));
+                scalars.extend(time.map(|time| scalar(format!("{name}:brokenAt"), time.seconds_f64(), "s")));
+            }
+            for (((flow, label), tally), &waited) in self.paths.iter().zip(&all.paths).zip(&checks.waited_for_arp) {
                 let name = |what: &str| format!("{label}:{what}");
+                scalars.extend((waited > 0).then(|| scalar(name("waitedForArp"), waited as f64, "")));
                 let margin = tally.bound.zip(tally.max_delay).map(|(bound, delay)| bound - delay);
                 scalars.extend([
                     scalar(name("sent"), all.sent[*flow] as f64, ""),

@@ -44,14 +44,22 @@ impl Plan {
         }
     }
 
-    pub(super) fn explanation(&self, path: &PathBound) -> String {
+    pub(super) fn explanation(&self, index: usize) -> String {
+        let path = &self.0.analysis.paths[index];
         let label = self.0.label(path);
-        match (path.bound(), self.0.network.flows[path.flow].deadline) {
+        let text = match (path.bound(), self.0.network.flows[path.flow].deadline) {
             (None, _) => format!("{label} is {}: {}", path.verdict(), path.reason()),
             (Some(bound), Some(deadline)) if bound > deadline => {
                 format!("{label} has a bound of {bound:.3}, above its maxLatency of {deadline}")
             }
             (Some(bound), _) => format!("{label} has a bound of {bound:.3}"),
+        };
+        let grounds = &self.0.grounds[index];
+        let names: Vec<_> = grounds.assumptions.iter().map(|&it| self.0.assumptions[it].name()).collect();
+        match self.0.conditional_bound(index) {
+            Some(bound) => format!("{text}. Its bound is then {bound:.3}"),
+            None if names.is_empty() || grounds.conditional.is_some() => text,
+            None => format!("{text}, assuming {}", names.join(", ")),
         }
     }
 
@@ -62,8 +70,9 @@ impl Plan {
             index,
             label: self.0.label(path),
             standing: self.standing(path),
-            explanation: self.explanation(path),
-            bound: seconds_or_nan(path.bound()),
+            explanation: self.explanation(index),
+            bound: seconds_or_nan(path.bound().or(self.0.conditional_bound(index))),
+            has_assumptions: !self.0.grounds[index].assumptions.is_empty(),
             hops: path.hops.iter().map(|hop| pair(Some(hop.from), Some(hop.to))).collect(),
             fault: match self.0.analysis.fault(path) {
                 Some(Fault::Port { from, to }) => pair(Some(from), Some(to)),

@@ -1,17 +1,24 @@
-//! All that a dry run reports: every module with its parameters, and every step of a few frames.
+//! What the plugin reports of a model, before any of it is judged: every module, and every step of a few frames.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+mod expression;
+mod module;
+mod sample;
+
+use std::collections::{BTreeSet, HashMap};
 use std::ops::ControlFlow;
 use std::path::PathBuf;
-use std::process::Command;
 
 use anyhow::{Context, Result};
 use serde::Deserialize;
-use serde_json::Value;
 
-use crate::process::{self, Line};
-use crate::sighting::{Resolution, Sighting};
+use crate::catalogue::Role;
+use crate::process::{DAMAGED, Line, Records};
+use crate::sighting::{Address, Resolution, Sighting};
+pub(crate) use expression::{Expression, Span};
+pub(crate) use module::{Component, Module, ModuleKind, Parameter, number};
+pub(crate) use sample::Sample;
 
+/// All that a dry run reports.
 pub(crate) struct Facts {
     pub(crate) run: Run,
     /// Where it ran, and so where relative file names start.
@@ -23,12 +30,10 @@ pub(crate) struct Facts {
     children: HashMap<usize, Vec<usize>>,
     /// Each with its note.
     pub(crate) sightings: Vec<(Sighting, String)>,
-    /// Whether the dry run ended with no frame left in the network.
-    pub(crate) drained: bool,
-    /// The applications that had not sent their few frames when the dry run ran out of events.
-    pub(crate) cut_short: BTreeSet<usize>,
-    /// The forwarding tables in which learning replaced an entry that was given.
-    pub(crate) relearned_tables: BTreeSet<usize>,
+    pub(crate) entries: Vec<TableEntry>,
+    /// For each destination of a frame, the interfaces that have that address or have joined that group.
+    pub(crate) owners: HashMap<Address, Vec<usize>>,
+    pub(crate) end: End,
     /// The error that stopped the dry run, after the network was initialized.
     pub(crate) failure: Option<String>,
 }
@@ -46,86 +51,56 @@ pub(crate) struct Run {
     pub(crate) added_configurator: bool,
     /// Whether INET's credit gate works in this build.
     pub(crate) spends_credit: bool,
-    /// A forwarding table whose entries age within the time limit.
-    pub(crate) aging_table: Option<usize>,
+    pub(crate) inet_version: String,
 }
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
 pub(crate) struct End {
     pub(crate) time: i64,
-    drained: bool,
-    cut_short: BTreeSet<usize>,
+    /// No frame was left in the network.
+    pub(crate) drained: bool,
+    /// The applications that had not sent their few frames when the dry run ran out of events.
+    pub(crate) cut_short: BTreeSet<usize>,
+    /// A module that kept handling events while time stood still.
+    pub(crate) stalled_in: Option<usize>,
+    /// A sample run went on for as long as the model does.
+    reached_limit: bool,
 }
 
+/// A unicast entry that a forwarding table had at some time.
+#[derive(Deserialize)]
+pub(crate) struct TableEntry {
+    pub(crate) table: usize,
+    pub(crate) address: u64,
+    pub(crate) interface: usize,
+    pub(crate) origin: EntryOrigin,
+}
+
+/// Only lasting entries forward the dry run's frames.
 #[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum ModuleKind {
-    Node,
-    Interface,
-    Application,
-    Part,
+pub(crate) enum EntryOrigin {
+    Lasting,
+    /// It is given, and ages within the time limit.
+    Aging,
+    Learned,
+    /// It is learned in place of a lasting one.
+    Relearned,
 }
 
 #[derive(Deserialize)]
-pub(crate) struct Module {
-    pub(crate) id: usize,
-    pub(crate) parent: Option<usize>,
-    pub(crate) kind: ModuleKind,
-    component: Component,
-    pub(crate) typename_line: Option<IniLine>,
-    /// The clock that an `AtsMeter` has found for itself.
-    pub(crate) meter_clock: Option<usize>,
-    /// An interface's, in bytes, which a configurator may have set.
-    pub(crate) mtu: Option<i64>,
-    pub(crate) outputs: Vec<Connection>,
-}
-
-/// A module or a channel.
-#[derive(Deserialize)]
-pub(crate) struct Component {
-    /// Without the network's name.
-    pub(crate) path: String,
-    pub(crate) ned_type: String,
-    pub(crate) class: String,
-    pub(crate) parameters: BTreeMap<String, Parameter>,
-}
-
-#[derive(Deserialize)]
-pub(crate) struct Parameter {
-    /// Quantities are in seconds, bits, bit/s and ppm. For an expression, this is one draw.
-    pub(crate) value: Value,
-    pub(crate) line: Option<IniLine>,
-    /// Only a volatile parameter keeps its expression.
-    pub(crate) expression: Option<String>,
-    /// The module that a path leads to.
-    pub(crate) target: Option<usize>,
-}
-
-#[derive(Deserialize)]
-pub(crate) struct IniLine {
-    pub(crate) key: String,
-    pub(crate) value: String,
-    place: String,
-}
-
-#[derive(Deserialize)]
-pub(crate) struct Connection {
-    pub(crate) to: usize,
-    /// Of the gate there, in its vector.
-    pub(crate) index: usize,
-    pub(crate) channels: Vec<Component>,
+struct Owners {
+    address: Address,
+    interfaces: Vec<usize>,
 }
 
 impl Facts {
-    /// Runs `command` as a dry run.
-    pub(crate) fn gather(mut command: Command) -> Result<Self> {
-        const DAMAGED: &str = "the plugin's report cannot be read; build the plugin again";
-        let (mut run, mut end, mut modules, mut sightings) = (None::<Run>, None::<End>, Vec::new(), Vec::new());
-        let mut relearned_tables = BTreeSet::new();
-        let folder = command.get_current_dir().map(PathBuf::from).unwrap_or_default();
-        command.env("SKEWLINE_REPORT", "dry-run");
-        let outcome = process::follow(command, |line| {
+    /// From the `records` of a dry run in this `folder`.
+    pub(crate) fn gather(records: impl Records, folder: PathBuf) -> Result<Self> {
+        let (mut run, mut end, mut modules) = (None::<Run>, End::default(), Vec::<Module>::new());
+        let (mut sightings, mut entries, mut owners) = (Vec::new(), Vec::new(), HashMap::new());
+        let outcome = records.follow(|line| {
             match line {
                 Line::Record(b'S', record) => {
                     let (sighting, note) = Sighting::parse(record).context(DAMAGED)?;
@@ -133,19 +108,23 @@ impl Facts {
                 }
                 Line::Record(b'M', json) => modules.push(serde_json::from_str(json).context(DAMAGED)?),
                 Line::Record(b'R', json) => run = Some(serde_json::from_str(json).context(DAMAGED)?),
-                Line::Record(b'E', json) => end = Some(serde_json::from_str(json).context(DAMAGED)?),
-                Line::Record(b'L', table) => relearned_tables.extend([table.parse::<usize>().context(DAMAGED)?]),
+                Line::Record(b'T', json) => entries.push(serde_json::from_str(json).context(DAMAGED)?),
+                Line::Record(b'E', json) => end = serde_json::from_str(json).context(DAMAGED)?,
+                Line::Record(b'A', json) => {
+                    let Owners { address, interfaces } = serde_json::from_str(json).context(DAMAGED)?;
+                    owners.insert(address, interfaces);
+                }
                 _ => {}
             }
             Ok(ControlFlow::Continue(()))
         });
         let Some(run) = run else { return outcome.and_then(|_| None.context("OMNeT++ ran no simulation")) };
         let mut children = HashMap::<_, Vec<_>>::new();
-        for (index, module) in modules.iter().enumerate() {
-            let module: &Module = module;
+        for (index, module) in modules.iter_mut().enumerate() {
             module.parent.into_iter().for_each(|parent| children.entry(parent).or_default().push(index));
+            let channels = module.outputs.iter_mut().flat_map(|output| &mut output.channels);
+            channels.chain([&mut module.component]).for_each(|component| component.role = Role::of(&component.class));
         }
-        let End { drained, cut_short, .. } = end.unwrap_or_default();
         Ok(Self {
             resolution: Resolution::new(run.time_exponent)?,
             run,
@@ -154,9 +133,9 @@ impl Facts {
             children,
             modules,
             sightings,
-            drained,
-            cut_short,
-            relearned_tables,
+            entries,
+            owners,
+            end,
             failure: outcome.err().map(|error| format!("{error:#}")),
         })
     }
@@ -195,8 +174,13 @@ impl Facts {
         family
     }
 
-    pub(crate) fn of_class<'a>(&'a self, class: &'a str) -> impl Iterator<Item = &'a Module> {
-        self.modules.iter().filter(move |module| module.class == class)
+    pub(crate) fn with_role(&self, role: Role) -> impl Iterator<Item = &Module> {
+        self.modules.iter().filter(move |module| module.role == role)
+    }
+
+    /// Those among the family of `module`.
+    pub(crate) fn parts<'a>(&'a self, module: &'a Module, role: Role) -> impl Iterator<Item = &'a Module> {
+        self.family(module).into_iter().filter(move |part| part.role == role)
     }
 
     pub(crate) fn at_path(&self, path: &str) -> Option<&Module> {
@@ -207,60 +191,4 @@ impl Facts {
     pub(crate) fn target(&self, module: &Module, name: &str) -> Option<&Module> {
         self.find(module.parameters.get(name)?.target?)
     }
-}
-
-impl std::ops::Deref for Module {
-    type Target = Component;
-
-    fn deref(&self) -> &Component {
-        &self.component
-    }
-}
-
-impl Component {
-    /// With its index, if it is in a vector.
-    pub(crate) fn name(&self) -> &str {
-        self.path.rsplit('.').next().unwrap_or_default()
-    }
-
-    pub(crate) fn type_name(&self) -> &str {
-        self.ned_type.rsplit('.').next().unwrap_or_default()
-    }
-
-    /// Null if there is no such parameter.
-    pub(crate) fn value(&self, name: &str) -> &Value {
-        self.parameters.get(name).map_or(&Value::Null, |parameter| &parameter.value)
-    }
-
-    /// NaN if there is no such parameter.
-    pub(crate) fn number(&self, name: &str) -> f64 {
-        number(self.value(name))
-    }
-
-    pub(crate) fn text(&self, name: &str) -> &str {
-        self.value(name).as_str().unwrap_or_default()
-    }
-
-    pub(crate) fn is_set_in_ini(&self, name: &str) -> bool {
-        self.parameters.get(name).is_some_and(|parameter| parameter.line.is_some())
-    }
-
-    /// The parameter's full name, and the ini line that sets it.
-    pub(crate) fn cite(&self, name: &str) -> String {
-        let line = self.parameters.get(name).and_then(|parameter| parameter.line.as_ref());
-        format!("{}.{name}{}", self.path, line.map(|line| format!(" ({})", line.place())).unwrap_or_default())
-    }
-}
-
-impl IniLine {
-    /// The file's name and the line's number.
-    pub(crate) fn place(&self) -> &str {
-        self.place.rsplit('/').next().filter(|place| !place.is_empty()).unwrap_or("on the command line")
-    }
-}
-
-/// A number or a quantity. Infinity and NaN come as strings.
-pub(crate) fn number(value: &Value) -> f64 {
-    let value = value.get("quantity").unwrap_or(value);
-    value.as_f64().or_else(|| value.as_str()?.parse().ok()).unwrap_or(f64::NAN)
 }

@@ -1,7 +1,11 @@
-//! Follows every frame of a running model until it is received or dropped, and holds it to its bound.
+//! Follows every frame of a running model until it is received or dropped, holds it to its bound, and checks the
+//! assumptions that the bounds rest on.
 
+mod fates;
+mod ledger;
 mod places;
 mod promises;
+mod queueing;
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -12,14 +16,14 @@ use skewline_core::tally::{FrameEvent, Tally};
 use skewline_core::{Duration, TrueTime};
 
 use crate::Reading;
-use crate::read::WatchList;
-use crate::sighting::{Kind, Sighting};
+use crate::read::{Frames, WatchList};
+use crate::sighting::{Kind, Protocol, Sighting};
+use fates::{Frame, Reception};
+pub use ledger::{Breach, Checks};
+use ledger::{Deviation, Ledger, Scene};
 use places::Place;
 use promises::{Allowance, Room};
-
-/// How long a frame that has reached its listeners is remembered, for its flooded copies.
-const MEMORY: Duration = Duration::from_fs(100 * Duration::MILLISECOND.fs());
-const FEWEST_RELEASES_BETWEEN_SWEEPS: usize = 64;
+use queueing::Queue;
 
 pub struct Finding {
     pub text: String,
@@ -27,42 +31,48 @@ pub struct Finding {
     pub is_violation: bool,
 }
 
-struct Frame {
-    flow: usize,
-    released: TrueTime,
-    /// The paths on which it has not been received or dropped.
-    pending: Vec<usize>,
-    /// The hops at which it has been queued.
-    queued_at: Vec<usize>,
-    /// For a replicated flow, the hops on which its copy was lost.
-    lost_on: Vec<usize>,
-    /// In queues and on links.
-    copies: u32,
-    last_seen: TrueTime,
-    was_reported: bool,
-}
-
 pub struct Monitor {
     network: Network,
     analysis: Analysis,
     watch: WatchList,
+    /// There are assumptions to check, so the plugin tells each frame's addresses and meters.
+    has_contents: bool,
     /// By the module's id.
     places: Vec<Place>,
     paths_of_flow: Vec<Range<usize>>,
-    /// For each path, its last hop.
+    /// For each path: its last hop, and its bound or conditional bound.
     ends: Vec<usize>,
+    limits: Vec<Option<Duration>>,
+    /// For each hop, the most that a frame takes in its node before it is queued.
+    longest_stays: Vec<Duration>,
     allowances: Vec<Option<Allowance>>,
     rooms: Vec<Room>,
+    /// The flows that only a frame's address tells, and by port and queue those of background traffic.
+    addressed_flows: Vec<usize>,
+    background: HashMap<(usize, usize), Vec<usize>>,
+
     /// By packet. An echo goes on under the number of its cause.
     frames: HashMap<i64, Vec<Frame>>,
+    /// By packet: the application and the time of a release whose flow is not known yet.
+    unaddressed: HashMap<i64, (usize, TrueTime)>,
     /// For each reassembled packet, the number that its frame had at first.
     aliases: HashMap<i64, i64>,
     /// For each flow, the packet that was last fragmented, and when it was released.
     fragmented: Vec<Option<(i64, TrueTime)>>,
+    receptions: Vec<Reception>,
     releases_until_sweep: usize,
+
+    /// ARP's packets of the last while, each with when it was queued.
+    arp_packets: HashMap<i64, TrueTime>,
+    /// For each node: when the last of them came, and whether it has ever sent one.
+    answers: Vec<Option<TrueTime>>,
+    uses_arp: Vec<bool>,
+    /// For each flow, when a frame last came out of ARP's wait.
+    last_waits: Vec<Option<TrueTime>>,
+    waited_for_arp: Vec<u64>,
+
     tally: Tally,
-    void: Option<String>,
-    findings: Vec<Finding>,
+    ledger: Ledger,
 }
 
 type Sink<'a> = dyn FnMut(&FrameEvent) + 'a;
@@ -70,29 +80,46 @@ type Sink<'a> = dyn FnMut(&FrameEvent) + 'a;
 impl Monitor {
     pub fn new(reading: &Reading) -> Self {
         let Reading { network, analysis, watch, .. } = reading;
-        let flows = 0..network.flows.len();
+        let (routes, flows, unit) = (&analysis.routes, 0..network.flows.len(), watch.resolution.unit());
         let first_path = |flow: usize| analysis.paths.partition_point(|path| path.flow < flow);
-        let allowance = |flow: usize| {
-            watch.has_contract[flow].then(|| Allowance::of(network, analysis, flow, watch.resolution.unit()))
-        };
-        let mut tally = Tally::new(network, analysis);
-        // INET works out each transmission time in doubles.
-        for (tally, path) in tally.paths.iter_mut().zip(&analysis.paths) {
-            tally.bound = tally.bound.map(|bound| bound + Duration::PICOSECOND * path.hops.len() as i128);
+        let allowance =
+            |flow: usize| watch.flows[flow].has_contract.then(|| Allowance::of(network, analysis, flow, unit));
+        let (mut tally, mut limits) = (Tally::new(network, analysis), Vec::new());
+        for (index, (tally, path)) in tally.paths.iter_mut().zip(&analysis.paths).enumerate() {
+            // INET works out each transmission time in doubles.
+            let rounded = |bound: Duration| bound + Duration::PICOSECOND * path.hops.len() as i128;
+            tally.bound = tally.bound.map(rounded);
+            limits.push(tally.bound.or(reading.conditional_bound(index).map(rounded)));
         }
+        let mut background = HashMap::<_, Vec<_>>::new();
+        for hop in routes.hops.iter().filter(|hop| matches!(watch.flows[hop.flow].frames, Frames::Background(_))) {
+            background.entry((hop.port, hop.class)).or_default().push(hop.flow);
+        }
+        let is_addressed = |&flow: &usize| matches!(watch.flows[flow].frames, Frames::Addressed(..) | Frames::Tcp(_));
         Self {
+            has_contents: !reading.assumptions.is_empty(),
             places: Vec::new(),
             paths_of_flow: flows.clone().map(|flow| first_path(flow)..first_path(flow + 1)).collect(),
-            ends: analysis.routes.flows.iter().flat_map(|route| route.ends.clone()).collect(),
+            ends: routes.flows.iter().flat_map(|route| route.ends.clone()).collect(),
+            longest_stays: (0..routes.hops.len()).map(|hop| promises::longest_stay(routes, hop, unit)).collect(),
             allowances: flows.clone().map(allowance).collect(),
-            rooms: promises::room_at_ports(network, analysis),
+            rooms: promises::room_at_ports(network, analysis, &limits),
+            limits,
+            addressed_flows: flows.clone().filter(is_addressed).collect(),
+            background,
             frames: HashMap::new(),
+            unaddressed: HashMap::new(),
             aliases: HashMap::new(),
             fragmented: vec![None; flows.len()],
-            releases_until_sweep: FEWEST_RELEASES_BETWEEN_SWEEPS,
+            receptions: Vec::new(),
+            releases_until_sweep: fates::FEWEST_RELEASES_BETWEEN_SWEEPS,
+            arp_packets: HashMap::new(),
+            answers: vec![None; network.nodes.len()],
+            uses_arp: vec![false; network.nodes.len()],
+            last_waits: vec![None; flows.len()],
+            waited_for_arp: vec![0; analysis.paths.len()],
             tally,
-            void: None,
-            findings: Vec::new(),
+            ledger: Ledger::new(reading),
             network: network.clone(),
             analysis: analysis.clone(),
             watch: watch.clone(),
@@ -106,10 +133,9 @@ impl Monitor {
             self.places[sighting.module] = Place::at(note, &self.watch);
             return;
         }
-        let Some(&Place { node, port, flow, class, is_relay, is_merger, .. }) = self.places.get(sighting.module) else {
-            return;
-        };
+        let Some(&Place { node, port, flow, class, .. }) = self.places.get(sighting.module) else { return };
         let now = TrueTime::at(self.watch.resolution.duration(sighting.time));
+        self.run_commands(now);
         let renamed =
             self.aliases.get(&sighting.packet).map(|&packet| Sighting { packet, origin: packet, ..*sighting });
         let sighting = renamed.as_ref().unwrap_or(sighting);
@@ -119,14 +145,16 @@ impl Monitor {
         if sighting.origin != sighting.packet {
             self.follow_fragment(sighting, sink);
         }
-        match (sighting.kind, node, port) {
+        if self.has_contents {
+            node.into_iter().for_each(|node| self.check_contents(sighting, node, now, sink));
+        }
+        match (sighting.kind, node, port.zip(class)) {
             (Kind::Released, ..) => flow.into_iter().for_each(|flow| self.release(sighting.packet, flow, now, sink)),
-            (Kind::Queued, _, Some(port)) => {
-                class.into_iter().for_each(|class| self.queue(sighting, port, class.into(), now))
+            (Kind::Queued, Some(node), Some((port, class))) => {
+                self.queue(sighting, Queue { node, port, class: class.into() }, now, sink);
             }
             (Kind::Arrived, Some(node), _) => self.arrive(sighting.packet, node, now, sink),
-            (Kind::Dropped, ..) if is_relay && sighting.details[0] == 1 => {}
-            (Kind::Dropped, Some(node), _) => self.drop(sighting, node, port, is_relay || is_merger, sink),
+            (Kind::Dropped, Some(node), _) => self.drop(sighting, node, now, sink),
             (Kind::Changed | Kind::Stepped, ..) => self.notice_change(sighting, note, now),
             _ => {}
         }
@@ -134,46 +162,42 @@ impl Monitor {
 
     /// From now on, frames over their bounds are counted, but are no findings.
     pub fn void_bounds(&mut self, reason: impl FnOnce() -> String) {
-        if self.void.is_none() {
-            let reason = self.void.insert(reason());
-            self.findings.push(Finding { text: format!("the bounds are void: {reason}"), is_violation: false });
-        }
+        self.ledger.void_bounds(reason);
     }
 
     /// A frame that is still in flight past its bound counts as over it.
     pub fn finish(&mut self, now: i64) {
         let now = TrueTime::at(self.watch.resolution.duration(now));
+        self.run_commands(now);
         self.sweep(now);
         for frame in std::mem::take(&mut self.frames).into_values().flatten() {
+            let waits = frame.queued_at.is_empty() && self.uses_arp[self.analysis.routes.flows[frame.flow].talker];
             for path in frame.pending {
                 let (tally, age) = (&mut self.tally.paths[path], now - frame.released);
-                tally.violations += u64::from(tally.bound.is_some_and(|bound| age > bound));
-                tally.missed_deadlines += u64::from(tally.deadline.is_some_and(|deadline| age > deadline));
+                self.waited_for_arp[path] += u64::from(waits);
+                tally.violations += u64::from(!waits && tally.bound.is_some_and(|bound| age > bound));
+                tally.missed_deadlines += u64::from(!waits && tally.deadline.is_some_and(|deadline| age > deadline));
             }
         }
-        let unseen: Vec<_> = self
-            .network
-            .flows
-            .iter()
-            .zip(&self.tally.sent)
-            .filter(|(_, sent)| **sent == 0)
-            .map(|(flow, _)| flow.name.as_str())
-            .collect();
+        let unseen: Vec<_> = self.unseen_flows().map(|flow| self.network.flows[flow].name.as_str()).collect();
         if !unseen.is_empty() {
-            let text = format!(
-                "the monitor saw no frame of {} in {now:.6}, so this run says nothing on that",
-                unseen.join(", ")
-            );
-            self.findings.push(Finding { text, is_violation: false });
+            let names = unseen.join(", ");
+            let text = format!("the monitor saw no frame of {names} in {now:.6}, so this run says nothing on that");
+            self.ledger.findings.push(Finding { text, is_violation: false });
         }
+    }
+
+    /// Those with a listener of which no frame has been released.
+    pub fn unseen_flows(&self) -> impl Iterator<Item = usize> {
+        (0..self.paths_of_flow.len()).filter(|&flow| self.tally.sent[flow] == 0 && !self.paths_of_flow[flow].is_empty())
     }
 
     pub fn has_findings(&self) -> bool {
-        !self.findings.is_empty()
+        !self.ledger.findings.is_empty()
     }
 
     pub fn take_findings(&mut self) -> Vec<Finding> {
-        std::mem::take(&mut self.findings)
+        std::mem::take(&mut self.ledger.findings)
     }
 
     pub fn tally(&self) -> &Tally {
@@ -182,209 +206,93 @@ impl Monitor {
 
     /// Why the bounds do not apply to this run.
     pub fn void(&self) -> Option<&str> {
-        self.void.as_deref()
+        self.ledger.void()
     }
 
-    fn record(&mut self, event: FrameEvent, sink: &mut Sink<'_>) {
-        self.tally.record(&event);
-        sink(&event);
+    pub fn checks(&self) -> Checks {
+        self.ledger.checks(self.waited_for_arp.clone())
     }
 
-    fn violation(&mut self, path: usize, what: impl FnOnce(Duration) -> String) {
-        if let Some(bound) = self.analysis.paths[path].bound().filter(|_| self.void.is_none()) {
-            let path = &self.analysis.paths[path];
-            let (flow, listener) = (&self.network.flows[path.flow].name, &self.network.nodes[path.listener].name);
-            self.findings
-                .push(Finding { text: format!("a frame of {flow}->{listener} {}", what(bound)), is_violation: true });
-        }
-    }
-
-    fn release(&mut self, packet: i64, flow: usize, released: TrueTime, sink: &mut Sink<'_>) {
-        self.record(FrameEvent::Released { flow, at: released }, sink);
-        let pending = self.paths_of_flow[flow].clone().collect();
-        let frame = Frame {
-            flow,
-            released,
-            pending,
-            queued_at: Vec::new(),
-            lost_on: Vec::new(),
-            copies: 0,
-            last_seen: released,
-            was_reported: false,
-        };
-        self.frames.entry(packet).or_default().push(frame);
-        self.releases_until_sweep -= 1;
-        if self.releases_until_sweep == 0 {
-            self.sweep(released);
+    /// Not every command leaves a trace, so each is taken to run when it is due.
+    fn run_commands(&mut self, now: TrueTime) {
+        while let Some(due) = self.watch.first_commands.iter().position(|&(_, time, _)| time <= now) {
+            let (assumption, time, script) = self.watch.first_commands.swap_remove(due);
+            self.ledger.break_assumption(assumption, false, time, &script, || format!("{script} runs a command"));
         }
     }
 
-    /// The first fragment takes its datagram's place, and each other is a frame of its own.
-    fn follow_fragment(&mut self, sighting: &Sighting, sink: &mut Sink<'_>) {
-        if self.frames.contains_key(&sighting.packet) {
-            return;
-        }
-        if let Some(datagram) =
-            self.frames.get_mut(&sighting.origin).and_then(|frames| frames.pop_if(|last| last.queued_at.is_empty()))
-        {
-            self.fragmented[datagram.flow] = Some((sighting.origin, datagram.released));
-            self.frames.insert(sighting.packet, vec![datagram]);
-        } else if let Some((flow, (_, released))) = self
-            .fragmented
-            .iter()
-            .enumerate()
-            .find_map(|(flow, last)| Some((flow, last.filter(|last| last.0 == sighting.origin)?)))
-        {
-            self.release(sighting.packet, flow, released, sink);
-        }
-    }
-
-    fn queue(&mut self, sighting: &Sighting, port: usize, class: usize, now: TrueTime) {
-        let routes = &self.analysis.routes;
-        let mut frames = self.frames.get_mut(&sighting.packet).into_iter().flatten().rev();
-        let expected = frames.find_map(|frame| {
-            Some((routes.flows[frame.flow].hops.clone().find(|&hop| routes.hops[hop].port == port)?, frame))
-        });
-        let mut breach = None;
-        if let Some((index, frame)) = expected {
-            let (hop, name) = (&routes.hops[index], &self.network.flows[frame.flow].name);
-            let (is_first, is_repeated) = (frame.queued_at.is_empty(), frame.queued_at.contains(&index));
-            frame.queued_at.push(index);
-            (frame.copies, frame.last_seen) = (frame.copies + 1, now);
-            let allowance = self.allowances[frame.flow].as_mut().filter(|_| is_first);
-            if sighting.bits > hop.frame {
-                breach =
-                    Some(format!("a frame of {name} has {}b, above its largest size of {}b", sighting.bits, hop.frame));
-            } else if allowance.is_some_and(|allowance| !allowance.admits(frame.released, sighting.bits)) {
-                breach = Some(format!("the source of {name} sends more than its contract allows"));
-            } else if class == hop.class && !is_repeated {
-                return;
-            } else if class < hop.class && self.rooms[port].lowest_bounded.is_some_and(|lowest| lowest <= hop.class) {
-                breach = Some(format!("a frame of {name} uses a lower queue than in the dry run"));
-            }
-        }
-        let Room { lowest_bounded, blocking, is_exclusive } = self.rooms[port];
-        let intrusion = || match lowest_bounded? {
-            lowest if class >= lowest => {
-                Some("unlisted traffic uses the queue of a bounded flow, or one above".to_owned())
-            }
-            _ if is_exclusive && class > 0 => Some("unlisted traffic uses a queue that was not read".to_owned()),
-            _ => (sighting.bits > blocking)
-                .then(|| format!("an unlisted frame of {}b is above bestEffortFrame", sighting.bits)),
-        };
-        if let Some(cause) = breach.or_else(intrusion).filter(|_| self.void.is_none()) {
-            let reason = format!("at {now:.6}, in {}, {cause}", self.places[sighting.module].path);
-            self.void_bounds(|| reason);
-        }
-    }
-
-    fn arrive(&mut self, packet: i64, node: usize, now: TrueTime, sink: &mut Sink<'_>) {
-        let Some(frames) = self.frames.get_mut(&packet) else { return };
-        let (routes, paths) = (&self.analysis.routes, &self.analysis.paths);
-        let is_bound_here = |frame: &&mut Frame| frame.queued_at.iter().any(|&hop| routes.port_of(hop).to == node);
-        let Some(frame) = frames.iter_mut().rev().find(is_bound_here) else { return };
-        (frame.copies, frame.last_seen) = (frame.copies.saturating_sub(1), now);
-        let Some(position) = frame.pending.iter().position(|&path| paths[path].listener == node) else { return };
-        let (path, released, was_reported) = (frame.pending.swap_remove(position), frame.released, frame.was_reported);
-        if frame.pending.is_empty()
-            && frame.copies == 0
-            && frame.queued_at.len() == routes.flows[frame.flow].hops.len()
-            && frames.len() == 1
-        {
-            self.frames.remove(&packet);
-        }
-        self.record(FrameEvent::Received { path, released, at: now }, sink);
-        if self.tally.paths[path].bound.is_some_and(|bound| now - released > bound) && !was_reported {
-            self.violation(path, |bound| format!("took {:.3}, over its bound of {bound:.3}", now - released));
-        }
-    }
-
-    /// In an interface, the copy for that port is lost. Elsewhere in a node, all that have not been queued there are.
-    /// A replicated flow loses nothing by a copy that is `needless`: a later one, or one that would go back.
-    fn drop(&mut self, sighting: &Sighting, node: usize, port: Option<usize>, needless: bool, sink: &mut Sink<'_>) {
-        let routes = &self.analysis.routes;
-        let mut losses = Vec::new();
-        for frame in self.frames.get_mut(&sighting.packet).into_iter().flatten() {
-            let was_queued_here = frame.queued_at.iter().any(|&hop| Some(routes.hops[hop].port) == port);
-            let is_here = routes.flows[frame.flow].talker == node
-                || frame.queued_at.iter().any(|&hop| routes.port_of(hop).to == node);
-            let is_cut = |hop: usize| match port {
-                Some(port) if was_queued_here || routes.hops[hop].port == port => routes.hops[hop].port == port,
-                Some(port) if !frame.queued_at.iter().any(|&way_in| routes.hops[way_in].port == port ^ 1) => false,
-                _ => routes.port_of(hop).from == node && !frame.queued_at.contains(&hop),
-            };
-            let (hops, is_replicated) =
-                (routes.flows[frame.flow].hops.clone(), !self.network.flows[frame.flow].eliminate.is_empty());
-            if is_replicated && is_here && !needless {
-                let way_in = hops.clone().find(|&hop| Some(routes.hops[hop].port ^ 1) == port && !was_queued_here);
-                match way_in.filter(|hop| frame.queued_at.contains(hop)) {
-                    Some(hop) => frame.lost_on.push(hop),
-                    None => frame.lost_on.extend(hops.clone().filter(|&hop| is_cut(hop))),
-                }
-            }
-            let reached = is_replicated.then(|| routes.reached(frame.flow, |hop| !frame.lost_on.contains(&hop)));
-            let (lost, left): (Vec<_>, _) = frame.pending.iter().partition(|&&path| match &reached {
-                Some(reached) => !reached[self.ends[path] - hops.start],
-                None => is_here && routes.upstream(self.ends[path]).any(is_cut),
-            });
-            losses.extend(lost.into_iter().map(|path: usize| (path, frame.released)));
-            (frame.pending, frame.copies) = (left, frame.copies.saturating_sub(was_queued_here.into()));
-        }
-        for (path, released) in losses {
-            self.record(FrameEvent::Dropped { path, released }, sink);
-            let dropper = self.places[sighting.module].path.clone();
-            self.violation(path, |_| format!("was dropped by {dropper}"));
-        }
-    }
-
-    fn notice_change(&mut self, sighting: &Sighting, note: &str, now: TrueTime) {
-        let Place { path, node, is_used_clock, largest_step, is_in_application, .. } =
-            self.places[sighting.module].clone();
-        let step = self.watch.resolution.duration(sighting.details[0]);
-        let has_begun = || self.tally.sent.iter().any(|&sent| sent > 0);
+    /// Follows what only matters to assumptions: ARP, meters, and releases that do not tell their flow.
+    fn check_contents(&mut self, sighting: &Sighting, node: usize, now: TrueTime, sink: &mut Sink<'_>) {
+        let place = &self.places[sighting.module];
         match sighting.kind {
-            // A server makes and deletes modules as its clients come and go.
-            Kind::Changed if path.is_empty() || (is_in_application && !note.ends_with(" set")) => {}
-            // Listeners join their groups, in the dry run as here.
-            Kind::Changed if now == TrueTime::ZERO && note == "had forwardingTable set" => {}
-            Kind::Changed
-                if note.ends_with("came up") && node.is_some_and(|it| self.watch.failing_nodes.contains(&it)) => {}
-            Kind::Changed => self.void_bounds(|| format!("at {now:.6}, {path} {note}")),
-            _ if !is_used_clock || !has_begun() => {}
-            _ if largest_step.is_some_and(|largest| step.abs() <= largest) => {}
-            _ if step < Duration::ZERO => {
-                self.void_bounds(|| format!("at {now:.6}, {path} stepped back by {:.3}", -step))
+            Kind::Released if place.flow.is_none() => {
+                self.unaddressed.insert(sighting.packet, (sighting.module, now));
+                self.count_release(now);
             }
-            _ if step.seconds() > self.analysis.envelope.eta => {
-                self.void_bounds(|| {
-                    format!("at {now:.6}, {path} stepped forward by {step:.3}, which is more than eta")
-                });
+            Kind::Queued if sighting.protocol() == Protocol::Arp => {
+                self.arp_packets.retain(|_, queued| now - *queued < Duration::SECOND);
+                self.uses_arp[node] |= self.arp_packets.insert(sighting.packet, now).is_none();
             }
+            Kind::Arrived if self.arp_packets.contains_key(&sighting.packet) => self.answers[node] = Some(now),
+            Kind::Metered | Kind::Dropped => self.check_detour(sighting, node, now, sink),
             _ => {}
         }
     }
 
-    /// Reports the frames that are overdue, and forgets those that are done.
-    fn sweep(&mut self, now: TrueTime) {
-        let mut overdue = Vec::new();
-        self.frames.retain(|_, frames| {
-            for frame in frames.iter_mut().filter(|frame| !frame.was_reported) {
-                let age = now - frame.released;
-                let late =
-                    frame.pending.iter().find(|&&path| self.tally.paths[path].bound.is_some_and(|bound| age > bound));
-                frame.was_reported = late.is_some();
-                overdue.extend(late.map(|&path| (frame.released, path)));
+    /// For a frame that a meter takes, or that is dropped.
+    fn check_detour(&mut self, sighting: &Sighting, node: usize, now: TrueTime, sink: &mut Sink<'_>) {
+        // Its talker drops it before it shows an address, so it counts for its sender's first flow.
+        if let Some(&(sender, released)) =
+            self.unaddressed.get(&sighting.origin).filter(|_| sighting.kind == Kind::Dropped)
+        {
+            let Place { path, node: talker, .. } = &self.places[sender];
+            let is_its =
+                |&flow: &usize| matches!(&self.watch.flows[flow].frames, Frames::Addressed(own, _) if own == path);
+            let flow = self.addressed_flows.iter().copied().find(is_its);
+            if let Some(flow) = flow.filter(|_| *talker == Some(node) && !self.frames.contains_key(&sighting.packet)) {
+                self.release(sighting.packet, flow, released, sink);
             }
-            frames.retain(|frame| !frame.pending.is_empty() || frame.copies > 0 || now - frame.last_seen < MEMORY);
-            !frames.is_empty()
-        });
-        self.aliases.retain(|_, packet| self.frames.contains_key(packet));
-        overdue.sort_unstable();
-        for (released, path) in overdue {
-            self.violation(path, |bound| {
-                format!("is still in flight after {:.3}, over its bound of {bound:.3}", now - released)
-            });
         }
-        self.releases_until_sweep = self.frames.len().max(FEWEST_RELEASES_BETWEEN_SWEEPS);
+        let frame = self.frames.get_mut(&sighting.packet).and_then(|frames| frames.last_mut());
+        let (Some(frame), Kind::Metered) = (frame, sighting.kind) else { return };
+        frame.metered_in.push(node);
+        let (watched, place) = (&self.watch.flows[frame.flow], &self.places[sighting.module].path);
+        if !watched.meters.contains(place) {
+            let scene =
+                Scene { time: now, place, node: Some(node), own: watched.assumption.map(|it| it.0), is_harmful: true };
+            let name = &self.network.flows[frame.flow].name;
+            self.ledger.deviate(Deviation::Strays, scene, || format!("{place} meters a frame of {name}"));
+        }
+    }
+
+    fn notice_change(&mut self, sighting: &Sighting, note: &str, now: TrueTime) {
+        let Place { path, node, is_used_clock, largest_step, application, drift, .. } = &self.places[sighting.module];
+        let step = self.watch.resolution.duration(sighting.details[0]);
+        let has_begun = || self.tally.sent.iter().any(|&sent| sent > 0);
+        let (deviation, what) = match (sighting.kind, drift) {
+            // A server makes and deletes modules as its clients come and go.
+            (Kind::Changed, _) if path.is_empty() || (application.is_some() && !note.ends_with(" set")) => return,
+            // Listeners join their groups, in the dry run as here.
+            (Kind::Changed, _) if now == TrueTime::ZERO && note == "had forwardingTable set" => return,
+            (Kind::Changed, _)
+                if note.ends_with("came up") && node.is_some_and(|it| self.watch.failing_nodes.contains(&it)) =>
+            {
+                return;
+            }
+            (Kind::Changed, _) => (Deviation::Changed, note.to_owned()),
+            (_, Some(span)) if !(span.least..=span.most).contains(&sighting.drift()) => {
+                (Deviation::Drift, format!("drifts by {:.1}ppm", sighting.drift() * 1e6))
+            }
+            _ if !is_used_clock || !has_begun() || largest_step.is_some_and(|largest| step.abs() <= largest) => return,
+            _ if step < Duration::ZERO => (Deviation::Step, format!("stepped back by {:.3}", -step)),
+            _ if largest_step.is_some() => (Deviation::Step, format!("stepped forward by {step:.3}")),
+            _ if step.seconds() > self.analysis.envelope.eta => {
+                (Deviation::Step, format!("stepped forward by {step:.3}, which is more than eta"))
+            }
+            _ => return,
+        };
+        let own = self.ledger.about(application.as_ref().unwrap_or(path));
+        let scene = Scene { time: now, place: path, node: *node, own, is_harmful: true };
+        self.ledger.deviate(deviation, scene, || format!("{path} {what}"));
     }
 }

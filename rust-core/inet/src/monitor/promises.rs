@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use skewline_core::analysis::{Analysis, PathBound};
-use skewline_core::network::{Contract, Network, Port};
+use skewline_core::network::{Contract, Network, Port, Routes};
 use skewline_core::{Duration, TrueTime};
 
 /// A source's contract as true time may see it, on any clock that keeps the promise.
@@ -74,7 +74,16 @@ pub(super) struct Room {
     pub(super) is_exclusive: bool,
 }
 
-pub(super) fn room_at_ports(network: &Network, analysis: &Analysis) -> Vec<Room> {
+/// The most that a frame takes from its arrival, or its release, to the queue of this `hop`.
+pub(super) fn longest_stay(routes: &Routes, hop: usize, resolution: Duration) -> Duration {
+    let (port, hops) = (routes.port_of(hop), routes.flows[routes.hops[hop].flow].hops.clone());
+    let ways_in = hops.map(|other| routes.port_of(other)).filter(|way_in| way_in.to == port.from);
+    let before = ways_in.map(|way_in| way_in.ingress_latency.most).max().unwrap_or_default();
+    before + port.egress_latency.most + resolution.max(Duration::PICOSECOND) * 2
+}
+
+/// `limits` has each path's bound, even if that is conditional.
+pub(super) fn room_at_ports(network: &Network, analysis: &Analysis, limits: &[Option<Duration>]) -> Vec<Room> {
     let routes = &analysis.routes;
     let room = |port: &Port| Room {
         lowest_bounded: None,
@@ -87,7 +96,7 @@ pub(super) fn room_at_ports(network: &Network, analysis: &Analysis) -> Vec<Room>
         true => routes.upstream(end).collect::<Vec<_>>(),
         false => routes.flows[path.flow].hops.clone().collect(),
     };
-    for hop in ends.filter(|(_, path)| path.bound().is_some()).flat_map(needed) {
+    for hop in ends.zip(limits).filter(|(_, limit)| limit.is_some()).flat_map(|(end, _)| needed(end)) {
         let (hop, room) = (&routes.hops[hop], &mut rooms[routes.hops[hop].port]);
         room.lowest_bounded = Some(room.lowest_bounded.map_or(hop.class, |lowest| lowest.min(hop.class)));
     }

@@ -7,9 +7,9 @@ use crate::facts::Facts;
 const WATCHED: [&str; 3] = ["typename", "driftRate", "initialDriftRate"];
 /// A cure puts the first of each pair in place of the second, and so means to overrule the line that named that.
 const STAND_INS: [[&str; 2]; 3] = [
-    ["skewline::AtsGate", "EligibilityTimeGate"],
-    ["skewline::AtsGate", "Ieee8021qAsynchronousShaper"],
-    ["skewline::CreditGate", "Ieee8021qCreditBasedShaper"],
+    ["AtsGate", "EligibilityTimeGate"],
+    ["AtsGate", "Ieee8021qAsynchronousShaper"],
+    ["CreditGate", "Ieee8021qCreditBasedShaper"],
 ];
 
 pub(super) fn without_effect(facts: &Facts) -> Vec<String> {
@@ -31,7 +31,10 @@ pub(super) fn without_effect(facts: &Facts) -> Vec<String> {
             });
         }
     }
-    let replaced: Vec<_> = STAND_INS.iter().filter(|[ours, _]| facts.of_class(ours).next().is_some()).collect();
+    let replaced: Vec<_> = STAND_INS
+        .iter()
+        .filter(|[ours, _]| facts.modules.iter().any(|it| it.is_ours() && it.class.ends_with(ours)))
+        .collect();
     // An empty typename takes a module away, and so leaves nothing to match.
     let is_watched = |(key, value): &&(String, String)| {
         WATCHED.contains(&key.rsplit('.').next().unwrap_or_default())

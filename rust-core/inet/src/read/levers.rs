@@ -5,13 +5,11 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 use serde_json::Value;
 use skewline_core::network::PRIORITIES;
 
-use super::catalogue::{self, Role};
-use super::draft::{Draft, FlowDraft};
-use super::lanes::Lane;
+use super::DryRun;
+use super::ports::lanes::{Lane, Lanes};
+use super::traffic::Flow;
+use crate::catalogue::Role;
 use crate::facts::Module;
-
-const ENCODER: &str = "inet::StreamEncoder";
-const DECODER: &str = "inet::StreamDecoder";
 
 pub(crate) struct Levers {
     /// For each flow, its stream, or else why its priority must stay.
@@ -32,87 +30,88 @@ pub(crate) struct Stream {
     pub(crate) taken: Vec<(u8, String)>,
 }
 
-impl<'a> Draft<'a> {
-    pub(super) fn levers(&self) -> Levers {
-        let topology = self.topology;
+impl Levers {
+    pub(super) fn of<'a>(run: &DryRun<'a>, flows: &[Flow<'a>], lanes: &Lanes<'a>) -> Self {
+        let topology = &run.topology;
         let mut coders = vec![Vec::new(); topology.nodes.len()];
-        for coder in topology.facts.of_class(ENCODER).chain(topology.facts.of_class(DECODER)) {
+        for coder in run.facts.with_role(Role::Encoder).chain(run.facts.with_role(Role::Decoder)) {
             topology.node_of(coder.id).into_iter().for_each(|node| coders[node].push(coder));
         }
-        let used: HashSet<_> = self.flows.iter().flat_map(|flow| &flow.hops).map(|hop| (hop.port, hop.class)).collect();
-        let queues: Vec<_> = (0..topology.ports.len()).map(|port| self.queues_by_pcp(port, &used)).collect();
-        let names: Vec<_> = self.flows.iter().map(|flow| self.stream_of(flow)).collect();
+        let used: HashSet<_> =
+            flows.iter().flat_map(|flow| &flow.route.hops).map(|hop| (hop.port, hop.class)).collect();
+        let queues: Vec<_> = (0..topology.ports.len()).map(|port| queues_by_pcp(run, port, &used)).collect();
+        let names: Vec<_> = flows.iter().map(|flow| stream_of(run, flow)).collect();
         let mut users = BTreeMap::<_, usize>::new();
-        let on_way = |flow: &FlowDraft<'_>| {
+        let on_way = |flow: &Flow<'_>| {
             let nodes: BTreeSet<_> =
-                flow.hops.iter().map(|hop| topology.ports[hop.port].to).chain([flow.talker]).collect();
+                flow.route.hops.iter().map(|hop| topology.ports[hop.port].to).chain([flow.route.talker]).collect();
             nodes.into_iter().flat_map(|node| coders[node].iter().copied()).collect::<Vec<&Module>>()
         };
-        for (flow, name) in self.flows.iter().zip(&names) {
+        for (flow, name) in flows.iter().zip(&names) {
             on_way(flow).into_iter().for_each(|coder| *users.entry((coder.id, *name)).or_default() += 1);
         }
         let mut mappings = BTreeMap::new();
-        let mut stream = |(flow, &name): (&FlowDraft<'_>, &Option<&str>)| {
+        let mut stream = |(flow, &name): (&Flow<'_>, &Option<&str>)| {
             let (name, way) = (name.ok_or("it belongs to no stream")?, on_way(flow));
             let is_own = |entry: &Value| entry["stream"] == name && entry.get("pcp").is_some();
             let own: Vec<_> = way.iter().filter(|coder| entries(coder).iter().any(is_own)).collect();
-            if flow.hops.iter().any(|hop| hop.passage.meter.is_some()) || !flow.mergers.is_empty() {
+            if flow.route.hops.iter().any(|hop| hop.passage.meter.is_some()) || !flow.route.mergers.is_empty() {
                 return Err("a meter or a merger relies on its stream");
             } else if own.iter().any(|coder| users[&(coder.id, Some(name))] > 1) {
                 return Err("it shares its stream with another flow");
-            } else if flow.hops.iter().any(|hop| hop.priority != flow.flow.priority) {
+            } else if flow.route.hops.iter().any(|hop| hop.priority != flow.route.priority()) {
                 return Err("its PCP changes on the way");
             } else if own.is_empty() || !own.iter().all(|coder| can_be_rewritten(coder)) {
                 return Err("no plain mapping in the ini file gives its PCP");
             }
             mappings.extend(own.iter().map(|coder| (coder.path.clone(), entries(coder).to_vec())));
-            let decoded = way.iter().filter(|coder| coder.class == DECODER).flat_map(|coder| entries(coder));
+            let decoded = way.iter().filter(|coder| coder.role == Role::Decoder).flat_map(|coder| entries(coder));
             let taken =
                 decoded.filter_map(|entry| Some((entry["pcp"].as_f64()? as u8, entry["stream"].as_str()?.into())));
             Ok(Stream {
                 name: name.to_owned(),
                 coders: own.iter().map(|coder| coder.path.clone()).collect(),
-                queues: flow.hops.iter().map(|hop| (topology.ports[hop.port].from, queues[hop.port])).collect(),
+                queues: flow.route.hops.iter().map(|hop| (topology.ports[hop.port].from, queues[hop.port])).collect(),
                 taken: taken.collect(),
             })
         };
-        let streams = self.flows.iter().zip(&names).map(&mut stream).collect();
-        let lanes = self.lanes.iter().flat_map(|(&port, lanes)| lanes.iter().map(move |lane| (port, lane)));
+        let streams = flows.iter().zip(&names).map(&mut stream).collect();
+        let lanes = lanes.0.iter().flat_map(|(&port, lanes)| lanes.iter().map(move |lane| (port, lane)));
         let credit_gates = lanes.filter_map(|(port, lane)| {
-            let gate = lane.with(Role::Credit).find(|gate| gate.parameters.contains_key("idleSlope"))?;
+            let gate = lane.with(Role::Credit).find(|gate| gate.has("idleSlope"))?;
             Some(((port / 2, topology.ports[port].from, lane.class), gate.path.clone()))
         });
         Levers { streams, mappings, credit_gates: credit_gates.collect() }
     }
+}
 
-    fn stream_of(&self, flow: &FlowDraft<'_>) -> Option<&'a str> {
-        let departure = &self.trace.departures[*flow.hops.first()?.departures.first()?];
-        Some(&self.trace.visits[departure.visit].counter.as_ref()?.1)
-    }
+fn stream_of<'r>(run: &'r DryRun<'_>, flow: &Flow<'_>) -> Option<&'r str> {
+    let departure = &run.trace.departures[*flow.route.hops.first()?.departures.first()?];
+    Some(&run.trace.visits[departure.visit].counter.as_ref()?.1)
+}
 
-    /// The shapers of a queue that no flow has `used` have not been read.
-    fn queues_by_pcp(&self, port: usize, used: &HashSet<(usize, u8)>) -> [Option<u8>; PRIORITIES] {
-        let facts = self.topology.facts;
-        let parts = facts.family(self.topology.ports[port].interface);
-        let queues: Vec<_> = parts.iter().copied().filter(|part| catalogue::role(part) == Role::Queue).collect();
-        let classifier = parts.iter().find(|part| part.class == "inet::PcpTrafficClassClassifier");
-        std::array::from_fn(|pcp| {
-            let queue = match (classifier, &queues[..]) {
-                (_, &[only]) => only,
-                (None, _) => return None,
-                (Some(classifier), _) => {
-                    let last = classifier.outputs.len().checked_sub(1)?;
-                    let index = classifier.value("mapping")[pcp][last].as_f64()? as usize;
-                    let index = if classifier.value("reverseOrder") == true { last.checked_sub(index)? } else { index };
-                    queues.iter().find(|queue| classifier.outputs.get(index).is_some_and(|it| it.to == queue.id))?
-                }
-            };
-            let lane = Lane::of(facts, queue).ok()?;
-            let is_known =
-                used.contains(&(port, lane.class)) || (lane.shapers().next().is_none() && lane.is_express.is_none());
-            (is_known && lane.with(Role::EligibilityGate).next().is_none()).then_some(lane.class)
-        })
-    }
+/// The shapers of a queue that no flow has `used` have not been read.
+fn queues_by_pcp(run: &DryRun<'_>, port: usize, used: &HashSet<(usize, u8)>) -> [Option<u8>; PRIORITIES] {
+    let facts = run.topology.facts;
+    let parts = facts.family(run.topology.ports[port].interface);
+    let queues: Vec<_> = parts.iter().copied().filter(|part| part.role == Role::Queue).collect();
+    let classifier = parts.iter().find(|part| part.role == Role::PcpClassifier);
+    std::array::from_fn(|pcp| {
+        let queue = match (classifier, &queues[..]) {
+            (_, &[only]) => only,
+            (None, _) => return None,
+            (Some(classifier), _) => {
+                let last = classifier.outputs.len().checked_sub(1)?;
+                let index = classifier.value("mapping")[pcp][last].as_f64()? as usize;
+                let index = if classifier.value("reverseOrder") == true { last.checked_sub(index)? } else { index };
+                queues.iter().find(|queue| classifier.outputs.get(index).is_some_and(|it| it.to == queue.id))?
+            }
+        };
+        let lane = Lane::of(facts, queue).ok()?;
+        let is_known =
+            used.contains(&(port, lane.class)) || (lane.shapers().next().is_none() && lane.is_express.is_none());
+        (is_known && lane.with(Role::EligibilityGate).next().is_none()).then_some(lane.class)
+    })
 }
 
 fn entries(coder: &Module) -> &[Value] {

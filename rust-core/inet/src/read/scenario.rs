@@ -1,58 +1,200 @@
-//! From the draft to a network, which leaves out what repeats a default.
+//! The model as a network for the core. It leaves out what repeats a default.
 
-use skewline_core::network::{Flow, HopSpec, Latency, Network, PRIORITIES, PortSpec};
+use skewline_core::network::{self, Contract, HopSpec, Latency, Network, Node, PRIORITIES, PortSpec};
+use skewline_core::regulator::Setting;
+use skewline_core::{Duration, Promise, Rational};
 
-use super::draft::{Draft, FlowDraft};
-use super::sizes::PADDED_FRAME;
+use super::clocks::allowance::Allowance;
+use super::clocks::specification::allow_for;
+use super::clocks::{Clocks, Users, phase};
+use super::events::arp::Waits;
+use super::findings::Findings;
+use super::forwarding::route::Route;
+use super::marks::Marks;
+use super::ports::links::Links;
+use super::ports::meters::Bucket;
+use super::ports::shapers::Shapers;
+use super::topology::Topology;
+use super::traffic::Flow;
 
-impl<'a> Draft<'a> {
-    pub(super) fn finished(&self) -> Network {
-        let mut network = self.network.clone();
-        let mut chosen = vec![[false; PRIORITIES]; network.nodes.len()];
-        for flow in &self.flows {
-            for hop in &flow.hops {
-                let (node, priority) = (self.topology.ports[hop.port].from, usize::from(flow.flow.priority));
+const NOT_TAKEN: &str = "no frame took this hop in the dry run; see the model's own verdict";
+const NOT_ACCEPTED: &str = "its traffic specification is an assumption; accept it with --assume";
+
+/// What the stages have read.
+pub(super) struct Parts<'r, 'a> {
+    pub(super) topology: &'r Topology<'a>,
+    pub(super) flows: &'r [Flow<'a>],
+    pub(super) links: &'r Links<'a>,
+    pub(super) buckets: &'r [Bucket<'a>],
+    pub(super) clocks: &'r Clocks<'a>,
+    pub(super) users: &'r Users,
+    pub(super) shapers: &'r Shapers,
+    pub(super) waits: &'r Waits,
+}
+
+pub(super) struct Scenario<'r, 'a> {
+    pub(super) parts: Parts<'r, 'a>,
+    /// It has no flows.
+    base: Network,
+    rate_error: f64,
+    /// For each flow: as far as its frames went, and with the assumed hops to all its listeners.
+    plans: Vec<[Plan; 2]>,
+}
+
+#[derive(Clone)]
+struct Plan {
+    /// It has no contract yet, and no `hops`.
+    flow: network::Flow,
+    /// One for each hop of the route that it has.
+    hops: Vec<HopSpec>,
+}
+
+/// Which of the model's networks is wanted.
+#[derive(Clone, Copy)]
+pub(super) struct Variant<'v> {
+    pub(super) contracts: &'v [Contract],
+    /// For each flow, whether its contract may be relied on.
+    pub(super) is_trusted: &'v dyn Fn(usize) -> bool,
+    /// With background traffic and ARP's waits. A proof of instability must do without.
+    pub(super) has_additions: bool,
+    pub(super) has_perfect_clocks: bool,
+    /// The settings of the meters and ADAM's margin, as chosen for another variant.
+    pub(super) settings: Option<(&'v [Option<Setting>], &'v Option<Rational>)>,
+}
+
+impl<'r, 'a> Scenario<'r, 'a> {
+    /// `base` is the configured network.
+    pub(super) fn of(mut base: Network, parts: Parts<'r, 'a>, findings: &mut Findings) -> Self {
+        let Parts { topology, flows, links, buckets, clocks, users, shapers, .. } = parts;
+        base.nodes = topology.nodes.iter().map(|node| Node::new(&node.path)).collect();
+        users.node_clocks.iter().for_each(|(&node, clock)| base.nodes[node].clock = clock.clone());
+        links.cut_through.iter().for_each(|(&node, &header)| base.nodes[node].cut_through = Some(header));
+        (base.links, base.ports) = (links.links.clone(), shapers.ports.clone());
+        base.meters = buckets.iter().map(|bucket| bucket.meter.clone()).collect();
+        (base.clocks, base.gptp) = (clocks.specified.clone(), clocks.synchronization.gptp.clone());
+        base.regulators.free_running = clocks.synchronization.runs_free();
+        let mut others = Allowance::none(&base.clocks);
+        others.rate_error = buckets.iter().map(|bucket| bucket.rate_error).fold(shapers.allowance.rate_error, f64::max);
+        // Without their grandmaster, or the way to it, clocks run free.
+        if base.gptp.is_some() && links.has_failing_nodes {
+            others.distrust_sync(|| "a script makes a node fail".into());
+        }
+        Allowance::apply(&[&users.allowance, &shapers.allowance, &others], &mut base, findings);
+        let mut chosen = vec![[false; PRIORITIES]; base.nodes.len()];
+        for route in flows.iter().filter(|flow| flow.sent().is_some()).map(|flow| &flow.route) {
+            for hop in route.hops.iter().filter(|hop| !hop.is_assumed) {
+                let (node, priority) = (topology.ports[hop.port].from, usize::from(route.priority()));
                 if !std::mem::replace(&mut chosen[node][priority], true) {
-                    network.nodes[node].classes[priority] = hop.class;
+                    base.nodes[node].classes[priority] = hop.class;
                 }
             }
-            network.flows.push(self.finished_flow(flow, &network));
         }
-        drop_defaults_of_ports(&mut network);
-        network
+        let plans = |(flow, clock): (&Flow<'a>, &Option<_>)| {
+            let mut whole = plan(topology, &base, flow, &flow.route);
+            whole.flow.clock.clone_from(clock);
+            let mut seen =
+                as_seen(&flow.route).map_or_else(|| whole.clone(), |route| plan(topology, &base, flow, &route));
+            seen.flow.clock.clone_from(clock);
+            [seen, whole]
+        };
+        let plans = flows.iter().zip(&users.source_clocks).map(plans).collect();
+        drop_defaults_of_ports(&mut base);
+        Self { parts, base, rate_error: others.rate_error, plans }
     }
 
-    fn finished_flow(&self, draft: &FlowDraft<'a>, network: &Network) -> Flow {
-        let (topology, mut flow) = (self.topology, draft.flow.clone());
-        let name = |node: usize| topology.nodes[node].path.clone();
-        let names = |path: Vec<usize>| {
-            let nodes = path.into_iter().map(|hop| topology.ports[draft.hops[hop].port].to);
-            [draft.talker].into_iter().chain(nodes).map(name).collect()
-        };
-        let (paths, _) = draft.cover(topology);
-        [flow.paths, flow.flooded] = paths.map(|paths| paths.into_iter().map(names).collect());
-        let eliminating = draft.mergers.keys().copied().filter(|&node| draft.eliminates_at(topology, node));
-        flow.eliminate = eliminating.map(name).collect();
-        for hop in &draft.hops {
-            let port = &topology.ports[hop.port];
-            let mut spec = HopSpec::new(name(port.to));
-            spec.link.clone_from(&network.links[hop.port / 2].name);
-            let usual = network.nodes[port.from].classes[usize::from(flow.priority)];
-            spec.queue = Some(hop.class).filter(|&queue| queue != usual);
-            spec.frame = Some(hop.frame + draft.growth).filter(|&frame| frame != flow.frame);
-            spec.unmodelled.clone_from(&hop.doubt);
-            if spec != HopSpec::new(&spec.to) {
-                spec.from = flow.eliminate.contains(&spec.to).then(|| name(port.from));
-                flow.hops.push(spec);
+    pub(super) fn ethernet(&self) -> &network::Ethernet {
+        &self.base.ethernet
+    }
+
+    /// Whether its two networks differ.
+    pub(super) fn has_assumed_hops(&self) -> bool {
+        self.plans.iter().any(|[seen, whole]| seen.flow.paths != whole.flow.paths)
+    }
+
+    /// Only the network that `is_whole` has a path for every listener.
+    pub(super) fn network(&self, variant: Variant<'_>, marks: &Marks, is_whole: bool) -> Network {
+        let (Parts { flows, waits, clocks, shapers, .. }, mut network) = (&self.parts, self.base.clone());
+        for (index, read) in flows.iter().enumerate().filter(|(_, it)| variant.has_additions || it.sent().is_some()) {
+            let Plan { mut flow, hops } = self.plans[index][usize::from(is_whole)].clone();
+            flow.contract = variant.contracts[index].clone();
+            if variant.has_additions && waits.can_hold(read, read.route.talker) {
+                // What it releases during a wait leaves together.
+                let mut bucket = flow.contract.bucket(network.ethernet.wire_bits(flow.frame));
+                bucket.burst +=
+                    u64::try_from((&bucket.rate * waits.longest.seconds()).ceil()).unwrap_or(u32::MAX.into());
+                flow.contract = Contract::Bucket(bucket);
+            }
+            flow.phase = phase::of(read, &flow.contract, &shapers.ports, clocks);
+            let untrusted = (!(variant.is_trusted)(index)).then(|| NOT_ACCEPTED.to_owned());
+            flow.unpromised = marks.on_source(index).map(ToString::to_string).or(untrusted);
+            let has_listeners = !flow.paths.is_empty();
+            for (number, mut spec) in hops.into_iter().enumerate() {
+                let is_assumed = read.route.hops[number].is_assumed && has_listeners;
+                spec.unmodelled =
+                    marks.on_hop(index, number).map(ToString::to_string).or(is_assumed.then(|| NOT_TAKEN.into()));
+                let mut plain = HopSpec::new(&spec.to);
+                plain.from.clone_from(&spec.from);
+                flow.hops.extend((spec != plain).then_some(spec));
+            }
+            network.flows.push(flow);
+        }
+        if let Some((settings, margin)) = variant.settings {
+            network.meters.iter_mut().zip(settings).for_each(|(meter, setting)| meter.setting.clone_from(setting));
+            network.regulators.margin.clone_from(margin);
+        }
+        if variant.has_perfect_clocks {
+            (network.clocks.promise, network.clocks.pair_bounds) = (Promise::default(), None);
+            allow_for(&mut network.clocks, self.rate_error);
+            if self.rate_error == 0.0 && network.flows.iter().any(|flow| flow.phase.is_some()) {
+                (network.clocks.sync, network.regulators.free_running) = (Some(Duration::ZERO), false);
             }
         }
-        // A tag that is added on the way can take the place of a small frame's padding.
-        let added = flow.hops.iter().filter_map(|hop| hop.frame?.checked_sub(flow.frame)).max().unwrap_or(0);
-        if let Some(smallest) = flow.min_frame.as_mut().filter(|it| draft.sizes_vary && **it <= PADDED_FRAME) {
-            *smallest = PADDED_FRAME.saturating_sub(added).clamp(1, *smallest);
-        }
-        flow
+        network
     }
+}
+
+/// The `route` without its assumed hops, if it has any. A flow needs one hop, and copies that meet need their listener.
+fn as_seen<'a>(route: &Route<'a>) -> Option<Route<'a>> {
+    let count = route.hops.iter().position(|hop| hop.is_assumed).filter(|_| route.mergers.is_empty())?;
+    let mut seen = route.clone();
+    seen.hops.truncate(count.max(1));
+    seen.ends.retain(|&end| end < count);
+    Some(seen)
+}
+
+fn plan(topology: &Topology<'_>, base: &Network, read: &Flow<'_>, route: &Route<'_>) -> Plan {
+    let sizes = &read.specification.sizes;
+    let mut flow = network::Flow::new(read.name(), [""; 0], sizes.largest(), Contract::Period(Duration::SECOND));
+    (flow.priority, flow.min_frame, flow.sending) =
+        (route.priority(), Some(sizes.smallest), read.specification.sending.clone());
+    flow.deadline = read.sent().and_then(|sent| sent.sender.stated.as_ref()?.deadline);
+    let name = |node: usize| topology.nodes[node].path.clone();
+    let names = |path: Vec<usize>| {
+        let nodes = path.into_iter().map(|hop| topology.ports[route.hops[hop].port].to);
+        [route.talker].into_iter().chain(nodes).map(name).collect()
+    };
+    let cover = route.cover(topology);
+    [flow.paths, flow.flooded] =
+        [cover.to_listeners, cover.flooded].map(|paths| paths.into_iter().map(names).collect());
+    flow.eliminate =
+        route.mergers.keys().copied().filter(|&node| route.eliminates_at(topology, node)).map(name).collect();
+    let mut hops = Vec::new();
+    for hop in &route.hops {
+        let port = &topology.ports[hop.port];
+        let mut spec = HopSpec::new(name(port.to));
+        spec.link.clone_from(&base.links[hop.port / 2].name);
+        spec.queue =
+            Some(hop.class).filter(|&queue| queue != base.nodes[port.from].classes[usize::from(flow.priority)]);
+        spec.frame = Some(hop.frame + sizes.growth).filter(|&frame| frame != flow.frame);
+        spec.from = flow.eliminate.contains(&spec.to).then(|| name(port.from));
+        hops.push(spec);
+    }
+    // A tag that is added on the way can take the place of a small frame's padding.
+    let added = hops.iter().filter_map(|hop| hop.frame?.checked_sub(flow.frame)).max().unwrap_or(0);
+    if sizes.vary && sizes.smallest <= network::Ethernet::SHORTEST_FRAME {
+        flow.min_frame = Some(network::Ethernet::SHORTEST_FRAME.saturating_sub(added).clamp(1, sizes.smallest));
+    }
+    Plan { flow, hops }
 }
 
 fn drop_defaults_of_ports(network: &mut Network) {

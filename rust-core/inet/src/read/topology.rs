@@ -1,14 +1,18 @@
 //! The nodes and their links, as the gates connect them.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::HashMap;
 
+use petgraph::algo::astar;
+use petgraph::graph::{DiGraph, NodeIndex};
+use petgraph::unionfind::UnionFind;
 use skewline_core::network::PortSpec;
 use skewline_core::transmitter::Transmitter;
 use skewline_core::{Duration, Rational, TrueTime};
 
-use super::catalogue::{self, Role};
-use super::values::{self, Doubt};
+use super::{recognition, values};
+use crate::catalogue::Role;
 use crate::facts::{self, Component, Facts, Module, ModuleKind};
+use crate::reason::{Reason, reason};
 
 /// Longer than any run.
 pub(super) const FOR_EVER: Duration = Duration::from_fs(1_000_000_000 * Duration::SECOND.fs());
@@ -24,6 +28,10 @@ pub(super) struct Topology<'a> {
     pub(super) ports: Vec<Port<'a>>,
     /// For each module's id, its node, and the port that its interface sends through.
     places: HashMap<usize, (usize, Option<usize>)>,
+    /// Its nodes and edges have the indices of `nodes` and `ports`.
+    graph: DiGraph<(), (), usize>,
+    /// For each node, one node of its connected network.
+    networks: Vec<usize>,
 }
 
 pub(super) struct Port<'a> {
@@ -73,7 +81,13 @@ impl<'a> Topology<'a> {
             Some((module.id, (index_of(around(module, ModuleKind::Node)?.id)?, port)))
         };
         let places = facts.modules.iter().filter_map(place).collect();
-        Self { facts, nodes: linked.iter().map(|&id| facts.module(id)).collect(), ports, places }
+        let graph = DiGraph::from_edges(ports.iter().map(|port| (port.from, port.to)));
+        let mut networks = UnionFind::new(linked.len());
+        for port in &ports {
+            networks.union(port.from, port.to);
+        }
+        let nodes = linked.iter().map(|&id| facts.module(id)).collect();
+        Self { facts, nodes, ports, places, graph, networks: networks.into_labeling() }
     }
 
     pub(super) fn node_of(&self, module: usize) -> Option<usize> {
@@ -97,18 +111,18 @@ impl<'a> Topology<'a> {
             as u64
     }
 
-    /// The ports that a frame from `node` could get to without turning round, nearest first, each with the one before.
-    pub(super) fn reach(&self, node: usize) -> Vec<(usize, Option<usize>)> {
-        let mut waiting: VecDeque<_> = self.ports_from(node).map(|port| (port, None)).collect();
-        let (mut seen, mut reached) = (vec![false; self.ports.len()], Vec::new());
-        while let Some((port, before)) = waiting.pop_front() {
-            if !std::mem::replace(&mut seen[port], true) {
-                reached.push((port, before));
-                let onward = self.ports_from(self.ports[port].to).filter(|&next| next != port ^ 1);
-                waiting.extend(onward.map(|next| (next, Some(port))));
-            }
-        }
-        reached
+    pub(super) fn are_connected(&self, one: usize, other: usize) -> bool {
+        self.networks[one] == self.networks[other]
+    }
+
+    /// As ports.
+    pub(super) fn shortest_way(&self, from: usize, to: usize) -> Option<Vec<usize>> {
+        let (_, nodes) = astar(&self.graph, NodeIndex::new(from), |node| node.index() == to, |_| 1, |_| 0)?;
+        nodes.windows(2).map(|pair| Some(self.graph.find_edge(pair[0], pair[1])?.index())).collect()
+    }
+
+    pub(super) fn has_part(&self, node: usize, role: Role) -> bool {
+        self.facts.parts(self.nodes[node], role).next().is_some()
     }
 
     pub(super) fn is_disabled(&self, port: usize) -> bool {
@@ -127,40 +141,29 @@ impl<'a> Topology<'a> {
     /// Whether its gap is shorter than the whole bits that it counts as.
     pub(super) fn has_rounded_gap(&self, spec: &PortSpec, port: usize) -> bool {
         let (Some(gap), Some(rate)) = (spec.gap, &spec.rate) else { return false };
-        let inserters = self.facts.family(self.ports[port].interface).into_iter();
-        let mut gaps =
-            inserters.filter(|it| catalogue::role(it) == Role::Gap).flat_map(|it| values::time(it, "duration"));
+        let inserters = self.facts.parts(self.ports[port].interface, Role::Gap);
+        let mut gaps = inserters.flat_map(|inserter| values::time(inserter, "duration"));
         gaps.any(|time| (time + self.facts.resolution.unit().min(FINE_ENOUGH)).seconds() * rate < Rational::from(gap))
     }
 
     /// Its rate, delay and gap, or why they cannot be told.
-    pub(super) fn timing(&self, index: usize) -> Result<PortSpec, Doubt> {
+    pub(super) fn timing(&self, index: usize) -> Result<PortSpec, Reason> {
         let (facts, port) = (self.facts, &self.ports[index]);
-        if let Some(objection) =
-            port.channels.iter().find_map(|channel| catalogue::objection(facts, channel, port.transmitter))
-        {
-            return Err(objection.text);
-        }
+        port.channels.iter().try_for_each(|channel| recognition::require_channel(facts, channel, port.transmitter))?;
         // The older MAC takes its rate from the cable, and the layered one from a parameter.
         let mut with_rate = [&**port.transmitter].into_iter().chain(port.channels);
-        let with_rate =
-            with_rate.find(|component| component.parameters.contains_key("datarate")).unwrap_or(port.transmitter);
+        let with_rate = with_rate.find(|component| component.has("datarate")).unwrap_or(port.transmitter);
         let rate = values::number(with_rate, "datarate")?;
         Transmitter::new(&rate).map_err(|_| values::out_of_range(with_rate, "datarate"))?;
         let unit = facts.resolution.unit();
         if unit > FINE_ENOUGH && (Rational::from(8) / &rate / unit.seconds()).parts().is_none_or(|parts| parts.1 != 1) {
-            return Err(format!(
-                "a byte on {} takes no whole number of {unit}; set simtime-resolution to ps",
-                port.interface.path
-            ));
+            return Err(reason!(CoarseResolution, port.interface.path, unit));
         }
         let mut spec = PortSpec::new(&self.nodes[port.from].path, &self.nodes[port.to].path);
         let mut delays = port.channels.iter().map(|channel| values::simulated_time(facts, channel, "delay"));
         spec.delay = Some(delays.try_fold(Duration::ZERO, |sum, delay| delay.map(|delay| sum + delay))?);
         spec.gap = Some(STANDARD_GAP);
-        if let Some(inserter) =
-            facts.family(port.interface).into_iter().find(|module| catalogue::role(module) == Role::Gap)
-        {
+        if let Some(inserter) = facts.parts(port.interface, Role::Gap).next() {
             let longer_than = values::time(inserter, "duration")? - unit.min(FINE_ENOUGH);
             let bits = u32::try_from((longer_than.seconds() * &rate).ceil()).ok();
             spec.gap = Some(bits.ok_or_else(|| values::out_of_range(inserter, "duration"))?.into());

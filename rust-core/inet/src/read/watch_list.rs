@@ -2,68 +2,149 @@
 
 use std::collections::{HashMap, HashSet};
 
-use skewline_core::Duration;
 use skewline_core::network::PRIORITIES;
+use skewline_core::{Duration, TrueTime};
 
-use super::catalogue::{self, Role};
-use super::clocks::UsedClocks;
-use super::draft::Draft;
-use super::lanes::{self, Lane};
-use crate::sighting::Resolution;
+use super::DryRun;
+use super::clocks::Clocks;
+use super::events::script::Scripts;
+use super::evidence::{self, delivery::Deliveries};
+use super::forwarding::trace::Maker;
+use super::ports::lanes::{Lane, Lanes};
+use super::traffic::specification::Limit;
+use super::traffic::{Flow, Origin};
+use super::verdicts::Offer;
+use crate::catalogue::Role;
+use crate::facts::{ModuleKind, Span};
+use crate::sighting::{Address, Protocol, Resolution};
 
 #[derive(Clone)]
 pub(crate) struct WatchList {
     pub(crate) resolution: Resolution,
     /// Each with its index in the network.
-    pub(crate) applications: HashMap<String, usize>,
     pub(crate) nodes: HashMap<String, usize>,
     /// Each with the port that it sends through.
     pub(crate) interfaces: HashMap<String, usize>,
+    pub(crate) applications: HashSet<String>,
     /// The output queues, each with its rank at its port.
     pub(crate) queues: HashMap<String, u8>,
-    /// They drop the copy of a multicast frame that would go back, and send the others on.
-    pub(crate) relays: HashSet<String>,
-    pub(crate) mergers: HashSet<String>,
+    /// Of the modules that drop frames for a reason of their own.
+    pub(crate) roles: HashMap<String, Role>,
     /// Those that time a source, a meter or a gate, each with the step that the bounds allow it either way.
     pub(crate) clocks: HashMap<String, Option<Duration>>,
+    /// The oscillators whose drift is assumed to stay in a range.
+    pub(crate) drifts: HashMap<String, Span>,
     /// The nodes whose failure the bounds allow for.
     pub(crate) failing_nodes: HashSet<usize>,
-    /// For each flow, whether it is held to its contract.
-    pub(crate) has_contract: Vec<bool>,
+    /// Each `no-script` assumption, with the time of the first command that breaks it, and its manager.
+    pub(crate) first_commands: Vec<(usize, TrueTime, String)>,
+    /// In the order of the network's.
+    pub(crate) flows: Vec<WatchedFlow>,
+    /// Why the model would never end, if its dry run showed that.
+    pub(crate) stall: Option<String>,
+}
+
+#[derive(Clone)]
+pub(crate) struct WatchedFlow {
+    pub(crate) frames: Frames,
+    /// Its source or the user vouches for its contract.
+    pub(crate) is_vouched_for: bool,
+    pub(crate) has_contract: bool,
+    /// The assumption on its sender, and whether that is what limits its rate.
+    pub(crate) assumption: Option<(usize, bool)>,
+    /// If its frames are assumed to be all of one size: that, as they enter the talker's queue.
+    pub(crate) fixed_bits: Option<u64>,
+    /// All that it passed in the dry run, and the ports behind those that the bounds count on.
+    pub(crate) meters: HashSet<String>,
+    pub(crate) metered_ports: HashSet<usize>,
+    /// The ports of its hops that no frame took.
+    pub(crate) assumed_ports: HashSet<usize>,
+    /// The listeners that drop all its frames.
+    pub(crate) refusing: HashSet<usize>,
+    /// The modules behind its queues that are only assumed to be passive.
+    pub(crate) unwatched: Vec<String>,
+}
+
+/// How the frames of a flow are told.
+#[derive(Clone, PartialEq, Eq)]
+pub(crate) enum Frames {
+    /// All that the application with this path releases.
+    Released(String),
+    /// Those of them that go to one address.
+    Addressed(String, Option<Address>),
+    /// What TCP in its talker sends to one address.
+    Tcp(Option<Address>),
+    /// Those of no flow in its queue, of one protocol or of any.
+    Background(Option<Protocol>),
 }
 
 impl WatchList {
-    pub(super) fn of(draft: &Draft<'_>, clocks: &UsedClocks<'_>) -> Self {
-        let topology = draft.topology;
-        let mergers = topology.facts.modules.iter().filter(|module| catalogue::role(module) == Role::Merger);
-        let step = |clock: usize| draft.steps(clock).map(|steps| steps.largest);
+    pub(super) fn of<'a>(
+        run: &DryRun<'a>,
+        (flows, offers, deliveries): (&[Flow<'a>], &[Offer], &Deliveries),
+        (lanes, clocks, scripts): (&Lanes<'a>, &Clocks<'a>, &Scripts),
+    ) -> Self {
+        let (facts, topology) = (run.facts, &run.topology);
+        let drops =
+            |role: Role| matches!(role, Role::Relay | Role::Merger | Role::Udp | Role::Ipv4) || role.is_meter_filter();
+        let applications = facts.modules.iter().filter(|module| module.kind == ModuleKind::Application);
+        let largest_step = clocks.synchronization.steps.values().map(|steps| steps.largest).max();
+        let step = |clock: usize| largest_step.filter(|_| clocks.synchronization.steps.contains_key(&clock));
         Self {
-            resolution: topology.facts.resolution,
-            applications: draft.flows.iter().map(|flow| flow.application.path.clone()).zip(0..).collect(),
+            resolution: facts.resolution,
             nodes: topology.nodes.iter().map(|node| node.path.clone()).zip(0..).collect(),
             interfaces: topology.ports.iter().map(|port| port.interface.path.clone()).zip(0..).collect(),
-            queues: (0..topology.ports.len()).flat_map(|port| ranked_queues(draft, port)).collect(),
-            mergers: mergers.map(|merger| merger.path.clone()).collect(),
-            failing_nodes: draft.failing_nodes.keys().copied().collect(),
-            relays: topology
-                .facts
-                .modules
-                .iter()
-                .filter(|module| module.class.contains("Relay"))
-                .map(|relay| relay.path.clone())
+            applications: applications.map(|application| application.path.clone()).collect(),
+            queues: (0..topology.ports.len()).flat_map(|port| ranked_queues(run, lanes, port)).collect(),
+            roles: facts.modules.iter().filter(|it| drops(it.role)).map(|it| (it.path.clone(), it.role)).collect(),
+            clocks: clocks.used.values().map(|(clock, _)| (clock.path.clone(), step(clock.id))).collect(),
+            drifts: clocks.drifts.0.iter().map(|(&id, &span)| (facts.module(id).path.clone(), span)).collect(),
+            failing_nodes: scripts.failing_nodes.keys().copied().collect(),
+            first_commands: scripts.first_commands.clone(),
+            flows: (0..flows.len())
+                .map(|index| watched(run, index, &flows[index], &offers[index], deliveries))
                 .collect(),
-            clocks: clocks.values().map(|(clock, _)| (clock.path.clone(), step(clock.id))).collect(),
-            has_contract: draft.flows.iter().map(|flow| flow.has_contract).collect(),
+            stall: evidence::stall(facts).map(|reason| reason.to_string()),
         }
     }
 }
 
+fn watched(run: &DryRun<'_>, index: usize, flow: &Flow<'_>, offer: &Offer, deliveries: &Deliveries) -> WatchedFlow {
+    let (hops, specification) = (&flow.route.hops, &flow.specification);
+    let frames = match &flow.origin {
+        Origin::Background(background) => Frames::Background(background.protocol),
+        Origin::Sent(sent) if matches!(sent.sender.maker, Maker::Tcp(_)) => Frames::Tcp(sent.destination),
+        Origin::Sent(sent) if sent.is_sole && (sent.sender.source.is_some() || sent.destination.is_none()) => {
+            Frames::Released(sent.sender.module.path.clone())
+        }
+        Origin::Sent(sent) => Frames::Addressed(sent.sender.module.path.clone(), sent.destination),
+    };
+    let visits = flow.sent().into_iter().flat_map(|sent| &sent.visits).map(|&visit| &run.trace.visits[visit]);
+    let meters: HashSet<_> = visits.flat_map(|visit| &visit.meterings).map(|metering| metering.module).collect();
+    let first = hops.first().and_then(|hop| run.trace.departures[*hop.departures.first()?].queued);
+    let is_assumed_fixed = !specification.sizes.vary && flow.sent().is_some_and(|sent| sent.sender.source.is_none());
+    let assumption = specification.assumption.or(offer.assumption);
+    WatchedFlow {
+        frames,
+        is_vouched_for: !offer.is_measured && flow.sent().is_some(),
+        has_contract: !matches!(specification.limit, Limit::Unlimited),
+        assumption: assumption.map(|assumption| (assumption, offer.assumption.is_some())),
+        fixed_bits: first.filter(|_| is_assumed_fixed).map(|queued| queued.bits),
+        meters: meters.into_iter().map(|meter| run.facts.module(meter).path.clone()).collect(),
+        metered_ports: hops.iter().filter(|hop| hop.passage.meter.is_some()).map(|hop| hop.port).collect(),
+        assumed_ports: hops.iter().filter(|hop| hop.is_assumed).map(|hop| hop.port).collect(),
+        refusing: flow.route.listeners(&run.topology).filter(|&node| deliveries.is_refused(index, node)).collect(),
+        unwatched: hops.iter().filter_map(|hop| Some(hop.passage.unwatched?.path.clone())).collect(),
+    }
+}
+
 /// With preemption, two queues can have one number. The one that is not in use then ranks above all.
-fn ranked_queues(draft: &Draft<'_>, port: usize) -> impl Iterator<Item = (String, u8)> {
-    let (facts, used) = (draft.topology.facts, draft.lanes.get(&port));
-    lanes::queues_of(facts, draft.topology.ports[port].interface).map(move |queue| {
-        let is_unused = used.is_some_and(|lanes| lanes.iter().all(|lane| lane.queue().id != queue.id));
+fn ranked_queues(run: &DryRun<'_>, lanes: &Lanes<'_>, port: usize) -> Vec<(String, u8)> {
+    let used = lanes.at(port);
+    let ranked = |queue: &crate::facts::Module| {
+        let is_unused = !used.is_empty() && used.iter().all(|lane| lane.queue().id != queue.id);
         let rank = |lane: Lane<'_>| if lane.is_express.is_some() && is_unused { PRIORITIES as u8 } else { lane.class };
-        (queue.path.clone(), Lane::of(facts, queue).map_or(0, rank))
-    })
+        (queue.path.clone(), Lane::of(run.facts, queue).map_or(0, rank))
+    };
+    run.facts.parts(run.topology.ports[port].interface, Role::Queue).map(ranked).collect()
 }

@@ -1,12 +1,17 @@
 //! The configurator's parameters: what the clocks promise, and how meters are to be set.
 
-use anyhow::{Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow, bail};
+use skewline_core::clock::ClockSpec;
 use skewline_core::network::{Clocks, Kind, Method, Network};
+use skewline_core::units::{self, Dimension};
 use skewline_core::{Duration, Invalid, Key, Rational};
 
-use super::clocks::UsedClocks;
-use super::values::{self, Doubt};
-use crate::facts::Module;
+use super::UsedClocks;
+use crate::catalogue::Role;
+use crate::facts::{Facts, Module};
+use crate::read::findings::Findings;
+use crate::read::values;
+use crate::reason::Reason;
 
 /// The core's keys, and the parameters that give them.
 const PARAMETERS: [(&str, &str); 4] = [
@@ -16,8 +21,56 @@ const PARAMETERS: [(&str, &str); 4] = [
     ("best-effort-frame", "bestEffortFrame"),
 ];
 
-/// With `added`, the model has no configurator of its own, so all its traffic is known.
-pub(super) fn read(configurator: &Module, added: bool) -> Result<Network> {
+pub(in crate::read) struct Configured<'a> {
+    pub(in crate::read) configurator: &'a Module,
+    /// The model has no configurator of its own, so all its traffic is known, and nothing sets its meters.
+    pub(in crate::read) is_added: bool,
+    /// It has no nodes yet.
+    pub(in crate::read) network: Network,
+}
+
+impl<'a> Configured<'a> {
+    pub(in crate::read) fn of(facts: &'a Facts) -> Result<Self> {
+        let configurator = facts.with_role(Role::Configurator).next().context("the dry run has no configurator")?;
+        let is_added = facts.run.added_configurator;
+        Ok(Self { configurator, is_added, network: read(configurator, is_added)? })
+    }
+
+    pub(in crate::read) fn sets_meters(&self) -> bool {
+        !self.is_added && self.configurator.value("checkOnly") == false
+    }
+
+    fn leaves_open(&self, parameter: &str) -> bool {
+        self.is_added && !self.configurator.is_set_in_ini(parameter)
+    }
+
+    /// Where the user has specified no tolerance, it is one that holds the model's own `clocks`.
+    pub(super) fn clocks_for(&self, clocks: impl Iterator<Item = ClockSpec>, findings: &mut Findings) -> Clocks {
+        let mut specified = self.network.clocks.clone();
+        let ranges = clocks.filter(|clock| clock.error.is_empty()).map(|clock| clock.drift_range());
+        let needed = ranges.map(|(slowest, fastest)| slowest.abs().max(fastest.abs())).max().unwrap_or_default();
+        let promise = &mut specified.promise;
+        let is_beyond = needed > &promise.tolerance + &promise.wander + &promise.servo && needed < Rational::new(1, 10);
+        if is_beyond && self.leaves_open("tolerance") && specified.pair_bounds.is_none() {
+            promise.tolerance = needed.round_up_to(&Rational::new(1, 1_000_000));
+            findings.note(format!(
+                "the model's own clocks drift by up to {}, so the verdicts are for that tolerance",
+                units::format(&promise.tolerance, Dimension::Frequency, None)
+            ));
+        }
+        specified
+    }
+
+    /// The same for the tick. A clock that `is_steered` adds or skips one now and then.
+    pub(super) fn adopt_tick(&self, specified: &mut Clocks, used: &UsedClocks<'_>, is_steered: bool) {
+        let longest = used.values().filter_map(|(_, spec)| Some(spec.as_ref().ok()?.tick)).max();
+        let needed =
+            longest.filter(|_| self.leaves_open("tick")).unwrap_or(Duration::ZERO) * (1 + i128::from(is_steered));
+        specified.promise.tick = specified.promise.tick.max(needed);
+    }
+}
+
+fn read(configurator: &Module, added: bool) -> Result<Network> {
     let mut network = Network::default();
     network.regulators.kind = Kind::None;
     network.regulators.method = match configurator.text("method") {
@@ -25,7 +78,7 @@ pub(super) fn read(configurator: &Module, added: bool) -> Result<Network> {
         "none" => Method::None,
         _ => Method::Cascade,
     };
-    let mut fill = || -> Result<(), Doubt> {
+    let mut fill = || -> Result<(), Reason> {
         let bits = |name: &str| {
             u64::try_from(values::number(configurator, name)?.ceil())
                 .map_err(|_| values::out_of_range(configurator, name))
@@ -45,24 +98,15 @@ pub(super) fn read(configurator: &Module, added: bool) -> Result<Network> {
         network.clocks.sync = values::optional(configurator, "sync", values::time)?;
         Ok(())
     };
-    fill().map_err(|doubt| anyhow!(doubt))?;
-    let [rho, eta] =
-        ["rho", "eta"].map(|name| values::optional(configurator, name, values::number).map_err(|doubt| anyhow!(doubt)));
+    fill().map_err(|reason| anyhow!("{reason}"))?;
+    let [rho, eta] = ["rho", "eta"]
+        .map(|name| values::optional(configurator, name, values::number).map_err(|reason| anyhow!("{reason}")));
     network.clocks.pair_bounds = match (rho?, eta?) {
         (Some(rho), Some(eta)) => Some((rho, eta)),
         (None, None) => None,
         _ => bail!("{} and eta need each other; give both or neither", configurator.cite("rho")),
     };
     Ok(network)
-}
-
-/// Where the user has promised nothing, the promise takes the model's own tick.
-pub(super) fn adopt_tick(network: &mut Network, used: &UsedClocks<'_>) {
-    let ticks = used.values().filter_map(|(_, spec)| Some(spec.as_ref().ok()?.tick));
-    // A clock that a servo corrects adds or skips a tick now and then.
-    let counted = if network.gptp.is_some() && !network.regulators.free_running { 2 } else { 1 };
-    let promise = &mut network.clocks.promise;
-    promise.tick = promise.tick.max(ticks.max().unwrap_or(Duration::ZERO) * counted);
 }
 
 /// A meter whose rate may be off by this fraction acts as if its clock were.
@@ -76,7 +120,7 @@ pub(crate) fn allow_for(clocks: &mut Clocks, rate_error: f64) {
 }
 
 /// Says in the model's terms what the core has refused.
-pub(super) fn explain(error: &Invalid, network: &Network, configurator: &Module) -> anyhow::Error {
+pub(in crate::read) fn explain(error: &Invalid, network: &Network, configurator: &Module) -> anyhow::Error {
     let place = match error.place.as_slice() {
         [Key::Name(list), Key::Index(index), ..] => match list.as_str() {
             "flow" => network.flows[*index].name.clone(),

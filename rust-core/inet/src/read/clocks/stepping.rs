@@ -1,123 +1,144 @@
-//! Clocks that INET's own servo steps at every Sync. Sources and gates can be bounded on them, and buckets cannot.
+//! Clocks that are stepped at every Sync, by INET's own servo or by its simple synchronizer. Sources and gates can be
+//! bounded on them if the steps are small, which is an assumption. Buckets cannot.
 
 use skewline_core::clock::ClockSpec;
-use skewline_core::network::{Network, PortSpec};
-use skewline_core::{Duration, Rational};
+use skewline_core::network::PortSpec;
+use skewline_core::{Duration, Promise, Rational};
 
-use super::clocks::clock_of;
-use super::draft::Draft;
+use super::allowance::Allowance;
+use super::clock_of;
 use super::gptp::PEER_DELAY_EXCHANGE;
-use super::values::{self, Doubt};
-use crate::facts::Module;
+use crate::facts::{Facts, Module};
+use crate::read::topology::Topology;
+use crate::read::values;
+use crate::reason::{Reason, reason};
 use crate::sighting::Kind;
 
 /// What such a clock is taken to do. The monitor holds it to that.
 #[derive(Clone)]
-pub(super) struct Steps {
-    /// How far it is from its grandmaster at the most, and so its largest step.
-    pub(super) largest: Duration,
+pub(in crate::read) struct Steps<'a> {
+    /// The servo or the synchronizer.
+    pub(in crate::read) setter: &'a Module,
+    /// How far it is from its master at the most, and so its largest step.
+    pub(in crate::read) largest: Duration,
+    /// The least time between steps.
     interval: Duration,
     /// The most by which the oscillators of its domain differ.
     spread: Rational,
-    /// For what cannot be bounded on it.
-    pub(super) doubt: Doubt,
 }
 
-/// What a node's promise grows by.
-#[derive(Clone, Default)]
-pub(super) struct Widening {
-    frequency: Rational,
-    jitter: Duration,
+/// How a clock is set.
+struct Setting<'a> {
+    setter: &'a Module,
+    /// The least and the most time between steps.
+    intervals: [Duration; 2],
+    /// What it may be set wrong by, in time and in frequency.
+    errors: (Duration, Rational),
 }
 
-impl Widening {
-    pub(super) fn apply(&self, network: &mut Network, node: usize) {
-        let mut promise = network.clocks.promise.clone();
-        promise.servo += &self.frequency.round_up_to(&Rational::new(1, 1_000_000_000_000));
-        promise.jitter += self.jitter;
-        network.nodes[node].promise = Some(promise);
-    }
+pub(super) struct Stepper<'r, 'a> {
+    pub(super) facts: &'a Facts,
+    pub(super) promise: &'r Promise,
+    pub(super) has_failures: bool,
+    pub(super) describe: &'r dyn Fn(&'a Module) -> Result<ClockSpec, Reason>,
 }
 
-impl<'a> Draft<'a> {
+impl<'a> Stepper<'_, 'a> {
     /// For a `clock` that this `servo` sets in the `domain` of a `master`.
-    pub(super) fn steps_of(
+    pub(super) fn by_servo(
         &self,
-        [clock, servo, master]: [&Module; 3],
+        [clock, servo, master]: [&'a Module; 3],
         domain: &[&'a Module],
-        describe: impl Fn(&'a Module) -> Result<ClockSpec, Doubt>,
-    ) -> Result<Steps, Doubt> {
-        let facts = self.topology.facts;
-        let doubt = format!(
-            "{} steps its clock at every Sync, backwards too, which no promise covers; set its typename to \
-             \"PiClockServo\", or use the clock's underlyingClock",
-            servo.path
-        );
-        let clocks = domain.iter().filter_map(|instance| clock_of(facts, instance));
-        let specs = clocks.map(describe).collect::<Result<Vec<_>, _>>()?;
-        let (slowest, fastest): (Vec<_>, Vec<_>) = specs.iter().map(ClockSpec::drift_range).unzip();
-        let [slowest, fastest] = [slowest.into_iter().min(), fastest.into_iter().max()].map(Option::unwrap_or_default);
+    ) -> Result<Steps<'a>, Reason> {
         let (interval, first) = (values::time(master, "syncInterval")?, values::time(master, "syncInitialOffset")?);
+        let is_late = |it: &&&Module| it.number("pdelayInitialOffset") + PEER_DELAY_EXCHANGE > first.seconds_f64();
+        if let Some(late) = domain.iter().find(is_late) {
+            let because = format!("{} is not 1ms before the first Sync", late.cite("pdelayInitialOffset"));
+            return Err(reason!(UnlimitedSteps, servo.path, because));
+        }
+        let clocks: Vec<_> = domain.iter().filter_map(|instance| clock_of(self.facts, instance)).collect();
+        let setting = Setting { setter: servo, intervals: [interval, interval.max(first)], errors: Default::default() };
+        self.steps(clock, &clocks, setting)
+    }
+
+    /// `master` is not set itself.
+    pub(super) fn by_synchronizer(&self, [clock, setter, master]: [&'a Module; 3]) -> Result<Steps<'a>, Reason> {
+        let unlimited =
+            |name: &str| reason!(UnlimitedSteps, setter.path, format!("{} has no bounds", setter.cite(name)));
+        let [Some(least), Some(most)] = values::time_span(self.facts, setter, "synchronizationInterval") else {
+            return Err(unlimited("synchronizationInterval"));
+        };
+        let [time, ppm] = ["synchronizationClockTimeError", "synchronizationOscillatorCompensationError"].map(|name| {
+            let span = setter.span(name);
+            values::exact(span.least.abs().max(span.most.abs()).min(1e6)).map_err(|_| unlimited(name))
+        });
+        let errors = (Duration::at_least(&time?), ppm? / Rational::from(1_000_000));
+        self.steps(clock, &[clock, master], Setting { setter, intervals: [least, most], errors })
+    }
+
+    fn steps(&self, clock: &Module, domain: &[&'a Module], setting: Setting<'a>) -> Result<Steps<'a>, Reason> {
+        let Setting { setter, intervals: [interval, longest], errors: (time_error, frequency_error) } = setting;
+        let specs = domain.iter().map(|clock| (self.describe)(clock)).collect::<Result<Vec<_>, _>>()?;
+        let (slowest, fastest): (Vec<_>, Vec<_>) = specs.iter().map(ClockSpec::drift_range).unzip();
+        let slowest = slowest.into_iter().min().unwrap_or_default() - &frequency_error;
+        let fastest = fastest.into_iter().max().unwrap_or_default() + &frequency_error;
         let offsets = || specs.iter().map(|spec| spec.offset);
         let apart = offsets().max().unwrap_or_default() - offsets().min().unwrap_or_default();
-        let noise = specs.iter().fold(Duration::NANOSECOND, |sum, spec| sum + (spec.tick + spec.jitter) * 4);
+        let noise = specs.iter().fold(Duration::NANOSECOND + time_error * 2, |sum, it| sum + (it.tick + it.jitter) * 4);
         // Its own drift, and twice as much for a correction that was measured while that was otherwise.
-        let drifted = (&fastest - &slowest) * Rational::from(3) * interval.max(first).seconds();
+        let drifted = (&fastest - &slowest) * Rational::from(3) * longest.seconds();
         let largest = Duration::at_least(&drifted) + apart + noise;
 
-        let promise = &self.network.clocks.promise;
-        let keeps_promise = slowest.abs().max(fastest.abs()) <= &promise.tolerance + &promise.wander + &promise.servo;
-        let knows_delays =
-            domain.iter().all(|it| it.number("pdelayInitialOffset") + PEER_DELAY_EXCHANGE <= first.seconds_f64());
-        let steps = facts.sightings.iter().filter(|(seen, _)| seen.kind == Kind::Stepped && seen.module == clock.id);
-        let was_within = steps.into_iter().all(|(seen, _)| facts.resolution.duration(seen.details[0]).abs() <= largest);
-        let is_plain = specs.iter().all(|spec| spec.error.is_empty()) && !self.has_failures;
-        match keeps_promise && knows_delays && was_within && is_plain && largest * 4 <= interval {
-            true => Ok(Steps { largest, interval, spread: fastest - slowest, doubt }),
-            false => Err(doubt),
-        }
+        let seen =
+            self.facts.sightings.iter().filter(|(seen, _)| seen.kind == Kind::Stepped && seen.module == clock.id);
+        let seen =
+            seen.map(|(seen, _)| self.facts.resolution.duration(seen.details[0]).abs()).max().unwrap_or_default();
+        let Promise { tolerance, wander, servo, .. } = self.promise;
+        let because = if slowest.abs().max(fastest.abs()) > tolerance + wander + servo {
+            "a clock of its domain may drift by more than *.atsConfigurator.tolerance".to_owned()
+        } else if self.has_failures {
+            "a link or a switch fails".to_owned()
+        } else if specs.iter().any(|spec| !spec.error.is_empty()) {
+            "a clock of its domain replays an error".to_owned()
+        } else if seen > largest {
+            format!("it stepped by {seen:.3} in the dry run, where drift explains {largest:.3}")
+        } else if largest * 4 > interval || interval <= Duration::ZERO {
+            format!("one of {largest:.3} would be more than a quarter of the time between two")
+        } else {
+            return Ok(Steps { setter, largest, interval, spread: fastest - slowest });
+        };
+        Err(reason!(UnlimitedSteps, setter.path, because))
     }
+}
 
-    pub(super) fn steps(&self, clock: usize) -> Option<&Steps> {
-        self.servoed_clocks.get(&clock)?.as_ref()
+impl Steps<'_> {
+    /// For a token bucket or a credit on that clock.
+    pub(super) fn obstacle(&self) -> Reason {
+        reason!(SteppedBucket, self.setter.path)
     }
 
     /// A step can cut short the window on either side of it, and can stretch the cycle by as much as itself.
-    pub(super) fn allow_for_steps(&mut self, port: usize, clock: &Module, spec: &mut PortSpec) -> Result<(), Doubt> {
-        let Some(steps) = self.steps(clock.id).cloned() else { return Ok(()) };
+    pub(in crate::read) fn allow_at_gates(
+        &self,
+        topology: &Topology<'_>,
+        port: usize,
+        spec: &mut PortSpec,
+        allowance: &mut Allowance,
+    ) -> Result<(), Reason> {
         let cycle = spec.gates.iter().fold(Duration::ZERO, |sum, entry| sum + entry.duration);
-        let frame = Rational::from(self.topology.mtu(port) * 2) / spec.rate.clone().unwrap_or(Rational::ONE);
-        let pause = cycle * 2 + steps.largest + Duration::at_least(&frame);
-        if pause * 4 > steps.interval {
-            return Err(steps.doubt);
+        let frame = Rational::from(topology.mtu(port) * 2) / spec.rate.clone().unwrap_or(Rational::ONE);
+        let pause = cycle * 2 + self.largest + Duration::at_least(&frame);
+        if pause * 4 > self.interval {
+            return Err(reason!(FrequentSteps, self.setter.path, self.interval, cycle, format!("{:.3}", pause * 4)));
         }
-        spec.gate_pause = Some(spec.gate_pause.unwrap_or_default() + pause * 2);
-        let slower = pause.seconds() / steps.interval.seconds() + steps.spread * Rational::from(2);
-        let slip = spec.gate_pause.unwrap_or_default() - pause * 2;
-        self.widen_promise(
-            self.topology.ports[port].from,
-            clock,
+        let slip = spec.gate_pause.unwrap_or_default();
+        spec.gate_pause = Some(slip + pause * 2);
+        let slower = pause.seconds() / self.interval.seconds() + &self.spread * Rational::from(2);
+        allowance.widen(
+            topology.ports[port].from,
+            self.setter,
             slower + slip.seconds() / cycle.seconds(),
             Duration::ZERO,
         )
-    }
-
-    /// For the sake of a `module` in that node.
-    pub(super) fn widen_promise(
-        &mut self,
-        node: usize,
-        module: &Module,
-        frequency: Rational,
-        jitter: Duration,
-    ) -> Result<(), Doubt> {
-        if self.network.clocks.pair_bounds.is_some() || frequency > Rational::new(1, 3) {
-            return Err(format!(
-                "{} does not keep time as rho and eta promise; use ScheduledGate and PiClockServo",
-                module.path
-            ));
-        }
-        let known = self.widenings.entry(node).or_default();
-        (known.frequency, known.jitter) = (frequency.max(known.frequency.clone()), jitter.max(known.jitter));
-        Ok(())
     }
 }

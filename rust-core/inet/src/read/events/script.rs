@@ -1,105 +1,82 @@
-//! What the model does to itself during the run: a scenario script, or a synchronizer that sets a clock.
+//! A scenario script. The trial runs hold it back, so each command is an assumption, but for a switch that fails.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 
 use serde_json::Value;
 use skewline_core::TrueTime;
 use skewline_core::units::{self, Dimension};
 
-use super::draft::{Draft, FlowDraft, Priorities, Stray};
-use super::topology::FOR_EVER;
-use super::values::{self, Doubt};
+use crate::assumption::{Assumption, Claim};
+use crate::catalogue::Role;
 use crate::facts::{Facts, Module, ModuleKind};
+use crate::read::findings::Findings;
+use crate::read::topology::FOR_EVER;
+use crate::read::traffic::Flow;
+use crate::read::{DryRun, values};
 
-const CLOCK_COMMANDS: [&str; 2] = ["set-clock", "set-oscillator"];
-/// They stop traffic, or have it flooded, but change nothing else.
-const FAILURES: &str =
-    "initiate start startup stop shutdown crash suspend resume delete-module disconnect set-channel-param";
+#[derive(Default)]
+pub(in crate::read) struct Scripts {
+    /// By link, when a switch at one of its ends is down.
+    pub(in crate::read) outages: BTreeMap<usize, Vec<[TrueTime; 2]>>,
+    /// Those switches, each with the script that restarts it, if one does.
+    pub(in crate::read) failing_nodes: BTreeMap<usize, Option<String>>,
+    /// Each `no-script` assumption, with the time of the first command that breaks it, and its manager.
+    pub(in crate::read) first_commands: Vec<(usize, TrueTime, String)>,
+}
 
-impl Draft<'_> {
-    /// Returns the clocks and oscillators that are set, by their id.
-    pub(super) fn read_scripts(&mut self) -> HashMap<usize, Doubt> {
-        let facts = self.topology.facts;
-        let mut meddled_with = HashMap::new();
-        for synchronizer in facts.of_class("inet::SimpleClockSynchronizer") {
-            let doubt =
-                format!("{} steps a clock, which no promise covers; use gPTP with PiClockServo", synchronizer.path);
-            meddled_with.extend(facts.target(synchronizer, "slaveClockModule").map(|clock| (clock.id, doubt)));
-        }
-        for manager in facts.of_class("inet::ScenarioManager") {
+impl Scripts {
+    pub(in crate::read) fn of(run: &DryRun<'_>, flows: &[Flow<'_>], findings: &mut Findings) -> Self {
+        let (facts, mut scripts) = (run.facts, Self::default());
+        for manager in facts.with_role(Role::Script) {
             for (time, command) in commands(manager.value("script"), facts.run.time_limit) {
-                let (tag, attributes) = (command["tag"].as_str().unwrap_or_default(), &command["attributes"]);
+                let (tag, attributes) = (command["$tag"].as_str().unwrap_or_default(), &command["attributes"]);
                 let path = attributes["module"].as_str().or(attributes["src-module"].as_str()).unwrap_or_default();
-                let doubt = format!(
-                    "{} has a <{tag}> for {path}, which the analysis does not model; take it out",
-                    manager.cite("script")
-                );
-                match resolve(facts, manager, path) {
-                    Some(module) if CLOCK_COMMANDS.contains(&tag) => drop(meddled_with.insert(module.id, doubt)),
-                    Some(module) if FAILURES.split(' ').any(|failure| failure == tag) => {
-                        let outage = time.and_then(|time| self.take_as_outage(module, tag, time, manager));
-                        self.fail(module, outage.is_none().then_some(&doubt));
-                    }
-                    _ => self.doubt_hops(&doubt, |_| true),
+                let time = time.and_then(|time| values::seconds(&values::exact(time).ok()?).ok());
+                let time = time.filter(|&time| time < FOR_EVER).map(TrueTime::at);
+                let switch = resolve(facts, manager, path).and_then(|module| plain_switch(run, flows, module));
+                let restarts = match tag {
+                    "crash" | "shutdown" | "stop" => Some(false),
+                    "start" | "startup" => Some(true),
+                    _ => None,
+                };
+                if let (Some(node), Some(time), Some(restarts)) = (switch, time, restarts) {
+                    scripts.add_outage(run, node, time, restarts.then(|| manager.cite("script")));
+                    continue;
+                }
+                let when = time.map(|time| format!(" at {time}")).unwrap_or_default();
+                let text = format!("no command of {} runs. The first is <{tag}>{when}", manager.cite("script"));
+                let assumption = findings.assume(Assumption::new(Claim::NoScript, &manager.path, None, text));
+                if scripts.first_commands.iter().all(|(known, ..)| *known != assumption) {
+                    scripts.first_commands.push((assumption, time.unwrap_or(TrueTime::ZERO), manager.path.clone()));
                 }
             }
         }
-        meddled_with
+        scripts
     }
 
-    /// A switch that only forwards, in a network that nothing reroutes, fails as its links would.
-    fn take_as_outage(&mut self, module: &Module, tag: &str, time: f64, manager: &Module) -> Option<()> {
-        let (topology, facts) = (self.topology, self.topology.facts);
-        let node = topology.node_of(module.id).filter(|&node| topology.nodes[node].id == module.id)?;
-        let only_forwards = facts.family(module).iter().all(|part| part.kind != ModuleKind::Application)
-            && self
-                .flows
-                .iter()
-                .flat_map(|it| it.ends.iter().map(|&end| it.hops[end].port))
-                .all(|it| topology.ports[it].to != node);
-        let reroutes = facts.of_class("inet::MacForwardingTableConfigurator").next().is_some();
-        let time = TrueTime::at(values::seconds(&values::exact(time).ok()?).ok().filter(|&time| time < FOR_EVER)?);
-        let restarts = match tag {
-            "crash" | "shutdown" | "stop" => false,
-            "start" | "startup" => true,
-            _ => return None,
-        };
-        (only_forwards && !reroutes).then_some(())?;
-        for port in topology.ports_from(node) {
-            let down = &mut self.network.links[port / 2].down;
+    /// With the script that `restarts` it, the switch comes up at this `time`.
+    fn add_outage(&mut self, run: &DryRun<'_>, node: usize, time: TrueTime, restarts: Option<String>) {
+        for port in run.topology.ports_from(node) {
+            let down = self.outages.entry(port / 2).or_default();
             match down.last_mut().filter(|last| last[0] < time && time < last[1]) {
-                Some(last) if restarts && self.failing_nodes.len() == 1 => last[1] = time,
-                _ => down.extend((!restarts).then_some([time, TrueTime::at(FOR_EVER)])),
+                // With two that fail, the other may keep the link down.
+                Some(last) if restarts.is_some() && self.failing_nodes.len() == 1 => last[1] = time,
+                _ => down.extend(restarts.is_none().then_some([time, TrueTime::at(FOR_EVER)])),
             }
         }
         let script = self.failing_nodes.entry(node).or_default();
-        *script = script.take().or(restarts.then(|| manager.cite("script")));
-        Some(())
+        *script = script.take().or(restarts);
     }
+}
 
-    /// Without a `doubt`, the failure is already in the network.
-    fn fail(&mut self, module: &Module, doubt: Option<&Doubt>) {
-        self.has_failures = true;
-        // Without their grandmaster, or the way to it, clocks run free.
-        if self.topology.facts.of_class("inet::Gptp").next().is_some() && self.network.clocks.sync.take().is_some() {
-            self.note("a script makes a node or a link fail, so the promise `sync` is not relied on".into());
-        }
-        let (ports, Some(doubt)) = (&self.topology.ports, doubt) else { return };
-        let Some(node) = self.topology.node_of(module.id) else { return self.doubt_hops(doubt, |_| true) };
-        self.doubt_node(node, doubt);
-        // A switch floods what it had for a port that has gone down, and a configurator may find another way.
-        let is_hit = |flow: &&FlowDraft<'_>| {
-            flow.hops
-                .iter()
-                .any(|hop| [ports[hop.port].from, ports[hop.port].to].contains(&node) && hop.parent.is_some())
-        };
-        let stray = |flow: &FlowDraft<'_>| Stray {
-            node: flow.talker,
-            priorities: Priorities::Only(flow.flow.priority),
-            cause: doubt.to_owned(),
-        };
-        self.strays.extend(self.flows.iter().filter(is_hit).map(stray));
-    }
+/// A switch that only forwards, in a network that nothing reroutes, fails as its links would.
+fn plain_switch(run: &DryRun<'_>, flows: &[Flow<'_>], module: &Module) -> Option<usize> {
+    let DryRun { facts, topology, .. } = run;
+    let node = topology.node_of(module.id).filter(|&node| topology.nodes[node].id == module.id)?;
+    let only_forwards =
+        facts.family(module).iter().all(|it| it.kind != ModuleKind::Application && it.role != Role::Ipv4)
+            && flows.iter().flat_map(|flow| flow.route.listeners(topology)).all(|listener| listener != node);
+    (only_forwards && facts.with_role(Role::TableConfigurator).next().is_none()).then_some(node)
 }
 
 /// Those that run within the time limit, in order, each with its time if that can be told.
@@ -120,7 +97,7 @@ fn children(element: &Value) -> impl Iterator<Item = &Value> {
 }
 
 fn within(element: &Value) -> Vec<&Value> {
-    if element["tag"] == "at" { children(element).flat_map(within).collect() } else { vec![element] }
+    if element["$tag"] == "at" { children(element).flat_map(within).collect() } else { vec![element] }
 }
 
 fn resolve<'a>(facts: &'a Facts, manager: &Module, path: &str) -> Option<&'a Module> {

@@ -15,28 +15,34 @@ pub(super) struct Transmission {
     pub(super) wire_bits: u64,
 }
 
-/// `line` holds all that the port sent, in order. INET may round each frame by a `unit` of time.
+/// `line` holds all that the port sent, in order. INET may round each frame by a `unit` of time. Its own credit gate
+/// `gains_in_gaps`: it earns for the whole gap after a frame, even if the gate closes during that.
 pub(super) fn check(
     spec: &PortSpec,
     class: u8,
     line: &[Transmission],
     unit: Duration,
+    gains_in_gaps: bool,
 ) -> Result<(), (TrueTime, String)> {
     let gate = spec.gate(class.into());
     let mut credit = spec.idle_slope(class.into()).and_then(|slope| Credit::new(slope).ok());
     let open_time = |now: TrueTime| gate.as_ref().map_or(now.since_zero(), |gate| gate.open_time(local(now)));
     let (mut before, mut tolerance) = (None::<&Transmission>, unit * 2);
+    let mut gained = Duration::ZERO;
     for frame in line.iter().filter(|frame| frame.class == class) {
         let mut ready = Some(before.map_or(frame.eligible, |before| before.end.max(frame.eligible)));
         if let Some(credit) = &mut credit {
             if before.is_none_or(|before| before.end < frame.eligible) {
-                credit.idle_until(open_time(frame.eligible));
+                credit.idle_until(open_time(frame.eligible) + gained);
             }
-            let at = credit.ready_at();
+            let at = (credit.ready_at() - gained).max(Duration::ZERO);
             let paid = gate.as_ref().map_or(Some(at), |gate| gate.when_open_for(at).map(LocalTime::since_zero));
             ready = ready.max(paid.map(TrueTime::at));
             credit.spend(frame.wire_bits);
             tolerance += unit;
+            if gains_in_gaps {
+                gained += (frame.end - frame.start) - (open_time(frame.end) - open_time(frame.start));
+            }
         }
         let chance = ready.and_then(|ready| first_chance(gate.as_ref(), line, frame, ready, tolerance));
         match chance.map(|chance| frame.start - chance) {

@@ -1,23 +1,23 @@
-//! Replays the dry run on the built-in engine's state machines, with the values that were read.
+//! Replays the dry run at each port on the built-in engine's state machines, with the values that were read.
 //!
 //! Each hop gets INET's own arrivals as its input. So a difference shows at the hop that causes it, and neither a
 //! random delayer nor the order of simultaneous events upstream is taken for one.
 
-use std::collections::{BTreeMap, HashMap};
-
 use skewline_core::network::{Latency, PortSpec};
-use skewline_core::regulator::{Decision, Scheduler, SchedulerGroup};
 use skewline_core::transmitter::Transmitter;
-use skewline_core::{Duration, LocalTime, Rational, TrueTime};
+use skewline_core::{Duration, Rational, TrueTime};
 
-use super::catalogue::{self, Role};
-use super::clocks::{UsedClocks, clock_of};
-use super::draft::Draft;
 use super::holding::{self, Transmission};
-use super::meters::Bucket;
-use super::trace::{Departure, Visit};
-use super::values::{self, Doubt};
-use crate::sighting::Kind;
+use super::parting;
+use crate::catalogue::Role;
+use crate::read::DryRun;
+use crate::read::clocks::clock_of;
+use crate::read::findings::Scope;
+use crate::read::forwarding::trace::{Departure, Maker, Trace, Visit};
+use crate::read::marks::{Marks, Sites};
+use crate::read::ports::lanes::Lanes;
+use crate::read::scenario::Parts;
+use crate::reason::Reason;
 
 /// A frame at a port.
 struct Waiting {
@@ -37,110 +37,65 @@ fn is_shaped(spec: &PortSpec, class: u8) -> bool {
     spec.idle_slope(class.into()).is_some() || spec.gate(class.into()).is_some()
 }
 
-fn parting(place: &str, time: TrueTime, what: &str) -> Doubt {
-    format!(
-        "at {place}, INET and the built-in engine part at {time:.6} of the dry run: {what}; look for a module or a \
-         parameter there that changes the timing"
-    )
+struct Replay<'r, 'a> {
+    run: &'r DryRun<'a>,
+    trace: &'r Trace,
+    parts: &'r Parts<'r, 'a>,
+    lanes: &'r Lanes<'a>,
 }
 
-impl<'a> Draft<'a> {
-    /// Call it while the network has a `PortSpec` for every port.
-    pub(super) fn cross_check(&mut self, buckets: &[Bucket<'a>], clocks: &UsedClocks<'a>) {
-        self.check_meters(buckets);
-        let mut departures = vec![Vec::new(); self.topology.ports.len()];
-        self.trace.departures.iter().enumerate().for_each(|(index, departure)| departures[departure.port].push(index));
-        for (port, departures) in departures.into_iter().enumerate().filter(|it| !self.topology.is_disabled(it.0)) {
-            let hops = || self.flows.iter().flat_map(|flow| &flow.hops).filter(|hop| hop.port == port);
-            // A queue in doubt may well idle while its frames wait.
-            let highest_doubted = hops().filter(|hop| hop.doubt.is_some()).map(|hop| hop.class).max();
-            let Some(lowest) = hops().map(|hop| hop.class).filter(|&class| Some(class) > highest_doubted).min() else {
-                continue;
-            };
-            let frames: Vec<_> = departures.into_iter().map(|departure| self.waiting(departure, clocks)).collect();
-            let spec = &self.network.ports[port];
-            let mut checked = self.check_latencies(spec, &frames, lowest);
-            // Fragments are not followed.
-            if self.lanes.get(&port).is_none_or(|lanes| lanes.iter().all(|lane| lane.is_express.is_none())) {
-                checked = checked
-                    .and(self.check_service(spec, &frames, lowest))
-                    .and(self.check_shapers(port, &frames, lowest));
-            }
-            if let Err((time, what)) = checked.and(self.check_drops(&frames, lowest)) {
-                self.doubt_hops(&parting(&self.topology.ports[port].interface.path, time, &what), |hop| {
-                    hop.port == port
-                });
-            }
+pub(in crate::read) fn check<'a>(
+    run: &DryRun<'a>,
+    parts: &Parts<'_, 'a>,
+    lanes: &Lanes<'a>,
+    sites: &Sites<'_, 'a>,
+    marks: &Marks,
+) -> Vec<(Scope, Reason)> {
+    let (replay, topology, mut found) = (Replay { run, trace: &run.trace, parts, lanes }, &run.topology, Vec::new());
+    let mut departures = vec![Vec::new(); topology.ports.len()];
+    run.trace.departures.iter().enumerate().for_each(|(index, departure)| departures[departure.port].push(index));
+    for (port, departures) in departures.into_iter().enumerate().filter(|it| !topology.is_disabled(it.0)) {
+        let hop = |&(flow, hop): &(usize, usize)| &parts.flows[flow].route.hops[hop];
+        let taken = || sites.at_port(port).iter().filter(|site| !hop(site).is_assumed);
+        // A queue with an obstacle may well idle while its frames wait.
+        let obstructed =
+            taken().filter(|&&(flow, hop)| marks.on_hop(flow, hop).is_some()).map(|it| hop(it).class).max();
+        let Some(lowest) = taken().map(|site| hop(site).class).filter(|&class| Some(class) > obstructed).min() else {
+            continue;
+        };
+        let frames: Vec<_> = departures.into_iter().map(|departure| replay.waiting(departure)).collect();
+        let spec = &parts.shapers.ports[port];
+        let mut checked = replay.check_latencies(spec, &frames, lowest);
+        // Fragments are not followed.
+        if lanes.at(port).iter().all(|lane| lane.is_express.is_none()) {
+            checked = checked
+                .and(replay.check_service(spec, &frames, lowest))
+                .and(replay.check_shapers(port, &frames, lowest));
+        }
+        if let Err((time, what)) = checked.and(replay.check_drops(&frames, lowest)) {
+            found.push((Scope::Port(port), parting(&topology.ports[port].interface.path, time, &what)));
         }
     }
+    found
+}
 
+impl Replay<'_, '_> {
     fn true_time(&self, raw: i64) -> TrueTime {
-        TrueTime::at(self.topology.facts.resolution.duration(raw))
+        super::true_time(self.run.facts, raw)
     }
 
-    /// INET works out times in doubles, and rounds them to its time base.
     fn tolerance(&self) -> Duration {
-        self.topology.facts.resolution.unit().max(Duration::PICOSECOND) * 2
+        super::tolerance(self.run.facts)
     }
 
-    fn check_meters(&mut self, buckets: &[Bucket<'a>]) {
-        let (facts, mut groups) = (self.topology.facts, BTreeMap::<_, SchedulerGroup>::new());
-        let mut replays = HashMap::new();
-        for (meter, bucket) in self.network.meters.iter().zip(buckets) {
-            // A frame that only the filter's limit drops has still taken its tokens.
-            let limit = if meter.policer {
-                Some(Duration::ZERO)
-            } else {
-                values::time(bucket.module, "maxResidenceTime").ok().filter(|limit| limit.fs() >= 0)
-            };
-            let scheduler = meter.setting.as_ref().and_then(|setting| Scheduler::new(setting, limit).ok());
-            replays.extend(scheduler.map(|scheduler| (bucket.module.id, (meter, bucket, scheduler, 0))));
-        }
-        let mut sightings = facts
-            .sightings
-            .iter()
-            .map(|(sighting, _)| sighting)
-            .filter(|seen| matches!(seen.kind, Kind::Metered | Kind::Dropped))
-            .peekable();
-        while let Some(seen) = sightings.next() {
-            let Some((meter, bucket, scheduler, count)) =
-                replays.get_mut(&seen.module).filter(|_| seen.kind == Kind::Metered)
-            else {
-                continue;
-            };
-            let [now, eligible] = [0, 1].map(|index| LocalTime::at(facts.resolution.duration(seen.details[index])));
-            let was_dropped = sightings.peek().is_some_and(|next| {
-                next.kind == Kind::Dropped
-                    && next.packet == seen.packet
-                    && facts.find(next.module).is_some_and(|dropper| catalogue::role(dropper) == Role::MeterFilter)
-            });
-            *count += 1;
-            let group = groups.entry((&meter.node, meter.group.as_ref().unwrap_or(&meter.name))).or_default();
-            let tolerance = self.topology.facts.resolution.unit() * (*count + 1) + Duration::PICOSECOND;
-            let what = match scheduler.admit(group, now, bucket.charge(seen.bits)) {
-                Decision::Discard if !was_dropped => "INET passes a frame that the engine drops".to_owned(),
-                Decision::EligibleAt(_) if was_dropped && meter.max_residence.is_none() => {
-                    "INET drops a frame that the engine passes".to_owned()
-                }
-                Decision::EligibleAt(ours) if !was_dropped && (ours - eligible).abs() > tolerance => {
-                    format!("INET holds a frame for {:.3}, and the engine for {:.3}", eligible - now, ours - now)
-                }
-                _ => continue,
-            };
-            self.spoiled_meters
-                .push((seen.module, parting(&meter.name, TrueTime::at(facts.resolution.duration(seen.time)), &what)));
-            replays.remove(&seen.module);
-        }
-    }
-
-    fn waiting(&self, index: usize, clocks: &UsedClocks<'a>) -> Waiting {
-        let (departure, passage) = (&self.trace.departures[index], &self.passages.onward[index]);
+    fn waiting(&self, index: usize) -> Waiting {
+        let (departure, passage) = (&self.trace.departures[index], &self.run.passages.onward[index]);
         let visit = &self.trace.visits[departure.visit];
         let queued = self.true_time(departure.queued.or(departure.sent).map_or(0, |seen| seen.time));
-        let shaper = passage.meter.filter(|meter| catalogue::role(meter) == Role::Shaper);
+        let shaper = passage.meter.filter(|meter| meter.role == Role::Shaper);
         let metering = shaper.and_then(|shaper| visit.meterings.iter().find(|seen| seen.module == shaper.id));
         let rank = metering.map_or(queued, |metering| self.true_time(metering.details[2]));
-        let clock = shaper.and_then(|shaper| clocks.get(&clock_of(self.topology.facts, shaper)?.id));
+        let clock = shaper.and_then(|shaper| self.parts.clocks.used.get(&clock_of(self.run.facts, shaper)?.id));
         let slack = clock.map_or(Duration::ZERO, |(_, spec)| {
             let tick = spec.as_ref().map_or(Duration::ZERO, |spec| spec.tick);
             tick * 2 + Duration::from_fs((rank - queued).fs().max(0) / 1_000)
@@ -159,13 +114,23 @@ impl<'a> Draft<'a> {
 
     fn check_latencies(&self, spec: &PortSpec, frames: &[Waiting], lowest: u8) -> Result<(), (TrueTime, String)> {
         for frame in frames.iter().filter(|frame| frame.class >= lowest && !frame.is_gptp) {
-            let visit = &self.trace.visits[self.trace.departures[frame.departure].visit];
+            let departure = &self.trace.departures[frame.departure];
+            let visit = &self.trace.visits[departure.visit];
+            // These count from their queue, or from ARP's answer.
+            let starts_later = match self.trace.frame_of(visit).maker() {
+                Maker::Application(_) => false,
+                Maker::Tcp(_) => visit.cause.is_none(),
+                Maker::Protocol => true,
+            };
+            if starts_later || self.parts.waits.wait_of(self.run, departure).is_some() {
+                continue;
+            }
             if let (None, Some(cause)) = (visit.arrived, visit.cause) {
                 // The dry run can end before the last bit of the last frame on a link.
                 let port = self.trace.departures[cause].port;
                 let sent_at = |departure: &Departure| departure.sent.map(|seen| seen.time);
                 let last = self.trace.departures.iter().filter(|it| it.port == port).filter_map(sent_at).max();
-                if self.network.nodes[visit.node].cut_through.is_some()
+                if self.parts.links.cut_through.contains_key(&visit.node)
                     && sent_at(&self.trace.departures[cause]) == last
                 {
                     continue;
@@ -174,7 +139,7 @@ impl<'a> Draft<'a> {
                     "INET forwards a frame that never arrives whole, as when its talker lacks hasCutthroughSwitching";
                 return Err((frame.queued, what.to_owned()));
             }
-            let way_in = self.trace.way_in(visit).and_then(|port| self.network.ports[port].ingress_latency);
+            let way_in = self.trace.way_in(visit).and_then(|port| self.parts.shapers.ports[port].ingress_latency);
             let Latency { least, most } = way_in.unwrap_or_default();
             let least = least - self.lead(visit).unwrap_or_default();
             let (least, most) = (least + spec.egress_latency.least, most + spec.egress_latency.most);
@@ -195,7 +160,11 @@ impl<'a> Draft<'a> {
     /// How long before its last bit a switch that cuts through may forward a frame.
     fn lead(&self, visit: &Visit) -> Option<Duration> {
         let sent = self.trace.departures[visit.cause?].sent?;
-        self.network.nodes[visit.node].cut_through.and(Some(self.true_time(visit.arrived?) - self.true_time(sent.time)))
+        self.parts
+            .links
+            .cut_through
+            .get(&visit.node)
+            .and(Some(self.true_time(visit.arrived?) - self.true_time(sent.time)))
     }
 
     fn check_service(&self, spec: &PortSpec, frames: &[Waiting], lowest: u8) -> Result<(), (TrueTime, String)> {
@@ -230,7 +199,7 @@ impl<'a> Draft<'a> {
             }
             let port = self.trace.departures[frame.departure].port;
             let is_free = start + tolerance >= free_at
-                || (self.topology.has_rounded_gap(spec, port) && start + tolerance + bit >= free_at);
+                || (self.run.topology.has_rounded_gap(spec, port) && start + tolerance + bit >= free_at);
             if !is_free || (frame.class >= lowest && start + frame.slack + tolerance < frame.rank) {
                 return Err((start, "INET sends a frame sooner than the engine could".to_owned()));
             }
@@ -258,8 +227,8 @@ impl<'a> Draft<'a> {
 
     /// Those on a clock are left to the monitor.
     fn check_shapers(&self, port: usize, frames: &[Waiting], lowest: u8) -> Result<(), (TrueTime, String)> {
-        let (facts, spec) = (self.topology.facts, &self.network.ports[port]);
-        let (Some(lanes), Some(Ok(idle))) = (self.lanes.get(&port), spec.rate.as_ref().map(Transmitter::new)) else {
+        let (facts, spec) = (self.run.facts, &self.parts.shapers.ports[port]);
+        let (Some(lanes), Some(Ok(idle))) = (self.lanes.0.get(&port), spec.rate.as_ref().map(Transmitter::new)) else {
             return Ok(());
         };
         let transmission = |frame: &Waiting| {
@@ -272,7 +241,15 @@ impl<'a> Draft<'a> {
         line.sort_by_key(|frame| frame.start);
         let shaped = lanes.iter().filter(|lane| lane.class >= lowest && is_shaped(spec, lane.class));
         let mut in_true_time = shaped.filter(|lane| lane.modules.iter().all(|it| clock_of(facts, it).is_none()));
-        in_true_time.try_for_each(|lane| holding::check(spec, lane.class, &line, self.tolerance()))
+        in_true_time.try_for_each(|lane| {
+            holding::check(
+                spec,
+                lane.class,
+                &line,
+                self.tolerance(),
+                lane.with(Role::Credit).any(|gate| !gate.is_ours()),
+            )
+        })
     }
 
     /// No queue has a limit in the dry run.

@@ -1,173 +1,108 @@
 //! FRER: where a flow's copies are eliminated, and whether INET's mergers do that as the analysis takes it.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::draft::{Draft, FlowDraft};
-use super::topology::Topology;
-use super::trace::{Merge, Visit};
-use super::values::Doubt;
+use super::route::Route;
+use super::trace::{Maker, Merge, Trace, Visit};
 use crate::facts::Module;
+use crate::read::DryRun;
+use crate::read::ports::groups;
+use crate::read::traffic::senders::SentFlow;
+use crate::reason::{Reason, reason};
+use crate::sighting::Address;
 
-/// The applications whose frames move each counter on.
-type Counted<'a> = BTreeMap<&'a (usize, String), BTreeSet<Option<usize>>>;
+pub(super) struct Mergers {
+    pub(super) by_node: BTreeMap<usize, Merge>,
+    /// Those that can also happen outside a dry run.
+    pub(super) visits: Vec<usize>,
+    /// The departures that only a dry run has, in which a merged frame may go back the way it came.
+    pub(super) echoes: BTreeSet<usize>,
+    pub(super) fault: Option<Reason>,
+}
 
-impl<'a> Draft<'a> {
-    /// Fills in the flow's `mergers`. Returns the `visits` that can also happen outside a dry run, in which a merged
-    /// frame may go back the way it came.
-    pub(super) fn find_mergers(&mut self, flow: &mut FlowDraft<'a>, visits: &[usize]) -> (Vec<usize>, Option<Doubt>) {
-        let (trace, mut by_node) = (self.trace, BTreeMap::<_, Vec<&Visit>>::new());
-        for visit in visits.iter().map(|&visit| &trace.visits[visit]).filter(|visit| visit.cause.is_some()) {
-            by_node.entry(visit.node).or_default().push(visit);
-        }
-        let has_one_input =
-            |node: usize| by_node[&node].windows(2).all(|it| trace.way_in(it[0]) == trace.way_in(it[1]));
-        let is_echo = |visit: &Visit| {
-            let Some(departure) = visit.cause.map(|cause| &trace.departures[cause]) else { return false };
-            let before = &trace.visits[departure.visit];
-            before.merge.is_some() && trace.way_in(before) == Some(departure.port ^ 1) && has_one_input(before.node)
-        };
-        let (echoes, real): (Vec<usize>, _) = visits.iter().partition(|&&visit| is_echo(&trace.visits[visit]));
-        flow.echoes = echoes.iter().filter_map(|&visit| trace.visits[visit].cause).collect();
-        let mut doubt =
-            echoes.iter().map(|&visit| &trace.visits[visit]).find(|it| !it.departures.is_empty()).map(|it| {
-                let node = &self.topology.nodes[it.node].path;
-                format!(
-                    "a switch behind {node} both eliminates and floods {}; give it a forwarding entry",
-                    flow.flow.name
-                )
-            });
-        for (&node, visits) in &by_node {
-            let arrived = visits.iter().filter(|visit| visit.arrived.is_some() && !is_echo(visit));
-            let mut merges = arrived.filter(|it| it.merge.is_some() || it.dropped_by.is_none()).map(|it| &it.merge);
-            let Some(Some(first)) = merges.next().filter(|_| node != flow.talker) else { continue };
-            if merges.all(|other| other.as_ref() == Some(first)) {
-                flow.mergers.insert(node, first.clone());
-            } else if visits.iter().any(|visit| visit.dropped_by == Some(first.module)) {
-                let path = &self.topology.facts.module(first.module).path;
-                doubt.get_or_insert(format!(
-                    "{path} merges only some copies of {}; map them to one stream",
-                    flow.flow.name
-                ));
-            }
-        }
-        (real, doubt)
+pub(super) fn find_mergers(run: &DryRun<'_>, flow: &SentFlow<'_>) -> Mergers {
+    let (trace, mut arrivals) = (&run.trace, BTreeMap::<_, Vec<&Visit>>::new());
+    for visit in flow.visits.iter().map(|&visit| &trace.visits[visit]).filter(|visit| visit.cause.is_some()) {
+        arrivals.entry(visit.node).or_default().push(visit);
     }
+    let has_one_input = |node: usize| arrivals[&node].windows(2).all(|it| trace.way_in(it[0]) == trace.way_in(it[1]));
+    let is_echo = |visit: &Visit| {
+        let Some(departure) = visit.cause.map(|cause| &trace.departures[cause]) else { return false };
+        let before = &trace.visits[departure.visit];
+        before.merge.is_some() && trace.way_in(before) == Some(departure.port ^ 1) && has_one_input(before.node)
+    };
+    let (echoes, visits): (Vec<usize>, _) = flow.visits.iter().partition(|&&visit| is_echo(&trace.visits[visit]));
+    let echoes = || echoes.iter().map(|&visit| &trace.visits[visit]);
+    let forwarded = echoes().find(|echo| !echo.departures.is_empty());
+    let mut fault = forwarded.map(|echo| reason!(FloodAfterElimination, run.topology.nodes[echo.node].path, flow.name));
+    let mut by_node = BTreeMap::new();
+    for (&node, visits) in &arrivals {
+        let arrived = visits.iter().filter(|visit| visit.arrived.is_some() && !is_echo(visit));
+        let mut merges = arrived.filter(|it| it.merge.is_some() || it.dropped_by.is_none()).map(|it| &it.merge);
+        let Some(Some(first)) = merges.next().filter(|_| node != flow.sender.talker) else { continue };
+        if merges.all(|other| other.as_ref() == Some(first)) {
+            by_node.insert(node, first.clone());
+        } else if visits.iter().any(|visit| visit.dropped_by == Some(first.module)) {
+            fault.get_or_insert(reason!(PartialElimination, run.facts.module(first.module).path, flow.name));
+        }
+    }
+    Mergers { by_node, visits, echoes: echoes().filter_map(|echo| echo.cause).collect(), fault }
+}
 
-    /// Call it once all flows have their hops.
-    pub(super) fn check_mergers(&mut self) {
-        let (trace, facts, mut users) = (self.trace, self.topology.facts, BTreeMap::<&Merge, BTreeSet<_>>::new());
-        let mut counted = Counted::new();
+type Origins = BTreeSet<(Maker, Option<Address>)>;
+
+/// Whose frames each merger's history holds, and whose frames move each sequence counter on.
+pub(super) struct Histories<'t> {
+    merged: BTreeMap<&'t Merge, Origins>,
+    counted: BTreeMap<&'t (usize, String), Origins>,
+}
+
+impl<'t> Histories<'t> {
+    pub(super) fn of(trace: &'t Trace) -> Self {
+        let mut histories = Self { merged: BTreeMap::new(), counted: BTreeMap::new() };
         for visit in &trace.visits {
-            let application = trace.frame_of(visit).release.map(|release| release.module);
-            visit.counter.iter().for_each(|counter| counted.entry(counter).or_default().extend([application]));
-            visit.merge.iter().for_each(|merge| users.entry(merge).or_default().extend([application]));
+            let origin = (trace.frame_of(visit).maker(), trace.frame_of(visit).destination());
+            visit.counter.iter().for_each(|counter| histories.counted.entry(counter).or_default().extend([origin]));
+            visit.merge.iter().for_each(|merge| histories.merged.entry(merge).or_default().extend([origin]));
         }
-        for index in 0..self.flows.len() {
-            let flow = &self.flows[index];
-            let merged = users.iter().filter(|(_, users)| users.contains(&Some(flow.application.id)));
-            let shared = merged.filter(|(_, users)| users.len() > 1).map(|(merge, _)| {
-                format!(
-                    "{} keeps one history for {} and other frames, and may take one for another; give each a stream",
-                    facts.module(merge.module).path,
-                    flow.flow.name
-                )
-            });
-            if let Some(doubt) = shared
-                .into_iter()
-                .next()
-                .or_else(|| self.fault_of_copies(flow))
-                .or_else(|| self.shared_counter(flow, &counted))
-            {
-                self.doubt_flow(index, &doubt);
-            }
-        }
+        histories
     }
 
-    /// With others' frames between them, a flow's numbers can come round again within a merger's history.
-    fn shared_counter(&self, flow: &FlowDraft<'a>, counted: &Counted<'_>) -> Option<Doubt> {
-        let mut shared = counted.iter().filter(|(_, users)| users.len() > 1 && !flow.mergers.is_empty());
-        let ((identifier, stream), _) = shared.find(|(_, users)| users.contains(&Some(flow.application.id)))?;
-        let (path, name) = (&self.topology.facts.module(*identifier).path, &flow.flow.name);
-        Some(format!(
-            "{path} numbers {name} and other frames in the stream {stream}, so a merger may take one for another; give \
-             each a stream"
-        ))
-    }
-
-    fn fault_of_copies(&self, flow: &FlowDraft<'a>) -> Option<Doubt> {
-        let (topology, name) = (self.topology, &flow.flow.name);
-        for &node in flow.mergers.keys().filter(|&&node| flow.eliminates_at(topology, node)) {
-            let (path, mut inputs) =
-                (&topology.nodes[node].path, flow.hops_into(topology, node).map(|it| &flow.hops[it]));
-            let first = inputs.next()?;
-            if inputs.any(|other| (other.priority, other.frame) != (first.priority, first.frame)) {
-                return Some(format!("the copies of {name} differ in size or priority at {path}; tag them alike"));
-            }
-            let passages = flow
-                .hops_into(topology, node)
-                .flat_map(|hop| self.passages.behind(self.trace, &flow.hops[hop].departures));
-            for passage in passages {
-                let ties_to_input = |meter: &&Module| passage.meters_before_merger || self.groups_by_input(meter);
-                let meter = passage.meter.filter(ties_to_input).map(|meter| {
-                    format!(
-                        "{} meters the copies of {name} as they come in; move it to the egress filter, and name its \
-                         scheduler group if it has one",
-                        meter.path
-                    )
-                });
-                if let Some(doubt) = meter.or(passage.doubt.clone()) {
-                    return Some(doubt);
-                }
-            }
-            if flow.ends.iter().any(|&end| topology.ports[flow.hops[end].port].to == node)
-                && flow.leaves(topology, node)
-            {
-                return Some(format!("{path} eliminates, takes and forwards {name}; put the listener behind it"));
-            }
+    pub(super) fn fault(&self, run: &DryRun<'_>, flow: &SentFlow<'_>, route: &Route<'_>) -> Option<Reason> {
+        let is_shared =
+            |origins: &Origins| origins.len() > 1 && origins.contains(&(flow.sender.maker, flow.destination));
+        if let Some((merge, _)) = self.merged.iter().find(|(_, origins)| is_shared(origins)) {
+            return Some(reason!(SharedHistory, run.facts.module(merge.module).path, flow.name));
         }
-        let departures = flow.hops.iter().flat_map(|hop| &hop.departures).map(|&it| &self.trace.departures[it]);
-        let numbered: BTreeSet<_> =
-            departures.map(|it| &self.trace.visits[it.visit]).filter(|it| it.is_numbered).map(|it| it.node).collect();
-        let is_numbered_twice = numbered.len() > 1 && !flow.mergers.is_empty();
-        is_numbered_twice
-            .then(|| format!("several nodes number the frames of {name}; number them before they are copied"))
+        // With others' frames between them, a flow's numbers can come round again within a merger's history.
+        let counter = self.counted.iter().find(|(_, origins)| is_shared(origins) && !route.mergers.is_empty());
+        let counter =
+            counter.map(|((id, stream), _)| reason!(SharedCounter, run.facts.module(*id).path, flow.name, stream));
+        fault_of_copies(run, &flow.name, route).or(counter)
     }
 }
 
-impl FlowDraft<'_> {
-    /// Paths from the talker, as hops, that together take every hop and pass no node twice: first those to its
-    /// listeners, and then the others. A hop that no such path takes is in the third list.
-    pub(super) fn cover(&self, topology: &Topology<'_>) -> ([Vec<Vec<usize>>; 2], Vec<usize>) {
-        let port = |hop: usize| &topology.ports[self.hops[hop].port];
-        let (from, to) = (|hop: usize| port(hop).from, |hop: usize| port(hop).to);
-        // The fewest hops from a node to one that `is_goal`, around the `barred` ones.
-        let search = |start: usize, barred: &BTreeSet<usize>, is_goal: &dyn Fn(usize) -> bool| {
-            let (mut waiting, mut seen) = (VecDeque::from([(start, Vec::new())]), barred.clone());
-            while let Some((node, way)) = waiting.pop_front() {
-                if is_goal(node) {
-                    return Some(way);
-                }
-                for hop in (0..self.hops.len()).filter(|&hop| from(hop) == node && seen.insert(to(hop))) {
-                    waiting.push_back((to(hop), [&way[..], &[hop]].concat()));
-                }
-            }
-            None
-        };
-        let is_listener = |node: usize| self.ends.iter().any(|&end| to(end) == node);
-        let (mut paths, mut stranded) = (<[Vec<Vec<usize>>; 2]>::default(), Vec::new());
-        for (rank, hop) in self.ends.iter().copied().chain((0..self.hops.len()).rev()).enumerate() {
-            if rank >= self.ends.len() && paths.iter().flatten().any(|path| path.contains(&hop)) {
-                continue;
-            }
-            let Some(mut path) = search(self.talker, &[self.talker, to(hop)].into(), &|node| node == from(hop)) else {
-                stranded.push(hop);
-                continue;
-            };
-            path.push(hop);
-            let rest = search(to(hop), &path.iter().map(|&hop| to(hop)).collect(), &is_listener);
-            paths[usize::from(rest.is_none())].push([path, rest.unwrap_or_default()].concat());
+fn fault_of_copies(run: &DryRun<'_>, name: &str, route: &Route<'_>) -> Option<Reason> {
+    let DryRun { facts, topology, trace, passages, .. } = run;
+    for &node in route.mergers.keys().filter(|&&node| route.eliminates_at(topology, node)) {
+        let (path, inputs) = (&topology.nodes[node].path, || route.hops_into(topology, node).map(|it| &route.hops[it]));
+        let first = inputs().next()?;
+        if inputs().any(|other| (other.priority, other.frame) != (first.priority, first.frame)) {
+            return Some(reason!(UnequalCopies, path, name));
         }
-        paths[1].reverse();
-        (paths, stranded)
+        for passage in inputs().flat_map(|hop| passages.behind(trace, &hop.departures)) {
+            let ties_to_input = |meter: &&Module| passage.meters_before_merger || groups::is_by_input(facts, meter);
+            let meter = passage.meter.filter(ties_to_input).map(|it| reason!(MeterBeforeElimination, it.path, name));
+            if let Some(reason) = meter.or(passage.faults.first().cloned()) {
+                return Some(reason);
+            }
+        }
+        if route.listeners(topology).any(|listener| listener == node) && route.leaves(topology, node) {
+            return Some(reason!(ForwardingListener, path, name));
+        }
     }
+    let departures = route.hops.iter().flat_map(|hop| &hop.departures).map(|&it| &trace.departures[it]);
+    let numbering: BTreeSet<_> =
+        departures.map(|it| &trace.visits[it.visit]).filter(|it| it.is_numbered).map(|it| it.node).collect();
+    (numbering.len() > 1 && !route.mergers.is_empty()).then(|| reason!(NumberedTwice, name))
 }

@@ -1,89 +1,126 @@
-//! Puts a dry run's sightings together, frame by frame and node by node.
+//! Puts a trial run's sightings together, frame by frame and node by node.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{BTreeMap, HashMap, VecDeque};
 
 use serde_json::Value;
 use skewline_core::network::Ethernet;
 
-use super::catalogue::{self, Role};
-use super::topology::Topology;
+use crate::catalogue::Role;
 use crate::facts::{Facts, ModuleKind};
-use crate::sighting::{Kind, Sighting};
+use crate::read::topology::Topology;
+use crate::sighting::{Address, Kind, Protocol, Sighting};
 
 #[derive(Default)]
-pub(super) struct Trace {
-    pub(super) frames: Vec<Frame>,
-    pub(super) visits: Vec<Visit>,
-    pub(super) departures: Vec<Departure>,
+pub(in crate::read) struct Trace {
+    pub(in crate::read) frames: Vec<Frame>,
+    pub(in crate::read) visits: Vec<Visit>,
+    pub(in crate::read) departures: Vec<Departure>,
     /// What each application handed down, whether or not it left the node.
-    pub(super) releases: HashMap<usize, Vec<Sighting>>,
+    pub(in crate::read) releases: HashMap<usize, Vec<Sighting>>,
 }
 
 #[derive(Clone)]
-pub(super) struct Frame {
+pub(in crate::read) struct Frame {
     /// None for what a protocol sends by itself.
-    pub(super) release: Option<Sighting>,
-    pub(super) node: usize,
-    pub(super) name: String,
-    pub(super) is_gptp: bool,
-    pub(super) is_fragment: bool,
+    pub(in crate::read) release: Option<Sighting>,
+    pub(in crate::read) node: usize,
+    /// When it first entered an output queue.
+    pub(in crate::read) first_queued: Option<Sighting>,
+    pub(in crate::read) is_gptp: bool,
+    pub(in crate::read) is_fragment: bool,
+}
+
+/// What makes frames.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(in crate::read) enum Maker {
+    /// With its id.
+    Application(usize),
+    /// With its node. What an application hands to TCP is no frame yet.
+    Tcp(usize),
+    Protocol,
+}
+
+impl Frame {
+    pub(in crate::read) fn protocol(&self) -> Protocol {
+        self.first_queued.map(|queued| queued.protocol()).unwrap_or_default()
+    }
+
+    pub(in crate::read) fn destination(&self) -> Option<Address> {
+        self.first_queued.map(|queued| queued.destination())
+    }
+
+    /// From when its delay counts, in raw time.
+    pub(in crate::read) fn start(&self) -> Option<i64> {
+        let release = self.release.filter(|_| self.protocol() != Protocol::Tcp);
+        release.or(self.first_queued).map(|sighting| sighting.time)
+    }
+
+    pub(in crate::read) fn maker(&self) -> Maker {
+        match self.release {
+            _ if self.protocol() == Protocol::Tcp => Maker::Tcp(self.node),
+            Some(release) => Maker::Application(release.module),
+            None => Maker::Protocol,
+        }
+    }
 }
 
 /// One copy of a frame in one node.
 #[derive(Clone, Default)]
-pub(super) struct Visit {
-    pub(super) frame: usize,
-    pub(super) node: usize,
+pub(in crate::read) struct Visit {
+    pub(in crate::read) frame: usize,
+    pub(in crate::read) node: usize,
     /// The departure that brought it here.
-    pub(super) cause: Option<usize>,
+    pub(in crate::read) cause: Option<usize>,
     /// When its last bit came, or when it was released.
-    pub(super) arrived: Option<i64>,
+    pub(in crate::read) arrived: Option<i64>,
     /// The modules that showed it, in order, up to the output queues.
-    pub(super) modules: Vec<usize>,
-    pub(super) merge: Option<Merge>,
+    pub(in crate::read) modules: Vec<usize>,
+    pub(in crate::read) merge: Option<Merge>,
     /// It gets its sequence number here.
-    pub(super) is_numbered: bool,
+    pub(in crate::read) is_numbered: bool,
     /// The identifier and the stream whose counter it moves on, numbered or not.
-    pub(super) counter: Option<(usize, String)>,
+    pub(in crate::read) counter: Option<(usize, String)>,
     /// Its size when it was first seen outside its application.
-    pub(super) first_bits: Option<u64>,
-    pub(super) meterings: Vec<Sighting>,
-    pub(super) dropped_by: Option<usize>,
-    pub(super) departures: Vec<usize>,
+    pub(in crate::read) first_bits: Option<u64>,
+    pub(in crate::read) meterings: Vec<Sighting>,
+    pub(in crate::read) dropped_by: Option<usize>,
+    /// An application took it in.
+    pub(in crate::read) is_delivered: bool,
+    pub(in crate::read) departures: Vec<usize>,
 }
 
 /// The history that a merger holds a frame against.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Merge {
-    pub(super) module: usize,
+pub(in crate::read) struct Merge {
+    pub(in crate::read) module: usize,
     stream: String,
 }
 
 impl Visit {
-    pub(super) fn is_eliminated(&self) -> bool {
+    pub(in crate::read) fn is_eliminated(&self) -> bool {
         self.merge.as_ref().is_some_and(|merge| self.dropped_by == Some(merge.module))
     }
 }
 
 /// One copy of a frame at one output port.
-pub(super) struct Departure {
-    pub(super) visit: usize,
-    pub(super) port: usize,
-    pub(super) queued: Option<Sighting>,
-    pub(super) sent: Option<Sighting>,
-    pub(super) dropped: Option<Sighting>,
+pub(in crate::read) struct Departure {
+    pub(in crate::read) visit: usize,
+    pub(in crate::read) port: usize,
+    pub(in crate::read) queued: Option<Sighting>,
+    pub(in crate::read) sent: Option<Sighting>,
+    pub(in crate::read) dropped: Option<Sighting>,
     /// The visit at the other end.
-    pub(super) effect: Option<usize>,
+    pub(in crate::read) effect: Option<usize>,
 }
 
 impl Departure {
     /// From destination address to FCS.
-    pub(super) fn bits(&self) -> u64 {
+    pub(in crate::read) fn bits(&self) -> u64 {
         let sent = self.sent.map(|sent| sent.bits.saturating_sub(Ethernet::PREAMBLE));
         sent.or(self.queued.map(|queued| queued.bits)).unwrap_or_default()
     }
 
-    pub(super) fn priority(&self) -> Option<u8> {
+    pub(in crate::read) fn priority(&self) -> Option<u8> {
         u8::try_from(self.queued?.details[0]).ok().filter(|&priority| priority < 8)
     }
 }
@@ -105,9 +142,13 @@ struct Builder {
 }
 
 impl Trace {
-    pub(super) fn of(topology: &Topology<'_>) -> Self {
+    /// Each sighting comes with its note.
+    pub(in crate::read) fn of<'s>(
+        topology: &Topology<'_>,
+        sightings: impl Iterator<Item = (&'s Sighting, &'s str)>,
+    ) -> Self {
         let mut builder = Builder::default();
-        for (sighting, note) in &topology.facts.sightings {
+        for (sighting, note) in sightings {
             if sighting.kind == Kind::Released {
                 builder.trace.releases.entry(sighting.module).or_default().push(*sighting);
             }
@@ -120,12 +161,21 @@ impl Trace {
         builder.trace
     }
 
-    pub(super) fn frame_of(&self, visit: &Visit) -> &Frame {
+    pub(in crate::read) fn frame_of(&self, visit: &Visit) -> &Frame {
         &self.frames[visit.frame]
     }
 
+    /// All visits, in order, by the maker and the destination of their frames.
+    pub(in crate::read) fn visits_by_origin(&self) -> BTreeMap<(Maker, Option<Address>), Vec<usize>> {
+        let mut sorted = BTreeMap::<_, Vec<_>>::new();
+        for (index, frame) in self.visits.iter().map(|visit| self.frame_of(visit)).enumerate() {
+            sorted.entry((frame.maker(), frame.destination())).or_default().push(index);
+        }
+        sorted
+    }
+
     /// The port that the visit came through.
-    pub(super) fn way_in(&self, visit: &Visit) -> Option<usize> {
+    pub(in crate::read) fn way_in(&self, visit: &Visit) -> Option<usize> {
         visit.cause.map(|cause| self.departures[cause].port)
     }
 }
@@ -137,6 +187,7 @@ impl Builder {
         let in_application = facts.around(facts.module(sighting.module), ModuleKind::Application).is_some();
         match (sighting.kind, port) {
             (Kind::Released, _) => drop(self.begin(node, sighting, Some(*sighting))),
+            (Kind::Passed, _) if in_application => self.deliver(node, sighting),
             _ if in_application => {}
             (Kind::Arrived, Some(port)) => self.arrive(node, port ^ 1, sighting),
             (Kind::Queued | Kind::GptpQueued, Some(port)) => {
@@ -145,7 +196,7 @@ impl Builder {
                 self.waiting.entry((sighting.packet, port)).or_default().push_back(departure);
                 let frame = &mut self.trace.frames[self.trace.visits[self.trace.departures[departure].visit].frame];
                 frame.is_gptp |= sighting.kind == Kind::GptpQueued && frame.release.is_none();
-                note.clone_into(&mut frame.name);
+                frame.first_queued.get_or_insert(*sighting);
             }
             (Kind::Sent, Some(port)) => self.send(topology, node, port, sighting),
             (Kind::Dropped, Some(port)) if self.is_waiting(sighting, port) => {
@@ -172,7 +223,7 @@ impl Builder {
     }
 
     fn begin(&mut self, node: usize, sighting: &Sighting, release: Option<Sighting>) -> usize {
-        self.trace.frames.push(Frame { release, node, name: String::new(), is_gptp: false, is_fragment: false });
+        self.trace.frames.push(Frame { release, node, first_queued: None, is_gptp: false, is_fragment: false });
         let modules = release.map(|release| release.module).into_iter().collect();
         let (frame, arrived) = (self.trace.frames.len() - 1, release.map(|release| release.time));
         self.enter(sighting.packet, Visit { frame, node, arrived, modules, ..Visit::default() })
@@ -191,7 +242,9 @@ impl Builder {
         if let Some(&visit) = copy.or(self.merged.get(&key)).or(self.present.get(&key)) {
             return visit;
         }
-        let Some(&whole) = self.present.get(&(sighting.origin, node)) else { return self.begin(node, sighting, None) };
+        // An answer may inherit the origin of the frame that it answers.
+        let whole = self.present.get(&(sighting.origin, node)).filter(|&&it| self.trace.visits[it].cause.is_none());
+        let Some(&whole) = whole else { return self.begin(node, sighting, None) };
         let datagram = self.trace.visits[whole].frame;
         if self.trace.frames[datagram].is_fragment {
             let visit = self.begin(node, sighting, self.trace.frames[datagram].release);
@@ -204,6 +257,14 @@ impl Builder {
         whole
     }
 
+    /// A source hands its packets on in the same way, before they are released.
+    fn deliver(&mut self, node: usize, sighting: &Sighting) {
+        let copy = self.copies.get(&sighting.details[1]).or(self.present.get(&(sighting.packet, node)));
+        if let Some(visit) = copy.map(|&visit| &mut self.trace.visits[visit]) {
+            visit.is_delivered |= visit.node == node && visit.cause.is_some();
+        }
+    }
+
     fn pass(&mut self, facts: &Facts, node: usize, sighting: &Sighting, stream: &str) {
         let (index, module) = (self.visit(node, sighting), facts.module(sighting.module));
         let visit = &mut self.trace.visits[index];
@@ -212,7 +273,7 @@ impl Builder {
         }
         let before = visit.modules.last().map(|&last| facts.module(last));
         let numbers = |entry: &Value| entry["stream"] == stream && entry["sequenceNumbering"] == true;
-        let identifier = before.filter(|it| it.class == "inet::StreamIdentifier" && visit.merge.is_none());
+        let identifier = before.filter(|it| it.role == Role::Identifier && visit.merge.is_none());
         if let Some(identifier) = identifier.filter(|_| !stream.is_empty()) {
             visit.counter.get_or_insert_with(|| (identifier.id, stream.to_owned()));
         }
@@ -225,7 +286,7 @@ impl Builder {
         if sighting.kind == Kind::Metered {
             visit.meterings.push(*sighting);
         } else if let Some(merged) = module.value("mapping")[stream].as_str()
-            && catalogue::role(module) == Role::Merger
+            && module.role == Role::Merger
         {
             visit.merge = Some(Merge { module: module.id, stream: merged.to_owned() });
         }

@@ -3,45 +3,28 @@
 use std::collections::{HashMap, HashSet, VecDeque};
 use std::rc::Rc;
 
-use super::catalogue::{self, Objection, Role};
-use super::topology::Topology;
+use crate::catalogue::Role;
 use crate::facts::{Facts, Module, ModuleKind};
+use crate::read::recognition::Recognition;
+use crate::read::topology::Topology;
+use crate::reason::Reason;
 
-pub(super) struct Ways<'a> {
-    topology: &'a Topology<'a>,
-    objections: HashMap<usize, Objection>,
+pub(in crate::read) struct Ways<'r, 'a> {
+    pub(in crate::read) topology: &'r Topology<'a>,
+    recognition: &'r Recognition,
     /// The modules that have shown any frame.
     signalling: HashSet<usize>,
     between: HashMap<[usize; 2], Rc<[&'a Module]>>,
 }
 
-impl<'a> Ways<'a> {
-    pub(super) fn new(topology: &'a Topology<'a>) -> Self {
-        let facts = topology.facts;
-        let object = |module: &'a Module| {
-            // A link's own channels are judged with its timing.
-            let inner =
-                module.outputs.iter().filter(|output| topology.node_of(output.to) == topology.node_of(module.id));
-            let channel = inner.flat_map(|output| &output.channels).next().map(|channel| Objection {
-                text: format!("{} is a channel inside a node, which is not modelled; take it out", channel.path),
-                may_steer: false,
-            });
-            Some((module.id, catalogue::objection(facts, module, module).or(channel)?))
-        };
-        Self {
-            topology,
-            objections: facts.modules.iter().filter_map(object).collect(),
-            signalling: facts.sightings.iter().map(|(sighting, _)| sighting.module).collect(),
-            between: HashMap::new(),
-        }
-    }
-
-    pub(super) fn objection(&self, module: &Module) -> Option<&Objection> {
-        self.objections.get(&module.id)
+impl<'r, 'a> Ways<'r, 'a> {
+    pub(in crate::read) fn new(topology: &'r Topology<'a>, recognition: &'r Recognition) -> Self {
+        let signalling = topology.facts.sightings.iter().map(|(sighting, _)| sighting.module).collect();
+        Self { topology, recognition, signalling, between: HashMap::new() }
     }
 
     /// The `shown` modules, joined by the shortest connections.
-    pub(super) fn through(&mut self, shown: &[usize]) -> Vec<&'a Module> {
+    pub(in crate::read) fn through(&mut self, shown: &[usize]) -> Vec<&'a Module> {
         let topology = self.topology;
         let mut way: Vec<_> = shown.first().map(|&first| topology.facts.module(first)).into_iter().collect();
         for pair in shown.windows(2) {
@@ -56,19 +39,21 @@ impl<'a> Ways<'a> {
         way
     }
 
-    /// The first reason not to rely on a `way`. Modules without gates count for all that lies beside them.
-    pub(super) fn objection_on(&self, way: &[&'a Module]) -> Option<&Objection> {
+    /// The obstacles on a `way`. Modules without gates count for all that lies beside them.
+    pub(in crate::read) fn faults_on(&self, way: &[&'a Module]) -> Vec<Reason> {
         let facts = self.topology.facts;
         let in_node = |module: &'a Module| facts.lineage(module).take_while(|outer| outer.kind != ModuleKind::Node);
         let containers = || way.iter().flat_map(|&module| in_node(module));
         let beside =
             containers().flat_map(|container| facts.children(container)).filter(|part| is_unconnected(facts, part));
         // Where a module never shows a frame, it cannot be told that a frame did not turn off to it.
-        let forks = way.iter().filter(|module| module.outputs.len() > 1 && catalogue::role(module) != Role::Dispatcher);
+        let forks = way.iter().filter(|module| module.outputs.len() > 1 && module.role != Role::Dispatcher);
         let silent = forks.flat_map(|fork| &fork.outputs).filter(|output| !self.signalling.contains(&output.to));
         let all = containers().chain(beside).chain(silent.map(|output| facts.module(output.to)));
         let in_application = |module: &&Module| facts.around(module, ModuleKind::Application).is_some();
-        all.filter(|module| !in_application(module)).find_map(|module| self.objection(module))
+        let mut seen = HashSet::new();
+        let faulty = all.filter(|module| !self.recognition.fits(module) && seen.insert(module.id));
+        faulty.filter(|module| !in_application(module)).flat_map(|it| self.recognition.faults(it)).cloned().collect()
     }
 }
 

@@ -1,234 +1,187 @@
-//! Frames and modules that belong to no flow, and the flows that they can affect.
+//! The frames that belong to no flow: those of ARP, ICMP, IGMP and other protocols, and copies that no route holds.
+//!
+//! They need no verdict, and their ways vary. So each queue gets them as a flow of one hop, with an envelope of its own.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::rc::Rc;
 
-use skewline_core::network::PRIORITIES;
+use anyhow::Result;
+use skewline_core::Rational;
+use skewline_core::network::{Contract, Ethernet};
+use skewline_core::regulator::Setting;
+use skewline_core::source::Sending;
 
-use super::answers;
-use super::catalogue::{self, Role};
-use super::draft::{Draft, Priorities, Stray};
-use super::way::Ways;
-use crate::facts::{self, Facts, Module, ModuleKind};
+use super::sampler::{Arrival, Sampler};
+use super::sizes::FrameSizes;
+use super::specification::{Limit, Specification};
+use super::{Flow, Origin};
+use crate::assumption::{Assumption, Claim};
+use crate::catalogue::Role;
+use crate::read::DryRun;
+use crate::read::events::{arp, memberships};
+use crate::read::findings::{Findings, Scope};
+use crate::read::forwarding::passage::Passage;
+use crate::read::forwarding::route::{Hop, Route};
+use crate::read::forwarding::trace::{Maker, Trace};
+use crate::read::ports::lanes::Lane;
+use crate::reason::{Reason, reason};
+use crate::sighting::Protocol;
 
-/// A tagged frame around the MTU, with room for a second tag and FRER's.
-const MOST_HEADERS: u64 = 32 * 8;
-/// What a tag inserter gives a frame that asks for no priority.
-const DEFAULT_PRIORITIES: [&str; 2] = ["defaultPcp", "defaultUserPriority"];
-const HIGHEST: u8 = PRIORITIES as u8 - 1;
+pub(in crate::read) struct Background {
+    pub(in crate::read) name: String,
+    /// There is none for copies that meet, which may be any frames.
+    pub(in crate::read) protocol: Option<Protocol>,
+    /// In the sample, and in the dry run.
+    pub(in crate::read) arrivals: [Vec<Arrival>; 2],
+}
 
-impl<'a> Draft<'a> {
-    /// What protocols sent by themselves in the dry run. The core allows for gPTP's frames, unless a meter sees them.
-    pub(super) fn read_protocol_frames(&mut self) {
-        let (trace, topology) = (self.trace, self.topology);
-        for (index, visit) in
-            trace.visits.iter().enumerate().filter(|(_, visit)| trace.frame_of(visit).release.is_none())
-        {
-            let (frame, node) = (trace.frame_of(visit), &topology.nodes[trace.frame_of(visit).node].path);
-            let whose = if frame.is_gptp {
-                "gPTP's frames".to_owned()
-            } else {
-                format!("frames of no application ({})", frame.name)
-            };
-            let onward = visit.departures.iter().map(|&departure| &self.passages.onward[departure]);
-            for meter in onward.chain(self.passages.ending.get(&index)).filter_map(|passage| passage.meter) {
-                let doubt = format!(
-                    "{whose} from {node} take tokens from {}; keep them out of its stream, with has(udp) in the \
-                     packet filter",
-                    meter.path
-                );
-                self.spoil_with_mates(meter, &doubt);
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Place {
+    protocol: Option<Protocol>,
+    port: usize,
+    queue: Option<usize>,
+}
+
+#[derive(Default)]
+struct Seen {
+    arrivals: [Vec<Arrival>; 2],
+    /// Why no envelope holds for them.
+    fault: Option<Reason>,
+}
+
+/// They follow the other `flows`.
+pub(super) fn flows<'a>(
+    run: &DryRun<'a>,
+    flows: &[Flow<'a>],
+    ethernet: &Ethernet,
+    sampler: &Sampler<'_, 'a>,
+    findings: &mut Findings,
+) -> Result<Vec<Flow<'a>>> {
+    let mut seen = BTreeMap::new();
+    collect(run, &run.trace, flows, 1, &mut seen, findings);
+    let is_counted = |protocol: Protocol| matches!(protocol, Protocol::Arp | Protocol::Igmp);
+    if seen.keys().any(|place: &Place| place.protocol.is_some_and(|protocol| !is_counted(protocol))) {
+        sampler.get()?;
+    }
+    if let Some(sampled) = sampler.taken() {
+        collect(run, &sampled.trace, flows, 0, &mut seen, findings);
+    }
+    let (mut ways, mut background) = (run.ways(), Vec::new());
+    for (Place { protocol, port, queue }, Seen { mut arrivals, fault }) in seen {
+        let (index, ends) = (flows.len() + background.len(), &run.topology.ports[port]);
+        let shown: Vec<_> = queue.into_iter().chain([ends.transmitter.id]).collect();
+        let passage = Rc::new(Passage::read(&mut ways, &shown, true));
+        findings.obstruct_all(Scope::Hop { flow: index, port }, passage.faults.clone());
+        arrivals.iter_mut().for_each(|series| series.sort_by(|one, other| one.0.total_cmp(&other.0)));
+        let frame = arrivals.iter().flatten().map(|&(_, bits)| bits).max().unwrap_or_default().max(1);
+        let smallest = arrivals.iter().flatten().map(|&(_, bits)| bits).min().unwrap_or(frame).clamp(1, frame);
+        let assumption = protocol.and_then(|it| assumption(run, it, ends.from)).map(|it| findings.assume(it));
+        let limit = match protocol.filter(|_| fault.is_none()) {
+            Some(protocol) if is_counted(protocol) => {
+                Limit::Proved(by_count(&arrivals, ethernet.wire_bits(frame)), None)
             }
-            for &departure in visit.departures.iter().filter(|_| !frame.is_gptp || visit.cause.is_some()) {
-                let (class, departure) = (self.passages.onward[departure].class, &trace.departures[departure]);
-                let interface = &topology.ports[departure.port].interface.path;
-                let cause = || {
-                    format!(
-                        "{whose} from {node} use queue {class} of {interface}, with no contract; give the flow a \
-                         higher queue"
-                    )
-                };
-                self.intrude(departure.port, class, departure.bits(), cause);
+            Some(_) => Limit::Measured,
+            None => Limit::Unlimited,
+        };
+        findings.obstruct_all(Scope::Source(index), fault);
+        let (class, departures) = (passage.class, Vec::new());
+        let hop = Hop { port, parent: None, class, frame, priority: class, passage, departures, is_assumed: false };
+        let queue = queue.map_or(&ends.interface.path, |queue| &run.facts.module(queue).path);
+        let name = format!("{} in {queue}", protocol.map_or("copies", Protocol::name));
+        let sending = Sending::At { times: Vec::new(), repeat: None };
+        let sizes = FrameSizes::between(smallest, frame);
+        background.push(Flow {
+            origin: Origin::Background(Background { name, protocol, arrivals }),
+            route: Route { hops: vec![hop], ..Route::from(ends.from) },
+            specification: Specification { sizes, limit, assumption, timer: None, sending, is_punctual: false },
+        });
+    }
+    Ok(background)
+}
+
+/// Adds what the `trace` has beside the `flows` to one `series` of arrivals.
+fn collect(
+    run: &DryRun<'_>,
+    trace: &Trace,
+    flows: &[Flow<'_>],
+    series: usize,
+    seen: &mut BTreeMap<Place, Seen>,
+    findings: &mut Findings,
+) {
+    let DryRun { facts, topology, .. } = run;
+    let is_dry_run = std::ptr::eq(trace, &run.trace);
+    let by_origin: HashMap<_, _> =
+        flows.iter().filter_map(|it| Some(((it.sent()?.sender.maker, it.sent()?.destination), it))).collect();
+    let unplaced: HashSet<_> = flows.iter().flat_map(|flow| &flow.route.unplaced).filter(|_| is_dry_run).collect();
+    let (mut classes, mut taken) = (HashMap::new(), HashSet::new());
+    let mut class_of = |queue: usize| {
+        *classes.entry(queue).or_insert_with(|| Lane::of(facts, facts.module(queue)).map_or(0, |lane| lane.class))
+    };
+    for visit in &trace.visits {
+        let frame = trace.frame_of(visit);
+        let flow = by_origin.get(&(frame.maker(), frame.destination()));
+        let whose = if frame.is_gptp { "gPTP" } else { frame.protocol().name() };
+        let mut fault = None;
+        if flow.is_none() && (frame.maker() == Maker::Protocol || frame.destination().is_some()) {
+            for meter in visit.meterings.iter().map(|it| facts.module(it.module)).filter(|it| it.role.is_meter()) {
+                let reason = reason!(ForeignFrames, meter.path, whose, topology.nodes[frame.node].path);
+                findings.obstruct(Scope::Mates(meter.id), reason.clone());
+                fault = fault.or((meter.role == Role::Shaper).then_some(reason));
             }
         }
-    }
-
-    /// Modules that are on no frame's way in particular, but may touch any in their node or network.
-    pub(super) fn read_bystanders(&mut self, ways: &Ways<'a>) {
-        let (topology, facts) = (self.topology, self.topology.facts);
-        for module in &facts.modules {
-            let (node, interface) = (topology.node_of(module.id), facts.around(module, ModuleKind::Interface));
-            let has_no_link = interface.is_some() && topology.port_of(module.id).is_none();
-            let leaves = module.outputs.iter().any(|output| {
-                facts.around(facts.module(output.to), ModuleKind::Node).map(|far| far.id)
-                    != node.map(|node| topology.nodes[node].id)
-            });
-            if let Some(node) = node.filter(|_| has_no_link && leaves) {
-                let cause = format!(
-                    "{} is connected to something other than one Ethernet interface; use a full-duplex link",
-                    module.path
-                );
-                self.strays.push(Stray { node, priorities: Priorities::Any, cause });
-            }
-            let Some(objection) = ways.objection(module) else { continue };
-            let within = |test: &dyn Fn(&Module) -> bool| facts.lineage(module).any(test);
-            // These are judged with the flows that use them.
-            if within(&|outer| {
-                outer.kind == ModuleKind::Application
-                    || catalogue::role(outer) == Role::Clock
-                    || outer.name() == "clockServo"
-            }) {
+        for &index in &visit.departures {
+            let (departure, queue) = (&trace.departures[index], trace.departures[index].queued.map(|it| it.module));
+            let is_on_route = |flow: &&Flow<'_>| match is_dry_run {
+                true => !unplaced.contains(&index),
+                false => {
+                    let hop = flow.route.hop_at(departure.port).map(|hop| &flow.route.hops[hop]);
+                    hop.is_some_and(|hop| !hop.is_assumed && queue.is_none_or(|queue| class_of(queue) == hop.class))
+                }
+            };
+            // The core allows for gPTP's frames, which cross one link.
+            let is_known = flow.is_some_and(is_on_route) || (frame.is_gptp && visit.cause.is_none());
+            if is_known || topology.is_disabled(departure.port) {
                 continue;
             }
-            let is_on_ways = interface.is_some()
-                || within(&|outer| outer.name() == "streamFilter")
-                || catalogue::role(module) == Role::Delayer;
-            match node {
-                None if facts.around(module, ModuleKind::Node).is_none() => self.doubt_hops(&objection.text, |_| true),
-                Some(node) if has_no_link || !is_on_ways => {
-                    if !has_no_link {
-                        self.doubt_node(node, &objection.text);
-                    }
-                    let is_stock =
-                        module.class.starts_with("inet::") && !has_no_link && !module.class.contains("Tagger");
-                    let priorities = if is_stock { Priorities::Encoded } else { Priorities::Any };
-                    self.strays.extend(objection.may_steer.then(|| Stray {
-                        node,
-                        priorities,
-                        cause: objection.text.clone(),
-                    }));
-                }
-                _ => {}
+            let repeats = !taken.insert((visit.frame, departure.port));
+            let meets = repeats || flow.is_some_and(|flow| !flow.route.unplaced.is_empty());
+            let place = Place { protocol: (!meets).then(|| frame.protocol()), port: departure.port, queue };
+            let (entry, time) =
+                (seen.entry(place).or_default(), departure.queued.or(departure.sent).map_or(0, |it| it.time));
+            entry.arrivals[series].push((facts.resolution.duration(time).seconds_f64(), departure.bits()));
+            if entry.fault.is_none() {
+                let node = &topology.nodes[topology.ports[departure.port].to].path;
+                let met = || reason!(CopiesMeet, node, flow.map_or(whose, |flow| flow.name()));
+                entry.fault = fault.clone().or(meets.then(met));
             }
         }
-    }
-
-    /// Gives the doubts of all traffic without a flow to the hops that it can meet.
-    pub(super) fn spread_from_strays(&mut self) {
-        let (topology, facts) = (self.topology, self.topology.facts);
-        let largest = (0..topology.ports.len()).map(|port| topology.mtu(port)).max().unwrap_or_default() + MOST_HEADERS;
-        let is_meter = |module: &&Module| matches!(catalogue::role(module), Role::Shaper | Role::Policer);
-        let meters: Vec<_> = facts.modules.iter().filter(is_meter).collect();
-        self.add_answers_to_strays();
-        for stray in std::mem::take(&mut self.strays) {
-            let reach: Vec<_> = topology.reach(stray.node).into_iter().map(|(port, _)| port).collect();
-            let nodes: BTreeSet<_> = reach.iter().map(|&port| topology.ports[port].from).collect();
-            let priorities = self.priorities_of(&stray, &nodes);
-            for &port in &reach {
-                let interface = topology.ports[port].interface;
-                self.intrude(port, highest_class(facts, interface, &priorities), largest, || stray.cause.clone());
-            }
-            for meter in meters.iter().filter(|it| topology.node_of(it.id).is_some_and(|node| nodes.contains(&node))) {
-                if self.may_meter(&stray, meter, &priorities) {
-                    self.spoil_with_mates(meter, &stray.cause);
-                }
-            }
-        }
-        for ((port, class), cause) in std::mem::take(&mut self.intrusions) {
-            // Gates and preemption are read for the flows' queues, and for best effort in queue 0.
-            let spec = &self.network.ports[port];
-            let concerns_all = !spec.express.is_empty() || (class > 0 && !spec.gates.is_empty());
-            self.doubt_hops(&cause, |hop| hop.port == port && (hop.class <= class || concerns_all));
-        }
-    }
-
-    /// Whether the classifier in front of a `meter` has a stream for it that the `stray` may be taken for.
-    fn may_meter(&self, stray: &Stray, meter: &Module, priorities: &BTreeSet<u8>) -> bool {
-        let facts = self.topology.facts;
-        let Some(node) = self.topology.node_of(meter.id).filter(|&node| node != stray.node) else { return true };
-        let filter = meter.parent.map(|parent| facts.module(parent));
-        let Some(classifier) = filter.and_then(|filter| {
-            facts.children(filter).find(|part| part.name() == "classifier" && part.class == "inet::StreamClassifier")
-        }) else {
-            return true;
-        };
-        let is_default_path =
-            classifier.number("gateIndexOffset") == 1.0 && classifier.number("defaultGateIndex") == 0.0;
-        let is_its =
-            |stream: &str| meter.name() == format!("meter[{}]", facts::number(&classifier.value("mapping")[stream]));
-        !is_default_path
-            || classifier.value("reverseOrder") == true
-            || self.streams_of(stray, node, priorities).any(is_its)
-    }
-
-    /// The streams that a `node` may take the stray frames for.
-    fn streams_of(&self, stray: &Stray, node: usize, priorities: &BTreeSet<u8>) -> impl Iterator<Item = &'a str> {
-        let (topology, origin) = (self.topology, &self.topology.nodes[stray.node].path);
-        // Frames that a switch lets stray keep their talker's address.
-        let names_another = |source: &str| {
-            source != origin
-                && topology.ports_from(stray.node).count() == 1
-                && topology.nodes.iter().any(|node| node.path == source)
-        };
-        let decoded = entries(topology.facts, topology.nodes[node], "inet::StreamDecoder").filter(|entry| {
-            let pcp = facts::number(&entry["pcp"]);
-            (pcp.is_nan() || pcp < 0.0 || priorities.contains(&(pcp as u8)))
-                && !entry["source"].as_str().is_some_and(names_another)
-        });
-        let identified = entries(topology.facts, topology.nodes[node], "inet::StreamIdentifier");
-        decoded.chain(identified).filter_map(|entry| entry["stream"].as_str()).collect::<Vec<_>>().into_iter()
-    }
-
-    /// Those that it may start with, and those that the `nodes` on its way may give it.
-    fn priorities_of(&self, stray: &Stray, nodes: &BTreeSet<usize>) -> BTreeSet<u8> {
-        let (facts, origin) = (self.topology.facts, self.topology.nodes[stray.node]);
-        let pcp_of = |value: &serde_json::Value| u8::try_from(value.as_f64()? as i64).ok();
-        let encoded = |node: &'a Module| entries(facts, node, "inet::StreamEncoder");
-        let values_in = |node: &'a Module, names: [&'static str; 2]| {
-            facts.family(node).into_iter().flat_map(move |part| names.map(|name| part.value(name)))
-        };
-        let mut priorities = match stray.priorities {
-            Priorities::Only(priority) => BTreeSet::from([priority]),
-            Priorities::Answers if answers::are_untagged(facts, origin) => BTreeSet::from([0]),
-            Priorities::Encoded | Priorities::Answers => {
-                let requested = values_in(origin, ["pcp", "userPriority"]);
-                encoded(origin).map(|entry| &entry["pcp"]).chain(requested).filter_map(pcp_of).chain([0]).collect()
-            }
-            Priorities::Any => (0..=HIGHEST).collect(),
-        };
-        // Any node on the way may tag it afresh.
-        let defaults = nodes.iter().flat_map(|&node| values_in(self.topology.nodes[node], DEFAULT_PRIORITIES));
-        priorities.extend(defaults.filter_map(pcp_of));
-        for _ in 0..PRIORITIES {
-            for &node in nodes.iter().filter(|&&node| node != stray.node || self.topology.ports_from(node).count() > 1)
-            {
-                let streams: Vec<_> = self.streams_of(stray, node, &priorities).collect();
-                let recoded = encoded(self.topology.nodes[node])
-                    .filter(|entry| streams.iter().any(|stream| entry["stream"] == *stream));
-                priorities.extend(recoded.filter_map(|entry| pcp_of(&entry["pcp"])));
-            }
-        }
-        priorities
     }
 }
 
-/// Those of the `mapping` of each module of this `class` in a node.
-pub(super) fn entries<'a>(
-    facts: &'a Facts,
-    node: &'a Module,
-    class: &'a str,
-) -> impl Iterator<Item = &'a serde_json::Value> {
-    let layers = facts.children(node).filter(|part| part.kind == ModuleKind::Part);
-    let modules = layers.flat_map(|layer| facts.family(layer)).filter(move |part| part.class == class);
-    modules.filter_map(|module| module.value("mapping").as_array()).flatten()
+/// All sources start together in the dry run, so it has every request and report once. ARP repeats a request after a
+/// second at the soonest, and IGMP sends each report twice.
+fn by_count(arrivals: &[Vec<Arrival>; 2], wire_bits: u64) -> Contract {
+    let within_a_second = |series: &[Arrival]| {
+        let after = |start: usize| series[start..].partition_point(|&(time, _)| time <= series[start].0 + 1.0);
+        (0..series.len()).map(after).max().unwrap_or(0)
+    };
+    let burst = 2 * arrivals[1].len().max(within_a_second(&arrivals[0])) as u64 * wire_bits;
+    Contract::Bucket(Setting { rate: Rational::from(burst), burst })
 }
 
-/// The highest queue of an `interface` that untagged frames, or frames of these `priorities`, can get into.
-fn highest_class(facts: &Facts, interface: &Module, priorities: &BTreeSet<u8>) -> u8 {
-    let parts = facts.family(interface);
-    let with = |class: &str, reversed: bool| {
-        parts.iter().find(|part| part.class == class && part.value("reverseOrder") == reversed)
+fn assumption(run: &DryRun<'_>, protocol: Protocol, node: usize) -> Option<Assumption> {
+    let (name, subject) = (protocol.name(), protocol.name().to_lowercase().replace(' ', "-"));
+    let (claim, text) = match protocol {
+        Protocol::Arp => return Some(arp::resolved(node)),
+        Protocol::Igmp if memberships::are_settled(run) => return None,
+        Protocol::Igmp => {
+            (Claim::Conduct, "IGMP sends at most twice the frames of the trial runs in a second".to_owned())
+        }
+        // What they answer is recognised, or else an assumption already.
+        Protocol::Icmp => (Claim::Rate, "the answers of ICMP bring each queue".to_owned()),
+        _ => {
+            (Claim::Conduct, format!("frames of no flow ({name}) keep to the queues of the trial runs, and bring each"))
+        }
     };
-    let Some(classifier) =
-        with("inet::queueing::PriorityScheduler", true).and(with("inet::PcpTrafficClassClassifier", false))
-    else {
-        return HIGHEST;
-    };
-    let column = classifier.outputs.len().saturating_sub(1);
-    let classes =
-        priorities.iter().map(|&priority| facts::number(&classifier.value("mapping")[usize::from(priority)][column]));
-    classes
-        .chain([classifier.number("defaultGateIndex")])
-        .map(|class| if class.is_nan() { HIGHEST } else { class as u8 })
-        .max()
-        .unwrap_or(HIGHEST)
+    Some(Assumption::new(claim, &subject, Some(node), text))
 }

@@ -1,145 +1,174 @@
-//! Decides which applications are flows, and reads each.
+//! Who sends, and whether its parameters explain all that it sends.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashSet};
 
-use anyhow::Result;
-use skewline_core::Duration;
-use skewline_core::network::{Contract, Flow};
-
-use super::catalogue::{self, Role};
-use super::draft::{Draft, FlowDraft, Priorities, Stray};
-use super::source;
+use super::sources;
 use super::statement::Statement;
-use super::way::Ways;
-use crate::facts::{Module, ModuleKind};
+use crate::assumption::{Assumption, Claim};
+use crate::catalogue::Role;
+use crate::facts::{Facts, Module, ModuleKind};
+use crate::read::DryRun;
+use crate::read::findings::{Findings, Scope};
+use crate::read::forwarding::trace::Maker;
+use crate::reason::reason;
+use crate::sighting::Address;
 
-impl<'a> Draft<'a> {
-    /// The stated flows come first, in their order. Returns whether every sender is among the flows.
-    pub(super) fn read_flows(&mut self, ways: &Ways<'a>, statements: &[Statement<'a>]) -> Result<bool> {
-        let (facts, mut visits) = (self.topology.facts, HashMap::<_, Vec<_>>::new());
-        for (index, visit) in self.trace.visits.iter().enumerate() {
-            if let Some(release) = self.trace.frame_of(visit).release {
-                visits.entry(release.module).or_default().push(index);
-            }
-        }
-        let is_stated = |module: &Module| statements.iter().any(|stated| stated.application.id == module.id);
-        let unstated =
-            facts.modules.iter().filter(|module| module.kind == ModuleKind::Application && !is_stated(module));
-        let mut is_complete = true;
-        for (application, stated) in statements
-            .iter()
-            .map(|stated| (stated.application, Some(stated)))
-            .chain(unstated.map(|module| (module, None)))
-        {
-            match self.topology.node_of(application.id) {
-                Some(talker) => {
-                    let visits = visits.remove(&application.id).unwrap_or_default();
-                    self.read_application(ways, application, talker, &visits, stated)?;
-                }
-                None if self.trace.releases.contains_key(&application.id) => {
-                    self.note(format!(
-                        "{} gets no verdict, because its node has no full-duplex Ethernet link to another node",
-                        application.path
-                    ));
-                    is_complete = false;
-                }
-                None => {}
-            }
-        }
-        Ok(self.read_loose_sources() && is_complete)
+#[derive(Clone)]
+pub(in crate::read) struct Sender<'a> {
+    /// An application, or the TCP of a node in which several use it.
+    pub(in crate::read) module: &'a Module,
+    pub(in crate::read) maker: Maker,
+    pub(in crate::read) talker: usize,
+    /// The one module that makes it send, if all its parts are recognised.
+    pub(in crate::read) source: Option<&'a Module>,
+    pub(in crate::read) stated: Option<Statement<'a>>,
+}
+
+/// The frames of one sender to one address.
+pub(in crate::read) struct SentFlow<'a> {
+    pub(in crate::read) name: String,
+    pub(in crate::read) sender: Sender<'a>,
+    /// There is none if no frame reached a port.
+    pub(in crate::read) destination: Option<Address>,
+    pub(in crate::read) visits: Vec<usize>,
+    /// Its sender has no other.
+    pub(in crate::read) is_sole: bool,
+}
+
+/// What an application's parts say of it.
+enum Build<'a> {
+    Silent,
+    /// It sends only when it receives.
+    Responding,
+    Sourced(&'a Module),
+    Unknown,
+}
+
+/// The stated flows come first, in their order.
+pub(in crate::read) fn flows<'a>(
+    run: &DryRun<'a>,
+    statements: &[Statement<'a>],
+    findings: &mut Findings,
+) -> Vec<SentFlow<'a>> {
+    let DryRun { facts, topology, trace, .. } = run;
+    let mut sent = BTreeMap::<_, BTreeMap<_, _>>::new();
+    for ((maker, destination), visits) in trace.visits_by_origin() {
+        sent.entry(maker).or_default().insert(destination, visits);
     }
-
-    /// Returns whether there is none. The dry run does not start a source outside a node's `app`.
-    fn read_loose_sources(&mut self) -> bool {
-        let (facts, before) = (self.topology.facts, self.strays.len());
-        let sources = facts.modules.iter().filter(|module| catalogue::role(module) == Role::Source);
-        for source in sources.filter(|source| facts.around(source, ModuleKind::Application).is_none()) {
-            let Some(node) = self.topology.node_of(source.id) else { continue };
-            let cause =
-                format!("{} sends from outside its node's app[], so it gets no verdict; move it there", source.path);
-            self.note(cause.clone());
-            self.strays.push(Stray { node, priorities: Priorities::Encoded, cause });
-        }
-        self.strays.len() == before
-    }
-
-    fn read_application(
-        &mut self,
-        ways: &Ways<'a>,
-        application: &'a Module,
-        talker: usize,
-        visits: &[usize],
-        stated: Option<&Statement<'a>>,
-    ) -> Result<()> {
-        let parts = self.topology.facts.family(application);
-        let sources: Vec<_> = parts.iter().copied().filter(|part| catalogue::role(part) == Role::Source).collect();
-        let objection = parts.iter().find_map(|part| Some((*part, ways.objection(part)?)));
-        let timed = parts.iter().find(|part| ![Role::None, Role::Source, Role::Clock].contains(&catalogue::role(part)));
-        let distrust = objection.map(|(_, objection)| objection.text.clone());
-        let distrust =
-            distrust.or(timed.or(sources.get(1)).map(|part| format!("{} changes when packets are sent", part.path)));
-        if stated.is_some_and(|stated| stated.sends_nothing) && visits.is_empty() {
-            return Ok(());
-        }
-        // What it hands down is no frame, and its peer's acknowledgements set its pace.
-        let is_tcp = parts.iter().any(|part| part.class.starts_with("inet::") && part.class.contains("Tcp"));
-        let is_vouched_for = !is_tcp && stated.is_some_and(|stated| stated.contract.is_some()) && !visits.is_empty();
-        let chooses = sources.iter().find(|source| source.text("destAddresses").split_whitespace().count() > 1);
-        if let Some((part, objection)) = objection.filter(|(_, objection)| objection.may_steer && !is_vouched_for) {
-            let reason = objection.text.split("; ").next().unwrap_or_default();
-            let remedy = if is_tcp {
-                "TCP keeps no contract, so give the other flows higher queues"
-            } else {
-                "give the other flows higher queues, state its contract in *.atsConfigurator.configuration, or \
-                 `destination: []` if it sends nothing"
-            };
-            let cause = format!("{reason}, so it may send anything anywhere; {remedy}");
-            // INET's own applications leave the priority to the stream encoder.
-            let priorities = if part.class.starts_with("inet::") && sources.is_empty() {
-                Priorities::Encoded
-            } else {
-                Priorities::Any
-            };
-            self.strays.push(Stray { node: talker, priorities, cause });
-        } else if let Some(source) = chooses {
-            let cause = format!(
-                "{} is drawn for each packet; give each destination an application",
-                source.cite("destAddresses")
-            );
-            self.strays.push(Stray { node: talker, priorities: Priorities::Encoded, cause });
-        }
-        let sends = sources.iter().any(|source| !source::is_silent(source));
-        if visits.is_empty() && !sends && stated.is_none() {
-            return Ok(());
-        }
-
-        let name = stated.and_then(|stated| stated.name.clone()).unwrap_or(application.path.clone());
-        let mut flow = FlowDraft {
-            flow: Flow::new(name, [""; 0], 0, Contract::Period(Duration::SECOND)),
-            application,
-            source: sources
-                .first()
-                .copied()
-                .or(Some(application).filter(|_| application.parameters.contains_key("clockModule"))),
-            talker,
-            hops: Vec::new(),
-            ends: Vec::new(),
-            growth: 0,
-            sizes_vary: false,
-            has_contract: false,
-            is_punctual: false,
-            mergers: Default::default(),
-            echoes: Default::default(),
+    let is_stated = |module: &Module| statements.iter().any(|stated| stated.application.id == module.id);
+    let unstated = facts.modules.iter().filter(|module| module.kind == ModuleKind::Application && !is_stated(module));
+    let stated = statements.iter().map(|stated| (stated.application, Some(stated.clone())));
+    let mut flows = Vec::new();
+    for (application, stated) in stated.chain(unstated.map(|module| (module, None))) {
+        let Some(talker) = topology.node_of(application.id) else {
+            if trace.releases.contains_key(&application.id) {
+                findings.obstruct(Scope::Unlisted, reason!(NoLink, application.path));
+            }
+            continue;
         };
-        flow.flow.deadline = stated.and_then(|stated| stated.deadline);
-        self.trace_route(&mut flow, visits, stated)?;
-        if is_tcp {
-            (flow.flow.frame, flow.sizes_vary) = (flow.hops.first().map_or(512, |hop| hop.frame), true);
-            flow.flow.unpromised = Some(format!("{} uses TCP, which keeps no contract; use UDP", application.path));
-        } else {
-            self.read_contract(&mut flow, stated, distrust)?;
+        let mut sender =
+            Sender { module: application, maker: Maker::Application(application.id), talker, source: None, stated };
+        let mut frames = sent.remove(&sender.maker).unwrap_or_default();
+        let has_frames = frames.keys().any(Option::is_some);
+        if uses_tcp(facts, application) && !has_frames && sent.contains_key(&Maker::Tcp(talker)) {
+            let applications = facts.children(topology.nodes[talker]).filter(|it| it.kind == ModuleKind::Application);
+            if applications.filter(|other| uses_tcp(facts, other)).count() == 1 {
+                sender.maker = Maker::Tcp(talker);
+                flows.extend(by_destination(&sender, sent.remove(&sender.maker).unwrap_or_default()));
+            }
+            continue;
         }
-        self.flows.push(flow);
-        Ok(())
+        let sends_nothing = sender.stated.as_ref().is_some_and(|stated| stated.sends_nothing) && frames.is_empty();
+        match build_of(run, application) {
+            Build::Sourced(source) if !sends_nothing => {
+                sender.source = Some(source);
+                frames.extend(frames.is_empty().then_some((None, Vec::new())));
+            }
+            _ if has_frames => {}
+            _ if sender.stated.is_some() && !sends_nothing => drop(frames.entry(None).or_default()),
+            Build::Silent | Build::Responding if frames.is_empty() => {}
+            _ => {
+                findings.assume(Assumption { accepted: sends_nothing, ..silence(application, talker) });
+                continue;
+            }
+        }
+        flows.extend(by_destination(&sender, frames));
     }
+    for (maker, frames) in sent {
+        let Maker::Tcp(talker) = maker else { continue };
+        let module = facts.parts(topology.nodes[talker], Role::Tcp).next().unwrap_or(topology.nodes[talker]);
+        flows.extend(by_destination(&Sender { module, maker, talker, source: None, stated: None }, frames));
+    }
+    // The dry run neither starts nor follows a source that is in no application.
+    for source in facts.with_role(Role::Source).filter(|it| facts.around(it, ModuleKind::Application).is_none()) {
+        if let Some(node) = topology.node_of(source.id).filter(|_| !sources::is_silent(source)) {
+            findings.obstruct(Scope::Unlisted, reason!(LooseSource, source.path));
+            let text = format!("{}, which is in no application, sends no more than was measured", source.path);
+            findings.assume(Assumption::new(Claim::Conduct, &source.path, Some(node), text));
+        }
+    }
+    flows
+}
+
+fn silence(application: &Module, talker: usize) -> Assumption {
+    let path = &application.path;
+    let text = format!("{path}, of type {}, sends no frame onto a link, as in the dry run", application.type_name());
+    Assumption::new(Claim::Conduct, path, Some(talker), text)
+}
+
+/// This only names TCP's frames. Nothing is proved by it.
+fn uses_tcp(facts: &Facts, application: &Module) -> bool {
+    facts.family(application).iter().any(|part| part.role == Role::Unrecognised && part.class.contains("Tcp"))
+}
+
+fn by_destination<'a>(sender: &Sender<'a>, mut frames: BTreeMap<Option<Address>, Vec<usize>>) -> Vec<SentFlow<'a>> {
+    // Frames that were lost before they had an address belong to the only flow, or cannot be told.
+    let unaddressed = if frames.len() > 1 { frames.remove(&None).unwrap_or_default() } else { Vec::new() };
+    let is_sole = frames.len() == 1;
+    let name = sender.stated.as_ref().and_then(|stated| stated.name.as_ref()).unwrap_or(&sender.module.path);
+    let flow = |((destination, mut visits), number): ((Option<Address>, Vec<usize>), usize)| {
+        visits.extend(unaddressed.iter().filter(|_| is_sole));
+        visits.sort_unstable();
+        let name = if is_sole { name.clone() } else { format!("{name}/{number}") };
+        SentFlow { name, sender: sender.clone(), destination, visits, is_sole }
+    };
+    frames.into_iter().zip(1..).map(flow).collect()
+}
+
+fn build_of<'a>(run: &DryRun<'a>, application: &'a Module) -> Build<'a> {
+    let parts = run.facts.family(application);
+    let is_understood = |part: &&Module| {
+        use Role::*;
+        let keeps_time = part.role.is_clock() || part.role.is_oscillator();
+        let is_harmless = matches!(part.role, Plain | Container | Onlooker | Socket | Sink | Synchronizer);
+        keeps_time || (run.recognition.fits(part) && (is_harmless || matches!(part.role, Source | Responder)))
+    };
+    let sources: Vec<_> =
+        parts.iter().copied().filter(|it| it.role == Role::Source && !sources::is_silent(it)).collect();
+    let responds = parts.iter().any(|part| part.role == Role::Responder) || forwards(run.facts, &parts);
+    match (&sources[..], responds) {
+        _ if !parts.iter().all(is_understood) => Build::Unknown,
+        ([], false) => Build::Silent,
+        ([], true) => Build::Responding,
+        (&[source], false) => Build::Sourced(source),
+        _ => Build::Unknown,
+    }
+}
+
+/// Whether what a socket among these `parts` receives can get to a socket again.
+fn forwards(facts: &Facts, parts: &[&Module]) -> bool {
+    let ids: HashSet<_> = parts.iter().map(|part| part.id).collect();
+    let next =
+        |module: &Module| module.outputs.iter().map(|it| it.to).filter(|it| ids.contains(it)).collect::<Vec<_>>();
+    let mut waiting: Vec<_> = parts.iter().filter(|part| part.role == Role::Socket).flat_map(|it| next(it)).collect();
+    let mut seen = HashSet::new();
+    while let Some(module) = waiting.pop().map(|id| facts.module(id)) {
+        if module.role == Role::Socket {
+            return true;
+        } else if seen.insert(module.id) {
+            waiting.extend(next(module));
+        }
+    }
+    // A way out of the application that is no socket's leads to the node's protocols.
+    seen.into_iter().any(|id| facts.module(id).outputs.iter().any(|output| !ids.contains(&output.to)))
 }

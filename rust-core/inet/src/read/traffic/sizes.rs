@@ -1,64 +1,180 @@
-//! How an application's payloads became packets and frames in the dry run, and how others would.
+//! How large a flow's frames can be, from how its payloads became packets and frames in the dry run.
 
+use anyhow::{Result, ensure};
+use skewline_core::Duration;
 use skewline_core::network::Ethernet;
-use skewline_core::regulator::Setting;
-use skewline_core::{Duration, Rational};
 
-use super::draft::{Draft, FlowDraft, Priorities, Stray};
+use super::sampler::Sampler;
+use super::senders::SentFlow;
+use super::specification::Reader;
+use super::{padding, sources};
+use crate::catalogue::Role;
+use crate::read::DryRun;
+use crate::read::findings::{Findings, Scope};
+use crate::read::forwarding::route::Route;
+use crate::read::forwarding::trace::Maker;
+use crate::reason::reason;
+use crate::sighting::{Address, Protocol};
 
 const IP_HEADER: u64 = 20 * 8;
 const UDP_AND_IP_HEADERS: u64 = 8 * 8 + IP_HEADER;
-pub(super) const PADDED_FRAME: u64 = skewline_core::network::Ethernet::SHORTEST_FRAME;
+pub(super) const PADDED_FRAME: u64 = Ethernet::SHORTEST_FRAME;
 const STANDARD_MTU: u64 = 1_500 * 8;
 /// A fragment's offset counts in this many bits.
 const FRAGMENT_UNIT: u64 = 8 * 8;
 const MOST_FRAGMENTS: u64 = 10_000;
-/// A measured rate is raised by this much, because a sample's mean may be low.
-const HEADROOM: f64 = 1.25;
 
-/// A packet is what the Ethernet layer is given, before fragmentation.
+/// The frames of a flow on its first link.
+pub(in crate::read) struct FrameSizes {
+    /// Those of its largest packet, the largest first.
+    pub(super) frames: Vec<u64>,
+    /// The same by its source's parameters, which a statement may exceed.
+    pub(super) own_frames: Vec<u64>,
+    pub(in crate::read) smallest: u64,
+    /// How much larger than in the dry run they may be.
+    pub(in crate::read) growth: u64,
+    pub(in crate::read) vary: bool,
+    pub(super) vary_at_source: bool,
+    /// Its parameters give a largest packet.
+    pub(super) is_limited: bool,
+    /// The dry run also shows which frames and queues every packet leads to.
+    pub(super) are_proved: bool,
+}
+
+impl FrameSizes {
+    pub(super) fn between(smallest: u64, largest: u64) -> Self {
+        let (frames, own_frames, vary) = (vec![largest], vec![largest], smallest < largest);
+        Self {
+            frames,
+            own_frames,
+            smallest,
+            growth: 0,
+            vary,
+            vary_at_source: vary,
+            is_limited: false,
+            are_proved: false,
+        }
+    }
+
+    pub(in crate::read) fn largest(&self) -> u64 {
+        self.frames[0]
+    }
+
+    pub(in crate::read) fn may_fragment(&self) -> bool {
+        self.frames.len() > 1
+    }
+}
+
+pub(super) fn read<'a>(
+    reader: &Reader<'_, 'a>,
+    seen: &Sizes,
+    sampler: &Sampler<'_, 'a>,
+    findings: &mut Findings,
+) -> Result<FrameSizes> {
+    let &Reader { run, flow, index, route, .. } = reader;
+    let length = flow.sender.source.map(|source| (source, &sources::names(source).length));
+    let span = length.map(|(source, name)| source.span(name));
+    let packet = |payload: f64| Some(seen.packet_of(payload.max(0.0) as u64)).filter(|_| payload <= u32::MAX.into());
+    let longest = span.and_then(|span| packet(span.most.ceil()));
+    let stated = flow.sender.stated.as_ref().and_then(|stated| stated.packet);
+    if let Some(stated) = stated.filter(|_| !seen.releases.is_empty()) {
+        let excess = longest.unwrap_or_default().max(seen.packet).saturating_sub(stated);
+        ensure!(excess == 0, "a packet of {} is {excess}b longer than its packetLength; raise that", flow.name);
+    }
+    let is_fixed = length.is_some_and(|(source, name)| !source.varies(name));
+    let is_vouched_for = flow.sender.stated.as_ref().is_some_and(|stated| stated.contract.is_some());
+    let largest = stated.or(longest).or(is_vouched_for.then_some(seen.mtu)).map(|packet| packet.max(seen.packet));
+    let (frames, vary_at_source) = match largest {
+        Some(packet) => (seen.frames_of(packet), !is_fixed),
+        None => measure(flow, seen, sampler)?,
+    };
+    let drawn = flow.sender.source.and_then(sources::drawn_down_to);
+    let growth = frames[0].saturating_sub(seen.frame);
+    // Padding hides how large the headers are, and fragments may go to other queues.
+    let is_shown = is_fixed || (frames.len() == 1 && (growth == 0 || seen.frame > PADDED_FRAME));
+    let mut sizes = FrameSizes {
+        own_frames: longest.map_or_else(|| frames.clone(), |packet| seen.frames_of(packet.max(seen.packet))),
+        smallest: seen.smallest_frame,
+        growth,
+        vary: vary_at_source || frames.len() > 1 || drawn.is_some(),
+        vary_at_source,
+        is_limited: longest.is_some(),
+        are_proved: longest.is_some() && is_shown,
+        frames,
+    };
+    let largest = largest.unwrap_or(seen.packet);
+    if sizes.vary {
+        let least = drawn.map(|it| seen.packet_of(it)).or(span.and_then(|span| packet(span.least.floor())));
+        let unpadded = seen.least_unpadded([least.unwrap_or(seen.packet_headers), largest], is_fixed);
+        sizes.smallest = padding::smallest_frame(reader, &sizes, unpadded, findings);
+    }
+    // The fragments that a router makes are not followed.
+    for hop in route.hops.iter().filter(|_| matches!(flow.destination, Some(Address::Ip(_)))) {
+        let (topology, port) = (&run.topology, &run.topology.ports[hop.port]);
+        let routes =
+            || run.facts.parts(topology.nodes[port.to], Role::RoutingTable).any(|it| it.value("forwarding") == true);
+        let is_narrow = |&next: &usize| next != hop.port ^ 1 && topology.mtu(next) < largest.min(seen.mtu);
+        if let Some(narrow) = topology.ports_from(port.to).find(is_narrow).filter(|_| routes()) {
+            let reason = reason!(FragmentingRouter, topology.ports[narrow].interface.path, flow.name);
+            findings.obstruct(Scope::Hop { flow: index, port: hop.port }, reason);
+            sizes.are_proved = false;
+        }
+    }
+    Ok(sizes)
+}
+
+/// The largest frame to assume, and whether sizes vary. If they do, a larger one than in the sample may yet come.
+fn measure<'a>(flow: &SentFlow<'a>, seen: &Sizes, sampler: &Sampler<'_, 'a>) -> Result<(Vec<u64>, bool)> {
+    let sampled = sampler.get()?.arrivals(flow, seen.frame);
+    let all = || sampled.iter().map(|&(_, frame)| frame).chain([seen.frame, seen.smallest_frame]);
+    let (smallest, largest) = (all().min().unwrap_or_default(), all().max().unwrap_or_default());
+    if smallest == largest && flow.sender.source.is_none() {
+        return Ok((vec![largest], false));
+    }
+    let at_mtu = seen.frames_of(seen.mtu)[0];
+    Ok((vec![(largest + largest / 4).next_multiple_of(8).min(at_mtu).max(largest)], true))
+}
+
+/// What the dry run showed. A packet is what the Ethernet layer is given, before fragmentation.
 pub(super) struct Sizes {
     /// When each packet was released, and its size.
     pub(super) releases: Vec<(Duration, u64)>,
     /// The largest packet, and the largest and smallest frame as they left the talker.
-    pub(super) packet: u64,
+    packet: u64,
     pub(super) frame: u64,
-    pub(super) smallest_frame: u64,
-    pub(super) may_fragment: bool,
+    smallest_frame: u64,
+    may_fragment: bool,
     packet_headers: u64,
     frame_headers: u64,
     mtu: u64,
 }
 
 impl Sizes {
-    pub(super) fn observe(draft: &Draft<'_>, flow: &FlowDraft<'_>) -> Self {
-        let (trace, topology) = (draft.trace, draft.topology);
-        let first_hops = || flow.hops.iter().filter(|hop| hop.parent.is_none());
+    pub(super) fn observe(run: &DryRun<'_>, flow: &SentFlow<'_>, route: &Route<'_>) -> Self {
+        let DryRun { facts, topology, trace, .. } = run;
+        let first_hops = || route.hops.iter().filter(|hop| hop.parent.is_none());
         let departures = || first_hops().flat_map(|hop| &hop.departures).map(|&index| &trace.departures[index]);
         let largest = departures().max_by_key(|departure| departure.bits());
         let visit = largest.map(|departure| &trace.visits[departure.visit]);
-        let (frame, is_fragment) = (
-            largest.map_or(PADDED_FRAME, |largest| largest.bits()),
-            visit.is_some_and(|visit| trace.frame_of(visit).is_fragment),
-        );
-        let payload = visit.and_then(|visit| trace.frame_of(visit).release).map_or(0, |release| release.bits);
-        let uses_udp = topology.facts.family(flow.application).iter().any(|part| part.class.starts_with("inet::Udp"));
-        let first_seen = visit.and_then(|visit| visit.first_bits);
-        let packet_headers = match first_seen {
-            _ if uses_udp || is_fragment => UDP_AND_IP_HEADERS,
+        let (frame, made) = (largest.map_or(PADDED_FRAME, |it| it.bits()), visit.map(|it| trace.frame_of(it)));
+        let is_fragment = made.is_some_and(|made| made.is_fragment);
+        let payload = made.and_then(|made| made.release).map_or(0, |release| release.bits);
+        let packet_headers = match visit.and_then(|visit| visit.first_bits) {
+            _ if is_fragment || made.is_some_and(|made| made.protocol() == Protocol::Udp) => UDP_AND_IP_HEADERS,
             seen => seen.map_or(0, |seen| seen.saturating_sub(payload)),
         };
         let mtu = first_hops().map(|hop| topology.mtu(hop.port)).min();
         let mtu = mtu.unwrap_or(STANDARD_MTU).max(IP_HEADER + FRAGMENT_UNIT);
-        let carried = if is_fragment {
-            IP_HEADER + (mtu - IP_HEADER) / FRAGMENT_UNIT * FRAGMENT_UNIT
-        } else {
-            payload + packet_headers
+        let (frame_headers, releases) = match flow.sender.maker {
+            Maker::Application(id) => {
+                let whole = IP_HEADER + (mtu - IP_HEADER) / FRAGMENT_UNIT * FRAGMENT_UNIT;
+                let carried = if is_fragment { whole } else { payload + packet_headers };
+                (frame.saturating_sub(carried), trace.releases.get(&id))
+            }
+            _ => (Ethernet::HEADERS, None),
         };
-        let frame_headers = frame.saturating_sub(carried);
-        let releases = trace.releases.get(&flow.application.id).into_iter().flatten();
-        let releases: Vec<_> = releases
-            .map(|release| (topology.facts.resolution.duration(release.time), release.bits + packet_headers))
+        let releases: Vec<_> = (releases.into_iter().flatten())
+            .map(|release| (facts.resolution.duration(release.time), release.bits + packet_headers))
             .collect();
         Self {
             packet: releases.iter().map(|release| release.1).max().unwrap_or_default(),
@@ -73,12 +189,12 @@ impl Sizes {
         }
     }
 
-    pub(super) fn packet_of(&self, payload: u64) -> u64 {
+    fn packet_of(&self, payload: u64) -> u64 {
         payload + self.packet_headers
     }
 
     /// The smallest frame before padding, if no packet is below the `least` or above the `most`.
-    pub(super) fn least_unpadded(&self, [least, most]: [u64; 2], is_fixed: bool) -> u64 {
+    fn least_unpadded(&self, [least, most]: [u64; 2], is_fixed: bool) -> u64 {
         const UNTAGGED: u64 = Ethernet::HEADERS - 4 * 8;
         // Padding hides how large the headers are.
         let headers = if self.frame <= PADDED_FRAME { UNTAGGED } else { self.frame_headers };
@@ -87,10 +203,6 @@ impl Sizes {
             true => IP_HEADER + UNTAGGED,
             false => least + headers,
         }
-    }
-
-    pub(super) fn largest_unfragmented(&self) -> u64 {
-        self.mtu
     }
 
     /// The largest comes first. There is at least one.
@@ -105,72 +217,5 @@ impl Sizes {
         // A packet that just fits the MTU is not rounded down as a fragment is.
         frames[0] = frames[0].max(self.frame);
         frames
-    }
-
-    pub(super) fn wire_bits(&self, ethernet: &Ethernet, packet: u64) -> u64 {
-        self.frames_of(packet).into_iter().map(|frame| ethernet.wire_bits(frame)).sum()
-    }
-
-    /// A bucket that the dry run's packets fit with room to spare, and that holds a frame of `wire_bits`.
-    pub(super) fn measure(&self, ethernet: &Ethernet, wire_bits: u64) -> Setting {
-        let sent: Vec<_> = self
-            .releases
-            .iter()
-            .map(|&(time, packet)| (time.seconds_f64(), self.wire_bits(ethernet, packet) as f64))
-            .collect();
-        let span = sent
-            .last()
-            .zip(sent.first())
-            .map(|(last, first)| last.0 - first.0)
-            .filter(|&span| span > 0.0)
-            .unwrap_or(1.0);
-        let mean = sent.iter().skip(1).map(|packet| packet.1).sum::<f64>().max(wire_bits as f64) / span;
-        let rate = ((mean * HEADROOM).min(1e14) / 1e3).ceil() * 1e3;
-        let (mut owed, mut most, mut last) = (0.0_f64, wire_bits as f64, 0.0);
-        for (time, bits) in sent {
-            owed = (owed - rate * (time - last)).max(0.0) + bits;
-            (most, last) = (most.max(owed), time);
-        }
-        Setting {
-            rate: Rational::from(rate as u64),
-            burst: ((most * HEADROOM).min(1e9) as u64).max(wire_bits).next_multiple_of(8),
-        }
-    }
-}
-
-impl<'a> Draft<'a> {
-    /// A packet beyond the MTU becomes fragments, which a filter on ports does not match. Without IP it stays whole.
-    pub(super) fn doubt_oversize(&mut self, flow: &mut FlowDraft<'a>, sizes: &Sizes, is_vouched_for: bool) {
-        let path = &flow.application.path;
-        if sizes.may_fragment {
-            let cause = format!(
-                "{path} may send IP fragments, which can go to other queues; give it a contract, with a packetLength \
-                 within the MTU"
-            );
-            flow.hops.iter_mut().filter(|_| is_vouched_for).for_each(|hop| hop.cast_doubt(&cause));
-            self.strays.push(Stray { node: flow.talker, priorities: Priorities::Only(0), cause });
-            return;
-        }
-        let cause = format!(
-            "the frames of {path} have no largest size; state its packetLength in *.atsConfigurator.configuration"
-        );
-        for hop in &flow.hops {
-            self.intrude(hop.port, u8::MAX, 0, || cause.clone());
-        }
-    }
-
-    /// The fragments that a router makes are not followed.
-    pub(super) fn doubt_narrow_routers(&mut self, flow: &mut FlowDraft<'a>, packet: u64) {
-        let topology = self.topology;
-        for hop in &mut flow.hops {
-            let node = topology.ports[hop.port].to;
-            let is_narrow = |&port: &usize| port != hop.port ^ 1 && topology.mtu(port) < packet;
-            let routes = || topology.facts.family(topology.nodes[node]).iter().any(|it| it.value("forwarding") == true);
-            let Some(port) = topology.ports_from(node).find(is_narrow).filter(|_| routes()) else { continue };
-            let (name, interface) = (&flow.flow.name, &topology.ports[port].interface.path);
-            let cause = format!("a router may fragment the packets of {name}; raise the MTU of {interface}");
-            hop.cast_doubt(&cause);
-            self.strays.push(Stray { node, priorities: Priorities::Encoded, cause });
-        }
     }
 }

@@ -1,280 +1,200 @@
-//! What an application promises to send: from its parameters, from the user's statement, or else not at all.
+//! A flow's traffic specification: proved from its source's parameters, stated by the user, or else assumed.
 
 use anyhow::{Result, ensure};
 use skewline_core::network::{Contract, Ethernet};
-use skewline_core::regulator::{Decision, Scheduler, SchedulerGroup, Setting};
+use skewline_core::regulator::Scheduler;
 use skewline_core::source::Sending;
-use skewline_core::units::{self, Dimension};
-use skewline_core::{Duration, LocalTime, Rational};
+use skewline_core::{Duration, Rational};
 
-use super::clocks;
-use super::draft::{Draft, FlowDraft};
-use super::sizes::Sizes;
-use super::statement::Statement;
-use super::values::{self, Doubt};
-use crate::facts::{self, Facts, Module};
+use super::sampler::Sampler;
+use super::senders::SentFlow;
+use super::sizes::{self, FrameSizes, Sizes};
+use super::{envelope, sources};
+use crate::assumption::{Assumption, Claim};
+use crate::facts::Module;
+use crate::read::findings::{Findings, Scope};
+use crate::read::forwarding::route::Route;
+use crate::read::{DryRun, values};
+use crate::reason::reason;
 
-/// Stands for a source that sends once.
-const LONGEST_PERIOD: Duration = Duration::from_fs(100_000 * Duration::SECOND.fs());
-
-/// A source's parameters for the packet's length and for the interval.
-fn parameter_names(source: &Module) -> Option<[&'static str; 2]> {
-    match source.class.as_str() {
-        "inet::queueing::ActivePacketSource" => Some(["packetLength", "productionInterval"]),
-        "inet::UdpBasicApp" => Some(["messageLength", "sendInterval"]),
-        "skewline::Talker" => Some(["packetLength", "packetInterval"]),
-        _ => None,
-    }
+pub(in crate::read) struct Specification<'a> {
+    pub(in crate::read) sizes: FrameSizes,
+    pub(in crate::read) limit: Limit,
+    /// The `traffic` assumption on its sender, if it has one.
+    pub(in crate::read) assumption: Option<usize>,
+    /// The module whose clock times its frames. Without one they are counted in true time.
+    pub(in crate::read) timer: Option<&'a Module>,
+    pub(in crate::read) sending: Sending,
+    /// Its contract is the very period of its source.
+    pub(in crate::read) is_punctual: bool,
 }
 
-/// The payload down to which a `Talker` draws its packets, if it does. Those of a dry run are the longest.
-fn drawn_down_to(source: &Module) -> Option<u64> {
-    let least = source.number("minPacketLength");
-    (source.class == "skewline::Talker" && least < source.number("packetLength")).then_some(least as u64)
+/// What limits a flow's rate.
+#[derive(Clone)]
+pub(in crate::read) enum Limit {
+    /// It may well send that much. With a statement, the second is what its parameters prove.
+    Proved(Contract, Option<Contract>),
+    /// The worst case of parameters that vary, which it may never come near.
+    Range(Contract),
+    /// The user vouches for it.
+    Stated(Contract),
+    /// Only an envelope around a sample.
+    Measured,
+    Unlimited,
 }
 
-/// Whether its parameters say that it never sends.
-pub(super) fn is_silent(source: &Module) -> bool {
-    match source.class.as_str() {
-        "inet::UdpBasicApp" => source.text("destAddresses").trim().is_empty(),
-        "inet::UdpEchoApp" => true,
-        _ => source.number("initialProductionOffset").is_infinite(),
-    }
+pub(super) struct Reader<'r, 'a> {
+    pub(super) run: &'r DryRun<'a>,
+    pub(super) flow: &'r SentFlow<'a>,
+    pub(super) index: usize,
+    pub(super) route: &'r Route<'a>,
+    pub(super) ethernet: &'r Ethernet,
 }
 
-impl<'a> Draft<'a> {
-    /// `distrust` says why the application's own parameters cannot be relied on.
-    pub(super) fn read_contract(
-        &mut self,
-        flow: &mut FlowDraft<'a>,
-        stated: Option<&Statement<'a>>,
-        distrust: Option<Doubt>,
-    ) -> Result<()> {
-        let facts = self.topology.facts;
-        let sizes = Sizes::observe(self, flow);
-        let known = flow.source.zip(flow.source.and_then(parameter_names)).filter(|_| distrust.is_none());
-        let is_fixed = known.is_some_and(|(source, [length, _])| values::varying(facts, source, length).is_none());
-        let stated_packet = stated.and_then(|stated| stated.packet);
-        let longest_payload =
-            known.and_then(|(source, [length, _])| values::range(facts, source, length, Dimension::Size));
-        let shortest_payload =
-            longest_payload.as_ref().and_then(|[least, _]| u32::try_from(least.floor()).ok()).map(u64::from);
-        let longest = longest_payload
-            .and_then(|[_, most]| u32::try_from(most.ceil()).ok())
-            .map(|most| sizes.packet_of(most.into()));
-        if let Some(stated) = stated_packet.filter(|_| !sizes.releases.is_empty()) {
-            let excess = longest.unwrap_or_default().max(sizes.packet).saturating_sub(stated);
-            ensure!(
-                excess == 0,
-                "a packet of {} is {excess}b longer than its packetLength; raise that",
-                flow.flow.name
-            );
+impl<'a> Reader<'_, 'a> {
+    pub(super) fn read(&self, sampler: &Sampler<'_, 'a>, findings: &mut Findings) -> Result<Specification<'a>> {
+        let (facts, sender) = (self.run.facts, &self.flow.sender);
+        let seen = Sizes::observe(self.run, self.flow, self.route);
+        let sizes = sizes::read(self, &seen, sampler, findings)?;
+        let is_steady = !sizes.vary_at_source && sender.source.is_some_and(|it| !sources::has_varying_pace(it));
+        let own = self.own_contract(&seen, &sizes);
+        if let (Some(source), Some(own)) = (sender.source.filter(|source| !source.is_ours()), &own)
+            && !self.explains(&seen, own, sizes.own_frames[0])
+        {
+            findings.obstruct(Scope::Source(self.index), reason!(UnexplainedReleases, source.path));
         }
-        let packet = stated_packet.or(longest).unwrap_or(sizes.largest_unfragmented()).max(sizes.packet);
-        let frames = sizes.frames_of(packet);
-        flow.flow.frame = frames[0];
-        flow.growth = frames[0].saturating_sub(sizes.frame);
-        let drawn = flow.source.and_then(drawn_down_to);
-        flow.sizes_vary = !is_fixed || frames.len() > 1 || drawn.is_some();
-        flow.flow.min_frame = Some(sizes.smallest_frame);
-        if flow.sizes_vary {
-            let least = sizes.packet_of(drawn.or(shortest_payload).unwrap_or(0));
-            self.read_smallest_frame(flow, sizes.least_unpadded([least, packet], is_fixed), sizes.smallest_frame);
+        let chooses = !self.flow.is_sole || sender.source.is_some_and(sources::chooses);
+        let limit = match (sender.stated.as_ref().and_then(|stated| stated.contract.clone()), own.clone()) {
+            (Some(given), _) => self.check_statement(given, own.clone(), is_steady, (&seen, &sizes), findings)?,
+            (None, Some(own)) if is_steady && !chooses => Limit::Proved(own, None),
+            (None, Some(own)) => Limit::Range(own),
+            (None, None) => Limit::Measured,
+        };
+        let strays = sender.source.is_none() || chooses || !sizes.are_proved || self.route.may_go_on;
+        let claim = match limit {
+            _ if strays => Some(Claim::Conduct),
+            Limit::Stated(_) | Limit::Measured => Some(Claim::Rate),
+            _ => None,
+        };
+        let is_vouched_for = sender.stated.as_ref().is_some_and(|stated| stated.contract.is_some());
+        let accepted = is_vouched_for && !self.route.may_go_on && !chooses;
+        let assumption = claim.map(|claim| findings.assume(Assumption { accepted, ..assumption(self.flow, claim) }));
+        if let Some(source) = sender.source.filter(|source| values::limit(source, "stopTime").is_some()) {
+            findings
+                .note(format!("the verdicts are for sources that go on for ever, despite {}", source.cite("stopTime")));
         }
-        if !is_fixed && (stated_packet.or(longest).is_none() || frames.len() > 1) {
-            self.doubt_oversize(flow, &sizes, stated.is_some_and(|stated| stated.contract.is_some()));
-        }
-        if sizes.may_fragment {
-            self.doubt_narrow_routers(flow, packet.min(sizes.largest_unfragmented()));
-        }
-
-        let ethernet = self.network.ethernet.clone();
-        let per_packet = |contract: Contract, frames: &[u64]| match contract {
-            Contract::Period(period) if frames.len() > 1 => {
-                let burst = frames.iter().map(|&frame| ethernet.wire_bits(frame)).sum();
-                Contract::Bucket(Setting {
-                    rate: (Rational::from(burst) / period.seconds()).round_up_to(&Rational::ONE),
-                    burst,
-                })
+        let is_punctual = match (&limit, &own) {
+            (Limit::Proved(contract @ Contract::Period(_), _) | Limit::Range(contract), Some(own)) => {
+                contract == own && sender.source.is_some_and(|source| !sources::has_varying_pace(source)) && !chooses
             }
-            contract => contract,
+            _ => false,
         };
-        let own = match known {
-            Some((source, names)) => {
-                let padded = flow.hops.first().map_or(0, |hop| ethernet.wire_bits(self.padding(hop.port)[1]));
-                own_contract(facts, source, names, [padded, ethernet.wire_bits(sizes.frame)])
-            }
-            None => Err(distrust.unwrap_or(format!("{} sends when it receives", flow.application.path))),
-        };
-        let wire_bits = ethernet.wire_bits(flow.flow.frame);
-        let usable = |contract: &Contract| {
-            let bucket = contract.bucket(wire_bits);
-            bucket.burst >= wire_bits && Scheduler::new(&bucket, None).is_ok()
-        };
-        let real = own.clone().map(|own| per_packet(own, &sizes.frames_of(sizes.packet)));
-        let is_given_period = stated.is_some_and(|stated| matches!(stated.contract, Some(Contract::Period(_))));
-        let shortest = known
-            .filter(|(source, [_, name])| is_given_period || source.number(name) == 0.0)
-            .and_then(|(source, [_, name])| shortest(facts, source, name));
-        let real = real.ok().or(shortest.map(|period| per_packet(Contract::Period(period), &frames)));
-        let given = stated.and_then(|stated| stated.contract.clone()).map(|given| per_packet(given, &frames));
-        let own = own.map(|own| per_packet(own, &frames)).and_then(|own| {
-            Some(own)
-                .filter(usable)
-                .ok_or(format!("{} sends too fast or too slowly to be analyzed", flow.application.path))
-        });
-        let period = own.clone().ok().filter(|own| matches!(own, Contract::Period(_)));
-        flow.has_contract = given.is_some() || own.is_ok();
-        (flow.flow.contract, flow.flow.unpromised) = match (given, own) {
-            (Some(given), _) => {
-                ensure!(
-                    usable(&given),
-                    "the configuration's rate or burst for {} is out of range; a burst holds at least one frame of \
-                     {wire_bits}b",
-                    flow.flow.name
-                );
-                let breach = self.breach(flow, &sizes, &given, real.clone());
-                match (given, real) {
-                    // The simulation rounds the interval to its unit of time.
-                    (Contract::Period(given), Some(Contract::Period(real))) if breach.is_none() => {
-                        (Contract::Period(given.min(real)), None)
-                    }
-                    (given, _) => (given, breach),
-                }
-            }
-            (None, Ok(own)) => (own, None),
-            (None, Err(reason)) => {
-                let measured = sizes.measure(&ethernet, wire_bits);
-                let remedy = format!(
-                    "if it keeps to what its first {} packets show, add {{source: \"{}\", application: \"{}\", \
-                     packetLength: {}, rate: {}, burst: {}}} to *.atsConfigurator.configuration",
-                    sizes.releases.len(),
-                    self.topology.nodes[flow.talker].path,
-                    flow.application.name(),
-                    units::format(&packet.into(), Dimension::Size, None),
-                    units::format(&measured.rate, Dimension::Rate, None),
-                    units::format(&measured.burst.into(), Dimension::Size, None),
-                );
-                let reason = reason.split("; ").next().unwrap_or_default();
-                (
-                    Contract::Bucket(measured),
-                    Some(format!("{reason}, so {} has no fixed contract; {remedy}", flow.flow.name)),
-                )
-            }
-        };
-        flow.is_punctual = period.as_ref() == Some(&flow.flow.contract) && flow.flow.unpromised.is_none();
-        if let Some(source) = flow.source.filter(|source| values::limit(source, "stopTime").is_some()) {
-            self.note(format!("the verdicts are for sources that go on for ever, despite {}", source.cite("stopTime")));
-        }
-        flow.flow.sending = known.and_then(|(source, _)| sending(facts, source)).unwrap_or(Sending::GREEDY);
-        Ok(())
-    }
-
-    /// How the source breaks the contract that the user has `given`: by its `real` one, or else in the dry run.
-    fn breach(&self, flow: &FlowDraft<'a>, sizes: &Sizes, given: &Contract, real: Option<Contract>) -> Option<Doubt> {
-        let ethernet = &self.network.ethernet;
-        let promised = given.bucket(ethernet.wire_bits(flow.flow.frame));
-        let keeps_it = match (given, real) {
-            (Contract::Period(given), Some(Contract::Period(real))) => {
-                *given <= real + self.topology.facts.resolution.unit()
-            }
-            (_, Some(real)) => {
-                // A period stands for one frame, whatever its size.
-                let counted = if matches!(given, Contract::Period(_)) { flow.flow.frame } else { sizes.frame };
-                let real = real.bucket(ethernet.wire_bits(counted));
-                let rate_fits =
-                    real.rate <= &promised.rate * Rational::new(1_000_000_000_000_001, 1_000_000_000_000_000);
-                rate_fits && real.burst <= promised.burst
-            }
-            (_, None) => {
-                // The releases are in true time, so allow for the source's clock.
-                let lenient = Setting {
-                    rate: (&promised.rate * Rational::new(1_001, 1_000)).round_up_to(&Rational::ONE),
-                    ..promised
-                };
-                let mut bucket = Scheduler::new(&lenient, Some(Duration::MICROSECOND)).ok()?;
-                let mut group = SchedulerGroup::default();
-                sizes.releases.iter().all(|&(time, packet)| {
-                    let bits = if matches!(given, Contract::Period(_)) {
-                        promised.burst
-                    } else {
-                        sizes.wire_bits(ethernet, packet)
-                    };
-                    bucket.admit(&mut group, LocalTime::at(time), bits) != Decision::Discard
-                })
-            }
-        };
-        let interval = flow.source.and_then(|source| Some(source.cite(parameter_names(source)?[1])));
-        let culprit = interval.unwrap_or(flow.application.path.clone());
-        (!keeps_it).then(|| {
-            format!(
-                "{culprit} breaks the contract that the configuration states for {}; correct one or the other",
-                flow.flow.name
-            )
+        Ok(Specification {
+            timer: sender.source.or(Some(sender.module).filter(|it| is_vouched_for && it.has("clockModule"))),
+            sending: sender.source.and_then(|source| sources::sending(facts, source)).unwrap_or(Sending::GREEDY),
+            sizes,
+            limit,
+            assumption,
+            is_punctual,
         })
     }
-}
 
-/// The least that a varying interval can be. A sample may never show it.
-fn shortest(facts: &Facts, source: &Module, interval: &str) -> Option<Duration> {
-    let [least, _] = values::range(facts, source, interval, Dimension::Time)?;
-    Some(values::seconds(&least).ok()?.clamp(facts.resolution.unit(), LONGEST_PERIOD))
-}
-
-/// For packets that take `wire_bits` at the most and are `padded` to the least, if they are not fragmented.
-fn own_contract(
-    facts: &Facts,
-    source: &Module,
-    names: [&str; 2],
-    [padded, wire_bits]: [u64; 2],
-) -> Result<Contract, Doubt> {
-    if let Some(name) = names.into_iter().find(|name| values::varying(facts, source, name).is_some()) {
-        return Err(format!("{} varies", source.cite(name)));
+    fn wire_bits(&self, frames: &[u64]) -> Vec<u64> {
+        frames.iter().map(|&frame| self.ethernet.wire_bits(frame)).collect()
     }
-    if source.class != "skewline::Talker" {
-        let once = source.number(names[1]).is_infinite();
-        let period =
-            if once { LONGEST_PERIOD } else { values::simulated_time(facts, source, names[1])?.min(LONGEST_PERIOD) };
-        return if period > Duration::ZERO {
-            Ok(Contract::Period(period))
-        } else {
-            Err(format!("{} is zero", source.cite(names[1])))
+
+    /// What the source's parameters prove.
+    fn own_contract(&self, seen: &Sizes, sizes: &FrameSizes) -> Option<Contract> {
+        let source = self.flow.sender.source.filter(|_| sizes.is_limited)?;
+        let first_port = self.route.hops.first()?.port;
+        let padded = self.ethernet.wire_bits(super::padding::floors(&self.run.topology, first_port)[1]);
+        let frames =
+            if source.is_ours() && sizes.own_frames.len() == 1 { &[seen.frame][..] } else { &sizes.own_frames };
+        let own = sources::contract(self.run.facts, source, &self.wire_bits(frames), padded)?;
+        is_usable(&own, self.ethernet.wire_bits(frames[0])).then_some(own)
+    }
+
+    /// Whether the dry run's releases fit a `contract` for frames of up to this size.
+    fn explains(&self, seen: &Sizes, contract: &Contract, frame: u64) -> bool {
+        let bucket = contract.bucket(self.ethernet.wire_bits(frame));
+        let timer = self.flow.sender.source.unwrap_or(self.flow.sender.module);
+        // They are in true time. Whether a clock keeps its specification is checked elsewhere.
+        let (faster, slack) = match crate::read::clocks::clock_of(self.run.facts, timer) {
+            Some(_) => (1.1, bucket.burst as f64),
+            None => (1.0 + 1e-6, bucket.rate.to_f64() * 2.0 * self.run.facts.resolution.unit().seconds_f64() + 1.0),
         };
+        let charge = |packet: u64| match contract {
+            Contract::Period(_) => bucket.burst,
+            Contract::Bucket(_) => self.wire_bits(&seen.frames_of(packet)).iter().sum(),
+        };
+        let arrivals = seen.releases.iter().map(|&(time, packet)| (time.seconds_f64(), charge(packet)));
+        envelope::least_burst(arrivals, bucket.rate.to_f64() * faster) <= bucket.burst as f64 + slack
     }
-    if let Some(period) = values::optional(source, names[1], values::time)? {
-        return Ok(Contract::Period(period));
+
+    /// `own` is exact if the source `is_steady`, and otherwise its worst case.
+    fn check_statement(
+        &self,
+        given: Contract,
+        own: Option<Contract>,
+        is_steady: bool,
+        (seen, sizes): (&Sizes, &FrameSizes),
+        findings: &mut Findings,
+    ) -> Result<Limit> {
+        let (facts, source, name) = (self.run.facts, self.flow.sender.source, &self.flow.name);
+        let is_period = matches!(given, Contract::Period(_));
+        let (given, wire_bits) =
+            (sources::per_packet(given, &self.wire_bits(&sizes.frames)), self.ethernet.wire_bits(sizes.largest()));
+        ensure!(
+            is_usable(&given, wire_bits),
+            "the configuration's rate or burst for {name} is out of range; a burst holds at least one frame of \
+             {wire_bits}b"
+        );
+        let fits = |own: &Contract| match (&given, own) {
+            (Contract::Period(given), Contract::Period(own)) => *given <= *own + facts.resolution.unit(),
+            _ => {
+                // A period stands for one frame, whatever its size.
+                let counted = if is_period { sizes.largest() } else { sizes.own_frames[0] };
+                let (own, given) = (own.bucket(self.ethernet.wire_bits(counted)), given.bucket(wire_bits));
+                let noise = Rational::new(1_000_000_000_000_001, 1_000_000_000_000_000);
+                own.rate <= given.rate * noise && own.burst <= given.burst
+            }
+        };
+        match (&given, own.clone().filter(fits)) {
+            // The simulation rounds the interval to its unit of time.
+            (Contract::Period(period), Some(Contract::Period(real))) => {
+                return Ok(Limit::Proved(Contract::Period(real.min(*period)), own));
+            }
+            (_, Some(_)) => return Ok(Limit::Proved(given, own)),
+            (_, None) => {}
+        }
+        let shortest = source.filter(|it| !it.is_ours()).map(|source| sources::shortest_interval(facts, source));
+        let is_too_quick = match (&given, shortest) {
+            (Contract::Period(period), Some(shortest)) => shortest + facts.resolution.unit() < *period,
+            (_, Some(shortest)) => is_steady && shortest == Duration::ZERO,
+            _ => false,
+        };
+        if is_too_quick || (is_steady && own.is_some()) || !self.explains(seen, &given, sizes.largest()) {
+            let culprit =
+                source.map_or(self.flow.sender.module.path.clone(), |it| it.cite(&sources::names(it).interval));
+            findings.obstruct(Scope::Source(self.index), reason!(BrokenContract, culprit, name));
+        }
+        Ok(Limit::Stated(given))
     }
-    let packet = source.number("packetLength") as u64;
-    // What a packet takes on the wire for each bit that the talker counts is largest at one end of its range.
-    let ratio = |payload: u64| {
-        let standard = Ethernet::default().wire_bits(Ethernet::frame_around(payload));
-        let counted =
-            values::limit(source, "packetOverheadLength").map_or(standard, |overhead| payload + overhead as u64);
-        let on_wire = wire_bits.saturating_sub(packet - payload).max(padded.min(wire_bits));
-        Rational::new(on_wire.into(), counted.max(1).into())
-    };
-    let scale = ratio(packet).max(ratio(drawn_down_to(source).unwrap_or(packet)));
-    let (rate, burst) = (values::number(source, "rate")? * &scale, (values::number(source, "burst")? * &scale).ceil());
-    let rate = if scale == Rational::ONE { rate } else { rate.round_up_to(&Rational::ONE) };
-    Ok(Contract::Bucket(Setting { rate, burst: burst.try_into().map_err(|_| values::out_of_range(source, "burst"))? }))
 }
 
-fn sending(facts: &Facts, source: &Module) -> Option<Sending> {
-    let local = |name: &str| values::simulated_time(facts, source, name).ok().map(LocalTime::at);
-    if let Some(times) = source.value("sendTimes").as_array() {
-        let time = |time| values::seconds(&values::exact(facts::number(time)).ok()?).ok().map(LocalTime::at);
-        return Some(Sending::At {
-            times: times.iter().map(time).collect::<Option<_>>()?,
-            repeat: values::time(source, "repeat").ok(),
-        });
-    }
-    let at_first = clocks::clock_of(facts, source).and_then(|clock| values::time(clock, "initialClockTime").ok());
-    let offset = local("initialProductionOffset")
-        .filter(|offset| offset.fs() > 0)
-        .map(|offset| offset + at_first.unwrap_or_default());
-    let start = offset.or(local("startTime"));
-    Some(match source.number("productionInterval").is_infinite() {
-        true => Sending::At { times: vec![start.unwrap_or(LocalTime::at(at_first.unwrap_or_default()))], repeat: None },
-        false => Sending::Greedy { start },
-    })
+fn is_usable(contract: &Contract, wire_bits: u64) -> bool {
+    let bucket = contract.bucket(wire_bits);
+    bucket.burst >= wire_bits && Scheduler::new(&bucket, None).is_ok()
+}
+
+/// Its figures are added once the envelopes have been chosen.
+pub(in crate::read) fn assumption(flow: &SentFlow<'_>, claim: Claim) -> Assumption {
+    let path = &flow.sender.module.path;
+    let text = match claim {
+        Claim::Conduct => {
+            format!("{path} keeps to the routes and queues of the dry run, draws no other answers, and sends")
+        }
+        _ => format!("{path} sends"),
+    };
+    Assumption::new(claim, path, Some(flow.sender.talker), text)
 }

@@ -6,29 +6,30 @@ use skewline_core::network::Contract;
 use skewline_core::regulator::Setting;
 use skewline_core::{Duration, Invalid};
 
-use super::topology::Topology;
-use super::values::{exact, seconds};
 use crate::facts::{self, Module, ModuleKind};
+use crate::read::topology::Topology;
+use crate::read::values::{exact, seconds};
 
 const KEYS: &str =
     "name source application destination pcp packetLength packetInterval rate burst maxLatency pathFragments";
 
-pub(super) struct Statement<'a> {
-    pub(super) application: &'a Module,
-    pub(super) name: Option<String>,
-    pub(super) listeners: Vec<usize>,
+#[derive(Clone)]
+pub(in crate::read) struct Statement<'a> {
+    pub(in crate::read) application: &'a Module,
+    pub(in crate::read) name: Option<String>,
+    pub(in crate::read) listeners: Vec<usize>,
     /// The user says so with `destination: []`.
-    pub(super) sends_nothing: bool,
-    pub(super) priority: Option<f64>,
+    pub(in crate::read) sends_nothing: bool,
+    pub(in crate::read) priority: Option<f64>,
     /// What the Ethernet layer is given, at most.
-    pub(super) packet: Option<u64>,
-    pub(super) contract: Option<Contract>,
-    pub(super) deadline: Option<Duration>,
+    pub(in crate::read) packet: Option<u64>,
+    pub(in crate::read) contract: Option<Contract>,
+    pub(in crate::read) deadline: Option<Duration>,
     /// The pairs of nodes that follow each other in `pathFragments`.
-    pub(super) steps: Vec<[usize; 2]>,
+    pub(in crate::read) steps: Vec<[usize; 2]>,
 }
 
-pub(super) fn read_all<'a>(topology: &Topology<'a>, configurator: &Module) -> Result<Vec<Statement<'a>>> {
+pub(in crate::read) fn read_all<'a>(topology: &Topology<'a>, configurator: &Module) -> Result<Vec<Statement<'a>>> {
     let place = || configurator.cite("configuration");
     let entries =
         configurator.value("configuration").as_array().with_context(|| format!("{} must be an array", place()))?;

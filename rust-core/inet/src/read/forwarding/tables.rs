@@ -1,0 +1,87 @@
+//! The entries that a forwarding table can have in a real run, and did not forward by in the dry run.
+//!
+//! The dry run keeps only the entries that last, and floods otherwise. So the route has every port that a frame can
+//! take. What is left to show is that no other entry leads a frame away from its listener, or off its route.
+
+use std::collections::{BTreeSet, HashMap};
+
+use super::route::Route;
+use crate::assumption::{Assumption, Claim};
+use crate::facts::{EntryOrigin, TableEntry};
+use crate::read::DryRun;
+use crate::read::findings::{Findings, Scope};
+use crate::read::traffic::Flow;
+use crate::reason::reason;
+use crate::sighting::Address;
+
+pub(in crate::read) fn check(run: &DryRun<'_>, flows: &[Flow<'_>], findings: &mut Findings) {
+    let DryRun { facts, topology, .. } = run;
+    let mut entries = HashMap::<_, Vec<_>>::new();
+    for entry in &facts.entries {
+        entries.entry((topology.node_of(entry.table), entry.address)).or_default().push(entry);
+    }
+    for (index, flow) in flows.iter().enumerate().filter(|(_, flow)| flow.sent().is_some()) {
+        let needed: BTreeSet<_> = flow.route.cover(topology).to_listeners.into_iter().flatten().collect();
+        for (number, hop) in flow.route.hops.iter().enumerate() {
+            let Some(queued) = hop.departures.first().and_then(|&it| run.trace.departures[it].queued) else { continue };
+            let (node, address) = (topology.ports[hop.port].from, queued.mac_address());
+            let own = entries.get(&(Some(node), address)).map_or(&[][..], Vec::as_slice);
+            for entry in misleading(run, &flow.route, &needed, node, own) {
+                let (table, interface) = (facts.module(entry.table), facts.module(entry.interface));
+                if entry.origin == EntryOrigin::Aging {
+                    let reason = reason!(MisleadingEntry, table.cite("forwardingTable"), flow.name(), interface.name());
+                    findings.obstruct(Scope::Hop { flow: index, port: hop.port }, reason);
+                }
+                let cause = format!("{} has {} for the address of {}", table.path, interface.name(), flow.name());
+                findings.assume(stable_tables(node, &cause));
+            }
+            let owners = facts.owners.get(&Address::Mac(address)).into_iter().flatten();
+            let owners: BTreeSet<_> = owners.filter_map(|&owner| topology.node_of(owner)).collect();
+            if owners.len() > 1 && !Address::Mac(address).is_group() && needed.contains(&number) {
+                findings.assume(stable_tables(node, &format!("several nodes have the address of {}", flow.name())));
+            }
+        }
+    }
+    if let Some(entry) = facts.entries.iter().find(|entry| entry.origin == EntryOrigin::Aging) {
+        findings.note(format!(
+            "the entries of forwarding tables age within this run, and their frames are then flooded, so the \
+             verdicts allow for that; to prevent it, raise {} above the sim-time-limit",
+            facts.module(entry.table).cite("agingTime")
+        ));
+    }
+}
+
+/// Of the `entries` for a flow's address in one `node`. `needed` are the hops that lead to its listeners.
+fn misleading<'e>(
+    run: &DryRun<'_>,
+    route: &Route<'_>,
+    needed: &BTreeSet<usize>,
+    node: usize,
+    entries: &[&'e TableEntry],
+) -> Vec<&'e TableEntry> {
+    let topology = &run.topology;
+    let port_of = |entry: &TableEntry| topology.port_of(entry.interface);
+    let leaving = || route.hops.iter().enumerate().filter(|(_, hop)| topology.ports[hop.port].from == node);
+    let lasting: Vec<_> = entries.iter().filter(|it| it.origin == EntryOrigin::Lasting).map(|it| port_of(it)).collect();
+    // What is learned in another VLAN does not concern a flow that a lasting entry forwards.
+    let is_settled = leaving().all(|(_, hop)| lasting.contains(&Some(hop.port)));
+    let is_on_the_way = leaving().any(|(number, _)| needed.contains(&number));
+    let is_right = |entry: &TableEntry| {
+        let is_its_port = |(number, hop): (usize, &super::route::Hop<'_>)| {
+            Some(hop.port) == port_of(entry) && (needed.contains(&number) || !is_on_the_way)
+        };
+        match entry.origin {
+            EntryOrigin::Lasting => true,
+            EntryOrigin::Learned if is_settled => true,
+            // Off the way, a flooded copy either goes to one of the same ports, or is dropped as it would go back.
+            EntryOrigin::Learned | EntryOrigin::Aging if !is_on_the_way && !is_settled => true,
+            _ => leaving().any(is_its_port),
+        }
+    };
+    entries.iter().copied().filter(|entry| !is_right(entry)).collect()
+}
+
+pub(in crate::read) fn stable_tables(node: usize, cause: &str) -> Assumption {
+    let text = format!("frames keep to the routes of the dry run, although at some time {cause}");
+    Assumption::new(Claim::StableTables, "", Some(node), text)
+}

@@ -1,0 +1,205 @@
+//! Every cause, with its words and its remedy. `{0}` stands for the place, and `{1}` and on for the details.
+
+use std::fmt;
+
+use super::Reason;
+
+macro_rules! causes {
+    ($($code:ident: $problem:literal, $remedy:literal;)*) => {
+        /// Its name in JSON is its own, in lower case with hyphens.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub(crate) enum Code { $($code),* }
+
+        impl Code {
+            fn words(self) -> [&'static str; 2] {
+                match self { $(Self::$code => [$problem, $remedy]),* }
+            }
+        }
+    };
+}
+
+causes! {
+    // The dry run
+    DryRunFailed: "the dry run, in which late sources start together, failed ({0})", "mend that first";
+    DryRunStalled: "the dry run made no progress, as {0} handles events without end while time stands still",
+        "look for a loop there, such as frames that a dispatcher sends back";
+    DryRunTooShort: "the dry run ended before it had seen enough of {0}, as the model ran out of events or stopped itself",
+        "look for a clock that schedules every tick, a loop, or a cpu-time-limit";
+    AssumptionsNotAccepted: "it is {1} only if its assumptions hold",
+        "check them, and accept them with --assume {0}, or in *.atsConfigurator.assume";
+    UnprovedInstability: "with the most traffic that cannot be ruled out, {0}", "{1}";
+
+    // Modules and their parameters
+    UnrecognisedModule: "{0} is of type {1}, which is not recognised, and decides when frames are sent", "take it out";
+    UnmodelledValue: "{0} has a value that is not modelled", "keep it to {1}";
+    OutOfRange: "{0} is out of the range that can be analyzed", "correct it";
+    VaryingParameter: "{0} varies during the run", "give it a constant";
+    ForeignModule: "{0} leads into another node", "give each node its own";
+    InnerChannel: "{0} is a channel inside a node, which is not modelled", "take it out";
+    UnsuitedValue: "{0} does not suit its port", "set it to {1}";
+    InvalidSetting: "in {0}, {1}", "{2}";
+
+    // Forwarding
+    NeverSent: "no frame of {0} reached an Ethernet port in the dry run", "check that it sends, and where to";
+    NoLink: "{0} sends in a node that has no full-duplex Ethernet link to another", "connect it by one";
+    LooseSource: "{0} sends from outside any application", "move it into its node's app[]";
+    NoListener: "no node with an Ethernet link has the address that {0} sends to", "check their destination";
+    NotDelivered: "no frame of {1} got to {0} in the dry run", "check what holds, drops or misdirects them on the way there";
+    AllDropped: "{0} drops every frame of {1}", "check its settings";
+    ClosedStreamGate: "{0} is closed to every frame of {1}", "open it";
+    DisabledLink: "the link of {0} is disabled, and {1} has no other way", "enable it";
+    SomeDropped: "{0} drops or diverts some frames of {1}", "treat them all alike";
+    LeftWaiting: "{0} still held frames of {1} when the dry run ended", "look for a gate there that stays shut";
+    TooFewDelivered: "only {2} frame(s) of {1} got to {0} in the dry run", "check what holds or drops the others";
+    WrongDestination: "the configuration sends {1} to {0}, but its frames do not get there, or are for another node",
+        "correct one or the other";
+    MisleadingEntry: "{0} sends the frames of {1} to {2} until that entry ages, and their listener is not there",
+        "correct the entry";
+    SplitFlow: "the frames of {1} use different ports, queues or meters in {0}", "classify them alike";
+    RepeatedFrame: "{0} sends a frame of {1} twice", "send one copy";
+    CopiesMeet: "copies of the frames of {1} meet again at {0}, by replication or by flooding in a loop, and are not \
+        eliminated there in a way that is modelled", "send them along a tree, or merge them there";
+    BusyListener: "{0} meters or queues frames that go no further, which is not modelled", "take it out";
+    FragmentingRouter: "a router may fragment the packets of {1}", "raise the MTU of {0}";
+
+    // Replication and elimination
+    FloodAfterElimination: "a switch behind {0} both eliminates and floods {1}", "give it a forwarding entry";
+    PartialElimination: "{0} merges only some copies of {1}", "map them to one stream";
+    SharedHistory: "{0} keeps one history for {1} and other frames, and may take one for another", "give each a stream";
+    SharedCounter: "{0} numbers {1} and other frames in the stream {2}, so a merger may take one for another",
+        "give each a stream";
+    UnequalCopies: "the copies of {1} differ in size or priority at {0}", "tag them alike";
+    MeterBeforeElimination: "{0} meters the copies of {1} as they come in",
+        "move it to the egress filter, and name its scheduler group if it has one";
+    ForwardingListener: "{0} eliminates, takes and forwards {1}", "put the listener behind it";
+    NumberedTwice: "several nodes number the frames of {0}", "number them before they are copied";
+    LongHistory: "{0} outlasts the 16 bits of a sequence number", "lower it to {1}";
+    ShortHistory: "{0} may forget a frame of {1} before its last copy", "{2}";
+    StaleFrames: "{0} restarts {1}, which then sends the frames that waited when it failed", "leave it down";
+
+    // Traffic
+    BrokenContract: "{0} breaks the contract that the configuration states for {1}", "correct one or the other";
+    UnexplainedReleases: "{0} released more in the dry run than its parameters explain",
+        "look for another module that makes it send";
+    UnmodelledPadding: "the frames of {1} vary in size, and the padding of the smallest is not modelled in {0}",
+        "send none that needs padding";
+
+    // Meters and delayers
+    SecondMeter: "{0} is a second meter or filter on one way through a node", "keep one";
+    MismatchedFilter: "{0} does not go with the meter in front of it", "change its typename";
+    ForeignFrames: "frames of {1} from {2} take tokens from {0}", "keep them out of its stream, with has(udp) in the packet filter";
+    ChargedCopies: "{0} charges each copy of the frames of {1}", "meter them before they are copied";
+    SeveralGroups: "{0} is in several scheduler groups", "give it the flows of one input port and priority";
+    FedMeter: "{0} reaches into {1}, which is not modelled", "leave it empty";
+    UnchargedPadding: "{0} does not count the padding of the frames of {1}, whose size varies",
+        "use an AtsMeter with packetOverheadLength = -1b";
+    UnmodelledColors: "the filter behind {0} passes more or less than its committed bucket", "let it pass green alone";
+    PartialBucket: "{0} does not start with a full bucket of a finite size", "give it a burst, and leave initialNumTokens at its default";
+    FractionalTokens: "the tokens of {0} are no whole bits", "round them";
+    UnlimitedDelay: "{0} has no bounds", "give a constant, or uniform()";
+    MisplacedDelayer: "{0} delays frames at a place or in a way that is not modelled", "take it out";
+
+    // Ports
+    NotStrictPriority: "the queues of {0} are not one level of strict priority", "use Ieee8021qTimeAwareShaper";
+    TooManyQueues: "{0} has more than 8 queues", "keep to that";
+    UnmodelledOrder: "{0} is an order that is not modelled here", "use EligibilityTimeQueue";
+    IgnoredEligibility: "{0} ignores eligibility times",
+        "put an EligibilityTimeGate behind it, as its transmissionSelectionAlgorithm";
+    SharedCapacity: "{0} limits several queues together, and cannot be shown to hold all that may wait in them", "set it to -1, and limit each queue";
+    MisplacedShaper: "{0} is not behind an output queue, and is not modelled there", "take it out";
+    SameQueueNumber: "{0} has the same number as {1}", "use one of them";
+    UnusualGateOrder: "the gates behind {0} are in an unusual order", "use Ieee8021qTimeAwareShaper";
+    StreamedGate: "{0} cannot hold frames that are already streamed", "put it in the queue";
+    EagerServer: "{0} takes frames before it can send them", "use EthernetMacLayer";
+    EarlyServer: "{0} serves one gate before the next has opened", "set it to 0";
+    SplitGptp: "gPTP uses several queues of {0}", "give it one";
+    UnusualPreemption: "{0} is not preempted as is usual", "use EthernetPreemptingMacLayer as it is";
+    GatesWithPreemption: "{0} is a gate on a port with frame preemption, where INET also cuts for a frame that then \
+        misses its window", "use one of the two";
+    PreemptedCredit: "{0} also pays for each cut", "set its typename to \"CreditGate\"";
+    CreditInGuardBand: "{0} stops the credit in a guard band, which is not modelled", "set it to true";
+    NoGuardBand: "{0} lets frames overrun their windows, which is not modelled", "set it to true";
+    MixedGates: "{0} is another kind of gate than {1}", "use one kind";
+    NoCommonCycle: "the gates beside {0} do not repeat together within 4096 changes and 1us to 1000s", "give them one cycle";
+    EdgesBetweenTicks: "{0} fall between ticks, and each edge then slips", "use ScheduledGate";
+    SlippingGates: "{0} slips against {1}, since their clock can skip a reading", "set their typename to \"ScheduledGate\"";
+    OneWayLink: "the link of {0} is disabled one way only", "disable it both ways";
+    CoarseResolution: "a byte on {0} takes no whole number of {1}", "set simtime-resolution to ps";
+    EnginesDiffer: "at {0}, INET and the built-in engine part at {1} of the dry run: {2}",
+        "look for a module or a parameter there that changes the timing";
+
+    // Clocks
+    DifferentClocks: "{0} is another clock than that of {1}", "give them the same";
+    SeveralClocks: "{0} runs on another clock than other shapers of its node", "{1}";
+    NegativeClock: "{0} holds all frames until its clock shows zero", "start that clock at zero or later";
+    NoOscillator: "{0} is no clock with an oscillator that is recognised", "correct it";
+    ExcessiveDrift: "a clock runs at {1} by {0}, outside the promised ±{2}", "change that, or raise *.atsConfigurator.tolerance";
+    NoLeastValue: "{0} has no least value", "give a constant";
+    UnreadableFile: "{0} cannot be read", "{1}";
+    UnsteadyClock: "{0} does not keep time as rho and eta promise", "use ScheduledGate and PiClockServo";
+    SteppedBucket: "{0} steps its clock at every Sync, backwards too, and no token bucket or credit is bounded on that",
+        "use gPTP with a servo whose typename is \"PiClockServo\"";
+    UnlimitedSteps: "{0} steps its clock at every Sync, and no largest step can be told, because {1}",
+        "change that, or use gPTP with a servo whose typename is \"PiClockServo\"";
+    FrequentSteps: "{0} steps its clock every {1}, too often for the gates' cycle of {2}",
+        "synchronize at most every {3}, or use gPTP with a servo whose typename is \"PiClockServo\"";
+    StartBeforeLock: "{0} starts before gPTP's servos have made their step", "start it after {1}, or use free-running clocks";
+    NoSync: "no Sync reached {0} in the dry run", "check slavePort and masterPorts on the way to it";
+    NoGrandmaster: "the domain of {0} does not have one free-running grandmaster", "give it one";
+    SeveralGrandmasters: "{0} follows another grandmaster than other clocks do", "use one domain for all";
+    SeveralSetters: "{0} is set by {1} and by another module", "give each a clock of its own";
+    UnequalServos: "{0} is tuned otherwise than {1}", "tune all servos alike";
+    UnequalIntervals: "{0} is longer than that of other nodes", "give all the same";
+    NoLock: "with {0}, the servo may never lock", "give it from {1} to {2}";
+    UnconnectedNetworks: "{0} has gPTP and several unconnected networks", "analyze them one at a time";
+}
+
+impl fmt::Display for Code {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (index, letter) in format!("{self:?}").char_indices() {
+            let hyphen = if index > 0 && letter.is_uppercase() { "-" } else { "" };
+            write!(f, "{hyphen}{}", letter.to_ascii_lowercase())?;
+        }
+        Ok(())
+    }
+}
+
+impl Reason {
+    pub(crate) fn problem(&self) -> String {
+        // A scenario parts a problem from its remedy at the first of these.
+        self.fill(self.code.words()[0]).replace("; ", ", ")
+    }
+
+    pub(crate) fn remedy(&self) -> String {
+        self.fill(self.code.words()[1])
+    }
+
+    fn fill(&self, template: &str) -> String {
+        let mut pieces = template.split('{');
+        let mut text = pieces.next().unwrap_or_default().to_owned();
+        for (number, rest) in pieces.filter_map(|piece| piece.split_once('}')) {
+            let index = number.parse::<usize>().ok().and_then(|number| number.checked_sub(1));
+            text += index.map_or(Some(&self.place), |index| self.details.get(index)).map_or("", String::as_str);
+            text += rest;
+        }
+        text
+    }
+}
+
+impl fmt::Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}; {}", self.problem(), self.remedy())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::reason::reason;
+
+    #[test]
+    fn names_are_put_in_as_they_are() {
+        let reason = reason!(AllDropped, "sw.{1}", "video");
+        assert_eq!(reason.to_string(), "sw.{1} drops every frame of video; check its settings");
+        assert_eq!(reason.code.to_string(), "all-dropped");
+    }
+}
