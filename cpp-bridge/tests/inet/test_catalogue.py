@@ -233,7 +233,7 @@ class CatalogueTest(unittest.TestCase):
         self.assertNotIn("*", str(CATALOGUE))
         for name, entry in CATALOGUE["class"].items():
             self.assertLessEqual(entry.keys(), {"role", "source", "parameters"} if name in RANGES else {"role"}, name)
-            timing = {"length", "interval", "start"} if entry.get("role") == "source" else set()
+            timing = {"length", "interval"} if entry.get("role") == "source" else set()
             self.assertEqual(entry.get("source", {}).keys(), timing, name)
             self.assertLessEqual(set(entry.get("source", {}).values()), set(entry.get("parameters", {})), name)
         for legal in parts_of({"everywhere": CATALOGUE["everywhere"], **RANGES}):

@@ -13,6 +13,8 @@ pub struct Assumption {
     pub subject: String,
     pub text: String,
     pub accepted: bool,
+    /// What in the model calls for it.
+    pub(crate) cause: String,
     pub(crate) claim: Claim,
     /// It holds for the connected networks of these nodes, or for all if there is none.
     pub(crate) nodes: Vec<usize>,
@@ -58,9 +60,17 @@ impl Claim {
 }
 
 impl Assumption {
-    pub(crate) fn new(claim: Claim, subject: &str, node: Option<usize>, text: String) -> Self {
+    pub(crate) fn new(claim: Claim, subject: &str, node: Option<usize>, cause: String, text: String) -> Self {
         let code = CODES.iter().find(|(own, _)| *own == claim).map_or("", |(_, code)| code);
-        Self { code, subject: subject.to_owned(), text, accepted: false, claim, nodes: node.into_iter().collect() }
+        Self {
+            code,
+            subject: subject.to_owned(),
+            text,
+            accepted: false,
+            cause,
+            claim,
+            nodes: node.into_iter().collect(),
+        }
     }
 
     /// As `--assume` takes it: `CODE:SUBJECT`, or the code alone.

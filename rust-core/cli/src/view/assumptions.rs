@@ -38,6 +38,14 @@ impl<'a> Analyzed<'a> {
         reading.flat_map(|it| it.assumptions_in_use().into_iter().map(|index| (index, &it.assumptions[index])))
     }
 
+    /// Those in use, and any other that a run has broken.
+    pub(crate) fn assumptions_to_show(self, checks: Option<&Checks>) -> Vec<(usize, &'a Assumption)> {
+        let used: Vec<_> = self.assumptions_in_use().map(|(index, _)| index).collect();
+        let all = self.reading.into_iter().flat_map(|reading| reading.assumptions.iter().enumerate());
+        all.filter(|(index, _)| used.contains(index) || checks.is_some_and(|it| it.breaches[*index].is_some()))
+            .collect()
+    }
+
     pub(crate) fn reason_code(self, index: usize) -> &'a str {
         let Some(trouble) = self.analysis.paths[index].trouble() else { return "proved" };
         self.reading.and_then(|reading| reading.grounds[index].reason_code.as_deref()).unwrap_or(trouble.code())
@@ -57,7 +65,7 @@ impl<'a> Analyzed<'a> {
 /// and the first few of each code.
 pub(crate) fn lines(analyzed: Analyzed<'_>, checks: Option<&Checks>, all: bool) -> Vec<String> {
     let breach = |index: usize| checks.and_then(|checks| checks.breaches[index].as_ref());
-    let mut used: Vec<_> = analyzed.assumptions_in_use().collect();
+    let mut used = analyzed.assumptions_to_show(checks);
     used.sort_by_key(|&(index, assumption)| (assumption.code, breach(index).is_none()));
     let mut lines = Vec::new();
     for same in used.chunk_by(|one, other| one.1.code == other.1.code) {
@@ -146,6 +154,6 @@ pub(super) fn add_to_summary(object: &mut Value, analyzed: Analyzed<'_>, checks:
         let flows: Vec<_> = flows.iter().map(|&flow| &analyzed.network.flows[flow].name).collect();
         json!({ "code": code, "problem": problem, "remedy": remedy, "flows": flows })
     };
-    object["assumptions"] = analyzed.assumptions_in_use().map(with_check).collect();
+    object["assumptions"] = analyzed.assumptions_to_show(checks).into_iter().map(with_check).collect();
     object["obstacles"] = analyzed.reading.into_iter().flat_map(|reading| &reading.obstacles).map(obstacle).collect();
 }

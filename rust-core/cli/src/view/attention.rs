@@ -43,8 +43,11 @@ pub(crate) fn counts(analyzed: Analyzed<'_>, outcome: Option<&Outcome>) -> Vec<C
     add(Gravity::Doubtful, with(Verdict::Unknown) - conditional, paths.len(), "paths unknown");
     add(Gravity::Doubtful, conditional, paths.len(), "paths unknown, with a bound if their assumptions hold");
     if let Some(checks) = outcome.and_then(|outcome| outcome.checks.as_ref()) {
-        let are_broken: Vec<_> =
-            analyzed.assumptions_in_use().map(|(index, _)| checks.breaches[index].is_some()).collect();
+        let are_broken: Vec<_> = analyzed
+            .assumptions_to_show(Some(checks))
+            .iter()
+            .map(|&(index, _)| checks.breaches[index].is_some())
+            .collect();
         add(
             Gravity::Failing,
             are_broken.iter().filter(|&&is_broken| is_broken).count(),

@@ -64,7 +64,9 @@ impl Monitor {
         let text = format!("a frame of {flow}->{listener} {}", what(bound.bound().unwrap_or(limit)));
         let mut unwatched = self.watch.flows[bound.flow].unwatched.iter();
         match unwatched.find_map(|module| Some((module, self.ledger.about(module)?))) {
-            Some((module, assumption)) => self.ledger.break_assumption(assumption, false, now, module, || text),
+            Some((module, assumption)) => {
+                self.ledger.break_assumption(assumption, false, &Scene::at(now, module), || text)
+            }
             None if bound.bound().is_some() => self.ledger.findings.push(Finding { text, is_violation: true }),
             None => self.ledger.void_bounds(|| format!("at {now:.6}, {text}, although its assumptions were kept")),
         }
@@ -222,7 +224,7 @@ impl Monitor {
         let scene = Scene { time: now, place, node: Some(node), own: None, is_harmful: true };
         let cause = || format!("a frame of {name} {what} {place}");
         match self.ledger.about(place) {
-            Some(assumption) => self.ledger.break_assumption(assumption, false, now, place, cause),
+            Some(assumption) => self.ledger.break_assumption(assumption, false, &scene, cause),
             None => self.ledger.deviate(Deviation::Held { by_ip }, scene, cause),
         }
     }

@@ -47,6 +47,8 @@ pub(super) enum Deviation {
     /// A frame of no flow, or more of those than was allowed for.
     Foreign(Protocol),
     Changed,
+    /// A change or a step at the time of the first command of this script.
+    Scripted(usize),
     Step,
     Drift,
 }
@@ -60,6 +62,13 @@ pub(super) struct Scene<'s> {
     pub(super) own: Option<usize>,
     /// It can delay a frame that has a bound.
     pub(super) is_harmful: bool,
+}
+
+impl<'s> Scene<'s> {
+    /// For a deviation that is known to break one assumption.
+    pub(super) fn at(time: TrueTime, place: &'s str) -> Self {
+        Self { time, place, node: None, own: None, is_harmful: false }
+    }
 }
 
 pub(super) struct Ledger {
@@ -90,7 +99,7 @@ impl Ledger {
         match direct.or(indirect.filter(|_| scene.is_harmful)) {
             Some(assumption) => {
                 let is_of_rate = matches!(deviation, Deviation::Excess { .. }) && scene.own == Some(assumption);
-                self.break_assumption(assumption, is_of_rate, scene.time, scene.place, cause);
+                self.break_assumption(assumption, is_of_rate, &scene, cause);
             }
             None if scene.is_harmful => self.void_bounds(|| format!("at {:.6}, {}", scene.time, cause())),
             None => {}
@@ -117,8 +126,11 @@ impl Ledger {
             Deviation::Foreign(Protocol::Igmp) => (conduct.or(find(StableTables, false)), &[Conduct], &[Conduct]),
             Deviation::Foreign(_) => (scene.own, &[Conduct, Passive], &[Conduct]),
             Deviation::Changed => (conduct, &[Passive, StableTables], &[StableTables]),
+            Deviation::Scripted(script) => (Some(script), &[], &[]),
             Deviation::Step => (find(ServoStep, true), &[Passive], &[]),
-            Deviation::Drift => (find(Drift, false), &[], &[]),
+            Deviation::Drift => {
+                (self.assumptions.iter().position(|it| it.claim == Drift && it.subject.is_empty()), &[], &[])
+            }
         };
         // What follows from a broken assumption is no news.
         let broken = self.breaches.iter().position(|[_, breach]| breach.is_some());
@@ -130,10 +142,10 @@ impl Ledger {
         &mut self,
         index: usize,
         is_of_rate: bool,
-        time: TrueTime,
-        place: &str,
+        scene: &Scene<'_>,
         cause: impl FnOnce() -> String,
     ) {
+        let &Scene { time, place, is_harmful, .. } = scene;
         let is_first = self.breaches[index].iter().all(Option::is_none);
         let slot = &mut self.breaches[index][usize::from(!is_of_rate)];
         if slot.is_some() {
@@ -141,11 +153,11 @@ impl Ledger {
         }
         let Breach { cause, .. } = slot.insert(Breach { time, place: place.to_owned(), cause: cause() });
         let text = format!("at {time:.6}, {cause}, which breaks the assumption {}", self.assumptions[index].name());
-        let mut resting = self.grounds.iter().filter(|grounds| grounds.assumptions.contains(&index));
-        if resting.clone().any(|it| it.conditional.is_none() && (it.needs_rates || !is_of_rate)) && self.void.is_none()
-        {
+        let is_needed =
+            self.grounds.iter().any(|it| it.assumptions.contains(&index) && (it.needs_rates || !is_of_rate));
+        if (is_needed || is_harmful) && self.void.is_none() {
             self.set_void(text);
-        } else if is_first && resting.next().is_some() {
+        } else if is_needed && is_first {
             self.findings.push(Finding { text, is_violation: false });
         }
     }

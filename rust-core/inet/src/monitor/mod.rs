@@ -168,7 +168,7 @@ impl Monitor {
     /// A frame that is still in flight past its bound counts as over it.
     pub fn finish(&mut self, now: i64) {
         let now = TrueTime::at(self.watch.resolution.duration(now));
-        self.run_commands(now);
+        self.run_commands(now + Duration::FEMTOSECOND);
         self.sweep(now);
         for frame in std::mem::take(&mut self.frames).into_values().flatten() {
             let waits = frame.queued_at.is_empty() && self.uses_arp[self.analysis.routes.flows[frame.flow].talker];
@@ -213,11 +213,12 @@ impl Monitor {
         self.ledger.checks(self.waited_for_arp.clone())
     }
 
-    /// Not every command leaves a trace, so each is taken to run when it is due.
+    /// Not every command leaves a trace, so each is taken to have run once its time has passed.
     fn run_commands(&mut self, now: TrueTime) {
-        while let Some(due) = self.watch.first_commands.iter().position(|&(_, time, _)| time <= now) {
+        while let Some(due) = self.watch.first_commands.iter().position(|&(_, time, _)| time < now) {
             let (assumption, time, script) = self.watch.first_commands.swap_remove(due);
-            self.ledger.break_assumption(assumption, false, time, &script, || format!("{script} runs a command"));
+            self.ledger
+                .break_assumption(assumption, false, &Scene::at(time, &script), || format!("{script} runs a command"));
         }
     }
 
@@ -257,7 +258,7 @@ impl Monitor {
         let (Some(frame), Kind::Metered) = (frame, sighting.kind) else { return };
         frame.metered_in.push(node);
         let (watched, place) = (&self.watch.flows[frame.flow], &self.places[sighting.module].path);
-        if !watched.meters.contains(place) {
+        if !watched.meters.contains(place) && !watched.has_obstacle {
             let scene =
                 Scene { time: now, place, node: Some(node), own: watched.assumption.map(|it| it.0), is_harmful: true };
             let name = &self.network.flows[frame.flow].name;
@@ -291,6 +292,8 @@ impl Monitor {
             }
             _ => return,
         };
+        let script = self.watch.first_commands.iter().find(|&&(_, time, _)| time == now);
+        let deviation = script.map_or(deviation, |&(script, ..)| Deviation::Scripted(script));
         let own = self.ledger.about(application.as_ref().unwrap_or(path));
         let scene = Scene { time: now, place: path, node: *node, own, is_harmful: true };
         self.ledger.deviate(deviation, scene, || format!("{path} {what}"));

@@ -31,7 +31,7 @@ impl Monitor {
         let Some(mut difference) = difference else { return };
         let mut own = flow.and_then(|flow| Some(self.watch.flows[flow].assumption?.0));
         own = own.or(sender.and_then(|sender| self.ledger.about(&self.places[sender].path)));
-        if !difference.is_harmful {
+        if !difference.is_harmful && !matches!(difference.deviation, Deviation::Excess { .. }) {
             match self.charge_background(sighting, queue, now) {
                 Some(Ok(())) => return,
                 Some(Err(background)) => own = own.or(self.watch.flows[background].assumption.map(|it| it.0)),
@@ -100,7 +100,9 @@ impl Monitor {
         let strays = |is_harmful: bool, what: &str| {
             (flow, differs(Deviation::Strays, is_harmful, format!("a frame of {name} {what}")))
         };
-        let Some(index) = hop_of(frame.flow) else { return strays(false, "leaves its route") };
+        // A copy off its route may reach the listener first, by a longer way.
+        let is_guarded = self.has_contents && frame.pending.iter().any(|&path| self.limits[path].is_some());
+        let Some(index) = hop_of(frame.flow) else { return strays(is_guarded, "leaves its route") };
         let (hop, is_first, is_repeated) =
             (&routes.hops[index], frame.queued_at.is_empty(), frame.queued_at.contains(&index));
         frame.queued_at.push(index);
@@ -123,7 +125,7 @@ impl Monitor {
             strays(true, &format!("has {}b, above its largest size of {}b", sighting.bits, hop.frame))
         } else if is_first && watched.fixed_bits.is_some_and(|bits| sighting.bits < bits) {
             strays(true, &format!("has only {}b", sighting.bits))
-        } else if let Some(stay) = overstay.filter(|_| answer.is_none()) {
+        } else if let Some(stay) = overstay.filter(|_| answer.is_none() && !watched.has_obstacle) {
             let cause = format!("a frame of {name} comes after {stay:.3} in its node");
             (flow, differs(Deviation::Held { by_ip: false }, true, cause))
         } else if !watched.assumed_ports.is_empty() && watched.assumed_ports.contains(&queue.port) {
@@ -132,6 +134,7 @@ impl Monitor {
             let is_set_back = queue.class < hop.class && lowest_bounded.is_some_and(|lowest| lowest <= hop.class);
             strays(is_set_back, if is_repeated { "is sent twice" } else { "uses another queue than in the dry run" })
         } else if self.has_contents
+            && !watched.has_obstacle
             && !frame.metered_in.contains(&queue.node)
             && watched.metered_ports.contains(&queue.port)
         {
@@ -142,7 +145,7 @@ impl Monitor {
                 flow,
                 differs(
                     Deviation::Excess { after_wait },
-                    true,
+                    watched.is_vouched_for,
                     format!("the source of {name} sends more than its contract allows"),
                 ),
             )

@@ -52,8 +52,9 @@ impl Recognition {
             }
         }
         if facts.run.inet_version != TESTED_INET {
-            let text = format!("INET {} behaves as {TESTED_INET}, which Skewline is tested on", facts.run.inet_version);
-            findings.assume(Assumption::new(Claim::InetVersion, "", None, text));
+            let cause = format!("Skewline is not tested on INET {}", facts.run.inet_version);
+            let text = format!("INET {} behaves as {TESTED_INET} does", facts.run.inet_version);
+            findings.assume(Assumption::new(Claim::InetVersion, "", None, cause, text));
         }
         recognition
     }
@@ -65,6 +66,15 @@ impl Recognition {
     /// The obstacles to what goes through the `module`, or is timed by it.
     pub(super) fn faults(&self, module: &Module) -> &[Reason] {
         self.faults.get(&module.id).map_or(&[], Vec::as_slice)
+    }
+
+    /// How a module that does not fit differs.
+    pub(super) fn describe(&self, module: &Module) -> String {
+        match self.faults(module).first() {
+            Some(fault) => fault.problem(),
+            None if module.role == Role::Unrecognised => of_unknown_type(module),
+            None => format!("{} has a parameter or a packet filter that is not recognised", module.path),
+        }
     }
 
     /// For a module whose behaviour a bound is made of, so that no assumption can stand in for it.
@@ -96,20 +106,25 @@ fn fault(component: &Component, misfit: Misfit<'_>) -> Option<Reason> {
 }
 
 fn assumption(module: &Module, node: Option<usize>, misfit: Misfit<'_>) -> Option<Assumption> {
-    let why = match misfit {
+    let path = &module.path;
+    let cause = match misfit {
         Misfit::Filter(name) => {
-            let text = format!("the packet filter in {} treats all frames of a flow alike", module.cite(name));
-            return Some(Assumption::new(Claim::Steady, &module.path, node, text));
+            let cause =
+                format!("{} has a packet filter that may not treat all frames of a flow alike", module.cite(name));
+            let text = format!("the packet filters of {path} treat all frames of a flow alike");
+            return Some(Assumption::new(Claim::Steady, path, node, cause, text));
         }
-        Misfit::Class => format!("{}, whose type {} is not recognised,", module.path, module.type_name()),
-        Misfit::Unlisted(name) => format!("although {} is not recognised, that module", module.cite(name)),
+        Misfit::Class => of_unknown_type(module),
+        Misfit::Unlisted(name) => format!("{} is not recognised", module.cite(name)),
         _ if module.role.is_confined() => return None,
-        Misfit::Illegal(name, _) | Misfit::Varying(name) | Misfit::Foreign(name) => {
-            format!("although {} is not modelled, that module", module.cite(name))
-        }
+        _ => fault(module, misfit)?.problem(),
     };
-    let text = format!("{why} passes frames on at once and unchanged, and does nothing that the dry run did not show");
-    Some(Assumption::new(Claim::Passive, &module.path, node, text))
+    let text = format!("{path} passes frames on at once and unchanged, and does nothing that the dry run did not show");
+    Some(Assumption::new(Claim::Passive, path, node, cause, text))
+}
+
+fn of_unknown_type(module: &Module) -> String {
+    format!("{} is of type {}, which is not recognised", module.path, module.type_name())
 }
 
 /// Returns the ids of the interfaces through which frames may come from beyond the Ethernet links that were read.
@@ -121,11 +136,9 @@ fn assume_quiet_interfaces(topology: &Topology<'_>, findings: &mut Findings) -> 
         };
         let mut outputs = facts.family(interface).into_iter().flat_map(|part| &part.outputs);
         if outputs.any(|output| topology.node_of(output.to) != Some(node)) || interface.value("isWireless") == true {
-            let text = format!(
-                "{}, which has no full-duplex Ethernet link, brings in no frames beyond those of the dry run",
-                interface.path
-            );
-            findings.assume(Assumption::new(Claim::Conduct, &interface.path, Some(node), text));
+            let cause = format!("{} is connected to something other than one Ethernet interface", interface.path);
+            let text = format!("{} brings in no frames beyond those that were measured", interface.path);
+            findings.assume(Assumption::new(Claim::Conduct, &interface.path, Some(node), cause, text));
             found.insert(interface.id);
         }
     }

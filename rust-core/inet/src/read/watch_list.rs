@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use skewline_core::network::PRIORITIES;
+use skewline_core::network::{Network, PRIORITIES};
 use skewline_core::{Duration, TrueTime};
 
 use super::DryRun;
@@ -50,6 +50,8 @@ pub(crate) struct WatchedFlow {
     /// Its source or the user vouches for its contract.
     pub(crate) is_vouched_for: bool,
     pub(crate) has_contract: bool,
+    /// The analysis takes its frames to come at any time.
+    pub(crate) has_obstacle: bool,
     /// The assumption on its sender, and whether that is what limits its rate.
     pub(crate) assumption: Option<(usize, bool)>,
     /// If its frames are assumed to be all of one size: that, as they enter the talker's queue.
@@ -81,7 +83,7 @@ pub(crate) enum Frames {
 impl WatchList {
     pub(super) fn of<'a>(
         run: &DryRun<'a>,
-        (flows, offers, deliveries): (&[Flow<'a>], &[Offer], &Deliveries),
+        (flows, offers, deliveries, assumed): (&[Flow<'a>], &[Offer], &Deliveries, &Network),
         (lanes, clocks, scripts): (&Lanes<'a>, &Clocks<'a>, &Scripts),
     ) -> Self {
         let (facts, topology) = (run.facts, &run.topology);
@@ -102,14 +104,21 @@ impl WatchList {
             failing_nodes: scripts.failing_nodes.keys().copied().collect(),
             first_commands: scripts.first_commands.clone(),
             flows: (0..flows.len())
-                .map(|index| watched(run, index, &flows[index], &offers[index], deliveries))
+                .map(|index| watched(run, index, &flows[index], &offers[index], deliveries, assumed))
                 .collect(),
             stall: evidence::stall(facts).map(|reason| reason.to_string()),
         }
     }
 }
 
-fn watched(run: &DryRun<'_>, index: usize, flow: &Flow<'_>, offer: &Offer, deliveries: &Deliveries) -> WatchedFlow {
+fn watched(
+    run: &DryRun<'_>,
+    index: usize,
+    flow: &Flow<'_>,
+    offer: &Offer,
+    deliveries: &Deliveries,
+    assumed: &Network,
+) -> WatchedFlow {
     let (hops, specification) = (&flow.route.hops, &flow.specification);
     let frames = match &flow.origin {
         Origin::Background(background) => Frames::Background(background.protocol),
@@ -127,6 +136,7 @@ fn watched(run: &DryRun<'_>, index: usize, flow: &Flow<'_>, offer: &Offer, deliv
     WatchedFlow {
         frames,
         is_vouched_for: !offer.is_measured && flow.sent().is_some(),
+        has_obstacle: assumed.flows[index].hops.iter().any(|hop| hop.unmodelled.is_some()),
         has_contract: !matches!(specification.limit, Limit::Unlimited),
         assumption: assumption.map(|assumption| (assumption, offer.assumption.is_some())),
         fixed_bits: first.filter(|_| is_assumed_fixed).map(|queued| queued.bits),

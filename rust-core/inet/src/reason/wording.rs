@@ -25,7 +25,7 @@ causes! {
         "look for a loop there, such as frames that a dispatcher sends back";
     DryRunTooShort: "the dry run ended before it had seen enough of {0}, as the model ran out of events or stopped itself",
         "look for a clock that schedules every tick, a loop, or a cpu-time-limit";
-    AssumptionsNotAccepted: "it is {1} only if its assumptions hold",
+    AssumptionsNotAccepted: "{2}, so it is {1} only if its assumptions hold",
         "check them, and accept them with --assume {0}, or in *.atsConfigurator.assume";
     UnprovedInstability: "with the most traffic that cannot be ruled out, {0}", "{1}";
 
@@ -59,7 +59,7 @@ causes! {
     RepeatedFrame: "{0} sends a frame of {1} twice", "send one copy";
     CopiesMeet: "copies of the frames of {1} meet again at {0}, by replication or by flooding in a loop, and are not \
         eliminated there in a way that is modelled", "send them along a tree, or merge them there";
-    BusyListener: "{0} meters or queues frames that go no further, which is not modelled", "take it out";
+    BusyListener: "{0} meters frames that go no further, which is not modelled", "take it out";
     FragmentingRouter: "a router may fragment the packets of {1}", "raise the MTU of {0}";
 
     // Replication and elimination

@@ -61,7 +61,9 @@ impl<'a> Clocks<'a> {
         let mut relevant: Vec<_> = facts.with_role(Role::Clock).collect();
         relevant.retain(|clock| clocks.contains_key(&clock.id) || (is_synchronized && !clocks.is_empty()));
         let drifts = Drifts::measure(run, &relevant, sampler, findings)?;
-        let described = relevant.iter().filter_map(|clock| oscillator::describe(run, clock, &drifts).ok());
+        let described = relevant
+            .iter()
+            .filter_map(|clock| oscillator_of(facts, clock).zip(oscillator::describe(run, clock, &drifts).ok()));
         let mut specified = configured.clocks_for(described, findings);
         let describe = |clock: &'a Module| {
             let spec = oscillator::describe(run, clock, &drifts)?;

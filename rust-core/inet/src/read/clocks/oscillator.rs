@@ -55,7 +55,8 @@ impl Drifts {
                 run.facts.module(id).path,
                 reach / PPM
             );
-            findings.assume(Assumption::new(Claim::Drift, "", None, text));
+            let cause = format!("the drift of {} can grow without limit", run.facts.module(id).path);
+            findings.assume(Assumption::new(Claim::Drift, "", None, cause, text));
         }
         Ok(drifts)
     }

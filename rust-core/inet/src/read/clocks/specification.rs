@@ -7,6 +7,7 @@ use skewline_core::units::{self, Dimension};
 use skewline_core::{Duration, Invalid, Key, Rational};
 
 use super::UsedClocks;
+use crate::assumption::{Assumption, Claim};
 use crate::catalogue::Role;
 use crate::facts::{Facts, Module};
 use crate::read::findings::Findings;
@@ -44,24 +45,39 @@ impl<'a> Configured<'a> {
         self.is_added && !self.configurator.is_set_in_ini(parameter)
     }
 
-    /// Where the user has specified no tolerance, it is one that holds the model's own `clocks`.
-    pub(super) fn clocks_for(&self, clocks: impl Iterator<Item = ClockSpec>, findings: &mut Findings) -> Clocks {
+    /// Where the user has specified no tolerance, one that holds the model's own `clocks` is offered as an assumption.
+    /// Each comes with its oscillator.
+    pub(super) fn clocks_for<'m>(
+        &self,
+        clocks: impl Iterator<Item = (&'m Module, ClockSpec)>,
+        findings: &mut Findings,
+    ) -> Clocks {
         let mut specified = self.network.clocks.clone();
-        let ranges = clocks.filter(|clock| clock.error.is_empty()).map(|clock| clock.drift_range());
-        let needed = ranges.map(|(slowest, fastest)| slowest.abs().max(fastest.abs())).max().unwrap_or_default();
+        let ranges =
+            clocks.filter(|(_, clock)| clock.error.is_empty()).map(|(module, clock)| (module, clock.drift_range()));
+        let drifts =
+            ranges.map(|(module, (slowest, fastest))| (module, std::cmp::max_by_key(slowest, fastest, Rational::abs)));
+        let Some((oscillator, drift)) = drifts.max_by_key(|(_, drift)| drift.abs()) else { return specified };
         let promise = &mut specified.promise;
-        let is_beyond = needed > &promise.tolerance + &promise.wander + &promise.servo && needed < Rational::new(1, 10);
-        if is_beyond && self.leaves_open("tolerance") && specified.pair_bounds.is_none() {
-            promise.tolerance = needed.round_up_to(&Rational::new(1, 1_000_000));
-            findings.note(format!(
-                "the model's own clocks drift by up to {}, so the verdicts are for that tolerance",
-                units::format(&promise.tolerance, Dimension::Frequency, None)
-            ));
+        let is_beyond = drift.abs() > &promise.tolerance + &promise.wander + &promise.servo;
+        if is_beyond
+            && drift.abs() < Rational::new(1, 10)
+            && self.leaves_open("tolerance")
+            && specified.pair_bounds.is_none()
+        {
+            let usual =
+                std::mem::replace(&mut promise.tolerance, drift.abs().round_up_to(&Rational::new(1, 1_000_000)));
+            let [drift, usual, wider] =
+                [&drift, &usual, &promise.tolerance].map(|it| units::format(it, Dimension::Frequency, Some(6)));
+            let by = if oscillator.has("driftRate") { oscillator.cite("driftRate") } else { oscillator.path.clone() };
+            let cause = format!("a clock runs at {drift} by {by}, outside the promised ±{usual}");
+            let text = format!("the clocks' tolerance is ±{wider}, as the model's own need, and not ±{usual}");
+            findings.assume(Assumption::new(Claim::Drift, &oscillator.path, None, cause, text));
         }
         specified
     }
 
-    /// The same for the tick. A clock that `is_steered` adds or skips one now and then.
+    /// Where the user has specified no tick, it is the longest in use. A clock that `is_steered` may add or skip one.
     pub(super) fn adopt_tick(&self, specified: &mut Clocks, used: &UsedClocks<'_>, is_steered: bool) {
         let longest = used.values().filter_map(|(_, spec)| Some(spec.as_ref().ok()?.tick)).max();
         let needed =

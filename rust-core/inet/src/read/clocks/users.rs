@@ -76,8 +76,15 @@ fn assume_small_steps(run: &DryRun<'_>, clocks: &Clocks<'_>, allowance: &mut All
         "no clock that is stepped at every Sync, as by {}, steps by more than {:.3}",
         steps.setter.path, steps.largest
     );
+    let cause = format!("{} steps its clock at every Sync", steps.setter.path);
     for &clock in synchronization.steps.keys() {
-        findings.assume(Assumption::new(Claim::ServoStep, "", run.topology.node_of(clock), text.clone()));
+        findings.assume(Assumption::new(
+            Claim::ServoStep,
+            "",
+            run.topology.node_of(clock),
+            cause.clone(),
+            text.clone(),
+        ));
     }
     if !synchronization.runs_free() {
         allowance.distrust_sync(|| format!("{} steps its clock", steps.setter.path));

@@ -54,5 +54,5 @@ impl Waits {
 pub(in crate::read) fn resolved(node: usize) -> Assumption {
     let text = "ARP holds frames back for at most twice as long, and sends at most twice as many, as in the dry run. A \
                 frame that waits for it in its talker is counted apart, and its bound starts with the answer";
-    Assumption::new(Claim::Resolved, "", Some(node), text.to_owned())
+    Assumption::new(Claim::Resolved, "", Some(node), "frames may wait for ARP".to_owned(), text.to_owned())
 }

@@ -13,7 +13,7 @@ use crate::sighting::Address;
 
 pub(in crate::read) fn no_icmp(node: usize, cause: &str) -> Assumption {
     let text = format!("ICMP sends nothing beyond what was measured, although {cause}");
-    Assumption::new(Claim::NoIcmp, "", Some(node), text)
+    Assumption::new(Claim::NoIcmp, "", Some(node), format!("{cause}, which ICMP may answer"), text)
 }
 
 /// While a socket is closed, UDP answers each frame for it. The dry run moves the times at which sources open theirs.

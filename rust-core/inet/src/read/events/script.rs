@@ -44,8 +44,10 @@ impl Scripts {
                     continue;
                 }
                 let when = time.map(|time| format!(" at {time}")).unwrap_or_default();
-                let text = format!("no command of {} runs. The first is <{tag}>{when}", manager.cite("script"));
-                let assumption = findings.assume(Assumption::new(Claim::NoScript, &manager.path, None, text));
+                let target = if path.is_empty() { String::new() } else { format!(" for {path}") };
+                let cause = format!("{} has a <{tag}>{target}{when}", manager.cite("script"));
+                let text = format!("{} runs no command of its script, which starts with <{tag}>{when}", manager.path);
+                let assumption = findings.assume(Assumption::new(Claim::NoScript, &manager.path, None, cause, text));
                 if scripts.first_commands.iter().all(|(known, ..)| *known != assumption) {
                     scripts.first_commands.push((assumption, time.unwrap_or(TrueTime::ZERO), manager.path.clone()));
                 }

@@ -72,7 +72,13 @@ pub(super) fn find<'a>(
     if route.hops.is_empty() {
         let path = &flow.sender.module.path;
         let text = format!("{path} sends no frame onto a link, as in the dry run");
-        findings.assume(Assumption::new(Claim::Conduct, path, Some(route.talker), text));
+        findings.assume(Assumption::new(
+            Claim::Conduct,
+            path,
+            Some(route.talker),
+            format!("{path} may send later"),
+            text,
+        ));
     }
     compare_with_statement(run, flow, route, findings);
     Ok(())
@@ -81,8 +87,8 @@ pub(super) fn find<'a>(
 /// The nodes that have the flow's address or are in its group, and those whose applications took its frames.
 fn addressees(run: &DryRun<'_>, flow: &SentFlow<'_>) -> Vec<usize> {
     let DryRun { facts, topology, trace, .. } = run;
-    let Some(destination) = flow.destination else {
-        // No frame got as far as having an address.
+    let Some(destination) = flow.destination.filter(|address| facts.owners.contains_key(address)) else {
+        // No frame got as far as having an address, or the dry run did not get to its end.
         let parts = facts.family(flow.sender.module).into_iter();
         let names = parts.flat_map(|part| ["destAddress", "destAddresses", "remoteAddress"].map(|it| part.text(it)));
         let named = names.filter_map(|name| topology.nodes.iter().position(|node| node.path == name));

@@ -32,7 +32,13 @@ pub(in crate::read) fn check(run: &DryRun<'_>, flows: &[Flow<'_>], findings: &mu
                     let reason = reason!(MisleadingEntry, table.cite("forwardingTable"), flow.name(), interface.name());
                     findings.obstruct(Scope::Hop { flow: index, port: hop.port }, reason);
                 }
-                let cause = format!("{} has {} for the address of {}", table.path, interface.name(), flow.name());
+                let does = if entry.origin == EntryOrigin::Aging { "is given" } else { "learns" };
+                let cause = format!(
+                    "{} {does} another port for the frames of {}, {}",
+                    table.path,
+                    flow.name(),
+                    interface.name()
+                );
                 findings.assume(stable_tables(node, &cause));
             }
             let owners = facts.owners.get(&Address::Mac(address)).into_iter().flatten();
@@ -82,6 +88,6 @@ fn misleading<'e>(
 }
 
 pub(in crate::read) fn stable_tables(node: usize, cause: &str) -> Assumption {
-    let text = format!("frames keep to the routes of the dry run, although at some time {cause}");
-    Assumption::new(Claim::StableTables, "", Some(node), text)
+    let text = format!("frames keep to the routes of the dry run, although {cause}");
+    Assumption::new(Claim::StableTables, "", Some(node), cause.to_owned(), text)
 }

@@ -183,5 +183,11 @@ fn assumption(run: &DryRun<'_>, protocol: Protocol, node: usize) -> Option<Assum
             (Claim::Conduct, format!("frames of no flow ({name}) keep to the queues of the trial runs, and bring each"))
         }
     };
-    Some(Assumption::new(claim, &subject, Some(node), text))
+    Some(Assumption::new(
+        claim,
+        &subject,
+        Some(node),
+        format!("there are frames of {name} that belong to no flow"),
+        text,
+    ))
 }

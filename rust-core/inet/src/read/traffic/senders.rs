@@ -21,6 +21,8 @@ pub(in crate::read) struct Sender<'a> {
     pub(in crate::read) talker: usize,
     /// The one module that makes it send, if all its parts are recognised.
     pub(in crate::read) source: Option<&'a Module>,
+    /// Why it has none.
+    pub(in crate::read) why_open: String,
     pub(in crate::read) stated: Option<Statement<'a>>,
 }
 
@@ -41,7 +43,8 @@ enum Build<'a> {
     /// It sends only when it receives.
     Responding,
     Sourced(&'a Module),
-    Unknown,
+    /// With what is not understood.
+    Unknown(String),
 }
 
 /// The stated flows come first, in their order.
@@ -66,20 +69,26 @@ pub(in crate::read) fn flows<'a>(
             }
             continue;
         };
-        let mut sender =
-            Sender { module: application, maker: Maker::Application(application.id), talker, source: None, stated };
+        let (maker, why_open) = (Maker::Application(application.id), String::new());
+        let mut sender = Sender { module: application, maker, talker, source: None, why_open, stated };
         let mut frames = sent.remove(&sender.maker).unwrap_or_default();
         let has_frames = frames.keys().any(Option::is_some);
         if uses_tcp(facts, application) && !has_frames && sent.contains_key(&Maker::Tcp(talker)) {
             let applications = facts.children(topology.nodes[talker]).filter(|it| it.kind == ModuleKind::Application);
             if applications.filter(|other| uses_tcp(facts, other)).count() == 1 {
-                sender.maker = Maker::Tcp(talker);
+                (sender.maker, sender.why_open) = (Maker::Tcp(talker), by_tcp(application));
                 flows.extend(by_destination(&sender, sent.remove(&sender.maker).unwrap_or_default()));
             }
             continue;
         }
         let sends_nothing = sender.stated.as_ref().is_some_and(|stated| stated.sends_nothing) && frames.is_empty();
-        match build_of(run, application) {
+        let build = build_of(run, application);
+        sender.why_open = match &build {
+            Build::Unknown(why) => why.clone(),
+            Build::Responding => format!("{} sends when it receives", application.path),
+            _ => format!("{} sends although no source of it does", application.path),
+        };
+        match build {
             Build::Sourced(source) if !sends_nothing => {
                 sender.source = Some(source);
                 frames.extend(frames.is_empty().then_some((None, Vec::new())));
@@ -88,7 +97,7 @@ pub(in crate::read) fn flows<'a>(
             _ if sender.stated.is_some() && !sends_nothing => drop(frames.entry(None).or_default()),
             Build::Silent | Build::Responding if frames.is_empty() => {}
             _ => {
-                findings.assume(Assumption { accepted: sends_nothing, ..silence(application, talker) });
+                findings.assume(Assumption { accepted: sends_nothing, ..silence(sender) });
                 continue;
             }
         }
@@ -97,23 +106,30 @@ pub(in crate::read) fn flows<'a>(
     for (maker, frames) in sent {
         let Maker::Tcp(talker) = maker else { continue };
         let module = facts.parts(topology.nodes[talker], Role::Tcp).next().unwrap_or(topology.nodes[talker]);
-        flows.extend(by_destination(&Sender { module, maker, talker, source: None, stated: None }, frames));
+        flows.extend(by_destination(
+            &Sender { module, maker, talker, source: None, why_open: by_tcp(module), stated: None },
+            frames,
+        ));
     }
     // The dry run neither starts nor follows a source that is in no application.
     for source in facts.with_role(Role::Source).filter(|it| facts.around(it, ModuleKind::Application).is_none()) {
         if let Some(node) = topology.node_of(source.id).filter(|_| !sources::is_silent(source)) {
-            findings.obstruct(Scope::Unlisted, reason!(LooseSource, source.path));
+            let reason = reason!(LooseSource, source.path);
+            findings.obstruct(Scope::Unlisted, reason.clone());
             let text = format!("{}, which is in no application, sends no more than was measured", source.path);
-            findings.assume(Assumption::new(Claim::Conduct, &source.path, Some(node), text));
+            findings.assume(Assumption::new(Claim::Conduct, &source.path, Some(node), reason.problem(), text));
         }
     }
     flows
 }
 
-fn silence(application: &Module, talker: usize) -> Assumption {
-    let path = &application.path;
-    let text = format!("{path}, of type {}, sends no frame onto a link, as in the dry run", application.type_name());
-    Assumption::new(Claim::Conduct, path, Some(talker), text)
+fn silence(Sender { module, talker, why_open, .. }: Sender<'_>) -> Assumption {
+    let text = format!("{} sends no frame onto a link, as in the dry run", module.path);
+    Assumption::new(Claim::Conduct, &module.path, Some(talker), why_open, text)
+}
+
+fn by_tcp(module: &Module) -> String {
+    format!("{} sends by TCP, and TCP keeps no contract", module.path)
 }
 
 /// This only names TCP's frames. Nothing is proved by it.
@@ -146,12 +162,19 @@ fn build_of<'a>(run: &DryRun<'a>, application: &'a Module) -> Build<'a> {
     let sources: Vec<_> =
         parts.iter().copied().filter(|it| it.role == Role::Source && !sources::is_silent(it)).collect();
     let responds = parts.iter().any(|part| part.role == Role::Responder) || forwards(run.facts, &parts);
+    match parts.iter().find(|part| !is_understood(part)) {
+        Some(part) if run.recognition.fits(part) => {
+            return Build::Unknown(format!("{} changes when packets are sent", part.path));
+        }
+        Some(part) => return Build::Unknown(run.recognition.describe(part)),
+        None => {}
+    }
     match (&sources[..], responds) {
-        _ if !parts.iter().all(is_understood) => Build::Unknown,
         ([], false) => Build::Silent,
         ([], true) => Build::Responding,
         (&[source], false) => Build::Sourced(source),
-        _ => Build::Unknown,
+        (_, true) => Build::Unknown(format!("{} also sends when it receives", application.path)),
+        (_, false) => Build::Unknown(format!("{} has several sources", application.path)),
     }
 }
 

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, ensure};
 use skewline_core::network::{Contract, Ethernet};
-use skewline_core::regulator::Scheduler;
+use skewline_core::regulator::{Scheduler, Setting};
 use skewline_core::source::Sending;
 use skewline_core::{Duration, Rational};
 
@@ -77,8 +77,14 @@ impl<'a> Reader<'_, 'a> {
             _ => None,
         };
         let is_vouched_for = sender.stated.as_ref().is_some_and(|stated| stated.contract.is_some());
-        let accepted = is_vouched_for && !self.route.may_go_on && !chooses;
-        let assumption = claim.map(|claim| findings.assume(Assumption { accepted, ..assumption(self.flow, claim) }));
+        // A statement is on rates and sizes. It says nothing of the queues that IP fragments take.
+        let has_unseen_fragments = sender.source.is_some() && !sizes.are_proved && sizes.may_fragment();
+        let accepted = is_vouched_for && !self.route.may_go_on && !chooses && !has_unseen_fragments;
+        let mut assumption = claim.map(|claim| Assumption { accepted, ..assumption(self.flow, claim) });
+        if let Some(assumption) = assumption.as_mut().filter(|_| has_unseen_fragments) {
+            assumption.cause = format!("{} may send IP fragments, which can go to other queues", sender.module.path);
+        }
+        let assumption = assumption.map(|assumption| findings.assume(assumption));
         if let Some(source) = sender.source.filter(|source| values::limit(source, "stopTime").is_some()) {
             findings
                 .note(format!("the verdicts are for sources that go on for ever, despite {}", source.cite("stopTime")));
@@ -167,6 +173,13 @@ impl<'a> Reader<'_, 'a> {
             (_, Some(_)) => return Ok(Limit::Proved(given, own)),
             (_, None) => {}
         }
+        // Many a bucket fits a source of bursts, and need not hold the one that was derived for it.
+        let sends_bursts = source.is_some_and(|source| source.has("burstDuration")) && is_steady;
+        if let Some(Contract::Bucket(own)) =
+            own.clone().filter(|_| sends_bursts && self.explains(seen, &given, sizes.largest()))
+        {
+            return Ok(Limit::Proved(Contract::Bucket(Setting { burst: own.burst.max(wire_bits), ..own }), None));
+        }
         let shortest = source.filter(|it| !it.is_ours()).map(|source| sources::shortest_interval(facts, source));
         let is_too_quick = match (&given, shortest) {
             (Contract::Period(period), Some(shortest)) => shortest + facts.resolution.unit() < *period,
@@ -196,5 +209,22 @@ pub(in crate::read) fn assumption(flow: &SentFlow<'_>, claim: Claim) -> Assumpti
         }
         _ => format!("{path} sends"),
     };
-    Assumption::new(claim, path, Some(flow.sender.talker), text)
+    let varying = |source: &Module| {
+        let names = sources::names(source);
+        let name = [&names.interval, &names.length, "burstDuration", "sleepDuration"]
+            .into_iter()
+            .find(|it| source.varies(it))?;
+        Some(format!("{} varies, so that {} has no fixed contract", source.cite(name), flow.name))
+    };
+    let cause = match flow.sender.source {
+        None => flow.sender.why_open.clone(),
+        Some(source) if sources::chooses(source) => {
+            format!("{} is drawn for each packet", source.cite("destAddresses"))
+        }
+        Some(source) => varying(source).unwrap_or(match claim {
+            Claim::Conduct => format!("frames of {path} may get further than in the dry run"),
+            _ => format!("the parameters of {path} give it no fixed contract"),
+        }),
+    };
+    Assumption::new(claim, path, Some(flow.sender.talker), cause, text)
 }

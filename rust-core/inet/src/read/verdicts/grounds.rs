@@ -15,7 +15,7 @@ use crate::reading::Grounds;
 use crate::reason::reason;
 
 /// A reason names so many assumptions.
-const NAMED: usize = 4;
+const NAMED: usize = 3;
 
 pub(super) struct Decider<'r, 'a> {
     judge: &'r Judge<'r, 'a>,
@@ -136,11 +136,15 @@ impl<'r, 'a> Decider<'r, 'a> {
         assumptions.dedup();
         let code = judged.reasons[index].as_ref().map(|reason| reason.code.to_string());
         let mut grounds = Grounds { reason_code: code, assumptions, conditional: None, needs_rates };
-        let open = grounds.assumptions.iter().map(|&it| &self.assumptions[it]).filter(|it| !it.accepted);
-        let names: Vec<_> = open.map(Assumption::name).collect();
-        if !names.is_empty() {
+        let mut open: Vec<_> =
+            grounds.assumptions.iter().map(|&it| &self.assumptions[it]).filter(|it| !it.accepted).collect();
+        if !open.is_empty() {
+            let names: Vec<_> = open.iter().map(|assumption| assumption.name()).collect();
             let names = if names.len() > NAMED { "all".to_owned() } else { names.join(",") };
-            let reason = reason!(AssumptionsNotAccepted, names, path.verdict());
+            let more = open.split_off(open.len().min(NAMED)).len();
+            let mut causes: Vec<_> = open.iter().map(|assumption| assumption.cause.clone()).collect();
+            causes.extend((more > 0).then(|| format!("{more} more things are not proved")));
+            let reason = reason!(AssumptionsNotAccepted, names, path.verdict(), causes.join(", and "));
             (grounds.conditional, grounds.reason_code) = (Some(path.clone()), Some(reason.code.to_string()));
             path.overrule(reason.problem(), &reason.remedy(), false);
         }

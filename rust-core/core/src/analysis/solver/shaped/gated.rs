@@ -54,6 +54,20 @@ impl ShapedPort<'_> {
         })
     }
 
+    /// Whether even the smallest frame of this `class` is longer than every window, on any clock. A frame that can be
+    /// cut, or one of the traffic that is not listed, might still start.
+    pub(super) fn never_sends(&self, class: usize) -> bool {
+        let has_unlisted = self.holds_gptp(class) || (class == 0 && self.best_effort().is_some());
+        let Some(gate) = self.gates[class].as_ref().filter(|_| !self.spec.is_preemptable(class) && !has_unlisted)
+        else {
+            return false;
+        };
+        let shortest =
+            Duration::from_fs(amount(self.sizes(class)[0] - self.gap()) / self.model.lines[self.port].fastest);
+        let counted = self.clock().counts_at_least(&shortest.seconds());
+        gate.windows().all(|[opens, closes]| (closes - opens + self.pause()).seconds() < counted)
+    }
+
     /// Whether a `higher` queue can take the link at a time when this `class` could use it.
     pub(super) fn shares_windows(&self, class: usize, gate: &Gate, higher: usize) -> bool {
         let overlaps = |other: &Gate| gate.windows().any(|window| is_open_within(other, window));

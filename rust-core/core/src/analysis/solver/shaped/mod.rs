@@ -152,6 +152,9 @@ impl ShapedPort<'_> {
 
     /// What a queue `above` can put on the wire in any true time.
     fn output(&self, above: &Above) -> Known<Traffic> {
+        if above.inputs.is_ok() && self.never_sends(above.class) {
+            return Ok(Traffic::Sum(Vec::new()));
+        }
         let delay = above.service.as_ref().map_err(|trouble| self.spread(above.class, trouble))?.delay;
         Ok(Input::total(above.inputs.as_deref().map_err(Arc::clone)?).delayed(delay + self.on_link(self.gap())))
     }
