@@ -35,7 +35,7 @@ pub(super) fn check(
             if before.is_none_or(|before| before.end < frame.eligible) {
                 credit.idle_until(open_time(frame.eligible) + gained);
             }
-            let at = (credit.ready_at() - gained).max(Duration::ZERO);
+            let at = credit.ready_at() - gained;
             let paid = gate.as_ref().map_or(Some(at), |gate| gate.when_open_for(at).map(LocalTime::since_zero));
             ready = ready.max(paid.map(TrueTime::at));
             credit.spend(frame.wire_bits);
