@@ -1,5 +1,7 @@
 //! Finds the folders that OMNeT++ must load for a model, as the IDE would.
 
+mod neighbours;
+
 use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -23,8 +25,8 @@ impl NedPath {
             let project = folder.ancestors().find(|folder| folder.join(".nedfolders").is_file());
             // All of INET's examples would take long to load, and a model needs only its own tree.
             if let Some(project) = project.filter(|project| !same_folder(project, inet)) {
-                let folders = listed(&project.join(".nedfolders")).into_iter().filter(|line| !line.starts_with('-'));
-                found.folders.extend(folders.map(|name| project.join(name)).filter(|folder| folder.is_dir()));
+                found.folders.extend(ned_folders_of(project));
+                found.folders.extend(neighbours::referenced(project));
                 found.excluded.extend(listed(&project.join(".nedexclusions")));
             }
             found.add(folder);
@@ -38,12 +40,17 @@ impl NedPath {
                 below.into_iter().chain(nearest).for_each(|folder| found.add(&folder));
             }
         }
+        let imported =
+            neighbours::imported(folders().chain(found.folders.iter().map(PathBuf::as_path)), &found.folders);
+        found.folders.extend(imported);
         found
     }
 
     fn add(&mut self, folder: &Path) {
         if let Some(package) = declared_package(folder) {
-            self.folders.push(root_of(folder, &package));
+            if self.folders.iter().all(|known| !folder.starts_with(known)) {
+                self.folders.push(root_of(folder, &package));
+            }
             self.include(folder, &package);
         } else if has_ned_files(folder) && !folder.join("Cargo.toml").exists() {
             self.folders.push(folder.to_owned());
@@ -69,6 +76,11 @@ impl NedPath {
 fn listed(file: &Path) -> Vec<String> {
     let text = fs::read_to_string(file).unwrap_or_default();
     text.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#')).map(String::from).collect()
+}
+
+fn ned_folders_of(project: &Path) -> Vec<PathBuf> {
+    let names = listed(&project.join(".nedfolders")).into_iter().filter(|line| !line.starts_with('-'));
+    names.filter_map(|name| project.join(name).canonicalize().ok()).filter(|folder| folder.is_dir()).collect()
 }
 
 fn entries(folder: &Path) -> Vec<PathBuf> {
@@ -119,17 +131,18 @@ fn declared_package(folder: &Path) -> Option<String> {
     entries(folder).iter().filter(|file| is_ned(file)).find_map(|file| package_of(file))
 }
 
-/// Packages follow the folders, up to a root that is the default package or names its own in package.ned.
+/// Packages follow the folders, up to a root that names its own in package.ned, or else is the default package. In the
+/// first case, the folder that looks like the default package is mostly a workspace.
 fn root_of(mut folder: &Path, mut package: &str) -> PathBuf {
-    let mut root = folder;
+    let (own, mut root) = (folder, None);
     loop {
-        if package.is_empty() || package_of(&folder.join("package.ned")).is_some_and(|named| named == package) {
-            root = folder;
+        if package_of(&folder.join("package.ned")).is_some_and(|named| named == package) {
+            root = Some(folder);
         }
         let (outer, name) = package.rsplit_once('.').unwrap_or(("", package));
         match folder.parent().filter(|_| folder.file_name().is_some_and(|own| own == name)) {
             Some(parent) => (folder, package) = (parent, outer),
-            None => return root.to_owned(),
+            None => return root.unwrap_or(if package.is_empty() { folder } else { own }).to_owned(),
         }
     }
 }
@@ -193,6 +206,40 @@ mod tests {
         ]);
         let home = home.path().canonicalize().unwrap();
         let found = NedPath::find(&home.join("out/clocks.ini"), &home.join("inet"));
-        assert_eq!(found.folders, ["src", "simulations", "simulations"].map(|name| home.join("project").join(name)));
+        assert_eq!(found.folders, ["src", "simulations"].map(|name| home.join("project").join(name)));
+    }
+
+    /// The IDE's usual layout, with a project beside it that would not load.
+    fn folders_in_workspace(more: &[(&str, &str)]) -> Vec<String> {
+        let usual = [
+            ("plant/src/package.ned", "package plant;"),
+            ("plant/simulations/package.ned", "package plant.simulations;"),
+            ("plant/simulations/omnetpp.ini", ""),
+            ("parts/src/package.ned", "package parts;"),
+            ("parts/src/nodes/Box.ned", "package parts.nodes;"),
+            ("broken/Draft.ned", "package elsewhere;"),
+        ];
+        let workspace = tree(&[&usual, more].concat());
+        let workspace = workspace.path().canonicalize().unwrap();
+        let found = NedPath::find(&workspace.join("plant/simulations/omnetpp.ini"), &workspace.join("inet"));
+        found.folders.iter().map(|folder| folder.strip_prefix(&workspace).unwrap().display().to_string()).collect()
+    }
+
+    #[test]
+    fn a_sibling_project_is_loaded_only_if_it_is_referenced_or_imported() {
+        let project = ("plant/.nedfolders", "simulations\nsrc\n");
+        assert_eq!(folders_in_workspace(&[project]), ["plant/simulations", "plant/src"]);
+        assert_eq!(folders_in_workspace(&[]), ["plant/simulations"]);
+
+        let all = ["plant/simulations", "plant/src", "parts/src"];
+        let references = ("plant/.project", "<projects><project>inet</project><project>parts</project></projects>");
+        let inet =
+            [("inet/.nedfolders", "src\nexamples"), ("inet/src/inet/package.ned", ""), ("inet/examples/A.ned", "")];
+        assert_eq!(folders_in_workspace(&[&[project, references], &inet[..]].concat()), all);
+        let imports = [
+            ("plant/simulations/Net.ned", "package plant.simulations;\nimport plant.Robot;"),
+            ("plant/src/Robot.ned", "package plant;\nimport parts.nodes.*; // boxes"),
+        ];
+        assert_eq!(folders_in_workspace(&imports), all);
     }
 }
