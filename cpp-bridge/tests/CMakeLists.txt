@@ -1,4 +1,4 @@
-find_package(Python3 3.10 COMPONENTS Interpreter REQUIRED)
+find_package(Python3 3.11 COMPONENTS Interpreter REQUIRED)
 
 # Each Python file is one test, so that ctest can run them side by side.
 function(add_python_test file)

@@ -25,6 +25,8 @@ TSN = INET / "showcases/tsn"
 SPENDS_CREDIT = "PHYSICALLAYERWIRELESSCOMMON" in (INET / "src/inet/features.h").read_text()
 INET_SHOWCASE = TSN / "trafficshaping/asynchronousshaper/omnetpp.ini"
 VALIDATION = INET / "tests/validation/tsn/trafficshaping/asynchronousshaper"
+# INET works out each hop's time in doubles, which may cost a picosecond.
+ROUNDING = 1e-11
 
 
 def listed_runs():
@@ -109,11 +111,19 @@ class InetTest(unittest.TestCase):
         file.write_text(f"include {model}\n[Config Variant]\n{extends}" + "\n".join(lines) + "\n")
         return [file, "-c", "Variant"]
 
+    def flows_of(self, *model):
+        return {flow["name"]: flow for flow in self.skewline("analyze", *model)["flows"]}
+
     def assert_bounds_hold(self, *model):
-        """Runs the model itself, and returns its flows by name."""
+        """Runs the model itself, and returns its flows by name. Only a broken assumption excuses a frame."""
         run = self.skewline("simulate", *model, "--engine", "inet")
         for flow in run["flows"]:
             self.assertEqual(flow["sent"], flow["received"] + flow["dropped"] + flow["in_flight"])
+            if not all(each["kept"] for each in flow["assumptions"]):
+                continue
             if flow["verdict"] == "bounded":
                 self.assertEqual((flow["violations"], flow["dropped"]), (0, 0), flow)
+            elif flow["conditional_bound_s"]:
+                self.assertEqual(flow["dropped"], 0, flow)
+                self.assertLessEqual(flow["max_delay_s"] or 0, flow["conditional_bound_s"] + ROUNDING, flow)
         return {flow["name"]: flow for flow in run["flows"]}

@@ -99,7 +99,15 @@ impl Input {
             Clocks::Random => skewline_sim::clocks::give_random(network, analysis, seed)?,
             Clocks::Extreme => skewline_sim::clocks::give_extreme(network, analysis)?,
         };
+        self.forget_conditions();
         Ok(())
+    }
+
+    /// A model's conditional bounds are for the network as it was read, and not for one with other clocks or buffers.
+    pub(crate) fn forget_conditions(&mut self) {
+        if let Self::Model(model) = self {
+            model.1.grounds.iter_mut().for_each(|grounds| (grounds.conditional, grounds.reason_code) = (None, None));
+        }
     }
 
     pub(crate) fn analyzed(&self) -> Analyzed<'_> {

@@ -271,3 +271,39 @@ fn a_link_that_is_always_down_loses_frames_without_end() {
     let flow = first_flow(&desk, "simulate s.toml --for 9.5ms");
     assert_eq!((&flow["verdict"], &flow["dropped"]), (&"unbounded".into(), &10.into()));
 }
+
+/// A flow of 500 B in queue 3, below the window of queue 7.
+const LOWER_FLOW: &str =
+    "[[flow]]\nname = 'low'\npath = ['t', 'sw', 'l']\npriority = 3\nframe = '500B'\nperiod = '2ms'\n";
+
+#[test]
+fn a_queue_whose_smallest_frame_fits_no_window_takes_nothing_from_those_below() {
+    let verdicts = |min_frame: &str| {
+        let (flows, sizes) = (format!("{LOWER_FLOW}[[flow]]"), format!("min-frame = '{min_frame}'"));
+        let changes = [
+            ("[[flow]]", &*flows),
+            ("\"110us\", open = [7]", "'50us', open = [3, 7]"),
+            ("min-frame = \"1230B\"", &sizes),
+        ];
+        let desk = desk("tas-one-frame-window", &changes);
+        assert_eq!(desk.json("simulate s.toml --vary-sizes")["violations"], 0);
+        let found = desk.json("analyze s.toml");
+        [0, 1].map(|flow| found["flows"][flow]["verdict"].as_str().unwrap().to_owned())
+    };
+    // At 100 Mb/s, 50 us hold 617 B and a preamble.
+    assert_eq!(verdicts("620B"), ["bounded", "unbounded"]);
+    assert_eq!(verdicts("610B"), ["unknown", "unbounded"]);
+}
+
+#[test]
+fn a_flow_without_a_listener_loads_its_ports_and_gets_no_verdict() {
+    let with = |flow: &str| {
+        let changes =
+            [("[[flow]]", &*format!("{flow}[[flow]]")), ("gates = ", "# gates = "), ("base-time", "# base-time")];
+        desk("tas-one-frame-window", &changes).json("analyze s.toml")["flows"].take()
+    };
+    let unheard = with(&LOWER_FLOW.replace("path = ['t', 'sw', 'l']", "paths = []\nflooded = [['t', 'sw', 'l']]"));
+    assert_eq!((unheard.as_array().unwrap().len(), &unheard[0]["bound_s"]), (1, &with(LOWER_FLOW)[1]["bound_s"]));
+    // It blocks on both links, with 520 B on the wire.
+    assert_near(&unheard[0]["bound_s"], with("")[0]["bound_s"].as_f64().unwrap() + 2.0 * 520.0 * 80e-9, 1e-9);
+}

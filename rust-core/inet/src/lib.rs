@@ -17,6 +17,8 @@ mod reading;
 mod reason;
 mod retrofit;
 pub mod sighting;
+#[cfg(test)]
+mod stored_runs;
 
 pub use assumption::Assumption;
 pub use design::designed;

@@ -14,7 +14,7 @@ use skewline_sim::Observer;
 use crate::facts::{End, Facts, Sample};
 use crate::monitor::{Checks, Monitor};
 use crate::ned_path::NedPath;
-use crate::process::{self, DAMAGED, Line};
+use crate::process::{self, DAMAGED, Line, Records};
 use crate::sighting::Sighting;
 use crate::{Plugin, Reading, assumption, read};
 
@@ -110,35 +110,9 @@ impl Model {
             bail!("the model would never end: {stall}");
         }
         let scratch = scratch()?;
-        let mut command = self.command(scratch.path())?;
-        // A monitor in the model would end the run early.
-        command.args(["--**.stopOnViolation=false"]);
-        command.env(REPORT, if reading.assumptions.is_empty() { "frames" } else { "contents" });
+        let mut command = Report::of_run(reading).ask_of(self.command(scratch.path())?);
         process::shield_from_ctrl_c(&mut command);
-        let (mut monitor, mut now, mut count) = (Monitor::new(reading), 0, 0);
-        let time = |raw: i64| reading.watch.resolution.duration(raw);
-        let interrupted = process::follow(command, |line| {
-            match line {
-                Line::Record(b'S', record) => {
-                    let (sighting, note) = Sighting::parse(record).context(DAMAGED)?;
-                    monitor.see(&sighting, note, &mut |event| observer.frame(event));
-                    (now, count) = (sighting.time, (count + 1) % SIGHTINGS_BETWEEN_PROGRESS);
-                }
-                Line::Record(b'E', json) => now = serde_json::from_str::<End>(json).context(DAMAGED)?.time,
-                _ => count = 0,
-            }
-            Ok(if count == 0 { observer.progress(TrueTime::at(time(now))) } else { ControlFlow::Continue(()) })
-        })?;
-        monitor.finish(now);
-        let notes = monitor.take_findings().into_iter().filter(|finding| !finding.is_violation);
-        let monitored = Monitored {
-            notes: notes.map(|finding| finding.text).collect(),
-            void: monitor.void().map(String::from),
-            tally: monitor.tally().clone(),
-            simulated: time(now),
-            interrupted,
-        };
-        Ok((monitored, monitor.checks()))
+        watch(command, reading, observer)
     }
 
     /// Many an ini file has nothing to run in its General section.
@@ -157,7 +131,7 @@ impl Model {
         anyhow!("{error:#}\nThe file has these configurations, for -c: {}", names.join(", "))
     }
 
-    fn command(&self, scratch: &Path) -> Result<Command> {
+    pub(crate) fn command(&self, scratch: &Path) -> Result<Command> {
         let ini = self.ini.canonicalize().context("cannot read it")?;
         let plugin = Plugin::find()?;
         let NedPath { mut folders, excluded } = NedPath::find(&ini, &plugin.inet);
@@ -187,15 +161,74 @@ pub fn read_own_model(arguments: &[String], config: &str, run: i32) -> Result<Re
     read::read(&dry_run(command()?)?, &|applications| sample_run(command()?, applications), &[])
 }
 
-fn dry_run(mut command: Command) -> Result<Facts> {
-    let folder = command.get_current_dir().map(Path::to_owned).unwrap_or_default();
-    command.arg(WATCHED_EVENTS).env(REPORT, "dry-run");
-    Facts::gather(command, folder)
+/// Gives the `records` of a run to the monitor.
+pub(crate) fn watch(
+    records: impl Records,
+    reading: &Reading,
+    observer: &mut impl Observer,
+) -> Result<(Monitored, Checks)> {
+    let (mut monitor, mut now, mut count) = (Monitor::new(reading), 0, 0);
+    let time = |raw: i64| reading.watch.resolution.duration(raw);
+    let interrupted = records.follow(|line| {
+        match line {
+            Line::Record(b'S', record) => {
+                let (sighting, note) = Sighting::parse(record).context(DAMAGED)?;
+                monitor.see(&sighting, note, &mut |event| observer.frame(event));
+                (now, count) = (sighting.time, (count + 1) % SIGHTINGS_BETWEEN_PROGRESS);
+            }
+            Line::Record(b'E', json) => now = serde_json::from_str::<End>(json).context(DAMAGED)?.time,
+            _ => count = 0,
+        }
+        Ok(if count == 0 { observer.progress(TrueTime::at(time(now))) } else { ControlFlow::Continue(()) })
+    })?;
+    monitor.finish(now);
+    let notes = monitor.take_findings().into_iter().filter(|finding| !finding.is_violation);
+    let monitored = Monitored {
+        notes: notes.map(|finding| finding.text).collect(),
+        void: monitor.void().map(String::from),
+        tally: monitor.tally().clone(),
+        simulated: time(now),
+        interrupted,
+    };
+    Ok((monitored, monitor.checks()))
 }
 
-fn sample_run(mut command: Command, applications: &[usize]) -> Result<Sample> {
-    command.arg(WATCHED_EVENTS).env(REPORT, "sample");
-    Sample::gather(command, applications)
+/// What the plugin is to print of a run.
+#[derive(Clone, Copy)]
+pub(crate) enum Report {
+    DryRun,
+    Sample,
+    Frames,
+    /// Each frame's addresses and meters too.
+    Contents,
+}
+
+impl Report {
+    pub(crate) fn of_run(reading: &Reading) -> Self {
+        if reading.assumptions.is_empty() { Self::Frames } else { Self::Contents }
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        ["dry-run", "sample", "frames", "contents"][self as usize]
+    }
+
+    pub(crate) fn ask_of(self, mut command: Command) -> Command {
+        command.env(REPORT, self.name()).arg(match self {
+            Self::DryRun | Self::Sample => WATCHED_EVENTS,
+            // A monitor in the model would end the run early.
+            Self::Frames | Self::Contents => "--**.stopOnViolation=false",
+        });
+        command
+    }
+}
+
+fn dry_run(command: Command) -> Result<Facts> {
+    let folder = command.get_current_dir().map(Path::to_owned).unwrap_or_default();
+    Facts::gather(Report::DryRun.ask_of(command), folder)
+}
+
+fn sample_run(command: Command, applications: &[usize]) -> Result<Sample> {
+    Sample::gather(Report::Sample.ask_of(command), applications)
 }
 
 fn own_command(arguments: &[String], config: &str, run: i32, scratch: &Path) -> Result<Command> {
@@ -232,7 +265,7 @@ fn own_value<'a>(text: &'a str, config: &str, option: &str) -> Option<&'a str> {
     })
 }
 
-fn scratch() -> Result<tempfile::TempDir> {
+pub(crate) fn scratch() -> Result<tempfile::TempDir> {
     // Some configurators write to the result folder before OMNeT++ has made it.
     let folder = tempfile::tempdir().and_then(|it| std::fs::create_dir(it.path().join(RESULT_FILES[0])).map(|()| it));
     folder.context("cannot create a temporary folder")

@@ -58,7 +58,9 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
         input.give_clocks(clocks, arguments.seed)?;
     }
     let (network, analysis) = input.parts();
-    arguments.limits.apply(network, analysis)?;
+    if arguments.limits.apply(network, analysis)? {
+        input.forget_conditions();
+    }
     let analyzed @ Analyzed { network, analysis, .. } = input.analyzed();
     let options = arguments.limits.options(arguments.seed, analyzed.reading.and_then(|reading| reading.time_limit))?;
     analyzed.model_notes().for_each(console::note);

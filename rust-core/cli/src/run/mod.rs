@@ -53,12 +53,13 @@ impl Limits {
         Ok(options)
     }
 
-    /// A buffer that the user has chosen is part of the network.
-    pub(crate) fn apply(&self, network: &Network, analysis: &mut Analysis) -> Result<()> {
-        if self.buffer != Options::DEFAULT_BUFFER {
+    /// A buffer that the user has chosen is part of the network. Returns whether there is one.
+    pub(crate) fn apply(&self, network: &Network, analysis: &mut Analysis) -> Result<bool> {
+        let is_chosen = self.buffer != Options::DEFAULT_BUFFER;
+        if is_chosen {
             *analysis = analyze_with_buffer(network, self.buffer as u64)?;
         }
-        Ok(())
+        Ok(is_chosen)
     }
 }
 

@@ -88,6 +88,7 @@ impl Trouble {
     }
 
     /// Whether it stems from traffic or a mechanism that the network marks as not modelled.
+    #[doc(hidden)]
     pub fn is_unmodelled(&self) -> bool {
         self.is_unmodelled
     }

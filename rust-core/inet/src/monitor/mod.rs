@@ -82,8 +82,10 @@ impl Monitor {
         let Reading { network, analysis, watch, .. } = reading;
         let (routes, flows, unit) = (&analysis.routes, 0..network.flows.len(), watch.resolution.unit());
         let first_path = |flow: usize| analysis.paths.partition_point(|path| path.flow < flow);
-        let allowance =
-            |flow: usize| watch.flows[flow].has_contract.then(|| Allowance::of(network, analysis, flow, unit));
+        let allowance = |flow: usize| {
+            let watched = &watch.flows[flow];
+            watched.has_contract.then(|| Allowance::of(network, analysis, flow, watched.pace, unit))
+        };
         let (mut tally, mut limits) = (Tally::new(network, analysis), Vec::new());
         for (index, (tally, path)) in tally.paths.iter_mut().zip(&analysis.paths).enumerate() {
             // INET works out each transmission time in doubles.

@@ -7,7 +7,7 @@ use skewline_core::analysis::{Analysis, PathBound};
 use skewline_core::network::{Contract, Network, Port, Routes};
 use skewline_core::{Duration, TrueTime};
 
-/// A source's contract as true time may see it, on any clock that keeps the promise.
+/// A source's contract as true time may see it.
 pub(super) struct Allowance {
     rate: f64,
     burst: f64,
@@ -22,13 +22,20 @@ pub(super) struct Allowance {
 }
 
 impl Allowance {
-    pub(super) fn of(network: &Network, analysis: &Analysis, flow: usize, resolution: Duration) -> Self {
+    /// Without a `pace`, the source's clock may be any that keeps the clock specification.
+    pub(super) fn of(
+        network: &Network,
+        analysis: &Analysis,
+        flow: usize,
+        pace: Option<f64>,
+        resolution: Duration,
+    ) -> Self {
         let (route, envelope) = (&analysis.routes.flows[flow], &analysis.envelope);
         let first_hops = route.hops.clone().filter(|&hop| analysis.routes.hops[hop].parent.is_none());
         let rate = route.contract.rate.to_f64();
         let noise = envelope.eta.to_f64() + 2.0 * resolution.max(Duration::PICOSECOND).seconds_f64();
         Self {
-            rate: rate * envelope.rho.to_f64() * (1.0 + f64::EPSILON * 8.0),
+            rate: rate * pace.unwrap_or(f64::INFINITY).min(envelope.rho.to_f64()) * (1.0 + f64::EPSILON * 8.0),
             burst: route.contract.burst as f64 + noise * rate,
             least_charge: if matches!(network.flows[flow].contract, Contract::Period(_)) { route.wire_bits } else { 0 },
             overhead: network.ethernet.wire_bits(0),

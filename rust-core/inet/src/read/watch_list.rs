@@ -50,6 +50,8 @@ pub(crate) struct WatchedFlow {
     /// Its source or the user vouches for its contract.
     pub(crate) is_vouched_for: bool,
     pub(crate) has_contract: bool,
+    /// How fast its source's clock runs at the most, unless only the clock specification limits that.
+    pub(crate) pace: Option<f64>,
     /// The analysis takes its frames to come at any time.
     pub(crate) has_obstacle: bool,
     /// The assumption on its sender, and whether that is what limits its rate.
@@ -104,7 +106,7 @@ impl WatchList {
             failing_nodes: scripts.failing_nodes.keys().copied().collect(),
             first_commands: scripts.first_commands.clone(),
             flows: (0..flows.len())
-                .map(|index| watched(run, index, &flows[index], &offers[index], deliveries, assumed))
+                .map(|index| watched(run, index, &flows[index], &offers[index], clocks, deliveries, assumed))
                 .collect(),
             stall: evidence::stall(facts).map(|reason| reason.to_string()),
         }
@@ -116,6 +118,7 @@ fn watched(
     index: usize,
     flow: &Flow<'_>,
     offer: &Offer,
+    clocks: &Clocks<'_>,
     deliveries: &Deliveries,
     assumed: &Network,
 ) -> WatchedFlow {
@@ -136,6 +139,8 @@ fn watched(
     WatchedFlow {
         frames,
         is_vouched_for: !offer.is_measured && flow.sent().is_some(),
+        // A contract that is proved holds on the source's clock, however that runs.
+        pace: clocks.fastest_pace(specification.timer).filter(|_| offer.assumption.is_some()),
         has_obstacle: assumed.flows[index].hops.iter().any(|hop| hop.unmodelled.is_some()),
         has_contract: !matches!(specification.limit, Limit::Unlimited),
         assumption: assumption.map(|assumption| (assumption, offer.assumption.is_some())),

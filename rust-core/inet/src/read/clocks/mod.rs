@@ -89,6 +89,18 @@ impl<'a> Clocks<'a> {
         tick.unwrap_or_default().max(self.facts.resolution.unit())
     }
 
+    /// The most that a second of true time can count for on the clock of this `timer`, where its parameters tell.
+    pub(super) fn fastest_pace(&self, timer: Option<&Module>) -> Option<f64> {
+        let Some(clock) = timer.and_then(|timer| clock_of(self.facts, timer)) else { return Some(1.0) };
+        let spec = self.spec(clock.id).filter(|spec| spec.error.is_empty() && !self.is_set(clock))?;
+        Some(1.0 + spec.drift_range().1.to_f64().max(0.0))
+    }
+
+    fn is_set(&self, clock: &Module) -> bool {
+        let Synchronization { followers, steps, losses, .. } = &self.synchronization;
+        followers.contains(&clock.id) || steps.contains_key(&clock.id) || losses.contains_key(&clock.id)
+    }
+
     /// Whether an event can find this clock beyond the time that it was due.
     pub(super) fn can_skip(&self, clock: &Module) -> bool {
         let skips = |spec: &ClockSpec| {
@@ -96,9 +108,7 @@ impl<'a> Clocks<'a> {
             (plain.tick, plain.offset) = (spec.tick, spec.offset);
             *spec != plain && spec.tick <= (spec.jitter + self.facts.resolution.unit()) * 4
         };
-        let Synchronization { followers, steps, losses, .. } = &self.synchronization;
-        let is_set = followers.contains(&clock.id) || steps.contains_key(&clock.id) || losses.contains_key(&clock.id);
-        is_set || self.spec(clock.id).is_none_or(skips)
+        self.is_set(clock) || self.spec(clock.id).is_none_or(skips)
     }
 }
 
