@@ -61,9 +61,12 @@ static bool hasFramesOnTheirWay()
         const auto *queue = dynamic_cast<inet::queueing::PacketQueue *>(module);
         return queue != nullptr && !queue->isEmpty() && !isBehindDisabledLink(queue);
     };
+    // A frame that is streamed has no event of its own between its first bit and its last.
+    const auto carriesFrame = [](cEvent *event) {
+        return event->isPacket() || event->isName("DelayTimer") || event->isName("TxEndTimer");
+    };
     const auto modules = descendantsOf(getSimulation()->getSystemModule());
-    return findEvent([](cEvent *event) { return event->isPacket() || event->isName("DelayTimer"); }) != nullptr ||
-           std::any_of(modules.begin(), modules.end(), holdsFrames);
+    return findEvent(carriesFrame) != nullptr || std::any_of(modules.begin(), modules.end(), holdsFrames);
 }
 
 DryRun::DryRun() : earliestEnd(2 * TrialSources::latestStart)

@@ -35,6 +35,15 @@ class PlantTest(InetTest):
             if flow["verdict"] != "bounded"
         }
 
+    def assert_assumes(self, name, words, *lines, base="General"):
+        """Every flow rests on the assumption with this `name`, and its reason has these `words`. Returns the run's flows."""
+        model = self.variant(PLANT, lines, base)
+        for flow in self.flows_of(*model).values():
+            self.assertIn(name, [f"{each['code']}:{each['subject']}".rstrip(":") for each in flow["assumptions"]])
+            self.assertEqual(flow["verdict"], "unknown")
+            self.assertIn(words, flow["reason"])
+        return self.assert_bounds_hold(*model)
+
     def assert_spoils(self, flows, words, *lines, base="General"):
         reasons = self.judge(*lines, base=base)
         self.assertEqual(reasons.keys(), set(flows))

@@ -47,12 +47,15 @@ class Bystanders(PlantTest):
         lines += ["*.near.**.meter[1].committedInformationRate = 13.2Mbps"]
         self.assertIn("meter[1] meters frames that go no further", self.judge(*lines)[VIDEO])
 
-    def test_tcp_spoils_the_queues_that_its_default_priority_reaches(self):
+    def test_tcp_is_in_the_queue_of_its_default_priority(self):
+        def video(*lines):
+            flow = self.assert_assumes("traffic:spare.app[0]", "TCP keeps no contract", *TCP, *lines)[VIDEO]
+            return flow["conditional_bound_s"] or float("inf")
+
         for opens in ("0ms", "100ms"):
-            self.assertFalse(self.judge(*TCP, f"*.spare.app[0].tOpen = {opens}").keys() & {VIDEO, BULK, CONTROL})
+            self.assertLess(video(f"*.spare.app[0].tOpen = {opens}"), 1e-3)
         for name in ("defaultPcp", "defaultUserPriority"):
-            reasons = self.judge(*TCP, "*.spare.app[0].tOpen = 100ms", f"*.spare.ieee8021q.*.{name} = 7")
-            self.assertIn("TCP keeps no contract", reasons[VIDEO])
+            self.assertGreater(video("*.spare.app[0].tOpen = 100ms", f"*.spare.ieee8021q.*.{name} = 7"), 2e-3)
 
     def test_a_policer_that_is_fed_by_another_protects_nobody(self):
         lines = [f"*.{CONTROL}.source.productionInterval = 20us", "*.near.**.meter[1].committedBurstSize = 400000B"]

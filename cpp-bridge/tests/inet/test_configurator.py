@@ -92,21 +92,16 @@ class Monitor(InetTest):
         self.assertEqual(results.monitor("video->listener:received"), 500)
 
     def test_a_violation_is_counted_or_stops_the_run(self):
-        # The source keeps within rho of its contract in true time, so the monitor cannot blame it, but on the slow
-        # switch's clock it does not.
-        sly = [
-            *DRIFT,
-            "--*.talker.clock.oscillator.driftRate=0ppm",
-            "--**.productionInterval=0.99985ms + 0 * simTime()",
-        ]
+        # The dry run has a result folder of its own, which lets this model hide a delay of 0.5 ms from it.
+        delayer = "--*.switch.bridging.directionReverser.delayer."
+        sly = [*DRIFT, delayer + 'typename="PacketDelayer"', delayer + 'delay="${resultdir}" =~ "**result-dir" ? 0s : 0.5ms']
         results = self.simulate(*sly)
         self.assertEqual((results.configurator("verdict"), results.monitor("boundsVoid")), (BOUNDED, 0))
-        self.assertGreater(results.monitor("violations"), 490)
+        self.assertEqual(results.monitor("violations"), 500)
         self.assert_fails(["Bound violated: a frame of video->listener took"], *sly, "--**.stopOnViolation=true")
-        # The last frame is released at 499.925 ms, and has been waiting for 25 us when its bound is up.
-        cut_short = self.simulate(*sly[:3], "--sim-time-limit=500.1ms", *sly[4:])
-        self.assertEqual(cut_short.monitor("video->listener:inFlight"), 1)
-        self.assertEqual(cut_short.monitor("violations"), results.monitor("violations") + 1)
+        # The last frame is released at 499.95 ms, and is still in the delayer when its bound is up.
+        cut_short = self.simulate(*sly[:3], "--sim-time-limit=500.3ms", *sly[4:])
+        self.assertEqual((cut_short.monitor("video->listener:inFlight"), cut_short.monitor("violations")), (1, 501))
 
     def test_a_broken_promise_voids_the_bounds(self):
         stock = ['--*.*.clock.oscillator.typename="ConstantDriftOscillator"', "--**.nominalTickLength=1ns"]

@@ -35,32 +35,33 @@ class DryRunLimits(PlantTest):
         busy += ["*.near.**.meter[1].committedInformationRate = 40Mbps", "*.display.app[2].localPort = 1002"]
         self.assertEqual(self.judge(*busy), {})
         closes = lines_for("display.app[2]", 'typename = "UdpSink"', "stopTime = 100ms")
-        self.assert_spoils([RETURN], "stopTime", *busy, *closes)
+        flows = self.assert_assumes("no-icmp", "stopTime", *busy, *closes)
+        self.assertEqual([each["kept"] for each in flows[RETURN]["assumptions"]], [False])
         opens = ['typename = "UdpBasicApp"', "destPort = 1", "messageLength = 10B", "sendInterval = 100ms"]
         busy.append(f"*.{CONTROL}.source.initialProductionOffset = 10ms")
-        self.assert_spoils([RETURN], "startTime", *busy, *lines_for("display.app[2]", *opens))
+        self.assert_assumes("no-icmp", "startTime", *busy, *lines_for("display.app[2]", *opens))
 
-    def test_an_unknown_application_may_be_answered(self):
+    def test_an_echo_is_an_assumption(self):
         burst = [line.replace('"display"', '"camera"').replace("10us", "125us") for line in LATE_BURST]
         echo = ["*.camera.numApps = 3", *lines_for("camera.app[2]", 'typename = "UdpEchoApp"', "localPort = 1001")]
         untagged = ["*.spare.bridging.streamCoder.encoder.mapping = []", "*.spare.app[0].localPort = 1001"]
-        self.assertIn("UdpBasicBurst", self.judge(*WORKSHOP, *burst, *echo, *untagged)[BULK])
+        self.assert_assumes("traffic:camera.app[2]", "sends when it receives", *WORKSHOP, *burst, *echo, *untagged)
 
     def test_frames_without_a_socket_and_a_source_that_stops_are_pointed_out(self):
         self.assertIn("display has no socket for sensor.app[0]", self.notes("*.sensor.app[0].io.destPort = 77"))
         stops = [*basic_app(VIDEO, "1ms", "0s"), f"*.{VIDEO}.stopTime = 10ms"]
         self.assertIn("go on for ever, despite camera.app[0].stopTime", self.notes(*stops))
 
-    def test_a_source_outside_the_applications_is_not_overlooked(self):
+    def test_an_application_outside_the_app_vector_is_read(self):
         logger = ['io.destAddress = "display"', "io.destPort = 1001", "source.packetLength = 1400B"]
         logger += ["source.productionInterval = 110us", "source.initialProductionOffset = 100ms"]
         lines = [*WORKSHOP, '*.camera.typename = "LoggingDevice"', *lines_for("camera.logger", *logger)]
-        self.assertIn("camera.logger.source sends from outside", self.judge(*lines)[BULK])
+        self.assert_spoils([BULK, "camera.logger"], "camera -> near is overloaded", *lines)
 
     def test_a_stated_contract_must_cover_what_a_sample_may_miss(self):
         length = f"*.{BULK}.source.packetLength = intuniform(1000B, 1490B)"
         bucket = 'source: "camera", application: "app[1]", rate: 20Mbps, burst: 2kB, packetLength: '
-        self.assert_spoils([BULK], "may send IP fragments", length, stated(bucket + "1518B"))
+        self.assert_assumes(f"traffic:{BULK}", "may send IP fragments", length, stated(bucket + "1518B"))
         for size, words in [("1517B", "8b longer than its packetLength"), ("900MB", "packetLength is out of range")]:
             model = self.variant(PLANT, [length, stated(bucket + size)])
             self.assertIn(words, self.command("analyze", *model, status=2))
@@ -113,7 +114,7 @@ class DryRunLimits(PlantTest):
             lines = ["*.far.clock.useFutureEventSet = false", f"*.far.clock.oscillator.nominalTickLength = {tick}"]
             result = self.skewline("analyze", *self.variant(PLANT, lines, "Clocks"))
             self.assertEqual({flow["verdict"] for flow in result["flows"]}, {"unknown"})
-            self.assertIn("over a million events", result["flows"][0]["reason"])
+            self.assertEqual(result["flows"][0]["reason_code"], "dry-run-too-short")
 
     def test_sources_that_only_the_dry_run_starts_together_do_not_fail_it(self):
         lines = ["*.camera.numApps = 4", "*.camera.eth[0].macLayer.queue.queue[2].packetCapacity = 1"]

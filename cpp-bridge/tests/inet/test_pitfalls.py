@@ -40,6 +40,12 @@ class Pitfalls(InetTest):
                 self.assertEqual(flow["verdict"], "unknown")
                 self.assertIn(code, [each["code"] for each in flow["assumptions"] if not each["kept"]])
 
+    def test_a_broken_assumption_has_its_time_and_place(self):
+        run = self.skewline("simulate", PITFALLS, "-cFragmentTimeout", "--engine=inet", "--assume=all")
+        (broken,) = run["assumptions"]
+        self.assertEqual((round(broken["broken_at_s"]), broken["place"]), (70, "c.eth[0].macLayer.queue"))
+        self.assertIn("unlisted traffic uses the queue of a bounded flow", run["bounds_void"])
+
     def test_a_bound_allows_for_what_the_trial_runs_saw(self):
         for config, name in SEEN.items():
             with self.subTest(config):

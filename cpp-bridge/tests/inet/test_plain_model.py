@@ -1,7 +1,6 @@
 """The commands on a model made of plain INET nodes, with ATS as people write it."""
 
 import os
-import re
 from unittest.mock import patch
 
 from harness import INET, PATHS
@@ -30,24 +29,20 @@ class PlainModel(PlantTest):
         self.assertTrue(by_hand <= ideal <= min(analysis["flows"][2]["bound_s"], 1.04 * by_hand), (by_hand, ideal))
         self.assertEqual(self.judge(), {})
 
-    def test_a_random_source_spoils_only_what_nothing_protects_and_its_measured_contract_is_accepted(self):
-        random = "*.camera.app[1].source.productionInterval = uniform(0.5ms, 1.5ms)"
-        reasons = self.judge(random)
-        self.assertEqual(reasons.keys(), {BULK})
-        contract = re.search(r"\{.*\}", reasons[BULK]).group()
-        self.assertEqual(self.judge(random, f"*.atsConfigurator.configuration = [{contract}]"), {})
+    def test_only_what_nothing_protects_rests_on_a_random_sources_rate(self):
+        interval = "*.camera.app[1].source.productionInterval = "
+        self.assertEqual(self.judge(interval + "uniform(0.5ms, 1.5ms)"), {})
+        self.assert_spoils([BULK], "--assume traffic:camera.app[1]", interval + "exponential(1ms)")
+        self.assertEqual(self.judge(interval + "exponential(1ms)", '*.atsConfigurator.assume = "traffic"'), {})
         # The policer stands between the highest priority and the others.
         self.assert_spoils(
             [CONTROL], "no fixed contract", "*.sensor.app[0].source.productionInterval = exponential(0.2ms)"
         )
 
-    def test_a_source_that_changes_after_the_dry_run_has_no_contract(self):
-        for interval in ("simTime() < 0.15s ? 0.73ms : 50us", "0.73ms + 0 * uniform(0s, 1s)"):
-            self.assert_spoils(
-                [BULK],
-                "productionInterval (variant.ini:3) varies",
-                f"*.camera.app[1].source.productionInterval = {interval}",
-            )
+    def test_a_source_that_changes_after_the_dry_run_is_read_whole(self):
+        interval = "*.camera.app[1].source.productionInterval = simTime() < 0.15s ? 0.73ms : "
+        self.assert_spoils([BULK], "productionInterval (variant.ini:3) varies", interval + "50us")
+        self.assertEqual(self.judge(interval + "0.5ms"), {})
 
     def test_a_late_source_is_read(self):
         late = [
@@ -77,7 +72,7 @@ class PlainModel(PlantTest):
         lines.append('*.near.eth[*].macLayer.queue.transmissionSelectionAlgorithm[6].typename = "EligibilityTimeGate"')
         self.assertEqual(self.judge(*lines), {})
 
-    def test_an_unknown_module_is_named_and_spoils_its_queue_and_those_below(self):
+    def test_an_unmodelled_value_is_an_obstacle_and_an_unknown_module_an_assumption(self):
         queue = "*.far.eth[2].macLayer.queue.transmissionSelectionAlgorithm[4]."
         self.assert_spoils(
             [VIDEO, BULK, CONTROL],
@@ -87,16 +82,19 @@ class PlainModel(PlantTest):
             queue + "maxCredit = 1000",
         )
         meter = "*.near.bridging.streamFilter.ingress."
-        self.assert_spoils(
-            [VIDEO, BULK],
+        self.assert_assumes(
+            "passive:near.bridging.streamFilter.ingress.gateFilter[0]",
             "gateFilter[0] is of type ContentBasedFilter",
             meter + 'gateFilter[0].typename = "ContentBasedFilter"',
         )
 
-    def test_an_unknown_application_spoils_the_priorities_that_it_can_use(self):
-        self.assertEqual(self.judge(*LATE_BURST, "*.spare.bridging.streamCoder.encoder.mapping = []"), {})
-        one_queue = "*.far.hasEgressTrafficShaping = false"
-        self.assert_spoils([VIDEO, BULK, CONTROL], "spare.app[0] is of type UdpBasicBurst", *LATE_BURST, one_queue)
+    def test_a_late_burst_delays_the_flows_of_its_queue(self):
+        def control(*lines):
+            return self.assert_bounds_hold(*self.variant(PLANT, [*LATE_BURST, *lines]))[CONTROL]["bound_s"]
+
+        self.assertLess(control("*.spare.bridging.streamCoder.encoder.mapping = []"), 0.4e-3)
+        # Its 200 frames leave their talker at the line's rate, and the other flows add a quarter of that.
+        self.assertGreater(control("*.far.hasEgressTrafficShaping = false"), 200 * 1466 * 80e-9 / 4)
 
     def test_a_filter_that_sees_the_packet_counter_is_not_trusted(self):
         entries = '[{stream: "control", packetFilter: "*-1??"}, {stream: "bulk"}]'
@@ -121,7 +119,7 @@ class PlainModel(PlantTest):
             oscillator + "changeInterval = 1ms",
             oscillator + "driftRateChange = uniform(-9ppm, 9ppm)",
         ]
-        self.assert_spoils([VIDEO, BULK], "can grow without limit", *walk, base="Clocks")
+        self.assert_assumes("drift", "can grow without limit", *walk, base="Clocks")
         limits = [oscillator + "driftRateChangeLowerLimit = -50ppm", oscillator + "driftRateChangeUpperLimit = 50ppm"]
         self.assertEqual(self.judge(*walk, *limits, base="Clocks"), {})
         self.assertIn("runs at 101ppm", self.judge(oscillator + "driftRate = 101ppm", base="Clocks")[VIDEO])
@@ -132,7 +130,8 @@ class PlainModel(PlantTest):
         servo = '*.*.gptp.clockServo.typename = "PiClockServo"'
         self.assertEqual(self.judge(servo, *GPTP, base="Clocks"), {})
         # The meter is on the grandmaster, so only the source's clock is stepped.
-        self.assertEqual(self.assert_bounds_hold(*self.variant(PLANT, GPTP, "Clocks"))[VIDEO]["verdict"], "bounded")
+        video = self.assert_assumes("servo-step", "steps its clock", *GPTP, base="Clocks")[VIDEO]
+        self.assertEqual((video["conditional_verdict"], video["assumptions"][0]["kept"]), ("bounded", True))
         early = ["**.syncInitialOffset = 0s"]
         self.assertIn("steps its clock at every Sync", self.judge(*early, *GPTP, base="Clocks")[VIDEO])
         self.assertIn("starts before gPTP's servos", self.judge(servo, *GPTP[:-2], base="Clocks")[VIDEO])
@@ -154,11 +153,10 @@ class PlainModel(PlantTest):
         ]
         self.assertGreater(with_two, with_one + 3 * 60e-6)
 
-    def test_the_monitor_voids_the_bounds_for_traffic_that_the_dry_run_did_not_show(self):
+    def test_a_source_that_is_said_to_send_nothing_is_read_all_the_same(self):
         silent = '*.atsConfigurator.configuration = [{source: "spare", destination: []}]'
         model = self.variant(PLANT, [*LATE_BURST, silent, "*.far.hasEgressTrafficShaping = false"])
-        run = self.skewline("simulate", *model, "--engine=inet")
-        self.assertRegex(run["bounds_void"], r"at 150\.\d+ms, in far.eth\[2\].macLayer.queue, unlisted traffic uses")
+        self.assertEqual(self.assert_bounds_hold(*model)["spare.app[0]"]["sent"], 200)
 
     def test_a_misread_is_caught_by_the_cross_check_at_its_hop(self):
         # The real INET runs, but its report is altered on the way, as if a parameter had been misread.
@@ -229,4 +227,4 @@ class PlainModel(PlantTest):
         standard = self.assert_bounds_hold(showcases / "invehicle/omnetpp.ini", "-c", "StandardEthernet")
         self.assertEqual(len(standard), 13)
         domains = self.skewline("analyze", showcases / "gptpandtas/omnetpp.ini", "-c", "NormalOperation")
-        self.assertEqual({flow["verdict"] for flow in domains["flows"]}, {"bounded"})
+        self.assertEqual({flow["conditional_verdict"] for flow in domains["flows"]}, {"bounded"})

@@ -145,19 +145,19 @@ class ShapedModels(InetTest):
         runs = {(run["model"], run["config"]): run for run in found["runs"]}
         self.assertEqual([run["error"] for run in runs.values()], [None] * 9)
         self.assertFalse(any(path["exceeded"] for run in runs.values() for path in run["paths"]))
-        for key, verdict in [
-            (("gptpandtas", "NormalOperation"), "bounded"),
+        for key, outcome in [
+            (("gptpandtas", "NormalOperation"), "conditional"),
             (("automaticfailureprotection", "FrameReplication"), "bounded"),
             (("automaticfailureprotection", "NoFrameReplication"), "unknown"),
             (("automaticmultipathconfiguration", "General"), "bounded"),
             (("eager", "Eager"), "unbounded"),
         ]:
-            self.assertEqual({path["verdict"] for path in runs[key]["paths"]}, {verdict}, key)
+            self.assertEqual({path["outcome"] for path in runs[key]["paths"]}, {outcome}, key)
 
     def test_every_flow_of_the_vehicle_is_decided_with_a_broken_link_and_a_babbling_wheel(self):
         for run in "012":
             with self.subTest(run):
                 flows = self.assert_bounds_hold(
-                    TSN / "combiningfeatures/invehicle/omnetpp.ini", "-cAutomaticTsn", "-r", run
+                    TSN / "combiningfeatures/invehicle/omnetpp.ini", "-cAutomaticTsn", "-r", run, "--assume=servo-step"
                 )
                 self.assertNotIn("unknown", {flow["verdict"] for flow in flows.values()})

@@ -21,10 +21,10 @@ VERDICTS = {
     "Echo": ("bounded", ""),
     "Policer": ("bounded", ""),
     "OmittedMeter": ("bounded", ""),
-    "DeleteNode": ("bounded", ""),
+    "DeleteNode": ("unknown", "<delete-module> for d"),
     "SyncFirst": ("bounded", ""),
     "Gap": ("unbounded", "sw -> c is overloaded"),
-    "GptpInStream": ("unknown", "gPTP's frames from a take tokens from sw.bridging.streamFilter.ingress.meter[0]"),
+    "GptpInStream": ("unknown", "frames of gPTP from a take tokens from sw.bridging.streamFilter.ingress.meter[0]"),
     "DelayerBitrate": ("unknown", "sw.eth[0].processingDelayLayer.ingress.bitrate (omnetpp.ini:"),
     "OscTemperature": ("unknown", "runs at 600ppm"),
     "OscTick": ("unknown", "needs 1us of jitter and tick"),
@@ -52,7 +52,7 @@ class Star(InetTest):
                     self.assertEqual(counts, [0, 0])
                     self.assertGreaterEqual(results.monitor("video->c:received"), 96)
                     self.assertLessEqual(results.monitor("video->c:inFlight"), 5)
-                    self.assertEqual(results.monitor("boundsVoid"), config == "DeleteNode")
+                    self.assertEqual(results.monitor("boundsVoid"), 0)
 
     def test_one_meter_is_set_for_both_of_its_flows(self):
         results = self.simulate(STAR, "-c", "SamePcp")

@@ -139,7 +139,8 @@ impl<'a> Passage<'a> {
             (_, None) => {}
             (Some(Role::Policer), Some(filter)) if filter.role == Role::LabelFilter => {}
             (Some(Role::Shaper), Some(filter)) if filter.role == Role::EligibilityFilter => {}
-            (None, Some(filter)) if filter.is_ours() => {}
+            // Ours suits itself to what is in front of it.
+            (_, Some(filter)) if filter.is_ours() => {}
             (_, Some(filter)) => return Err(reason!(MismatchedFilter, filter.path)),
         }
         Ok(())
