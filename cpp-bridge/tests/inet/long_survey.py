@@ -10,7 +10,7 @@ class Survey(InetTest):
         runs = self.skewline("survey", TSN, INET / "examples/ethernet")["runs"]
         self.assertEqual([path for run in runs for path in run["paths"] if path["exceeded"]], [])
         # Its twelve runs have more paths than all other showcases together.
-        paths = [path for run in runs if run["model"] != "invehicle" for path in run["paths"]]
+        paths = [path for run in runs if "invehicle" not in run["model"] for path in run["paths"]]
         answered = sum(path["outcome"] in ANSWERS for path in paths)
         print(f"{answered} of {len(paths)} paths are decided or conditional")
         self.assertGreaterEqual(answered, 0.85 * len(paths))

@@ -2,7 +2,7 @@
 
 import shutil
 
-from harness import MODELS, InetTest
+from harness import INET, MODELS, InetTest
 
 IDIOMS = MODELS / "idioms/omnetpp.ini"
 A, B = "a.app[0]", "b.app[0]"
@@ -49,6 +49,12 @@ class Idioms(InetTest):
         self.assert_kept(flows[B], "traffic")
         self.assert_kept(flows[A], "traffic")
 
+    def test_a_short_transfer_gets_a_rate_at_which_its_queue_cannot_overflow(self):
+        lines = ["*.b.app[1].sendBytes = 500kB", "sim-time-limit = 5s"]
+        lines += ['*.b.eth[0].macLayer.queue.queue[*].typename = "DropTailQueue"']
+        lines += ["*.b.eth[0].macLayer.queue.queue[*].packetCapacity = 1000"]
+        self.assert_kept(self.assert_bounds_hold(*self.variant(IDIOMS, lines, "Tcp"))["b.app[1]"], "traffic")
+
     def test_an_unlimited_source_gets_an_envelope_that_only_lower_queues_need(self):
         model = self.variant(IDIOMS, [f"*.{A}.source.productionInterval = exponential(1ms)"], "Base")
         flows = self.assert_bounds_hold(*model)
@@ -67,6 +73,34 @@ class Idioms(InetTest):
     def test_inets_servo_under_gates_is_an_assumption_unless_it_steps_too_often(self):
         self.assert_kept(self.assert_bounds_hold(IDIOMS, "-cSlowSync")[A], "servo-step")
         self.assertEqual(self.flows_of(IDIOMS, "-cFastSync")[A]["reason_code"], "frequent-steps")
+
+    def test_a_source_that_changes_with_time_is_sampled_beyond_its_first_packets(self):
+        lines = [f"*.{A}.source.packetLength = 18B"]
+        lines += [f"*.{A}.source.productionInterval = exponential(simTime() < 180ms ? 15us : 9us)"]
+        self.assert_kept(self.assert_bounds_hold(*self.variant(IDIOMS, lines, "Base"))[A], "traffic")
+
+    def test_a_link_with_errors_loses_frames_for_ever(self):
+        flows = self.flows_of(*self.variant(IDIOMS, ["*.a.ethg$o[0].channel.ber = 1e-12"], "Base"))
+        self.assertEqual((flows[A]["verdict"], flows[A]["reason_code"]), ("unbounded", "lossy-way"))
+        self.assertEqual(flows[B]["verdict"], "bounded")
+
+    def test_what_the_sample_run_loses_gets_no_bound(self):
+        random = [f"*.{A}.source.productionInterval = exponential(200us)"]
+        queue = ['*.a.eth[0].macLayer.queue.typename = "DropTailQueue"', "*.a.eth[0].macLayer.queue.packetCapacity = 2"]
+        flow = self.flows_of(*self.variant(IDIOMS, random + queue, "Base"), "--assume=all")[A]
+        self.assertEqual((flow["verdict"], flow["reason_code"]), ("unbounded", "sampled-overflow"))
+        dropper = ['*.a.bridging.streamFilter.typename = "StreamFilterLayer"']
+        dropper += ['*.a.bridging.streamFilter.egress.typename = "ContentBasedFilter"']
+        dropper += ['*.a.bridging.streamFilter.egress.packetFilter = "NOT *-500"']
+        flow = self.flows_of(*self.variant(IDIOMS, random + dropper, "Base"), "--assume=all")[A]
+        self.assertEqual((flow["verdict"], flow["reason_code"]), ("unknown", "sampled-drop"))
+
+    def test_inets_examples_with_plain_interfaces(self):
+        # The first discards each frame after it has given a socket a copy. The second's MAC pads the servers' answers.
+        examples = INET / "examples/ethernet"
+        for model in ([examples / "simple/omnetpp.ini"], [examples / "lans/twoHosts.ini", "-cTwoHosts1"]):
+            for flow in self.assert_bounds_hold(*model, "--for=5s").values():
+                self.assert_kept(flow, "traffic")
 
     def test_a_project_in_a_workspace_is_loaded_without_its_siblings(self):
         workspace = shutil.copytree(MODELS / "workspace", self.scratch() / "workspace")

@@ -81,12 +81,11 @@ class PlainModel(PlantTest):
             queue + "idleSlope = 20Mbps",
             queue + "maxCredit = 1000",
         )
-        meter = "*.near.bridging.streamFilter.ingress."
-        self.assert_assumes(
-            "passive:near.bridging.streamFilter.ingress.gateFilter[0]",
-            "gateFilter[0] is of type ContentBasedFilter",
-            meter + 'gateFilter[0].typename = "ContentBasedFilter"',
-        )
+        # In front of an eligibility gate, it might set the times that the gate goes by.
+        unknown = '*.near.bridging.streamFilter.ingress.gateFilter[{}].typename = "ContentBasedFilter"'
+        self.assertIn("is not recognised, and decides when frames are sent", self.judge(unknown.format(0))[VIDEO])
+        name = "passive:near.bridging.streamFilter.ingress.gateFilter[1]"
+        self.assert_assumes(name, "gateFilter[1] is of type ContentBasedFilter", unknown.format(1))
 
     def test_a_late_burst_delays_the_flows_of_its_queue(self):
         def control(*lines):
@@ -133,7 +132,7 @@ class PlainModel(PlantTest):
         video = self.assert_assumes("servo-step", "steps its clock", *GPTP, base="Clocks")[VIDEO]
         self.assertEqual((video["conditional_verdict"], video["assumptions"][0]["kept"]), ("bounded", True))
         early = ["**.syncInitialOffset = 0s"]
-        self.assertIn("steps its clock at every Sync", self.judge(*early, *GPTP, base="Clocks")[VIDEO])
+        self.assertIn("in the dry run, where drift explains", self.judge(*early, *GPTP, base="Clocks")[VIDEO])
         self.assertIn("starts before gPTP's servos", self.judge(servo, *GPTP[:-2], base="Clocks")[VIDEO])
 
     def test_several_gptp_domains(self):

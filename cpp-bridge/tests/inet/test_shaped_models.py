@@ -148,7 +148,7 @@ class ShapedModels(InetTest):
         for key, outcome in [
             (("gptpandtas", "NormalOperation"), "conditional"),
             (("automaticfailureprotection", "FrameReplication"), "bounded"),
-            (("automaticfailureprotection", "NoFrameReplication"), "unknown"),
+            (("automaticfailureprotection", "NoFrameReplication"), "not kept"),
             (("automaticmultipathconfiguration", "General"), "bounded"),
             (("eager", "Eager"), "unbounded"),
         ]:

@@ -104,8 +104,8 @@ impl PathBound {
 
     /// For a reader of models, which knows more than a network can say. It can take a bound away, and never gives one.
     #[doc(hidden)]
-    pub fn overrule(&mut self, reason: String, remedy: &str, loses_every_frame: bool) {
-        self.withdraw(match loses_every_frame {
+    pub fn overrule(&mut self, reason: String, remedy: &str, loses_frames: bool) {
+        self.withdraw(match loses_frames {
             true => Trouble::unbounded(reason, remedy, Instability { loses: true, ..Instability::default() }),
             false => Trouble::unmodelled(reason, remedy),
         });

@@ -87,6 +87,11 @@ impl Expression {
             && self.operands.iter().all(Self::is_steady)
     }
 
+    /// Whether the time of a draw bears on its value.
+    pub(crate) fn reads_time(&self) -> bool {
+        self.function() == Some("simTime") || self.operands.iter().any(Self::reads_time)
+    }
+
     /// Every value that it can give. What is not understood can give any.
     pub(crate) fn span(&self) -> Span {
         let drawn = super::number(&self.value);

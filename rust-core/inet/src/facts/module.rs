@@ -100,6 +100,11 @@ impl Component {
         self.parameters.get(name).is_some_and(Parameter::varies)
     }
 
+    /// Whether any parameter changes with time, and not only by chance.
+    pub(crate) fn changes_with_time(&self) -> bool {
+        self.parameters.values().filter_map(|parameter| parameter.expression.as_ref()).any(Expression::reads_time)
+    }
+
     /// Every value that the parameter can give.
     pub(crate) fn span(&self, name: &str) -> Span {
         let expression = self.parameters.get(name).and_then(|parameter| parameter.expression.as_ref());

@@ -153,6 +153,7 @@ impl Monitor {
             (it.packet, it.at, path.listener, ways_in) == (sighting.packet, now, node, 1)
                 && !passes_on
                 && role != Role::Udp
+                && !self.watch.flows[path.flow].discarding.contains(&self.places[sighting.module].path)
         };
         if let Some(index) =
             self.receptions.iter().position(is_refused).filter(|_| !matches!(role, Role::Relay | Role::Merger))
@@ -166,7 +167,12 @@ impl Monitor {
             let dropper = self.places[sighting.module].path.clone();
             let flow = self.analysis.paths[path].flow;
             // The analysis knows what a queue and a meter can drop, and what a link can lose.
-            if self.limits[path].is_some() && self.has_contents && class.is_none() && !role.is_meter_filter() {
+            let is_assumed_away = self.ledger.about(&dropper).is_some() && !self.watch.flows[flow].has_obstacle;
+            if (self.limits[path].is_some() || is_assumed_away)
+                && self.has_contents
+                && class.is_none()
+                && !role.is_meter_filter()
+            {
                 self.lay_to_node(flow, (node, Some(&dropper)), role == Role::Ipv4, now, "is dropped by");
             }
             self.violation(path, now, |_| format!("was dropped by {dropper}"));

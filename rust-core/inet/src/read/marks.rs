@@ -97,7 +97,9 @@ impl Marks {
             listeners: HashMap::new(),
             unlisted: BTreeSet::new(),
         };
-        marks.add(sites, obstacles);
+        let mut causes_first = obstacles.to_vec();
+        causes_first.sort_by_key(|(_, reason)| reason.is_symptom());
+        marks.add(sites, &causes_first);
         marks
     }
 

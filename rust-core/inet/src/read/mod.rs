@@ -24,7 +24,10 @@ pub(crate) use clocks::specification::allow_for;
 pub(crate) use levers::Levers;
 pub(crate) use watch_list::{Frames, WatchList};
 
+use std::cell::OnceCell;
+
 use anyhow::{Result, bail};
+use skewline_core::analysis::PathBound;
 
 use crate::facts::Facts;
 use crate::retrofit::Fittings;
@@ -108,11 +111,21 @@ pub(crate) fn read(facts: &Facts, sample_run: SampleRun<'_>, accepted: &[String]
     let scenario = &Scenario::of(configured.network.clone(), parts, &mut findings);
     let sites = &Sites::of(&run.topology, flows, buckets);
     evidence::meter_replay::check(facts, buckets, &mut findings);
+    evidence::losses::check_links(run, flows, &mut findings);
     let mut marks = Marks::of(sites, findings.obstacles());
     marks.add(sites, &evidence::replay::check(run, &scenario.parts, lanes, sites, &marks));
     let deliveries = &Deliveries::of(run, flows, &mut findings);
+    // The sample run does not hold a script back, so its losses may be the script's.
+    let (losses, has_script) = (OnceCell::new(), !scripts.first_commands.is_empty() || links.has_failing_nodes);
+    let sampled_loss = &|path: &PathBound| {
+        let sampled = sampler.taken().filter(|_| !has_script)?;
+        losses
+            .get_or_init(|| evidence::losses::in_sample(run, flows, sampled))
+            .get(&(path.flow, path.listener))
+            .cloned()
+    };
 
-    let judge = Judge { scenario, sites, marks, scripts, deliveries, configurator };
+    let judge = Judge { scenario, sites, marks, scripts, deliveries, sampled_loss, configurator };
     let Verdicts { network, assumed, analysis, ideal, grounds, offers, assumptions, obstacles, is_complete, notes } =
         verdicts::decide(&judge, sampler, &patterns, findings)?;
     Ok(Reading {

@@ -2,9 +2,10 @@
 
 use std::collections::HashMap;
 
-use petgraph::algo::astar;
+use petgraph::algo::{astar, has_path_connecting};
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::unionfind::UnionFind;
+use petgraph::visit::{EdgeFiltered, EdgeRef};
 use skewline_core::network::PortSpec;
 use skewline_core::transmitter::Transmitter;
 use skewline_core::{Duration, Rational, TrueTime};
@@ -119,6 +120,19 @@ impl<'a> Topology<'a> {
     pub(super) fn shortest_way(&self, from: usize, to: usize) -> Option<Vec<usize>> {
         let (_, nodes) = astar(&self.graph, NodeIndex::new(from), |node| node.index() == to, |_| 1, |_| 0)?;
         nodes.windows(2).map(|pair| Some(self.graph.find_edge(pair[0], pair[1])?.index())).collect()
+    }
+
+    /// Whether a frame can get from one node to the other through these `ports` alone.
+    pub(super) fn leads(&self, ports: &[usize], from: usize, to: usize) -> bool {
+        let usable = EdgeFiltered::from_fn(&self.graph, |edge| ports.contains(&edge.id().index()));
+        has_path_connecting(&usable, NodeIndex::new(from), NodeIndex::new(to), None)
+    }
+
+    /// The parameter that makes the link of this `port` corrupt frames, if one does.
+    pub(super) fn error_rate(&self, port: usize) -> Option<String> {
+        let channels = self.ports[port].channels.iter().filter(|channel| channel.role != Role::Unrecognised);
+        let mut rates = channels.flat_map(|channel| ["per", "ber"].map(|name| (channel, name)));
+        rates.find(|(channel, name)| channel.number(name) > 0.0).map(|(channel, name)| channel.cite(name))
     }
 
     pub(super) fn has_part(&self, node: usize, role: Role) -> bool {

@@ -65,6 +65,8 @@ pub(crate) struct WatchedFlow {
     pub(crate) assumed_ports: HashSet<usize>,
     /// The listeners that drop all its frames.
     pub(crate) refusing: HashSet<usize>,
+    /// The modules that discard its frames once they have given a socket its copy.
+    pub(crate) discarding: HashSet<String>,
     /// The modules behind its queues that are only assumed to be passive.
     pub(crate) unwatched: Vec<String>,
 }
@@ -132,6 +134,7 @@ fn watched(
         Origin::Sent(sent) => Frames::Addressed(sent.sender.module.path.clone(), sent.destination),
     };
     let visits = flow.sent().into_iter().flat_map(|sent| &sent.visits).map(|&visit| &run.trace.visits[visit]);
+    let discarding = visits.clone().filter(|visit| visit.is_delivered).filter_map(|visit| visit.dropped_by);
     let meters: HashSet<_> = visits.flat_map(|visit| &visit.meterings).map(|metering| metering.module).collect();
     let first = hops.first().and_then(|hop| run.trace.departures[*hop.departures.first()?].queued);
     let is_assumed_fixed = !specification.sizes.vary && flow.sent().is_some_and(|sent| sent.sender.source.is_none());
@@ -149,6 +152,7 @@ fn watched(
         metered_ports: hops.iter().filter(|hop| hop.passage.meter.is_some()).map(|hop| hop.port).collect(),
         assumed_ports: hops.iter().filter(|hop| hop.is_assumed).map(|hop| hop.port).collect(),
         refusing: flow.route.listeners(&run.topology).filter(|&node| deliveries.is_refused(index, node)).collect(),
+        discarding: discarding.map(|module| run.facts.module(module).path.clone()).collect(),
         unwatched: hops.iter().filter_map(|hop| Some(hop.passage.unwatched?.path.clone())).collect(),
     }
 }

@@ -14,9 +14,14 @@ pub(crate) struct Reason {
 }
 
 impl Reason {
-    /// Whether it shows that no frame ever arrives, and not merely that none did in the dry run.
-    pub(crate) fn loses_every_frame(&self) -> bool {
-        matches!(self.code, Code::ClosedStreamGate | Code::DisabledLink)
+    /// Whether it proves that frames are lost for ever, and not merely that some were in a trial run.
+    pub(crate) fn proves_loss(&self) -> bool {
+        matches!(self.code, Code::ClosedStreamGate | Code::DisabledLink | Code::LossyWay | Code::SampledOverflow)
+    }
+
+    /// Whether it only says what was seen, so that another obstacle in the same place is likely its cause.
+    pub(crate) fn is_symptom(&self) -> bool {
+        matches!(self.code, Code::UnexplainedReleases)
     }
 }
 

@@ -48,6 +48,11 @@ causes! {
     AllDropped: "{0} drops every frame of {1}", "check its settings";
     ClosedStreamGate: "{0} is closed to every frame of {1}", "open it";
     DisabledLink: "the link of {0} is disabled, and {1} has no other way", "enable it";
+    LossyWay: "{0} corrupts frames at random, and {1} has no way without such errors, so it loses frames for ever",
+        "set it to 0";
+    SampledOverflow: "{0} overflowed in the sample run and dropped {2} frame(s) of {1}, and the same traffic can do so \
+        for ever", "raise its capacity, or lower the rates";
+    SampledDrop: "{0} dropped {2} frame(s) of {1} in the sample run", "check its settings";
     SomeDropped: "{0} drops or diverts some frames of {1}", "treat them all alike";
     LeftWaiting: "{0} still held frames of {1} when the dry run ended", "look for a gate there that stays shut";
     TooFewDelivered: "only {2} frame(s) of {1} got to {0} in the dry run", "check what holds or drops the others";

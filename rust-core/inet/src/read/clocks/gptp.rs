@@ -14,7 +14,7 @@ use crate::sighting::Kind;
 /// The range of intervals that the core takes.
 const INTERVALS: [Duration; 2] = [Duration::MILLISECOND, Duration::from_fs(1_000 * Duration::SECOND.fs())];
 /// Time enough for a link's delay to be measured.
-pub(super) const PEER_DELAY_EXCHANGE: f64 = 1e-3;
+const PEER_DELAY_EXCHANGE: f64 = 1e-3;
 /// A measurement before the first peer delay is a second off, and must make a servo start afresh.
 const LARGEST_THRESHOLD: Duration = Duration::from_fs(Duration::SECOND.fs() / 2);
 /// The sizes of gPTP's frames that the core allows for, in bytes.

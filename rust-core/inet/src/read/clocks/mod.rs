@@ -70,8 +70,7 @@ impl<'a> Clocks<'a> {
             oscillator::check_drift(facts, clock, &spec, &specified).map(|()| spec)
         };
         let mut used: UsedClocks<'a> = clocks.into_iter().map(|(id, clock)| (id, (clock, describe(clock)))).collect();
-        let stepper =
-            Stepper { facts, promise: &specified.promise, has_failures: links.can_fail(), describe: &describe };
+        let stepper = Stepper { facts, promise: &specified.promise, describe: &describe };
         let synchronization = Synchronization::of(run, &links.ports, &stepper, &mut used, findings);
         configured.adopt_tick(&mut specified, &used, synchronization.grandmaster.is_some());
         note_unused_drift(run, flows, findings);

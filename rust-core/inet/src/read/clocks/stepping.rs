@@ -7,7 +7,6 @@ use skewline_core::{Duration, Promise, Rational};
 
 use super::allowance::Allowance;
 use super::clock_of;
-use super::gptp::PEER_DELAY_EXCHANGE;
 use crate::facts::{Facts, Module};
 use crate::read::topology::Topology;
 use crate::read::values;
@@ -39,7 +38,6 @@ struct Setting<'a> {
 pub(super) struct Stepper<'r, 'a> {
     pub(super) facts: &'a Facts,
     pub(super) promise: &'r Promise,
-    pub(super) has_failures: bool,
     pub(super) describe: &'r dyn Fn(&'a Module) -> Result<ClockSpec, Reason>,
 }
 
@@ -51,11 +49,6 @@ impl<'a> Stepper<'_, 'a> {
         domain: &[&'a Module],
     ) -> Result<Steps<'a>, Reason> {
         let (interval, first) = (values::time(master, "syncInterval")?, values::time(master, "syncInitialOffset")?);
-        let is_late = |it: &&&Module| it.number("pdelayInitialOffset") + PEER_DELAY_EXCHANGE > first.seconds_f64();
-        if let Some(late) = domain.iter().find(is_late) {
-            let because = format!("{} is not 1ms before the first Sync", late.cite("pdelayInitialOffset"));
-            return Err(reason!(UnlimitedSteps, servo.path, because));
-        }
         let clocks: Vec<_> = domain.iter().filter_map(|instance| clock_of(self.facts, instance)).collect();
         let setting = Setting { setter: servo, intervals: [interval, interval.max(first)], errors: Default::default() };
         self.steps(clock, &clocks, setting)
@@ -96,8 +89,6 @@ impl<'a> Stepper<'_, 'a> {
         let Promise { tolerance, wander, servo, .. } = self.promise;
         let because = if slowest.abs().max(fastest.abs()) > tolerance + wander + servo {
             "a clock of its domain may drift by more than *.atsConfigurator.tolerance".to_owned()
-        } else if self.has_failures {
-            "a link or a switch fails".to_owned()
         } else if specs.iter().any(|spec| !spec.error.is_empty()) {
             "a clock of its domain replays an error".to_owned()
         } else if seen > largest {

@@ -135,9 +135,7 @@ impl Path<'_, '_> {
     fn last_seen(&self, visits: &[usize]) -> (Scope, Reason, bool) {
         let DryRun { facts, topology, trace, .. } = self.run;
         let (route, name) = (&self.flow.route, &self.sent.name);
-        let upstream =
-            std::iter::successors(route.hops_into(topology, self.node).next(), |&hop| route.hops[hop].parent);
-        for hop in upstream.map(|hop| &route.hops[hop]) {
+        for hop in route.upstream(topology, self.node) {
             let (port, scope) = (&topology.ports[hop.port], Scope::Hop { flow: self.index, port: hop.port });
             let is_here = |it: &&Visit| {
                 it.node == port.from && (it.arrived.is_some() || it.cause.is_none()) && !it.is_eliminated()

@@ -3,6 +3,7 @@
 pub(super) mod delivery;
 pub(super) mod history;
 mod holding;
+pub(super) mod losses;
 pub(super) mod meter_replay;
 pub(super) mod replay;
 pub(super) mod shared_limits;

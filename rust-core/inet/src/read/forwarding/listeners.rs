@@ -49,8 +49,11 @@ pub(super) fn find<'a>(
     let dead_ends: Vec<_> = nodes.into_iter().map(|node| dead_end(run, flow, route, node, findings)).collect();
     route.may_go_on = dead_ends.iter().any(|end| end.may_go_on);
     let mut causes: Vec<_> = dead_ends.into_iter().filter_map(|end| end.cause).collect();
-    causes.retain(|cause| !route.may_go_on || !cause.loses_every_frame());
+    causes.retain(|cause| !route.may_go_on || !cause.proves_loss());
 
+    if run.facts.end.cut_short.contains(&flow.sender.module.id) {
+        causes.insert(0, reason!(DryRunTooShort, name));
+    }
     let is_unicast = flow.destination.is_some_and(|address| !address.is_group());
     for &node in &listeners {
         let (scope, path) = (Scope::Listener { flow: index, node }, &topology.nodes[node].path);

@@ -47,7 +47,7 @@ pub(in crate::read) struct Cover {
     pub(in crate::read) stranded: Vec<usize>,
 }
 
-impl Route<'_> {
+impl<'a> Route<'a> {
     pub(in crate::read) fn from(talker: usize) -> Self {
         let (hops, ends, unplaced) = (Vec::new(), Vec::new(), Vec::new());
         Self { talker, hops, ends, mergers: BTreeMap::new(), unplaced, may_go_on: false }
@@ -63,6 +63,12 @@ impl Route<'_> {
 
     pub(in crate::read) fn hops_into(&self, topology: &Topology<'_>, node: usize) -> impl Iterator<Item = usize> {
         (0..self.hops.len()).filter(move |&hop| topology.ports[self.hops[hop].port].to == node)
+    }
+
+    /// The hops of one way into this `node`, from there back to the talker.
+    pub(in crate::read) fn upstream(&self, topology: &Topology<'_>, node: usize) -> impl Iterator<Item = &Hop<'a>> {
+        let indices = std::iter::successors(self.hops_into(topology, node).next(), |&hop| self.hops[hop].parent);
+        indices.map(|hop| &self.hops[hop])
     }
 
     pub(in crate::read) fn listeners(&self, topology: &Topology<'_>) -> impl Iterator<Item = usize> {

@@ -18,7 +18,7 @@ const LARGEST_BURST: f64 = 1e12;
 /// What a flow sent in the two trial runs, with the size of each frame on the wire.
 pub(in crate::read) struct Measurement {
     series: [Vec<Arrival>; 2],
-    mean_rate: f64,
+    pub(in crate::read) mean_rate: f64,
     largest: u64,
     is_whole: bool,
 }

@@ -14,8 +14,10 @@ const FCS: u64 = 4 * 8;
 pub(super) fn floors(topology: &Topology<'_>, port: usize) -> [u64; 2] {
     let inserters = topology.facts.parts(topology.nodes[topology.ports[port].from], Role::Padding);
     let floors: Vec<_> = inserters.map(|inserter| inserter.number("minLength") as u64 + FCS).collect();
-    // Without an inserter, a MAC may pad or not.
-    [floors.iter().copied().min().unwrap_or(0), floors.iter().copied().max().unwrap_or(PADDED_FRAME)]
+    // INET's older MAC pads every frame itself. Another, without an inserter, may pad or not.
+    let by_mac = if topology.ports[port].transmitter.role == Role::Mac { PADDED_FRAME } else { 0 };
+    let [least, most] = [floors.iter().min().unwrap_or(&0), floors.iter().max().unwrap_or(&PADDED_FRAME)];
+    [by_mac.max(*least), by_mac.max(*most)]
 }
 
 /// For frames that are as small as `unpadded` on their first link. `sizes` has the smallest that was seen.

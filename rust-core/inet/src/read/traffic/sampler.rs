@@ -49,9 +49,12 @@ impl<'r, 'a> Sampler<'r, 'a> {
         if measured.is_empty() {
             measured = flows.iter().collect();
         }
-        // Neither TCP's frames nor an oscillator's steps are counted, so they get as long as the plugin allows.
+        // Neither TCP's frames nor an oscillator's steps are counted, so they get as long as the plugin allows. So does a
+        // source that changes with time, whose first packets say nothing of its later ones.
         let drifts = run.facts.with_role(Role::RandomOscillator).any(has_unlimited_drift);
-        measured.retain(|_| !drifts && flows.iter().all(|flow| !matches!(flow.sender.maker, Maker::Tcp(_))));
+        let changes = run.facts.with_role(Role::Source).any(|source| source.changes_with_time());
+        measured
+            .retain(|_| !drifts && !changes && flows.iter().all(|flow| !matches!(flow.sender.maker, Maker::Tcp(_))));
         let applications = measured.iter().map(|flow| flow.sender.module.id).collect();
         Self { run, start, applications, sampled: OnceCell::new() }
     }
@@ -79,11 +82,15 @@ impl<'r, 'a> Sampler<'r, 'a> {
 }
 
 impl Sampled {
+    /// Those of a `flow`'s frames, and of its sender's that never showed an address.
+    pub(in crate::read) fn visits(&self, flow: &SentFlow<'_>) -> impl Iterator<Item = &usize> {
+        let destinations = [flow.destination, None].into_iter().take(1 + usize::from(flow.destination.is_some()));
+        destinations.filter_map(|destination| self.by_origin.get(&(flow.sender.maker, destination))).flatten()
+    }
+
     /// A frame that its talker dropped counts as one of `unknown` bits.
     pub(in crate::read) fn arrivals(&self, flow: &SentFlow<'_>, unknown: u64) -> Vec<Arrival> {
-        let visits = [flow.destination, None].into_iter().take(1 + usize::from(flow.destination.is_some()));
-        let visits = visits.filter_map(|destination| self.by_origin.get(&(flow.sender.maker, destination))).flatten();
-        arrivals(&self.trace, self.resolution, visits, unknown)
+        arrivals(&self.trace, self.resolution, self.visits(flow), unknown)
     }
 }
 

@@ -112,23 +112,47 @@ fn search(
     offers: &[Offer],
     measured: &BTreeMap<usize, Measurement>,
 ) -> Result<(Vec<Offer>, Judged)> {
-    let attempt = |factor: f64| {
+    let attempt = |factor_of: &dyn Fn(usize) -> f64| {
         let mut offers = offers.to_vec();
         for (&flow, measurement) in measured {
-            let contract = Contract::Bucket(measurement.fit(factor));
+            let contract = Contract::Bucket(measurement.fit(factor_of(flow)));
             offers[flow] = Offer { contract, is_measured: true, is_loose: false, ..offers[flow] };
         }
         let contracts: Vec<_> = offers.iter().map(|offer| offer.contract.clone()).collect();
         judge.judge(all_assumed(&contracts)).map(|judged| (offers, judged))
     };
-    let mut best = attempt(RATE_FACTORS[0])?;
-    for &factor in RATE_FACTORS[1..].iter().filter(|_| !measured.is_empty()) {
+    let mut best = attempt(&|_| RATE_FACTORS[0])?;
+    let filling = filling_factors(&best.1, measured);
+    for factor in RATE_FACTORS[1..].iter().copied().map(Some).chain([None]).filter(|_| !measured.is_empty()) {
         if best.1.analysis.paths.iter().any(may_improve) {
-            let other = attempt(factor)?;
+            let other = attempt(&|flow| factor.unwrap_or(filling[&flow]))?;
             best = if score(&other.1) > score(&best.1) { other } else { best };
         }
     }
     Ok(best)
+}
+
+/// For each `measured` flow, the multiple of its mean rate that nearly fills the busiest link on its way. It leaves the
+/// least burst to a sender that is mostly idle and then takes what it gets, as TCP does.
+fn filling_factors(
+    Judged { network, analysis, .. }: &Judged,
+    measured: &BTreeMap<usize, Measurement>,
+) -> BTreeMap<usize, f64> {
+    const FULL: f64 = 0.98;
+    let routes = &analysis.routes;
+    let mut spare: Vec<_> = routes.ports.iter().map(|port| FULL * port.rate(network).to_f64()).collect();
+    let mut wanted = vec![0.0; spare.len()];
+    for hop in &routes.hops {
+        match measured.get(&hop.flow) {
+            Some(measurement) => wanted[hop.port] += measurement.mean_rate,
+            None => spare[hop.port] -= routes.flows[hop.flow].contract.rate.to_f64(),
+        }
+    }
+    let factor = |flow: usize| {
+        let ports = routes.hops[routes.flows[flow].hops.clone()].iter().map(|hop| hop.port);
+        ports.map(|port| spare[port] / wanted[port].max(1.0)).fold(f64::MAX, f64::min).max(1.0)
+    };
+    measured.keys().map(|&flow| (flow, factor(flow))).collect()
 }
 
 fn may_improve(path: &PathBound) -> bool {

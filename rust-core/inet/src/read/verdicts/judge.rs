@@ -10,6 +10,7 @@ use crate::read::clocks::specification::explain;
 use crate::read::events::script::Scripts;
 use crate::read::evidence::delivery::Deliveries;
 use crate::read::evidence::{history, shared_limits};
+use crate::read::findings::Scope;
 use crate::read::marks::{Marks, Sites};
 use crate::read::scenario::{Scenario, Variant};
 use crate::read::traffic::specification::Limit;
@@ -22,6 +23,8 @@ pub(in crate::read) struct Judge<'r, 'a> {
     pub(in crate::read) marks: Marks,
     pub(in crate::read) scripts: &'r Scripts,
     pub(in crate::read) deliveries: &'r Deliveries,
+    /// What dropped frames of a path in the sample run, once that has been taken.
+    pub(in crate::read) sampled_loss: &'r dyn Fn(&PathBound) -> Option<Reason>,
     pub(in crate::read) configurator: &'r Module,
 }
 
@@ -48,6 +51,10 @@ impl Judge<'_, '_> {
             let analysis = self.analyze(&mut network).map_err(|error| explain(&error, &network, self.configurator))?;
             let mut found = history::check(parts.topology, parts.flows, self.scripts, &network, &analysis);
             found.extend(analysis.paths.iter().filter_map(|path| self.deliveries.against(path)));
+            for path in analysis.paths.iter().filter(|path| path.bound().is_some()) {
+                let scope = Scope::Listener { flow: path.flow, node: path.listener };
+                found.extend((self.sampled_loss)(path).map(|reason| (scope, reason)));
+            }
             for &(port, group) in &parts.links.shared_limits {
                 found.extend(shared_limits::check(port, group, &network, &analysis));
             }
@@ -100,9 +107,13 @@ impl Judge<'_, '_> {
             false => marks.first_on(path.flow, 0..route.hops.len()),
         };
         let on_the_way = on_the_way.filter(|_| path.trouble().is_some_and(|trouble| trouble.is_unmodelled()));
-        let reason = on_the_way
-            .or(marks.on_listener(path.flow, path.listener).filter(|_| path.verdict() != Verdict::Unbounded))?;
-        path.overrule(reason.problem(), &reason.remedy(), reason.loses_every_frame());
-        Some(reason.clone())
+        let is_open = path.verdict() != Verdict::Unbounded;
+        let at_listener = marks.on_listener(path.flow, path.listener).filter(|_| is_open);
+        let is_modelled = path.trouble().is_some_and(|trouble| !trouble.is_unmodelled());
+        let overflow = (self.sampled_loss)(path).filter(|reason| reason.proves_loss() && is_open && is_modelled);
+        let reason =
+            at_listener.filter(|reason| reason.proves_loss()).or(on_the_way).or(at_listener).cloned().or(overflow)?;
+        path.overrule(reason.problem(), &reason.remedy(), reason.proves_loss());
+        Some(reason)
     }
 }
