@@ -64,3 +64,17 @@ fn inet_is_not_given_a_policer_that_no_frame_fits() {
     desk.write("s.toml", desk.read("s.toml").replace(r#"burst = "125B"}"#, r#"burst = "100B", policer = true}"#));
     desk.says("export s.toml --to inet -o model", 2, &["larger than the burst of the policer `m`"]);
 }
+
+#[test]
+fn a_burst_below_one_frame_costs_rate() {
+    // Frames of 1000 B on the wire and a burst of 500 B leave 2/3 of the meter's 30 Mb/s, which is a frame in 400 us.
+    let desk = desk("short-burst");
+    let bound = desk.json("analyze s.toml")["flows"][0]["bound_s"].take();
+    let link = 988.0 * 8e-9;
+    assert_near(&bound, 2.0 * link + 400e-6, 1e-9);
+    assert_eq!(desk.json("simulate s.toml")["violations"], 0);
+    desk.write("s.toml", desk.read("s.toml").replace("400us", "390us"));
+    desk.says("analyze s.toml", 1, &["is below one frame"]);
+    // Each of the 2,500 frames of that second has fallen behind by another 10 us.
+    assert_near(&desk.json("simulate s.toml")["flows"][0]["max_delay_s"], 2_500.0 * 10e-6, 0.5e-3);
+}

@@ -38,13 +38,15 @@ pub struct Reading {
 }
 
 /// What the verdict on one path rests on.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Grounds {
     /// Indices into those of the reading.
     pub assumptions: Vec<usize>,
     /// The path as it is if they hold. There is none once they are all accepted.
     pub conditional: Option<PathBound>,
+    /// The same with ideal clocks, for a model that has none.
+    pub conditional_ideal: Option<PathBound>,
     /// The kind of its reason, unless the analysis gave that.
     pub reason_code: Option<String>,
     /// It needs the rates in its `traffic` assumptions, and not only their queues and sizes.

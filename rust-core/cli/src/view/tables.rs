@@ -1,7 +1,7 @@
 //! The tables that the terminal and the report both show.
 
 use skewline_core::Duration;
-use skewline_core::analysis::{Analysis, PathBound};
+use skewline_core::analysis::{Analysis, PathBound, Verdict};
 use skewline_core::units::{self, Dimension};
 
 use super::assumptions::MARK;
@@ -58,6 +58,12 @@ fn marked(analyzed: Analyzed<'_>, path: usize, text: String) -> String {
     }
 }
 
+fn with_ideal_clocks(analyzed: Analyzed<'_>, index: usize, ideal: &PathBound) -> String {
+    let conditional = analyzed.reading.and_then(|reading| reading.grounds[index].conditional_ideal.as_ref());
+    let has_assumptions = ideal.verdict() != Verdict::Unknown && analyzed.assumptions_of(index).next().is_some();
+    bound_or_verdict(conditional.unwrap_or(ideal)) + if conditional.is_some() || has_assumptions { MARK } else { "" }
+}
+
 /// A row that starts with the path's flow and listener.
 pub(super) fn path_row(analyzed: Analyzed<'_>, path: usize, rest: impl IntoIterator<Item = String>) -> Row {
     let (flow, listener) = analyzed.names(&analyzed.analysis.paths[path]);
@@ -80,7 +86,7 @@ pub(crate) fn verdicts(analyzed: Analyzed<'_>, paths: &[usize]) -> Table {
             cells.extend([time(path.jitter()), requirement(analyzed.max_jitter(path), analyzed.meets_jitter(path))]);
         }
         cells.extend(has_requirements.then(|| used_share(analyzed, path).map_or(NOTHING.into(), percent)));
-        cells.extend(analyzed.ideal().map(|ideal| bound_or_verdict(&ideal.paths[index])));
+        cells.extend(analyzed.ideal().map(|ideal| with_ideal_clocks(analyzed, index, &ideal.paths[index])));
         path_row(analyzed, index, cells)
     };
     let mut header = vec!["flow", "listener", "verdict", "priority", "bound", "deadline"];

@@ -70,6 +70,14 @@ impl Regulator<'_> {
         arrivals.iter().filter_map(|curve| bucket.lag_behind([curve, curve])).min()
     }
 
+    /// The same if its burst is below its `largest` frame. Such a frame also delays the next by what the bucket lacked.
+    /// The proof is in docs/theory.md, under "A burst below one frame".
+    pub(crate) fn wait_with_short_burst(&self, arrivals: &[LeakyBucket], largest: u64) -> Option<Rational> {
+        let share = Rational::new(largest.into(), (2 * largest - self.setting.burst).into());
+        let service = LeakyBucket { rate: &self.setting.rate * share, burst: Rational::ZERO };
+        arrivals.iter().filter_map(|curve| service.lag_behind([curve, curve])).min()
+    }
+
     /// For a single flow that arrives in order. `upstream` is its last shaper and its source, or the source alone.
     pub(crate) fn per_flow_delay(&self, upstream: &[Upstream<'_>], between: &Rational) -> Option<(Rational, Rule)> {
         let own = LeakyBucket::of(self.setting);

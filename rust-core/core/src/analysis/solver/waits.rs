@@ -39,6 +39,12 @@ impl Model<'_> {
         let setting = self.settings[first].as_ref().ok_or_else(|| self.unset(first))?;
         let largest = self.largest_charge(bucket);
         if setting.burst < largest {
+            let is_alone = !bucket.policer && self.routes.group_schedulers[bucket.group].len() == 1;
+            let arrivals = self.bundles_at(delays, bucket).ok().filter(|_| is_alone);
+            let curves = arrivals.map(|bundles| self.buckets_seen_by(ClockId::Node(bucket.node), &bundles));
+            if let Some(wait) = curves.and_then(|it| self.regulator(first).wait_with_short_burst(&it, largest)) {
+                return Ok(round_up(&wait));
+            }
             let reason = format!("the burst of {} is below one frame", self.scheduler_name(first));
             return Err(Trouble::unknown(reason, format!("raise it to at least {largest}b")));
         }
@@ -57,8 +63,7 @@ impl Model<'_> {
         bucket.points.iter().map(|&point| self.charge(point)).max().unwrap_or(0)
     }
 
-    /// Arrival curves of a scheduler's flows, in its own clock and count. The first has the least rate.
-    pub(crate) fn demand(&self, delays: &Delays, bucket: &Bucket) -> Result<Vec<LeakyBucket>, Arc<Trouble>> {
+    fn bundles_at(&self, delays: &Delays, bucket: &Bucket) -> Result<Vec<Bundle<'_>>, Arc<Trouble>> {
         let passages = bucket.points.iter().map(|&point| {
             let [shaped, source] = self.least_delays(point);
             Passage {
@@ -70,7 +75,12 @@ impl Model<'_> {
                 since_source: (source, delays.arrival(self, point)),
             }
         });
-        let (clock, bundles) = (ClockId::Node(bucket.node), self.bundles(passages)?);
+        self.bundles(passages)
+    }
+
+    /// Arrival curves of a scheduler's flows, in its own clock and count. The first has the least rate.
+    pub(crate) fn demand(&self, delays: &Delays, bucket: &Bucket) -> Result<Vec<LeakyBucket>, Arc<Trouble>> {
+        let (clock, bundles) = (ClockId::Node(bucket.node), self.bundles_at(delays, bucket)?);
         let mut curves = self.buckets_seen_by(clock, &bundles);
         if let ([bundle], &[point]) = (&bundles[..], &bucket.points[..])
             && let Some(Setting { rate, .. }) = &self.settings[point]

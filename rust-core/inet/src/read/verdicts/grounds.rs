@@ -127,15 +127,12 @@ impl<'r, 'a> Decider<'r, 'a> {
         if let Some(trouble) = path.trouble().filter(|_| !is_proved && path.verdict() == Verdict::Unbounded).cloned() {
             let reason = reason!(UnprovedInstability, trouble.reason, trouble.remedy);
             path.overrule(reason.problem(), &reason.remedy(), false);
-            return (
-                path,
-                Grounds { reason_code: Some(reason.code.to_string()), assumptions, conditional: None, needs_rates },
-            );
+            return (path, Grounds { reason_code: Some(reason.code.to_string()), ..Grounds::default() });
         }
         assumptions.sort_unstable();
         assumptions.dedup();
         let code = judged.reasons[index].as_ref().map(|reason| reason.code.to_string());
-        let mut grounds = Grounds { reason_code: code, assumptions, conditional: None, needs_rates };
+        let mut grounds = Grounds { reason_code: code, assumptions, needs_rates, ..Grounds::default() };
         let mut open: Vec<_> =
             grounds.assumptions.iter().map(|&it| &self.assumptions[it]).filter(|it| !it.accepted).collect();
         if !open.is_empty() {

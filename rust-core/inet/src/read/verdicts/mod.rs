@@ -65,7 +65,7 @@ pub(super) fn decide<'a>(
     let settings = Some((&all.analysis.meters[..], &all.analysis.margin));
     let variant = Variant { settings, ..judge::all_assumed(&contracts) };
     let decider = Decider::new(judge, &offers, &assumptions);
-    let (paths, grounds): (Vec<_>, Vec<_>) = decider.decide(variant, &all)?.into_iter().unzip();
+    let (paths, mut grounds): (Vec<_>, Vec<_>) = decider.decide(variant, &all)?.into_iter().unzip();
     let is_accepted = |flow: usize| offers[flow].assumption.is_none_or(|assumption| assumptions[assumption].accepted);
     let mut network = all.network.clone();
     if (0..offers.len()).any(|flow| !is_accepted(flow))
@@ -84,7 +84,8 @@ pub(super) fn decide<'a>(
     if parts.clocks.used.is_empty() {
         let variant = Variant { has_perfect_clocks: true, ..variant };
         let perfect = judge.judge(variant)?;
-        let paths = decider.decide(variant, &perfect)?.into_iter().map(|(path, _)| path).collect();
+        let (paths, ideal_grounds): (_, Vec<_>) = decider.decide(variant, &perfect)?.into_iter().unzip();
+        grounds.iter_mut().zip(ideal_grounds).for_each(|(own, ideal)| own.conditional_ideal = ideal.conditional);
         ideal.insert(perfect.analysis).paths = paths;
     }
     let (obstacles, is_complete) = (obstacles(judge, &all), all.marks.unlisted.is_empty());
