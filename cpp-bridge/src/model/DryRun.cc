@@ -69,7 +69,18 @@ static bool hasFramesOnTheirWay()
     return findEvent(carriesFrame) != nullptr || std::any_of(modules.begin(), modules.end(), holdsFrames);
 }
 
-DryRun::DryRun() : earliestEnd(2 * TrialSources::latestStart)
+// No module has been initialized yet, so whatever was drawn went into a parameter.
+static bool hasDrawnNumbers()
+{
+    cConfiguration *config = getEnvir()->getConfig();
+    const long count = config->getAsInt(cConfigOption::get("num-rngs"));
+    for (int index = 0; index < count; index++)
+        if (getEnvir()->getRNG(index)->getNumbersDrawn() > 0)
+            return true;
+    return false;
+}
+
+DryRun::DryRun() : drewParameters(hasDrawnNumbers()), earliestEnd(2 * TrialSources::latestStart)
 {
     addConfigurator();
     for (cModule *module : descendantsOf(getSimulation()->getSystemModule()))
@@ -116,6 +127,7 @@ void DryRun::start()
         report('M', writer.describe(module));
     const auto version = opp_stringf("%d.%d.%d", INET_VERSION >> 8, INET_VERSION & 0xff, INET_PATCH_LEVEL);
     report('R', ModelWriter::describeRun({{"added_configurator", addedConfigurator ? "true" : "false"},
+                                          {"drew_parameters", drewParameters ? "true" : "false"},
                                           {"spends_credit", spendsCredit ? "true" : "false"},
                                           {"inet_version", json::string(version)}}));
     tables.freeze(configuredTimeLimit());

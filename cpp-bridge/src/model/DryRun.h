@@ -33,6 +33,7 @@ class DryRun : public TrialRun
     TrialSources sources;
     Addressees addressees;
     bool addedConfigurator = false;
+    bool drewParameters;
     omnetpp::simtime_t earliestEnd;
     // The last events at which a source was still sending, and at which a frame other than gPTP's was queued.
     omnetpp::eventnumber_t lastSending = 0, lastProgress = 0;

@@ -103,10 +103,13 @@ class Reporter : public cISimulationLifecycleListener
             trial = std::make_unique<DryRun>();
         else if (isTrialRun())
             trial = std::make_unique<SampleRun>();
-        else
+        else {
             watcher = std::make_unique<FrameWatcher>(
-                wantedReport() == "contents" ? Detail::Contents : Detail::Hops,
+                wantedReport() == "frames" ? Detail::Hops : Detail::Contents,
                 [](const bridge::Sighting& sighting, const char *note) { report(sighting, note); });
+            if (wantedReport() == "clocks")
+                watcher->watchClocks();
+        }
     }
 
     std::unique_ptr<TrialRun> trial;

@@ -41,8 +41,39 @@ static bool isSilent(const cModule *source)
            never("initialProductionOffset");
 }
 
+static bool isSet(const cModule *module, const char *name)
+{
+    return module->hasPar(name) && (module->par(name).getType() == cPar::BOOL ? module->par(name).boolValue()
+                                                                              : !opp_isblank(module->par(name)));
+}
+
+// Only its sockets show who listens to a broadcast or to a group.
+static void openEarly(cModule *module, ModelWriter& writer)
+{
+    const bool listens = isSet(module, "receiveBroadcast") || isSet(module, "multicastGroup") ||
+                         isSet(module, "joinLocalMulticastGroups");
+    const bool isKnown = hasClass(module, "inet::UdpSink") || hasClass(module, "inet::UdpBasicApp");
+    if (isKnown && listens && module->par("startTime").doubleValue() > 0) {
+        writer.remember(module->par("startTime"));
+        module->par("startTime").setDoubleValue(0);
+    }
+}
+
+// The frames after which a source that draws its destinations has hardly missed one, or 0 for any other source.
+static int drawForEachPacket(cModule *source, ModelWriter& writer)
+{
+    constexpr int drawsForEach = 24;
+    const auto count = source->hasPar("destAddresses") ? opp_splitandtrim(source->par("destAddresses")).size() : 0;
+    if (count > 1 && source->hasPar("chooseDestAddrMode")) {
+        writer.remember(source->par("chooseDestAddrMode"));
+        source->par("chooseDestAddrMode").setStringValue("perSend");
+    }
+    return count > 1 ? drawsForEach * static_cast<int>(count) : 0;
+}
+
 void TrialSources::add(cModule *module, ModelWriter& writer)
 {
+    openEarly(module, writer);
     const auto kind = std::find_if(kinds.begin(), kinds.end(), [&](auto& it) { return hasClass(module, it.type); });
     if (kind == kinds.end() || applicationAround(module) == nullptr || isSilent(module))
         return;
@@ -54,7 +85,7 @@ void TrialSources::add(cModule *module, ModelWriter& writer)
         }
         starts.emplace(&start, start.doubleValue());
     }
-    Source source{{}, kind->pauses.empty() ? fewestFrames : steadyFrames};
+    Source source{{}, kind->pauses.empty() ? fewestFrames : steadyFrames, drawForEachPacket(module, writer)};
     for (const char *name : kind->pauses) {
         source.pauses.push_back(&module->par(name));
         source.quota = module->par(name).isExpression() ? varyingFrames : source.quota;
@@ -83,8 +114,8 @@ void TrialSources::stopIfDone(Source& source) const
     const bool hasShownSeveral = source.sent >= fewestFrames && simTime() >= window;
     const bool isTooSlow = simTime() >= longestWait || getSimulation()->getEventNumber() > mostEventsOfWaiting;
     const bool isRunning = getSimulation()->getSimulationStage() == CTX_EVENT;
-    if (source.stopped || !isRunning ||
-        !(source.sent >= quota || hasShownSeveral || (isTooSlow && simTime() >= window)))
+    const bool hasShownEnough = source.sent >= source.leastDraws && (source.sent >= quota || hasShownSeveral);
+    if (source.stopped || !isRunning || !(hasShownEnough || (isTooSlow && simTime() >= window)))
         return;
     for (cPar *pause : source.pauses)
         pause->setDoubleValue(pauseThatStops);

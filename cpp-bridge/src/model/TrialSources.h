@@ -16,7 +16,7 @@ class TrialSources
     // In seconds.
     static constexpr double latestStart = 1e-3, window = 0.05, longestWait = 100;
 
-    // Does nothing unless `module` is a source that can be started and stopped.
+    // Does nothing unless `module` is a source that can be started and stopped, or a socket that opens late.
     void add(omnetpp::cModule *module, ModelWriter& writer);
 
     // Call it once the model is described, and the configurators have had their say on the starts.
@@ -39,6 +39,7 @@ class TrialSources
         // Setting these to a long time stops it.
         std::vector<omnetpp::cPar *> pauses;
         int quota;
+        int leastDraws;
         int sent = 0;
         bool stopped = false;
     };

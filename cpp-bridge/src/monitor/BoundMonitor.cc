@@ -31,6 +31,8 @@ void BoundMonitor::initialize(int stage)
     core = callRust(this, [&] { return bridge::new_monitor(plan, prepareOutputFile(par("frameLogFile"))); });
     if (plan.has_assumptions())
         watcher->watchContents();
+    if (plan.assumes_sync())
+        watcher->watchClocks();
     for (const rust::String& name : plan.flow_names())
         flowNames.emplace_back(std::string(name).c_str());
     for (const auto& [sighting, note] : std::exchange(earlySightings, {}))

@@ -104,6 +104,9 @@ void FrameWatcher::seePacket(cModule *module, simsignal_t signal, Packet *packet
 
 void FrameWatcher::seeQueueing(cModule *queue, Packet *packet)
 {
+    if (clockReader)
+        for (const bridge::Sighting& reading : clockReader->read())
+            receiver(reading, "");
     bridge::Sighting sighting = sight(isGptp(packet) ? Kind::GptpQueued : Kind::Queued, queue, packet);
     sighting.details[0] = priorityOf(packet);
     if (readsContents && sighting.kind == Kind::Queued) {

@@ -3,12 +3,14 @@
 #pragma once
 
 #include "common/Bridge.h"
+#include "monitor/ClockReader.h"
 #include "monitor/Reassembly.h"
 
 #include <inet/common/packet/Packet.h>
 
 #include <functional>
 #include <map>
+#include <optional>
 
 namespace skewline {
 
@@ -36,6 +38,9 @@ class FrameWatcher : public omnetpp::cListener
     // Goes from `Hops` to `Contents`.
     void watchContents();
 
+    // Adds what the clocks show when frames are queued.
+    void watchClocks() { clockReader.emplace(); }
+
     using cListener::receiveSignal;
     void receiveSignal(omnetpp::cComponent *source, omnetpp::simsignal_t signal, omnetpp::cObject *object,
                        omnetpp::cObject *details) override;
@@ -56,6 +61,7 @@ class FrameWatcher : public omnetpp::cListener
     bool readsContents = false;
     Receiver receiver;
     Reassembly reassembly;
+    std::optional<ClockReader> clockReader;
     // Each clock's last report, in true time and in its own. A step is two reports at one true time.
     std::map<int, std::pair<omnetpp::simtime_t, omnetpp::simtime_t>> clockReports;
     std::map<int, const omnetpp::cModule *> applications;

@@ -36,7 +36,7 @@ class PlantTest(InetTest):
         }
 
     def assert_assumes(self, name, words, *lines, base="General"):
-        """Every flow rests on the assumption with this `name`, and its reason has these `words`. Returns the run's flows."""
+        """Every flow rests on that assumption, and its reason has these `words`. Returns the run's flows."""
         model = self.variant(PLANT, lines, base)
         for flow in self.flows_of(*model).values():
             self.assertIn(name, [f"{each['code']}:{each['subject']}".rstrip(":") for each in flow["assumptions"]])

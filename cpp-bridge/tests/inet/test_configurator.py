@@ -94,7 +94,11 @@ class Monitor(InetTest):
     def test_a_violation_is_counted_or_stops_the_run(self):
         # The dry run has a result folder of its own, which lets this model hide a delay of 0.5 ms from it.
         delayer = "--*.switch.bridging.directionReverser.delayer."
-        sly = [*DRIFT, delayer + 'typename="PacketDelayer"', delayer + 'delay="${resultdir}" =~ "**result-dir" ? 0s : 0.5ms']
+        sly = [
+            *DRIFT,
+            delayer + 'typename="PacketDelayer"',
+            delayer + 'delay="${resultdir}" =~ "**result-dir" ? 0s : 0.5ms',
+        ]
         results = self.simulate(*sly)
         self.assertEqual((results.configurator("verdict"), results.monitor("boundsVoid")), (BOUNDED, 0))
         self.assertEqual(results.monitor("violations"), 500)

@@ -71,7 +71,7 @@ class DryRunLimits(PlantTest):
         self.assert_spoils([BULK], "breaks the contract", interval + "uniform(0.99ms, 300ms)", period)
         roomy = stated('source: "camera", application: "app[1]", rate: 20Mbps, burst: 100kB, packetLength: 1228B')
         endless = self.skewline("analyze", *self.variant(PLANT, [interval + "0s", roomy]))["flows"][0]
-        self.assertIn("breaks the contract", endless["reason"])
+        self.assertEqual(endless["reason_code"], "dry-run-stalled")
 
     def test_nothing_may_depend_on_the_start_times(self):
         source = ["initialProductionOffset = 9.9ms", "productionInterval = 10ms - this.initialProductionOffset"]

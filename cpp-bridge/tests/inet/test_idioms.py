@@ -66,7 +66,9 @@ class Idioms(InetTest):
     def test_a_stated_rate_is_checked_on_the_sources_own_clock(self):
         # 1058 B and a gap each millisecond are 8.56 Mb/s. From 50 ms on, the source is 150 ppm faster.
         lines = [f"*.{A}.source.productionInterval = simTime() < 50ms ? 1ms : 0.99985ms"]
-        lines += ['*.atsConfigurator.configuration = [{source: "a", packetLength: 1028B, rate: 8.56Mbps, burst: 1070B}]']
+        lines += [
+            '*.atsConfigurator.configuration = [{source: "a", packetLength: 1028B, rate: 8.56Mbps, burst: 1070B}]'
+        ]
         flow = self.assert_bounds_hold(*self.variant(IDIOMS, lines, "Base"))[A]
         self.assertEqual([(each["accepted"], each["kept"]) for each in flow["assumptions"]], [(True, False)])
 

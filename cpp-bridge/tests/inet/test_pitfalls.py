@@ -3,6 +3,8 @@
 from harness import MODELS, SPENDS_CREDIT, InetTest
 
 PITFALLS = MODELS / "pitfalls/omnetpp.ini"
+ALTERED = PITFALLS.with_name("altered.ini")
+A = "a.app[0]"
 # The flow that suffers, and the cause of its having no bound under any assumption.
 OBSTACLES = {
     "LeafSwitch": ("a.app[0]", "all-dropped"),
@@ -66,3 +68,64 @@ class Pitfalls(InetTest):
                 flows = self.flows_of(PITFALLS, "-c", config).values()
                 self.assertEqual({(flow["verdict"], len(flow["assumptions"])) for flow in flows}, {("bounded", 0)})
                 self.assert_bounds_hold(PITFALLS, "-c", config, "--for=" + ("5.2s" if config == "Peers" else "0.2s"))
+
+    def test_a_stated_delta_is_an_assumption_that_runs_check(self):
+        for config, is_kept in (("General", True), ("Asymmetric", False)):
+            (flow,) = self.assert_bounds_hold(PITFALLS.with_name("sync.ini"), "-c", config).values()
+            self.assertEqual([(each["code"], each["kept"]) for each in flow["assumptions"]], [("sync", is_kept)])
+            self.assertEqual((flow["verdict"], flow["violations"] == 0), ("bounded", is_kept))
+
+    def test_frames_over_a_conditional_bound_are_counted_as_they_are_once_it_is_accepted(self):
+        open_, accepted = [self.assert_bounds_hold(PITFALLS, "-cHotPlug", *more)[A] for more in ([], ["--assume=all"])]
+        self.assertGreater(accepted["violations"], 50)
+        self.assertEqual((open_["violations"], open_["over_conditional_bound"]), (0, accepted["violations"]))
+
+    def test_every_output_repeats_what_was_accepted(self):
+        model, folder = [PITFALLS, "-cHotPlug", "--assume=all"], self.scratch()
+        for command, file in [("witness", "w.toml"), ("design", "d.toml"), ("design", "d.ini")]:
+            result = self.skewline(command, *model, "-o", folder / file, *["--flow", A] * (command == "witness"))
+            self.assertEqual([each["code"] for each in result["assumptions"]], ["no-script"])
+        self.command("export", *model, "--to=ini", "-o", folder / "e.ini")
+        self.command("import", *model, "-o", folder / "i.toml")
+        texts = [file.read_text() for file in folder.iterdir()]
+        self.assertEqual(["# Note: the verdicts assume no-script" in text for text in texts], [True] * 5)
+
+
+class AlteredByTheDryRun(InetTest):
+    def paths(self, config):
+        self.assert_bounds_hold(ALTERED, "-c", config)
+        run = self.skewline("simulate", ALTERED, "-c", config, "--engine=inet")
+        self.assertIsNone(run["bounds_void"])
+        return [(flow["name"], flow["listener"], flow["received"]) for flow in run["flows"]]
+
+    def test_a_server_that_may_answer_later_is_an_assumption(self):
+        self.assertTrue(self.assert_bounds_hold(ALTERED, "-cRareAnswer")["a.cli"]["assumptions"])
+
+    def test_every_listener_is_listed(self):
+        self.assertEqual(self.paths("LateListener"), [(A, "c", 200), (A, "d", 200)])
+        self.assertEqual(self.paths("JoinFirst"), [(A, "d", 140)])
+        self.assertEqual([path[1] for path in self.paths("DestinationPerBurst")], ["b", "c", "d"])
+
+    def test_two_echoes_of_one_frame_are_told_apart(self):
+        self.assertEqual(self.paths("TwoEchoes")[-2:], [("c.app[0]", "a", 200), ("d.app[0]", "a", 200)])
+
+    def test_arp_may_ask_as_often_as_its_cache_times_out(self):
+        self.assertEqual(self.paths("ShortArpCache"), [(A, "c", 200)])
+
+    def test_what_the_model_need_not_do_proves_no_instability(self):
+        for config in ("LearningPairs", "BetweenTicks"):
+            flows = self.assert_bounds_hold(ALTERED, "-c", config).values()
+            self.assertTrue(all(flow["verdict"] != "unbounded" and flow["max_delay_s"] < 1e-3 for flow in flows), flows)
+        overloaded = self.variant(ALTERED, ["*.a.app[1].source.productionInterval = 50us"], "LearningPairs")
+        self.assertEqual(self.flows_of(*overloaded)["a.app[1]"]["verdict"], "unbounded")
+
+    def test_a_queue_without_a_dropper_must_never_be_full(self):
+        flow = self.assert_bounds_hold(ALTERED, "-cSpill")[A]
+        self.assertEqual((flow["reason_code"], flow["max_delay_s"] > 1e-3), ("no-dropper", True))
+
+    def test_a_source_that_never_lets_time_pass_is_not_run(self):
+        self.assertIn("would never end", self.command("simulate", ALTERED, "-cZeroInterval", "--engine=inet", status=2))
+
+    def test_a_parameter_that_is_drawn_once_is_pointed_out(self):
+        notes = [" ".join(self.skewline("analyze", ALTERED, "-c", it)["notes"]) for it in ("DrawnCable", "BoundedDraw")]
+        self.assertEqual(["drawn once" in text for text in notes], [True, False])

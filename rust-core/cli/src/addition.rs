@@ -7,6 +7,7 @@ use skewline_formats::{FileError, output};
 use skewline_inet::{Model, Reading, Retrofit};
 
 use crate::console;
+use crate::view::Analyzed;
 
 /// `compose` gets the way from the `file` to the model's. The result is read back, so that what is said of it is true
 /// of the model as INET builds it.
@@ -31,7 +32,7 @@ pub(crate) fn write(
                   write this one beside it"
         }
     })?;
-    output::write(file, &addition.text)?;
+    output::write(file, Analyzed::of(&reading).assumption_comments() + &addition.text)?;
     if addition.is_for_one_run {
         console::note(format_args!("the settings suit one run only, so select it with -r {}", model.run));
     }

@@ -7,7 +7,7 @@ use skewline_core::Duration;
 use skewline_core::analysis::{Analysis, analyze};
 use skewline_core::network::Network;
 use skewline_formats::scenario::Scenario;
-use skewline_inet::{Model, Reading};
+use skewline_inet::{Grounds, Model, Reading};
 
 use crate::view::Analyzed;
 
@@ -106,7 +106,8 @@ impl Input {
     /// A model's conditional bounds are for the network as it was read, and not for one with other clocks or buffers.
     pub(crate) fn forget_conditions(&mut self) {
         if let Self::Model(model) = self {
-            model.1.grounds.iter_mut().for_each(|grounds| (grounds.conditional, grounds.reason_code) = (None, None));
+            let conditional = model.1.grounds.iter_mut().filter(|grounds| grounds.conditional.is_some());
+            conditional.for_each(|grounds| *grounds = Grounds::default());
         }
     }
 

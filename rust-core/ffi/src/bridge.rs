@@ -222,6 +222,7 @@ pub(crate) mod ffi {
         fn settings(self: &Plan) -> Result<Vec<MeterSetting>>;
         fn flow_names(self: &Plan) -> Vec<String>;
         fn has_assumptions(self: &Plan) -> bool;
+        fn assumes_sync(self: &Plan) -> bool;
         /// A line for each note on the model, and for each flow that has no bound or a bound above its deadline.
         fn warnings(self: &Plan) -> Result<String>;
         /// One line, which counts the verdicts.
@@ -244,6 +245,7 @@ pub(crate) mod ffi {
         Changed,
         Stepped,
         Synchronized,
+        Read,
     }
 
     struct Sighting {

@@ -35,10 +35,12 @@ pub(crate) enum Claim {
     StableTables,
     ServoStep,
     Drift,
+    /// gPTP keeps the clocks within the Delta that the user has stated.
+    Sync,
     InetVersion,
 }
 
-const CODES: [(Claim, &str); 11] = [
+const CODES: [(Claim, &str); 12] = [
     (Claim::Conduct, "traffic"),
     (Claim::Rate, "traffic"),
     (Claim::Passive, "passive"),
@@ -49,6 +51,7 @@ const CODES: [(Claim, &str); 11] = [
     (Claim::StableTables, "stable-tables"),
     (Claim::ServoStep, "servo-step"),
     (Claim::Drift, "drift"),
+    (Claim::Sync, "sync"),
     (Claim::InetVersion, "inet-version"),
 ];
 

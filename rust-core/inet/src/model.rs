@@ -134,10 +134,9 @@ impl Model {
     pub(crate) fn command(&self, scratch: &Path) -> Result<Command> {
         let ini = self.ini.canonicalize().context("cannot read it")?;
         let plugin = Plugin::find()?;
-        let NedPath { mut folders, excluded } = NedPath::find(&ini, &plugin.inet);
-        for folder in &self.ned_folders {
-            folders.push(folder.canonicalize().map_err(|error| FileError::io(folder, "read", &error))?);
-        }
+        let found = |folder: &PathBuf| folder.canonicalize().map_err(|error| FileError::io(folder, "read", &error));
+        let given = self.ned_folders.iter().map(found).collect::<Result<Vec<_>, _>>()?;
+        let NedPath { mut folders, excluded } = NedPath::find(&ini, &given, &plugin.inet)?;
         folders.extend([plugin.ned, plugin.inet.join("src")]);
         let mut command = Command::new(plugin.program);
         command.current_dir(ini.parent().unwrap_or(&ini)).arg("-f").arg(&ini);
@@ -201,22 +200,28 @@ pub(crate) enum Report {
     Frames,
     /// Each frame's addresses and meters too.
     Contents,
+    /// And what the clocks show.
+    Clocks,
 }
 
 impl Report {
     pub(crate) fn of_run(reading: &Reading) -> Self {
-        if reading.assumptions.is_empty() { Self::Frames } else { Self::Contents }
+        match reading.assumptions.is_empty() {
+            true => Self::Frames,
+            false if reading.assumes_sync() => Self::Clocks,
+            false => Self::Contents,
+        }
     }
 
     pub(crate) fn name(self) -> &'static str {
-        ["dry-run", "sample", "frames", "contents"][self as usize]
+        ["dry-run", "sample", "frames", "contents", "clocks"][self as usize]
     }
 
     pub(crate) fn ask_of(self, mut command: Command) -> Command {
         command.env(REPORT, self.name()).arg(match self {
             Self::DryRun | Self::Sample => WATCHED_EVENTS,
             // A monitor in the model would end the run early.
-            Self::Frames | Self::Contents => "--**.stopOnViolation=false",
+            Self::Frames | Self::Contents | Self::Clocks => "--**.stopOnViolation=false",
         });
         command
     }

@@ -5,7 +5,7 @@ use skewline_core::network::Network;
 use skewline_core::regulator::Setting;
 use skewline_core::{Duration, Rational};
 
-use crate::assumption::Assumption;
+use crate::assumption::{Assumption, Claim};
 use crate::read::{Levers, WatchList};
 use crate::retrofit::Fittings;
 
@@ -70,6 +70,11 @@ impl Reading {
         let mut is_used = vec![false; self.assumptions.len()];
         self.grounds.iter().flat_map(|grounds| &grounds.assumptions).for_each(|&index| is_used[index] = true);
         (0..is_used.len()).filter(|&index| is_used[index]).collect()
+    }
+
+    /// If so, the monitor needs the clocks' readings.
+    pub fn assumes_sync(&self) -> bool {
+        self.assumptions.iter().any(|assumption| assumption.claim == Claim::Sync)
     }
 
     /// The network with all assumptions taken as true.

@@ -31,6 +31,8 @@ pub enum Kind {
     Stepped,
     /// A servo gets a measurement.
     Synchronized,
+    /// The first detail is what a clock shows. All are read at one time, if the run is asked to.
+    Read,
 }
 
 impl Kind {
@@ -49,6 +51,7 @@ impl Kind {
             Changed,
             Stepped,
             Synchronized,
+            Read,
         ];
         all.get(number).copied()
     }

@@ -66,15 +66,15 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
             scenario::to_toml(&found.network)
         });
         output::write(output, text)?;
-        return conclude(arguments, &found, None);
+        return conclude(arguments, &found, None, None);
     };
     let reading = arguments.model.read(&model)?;
     reading.notes.iter().for_each(console::note);
     Analyzed::of(&reading).assumption_notes().for_each(console::note);
     if !input::is_ini(output) {
         let found = search(arguments, &reading.network, Into::into)?;
-        output::write(output, scenario::to_toml(&found.network))?;
-        let status = conclude(arguments, &found, None)?;
+        output::write(output, Analyzed::of(&reading).assumption_comments() + &scenario::to_toml(&found.network))?;
+        let status = conclude(arguments, &found, Some(&reading), None)?;
         return Ok(if status == Status::Well { Status::well_if(reading.is_complete) } else { status });
     }
     let (network, limits) = reading.for_ini_lines();
@@ -84,7 +84,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     if !found.shortfalls.is_empty() {
         limits.iter().for_each(console::note);
     }
-    conclude(arguments, &found, Some((&lines.config, &read_back)))
+    conclude(arguments, &found, Some(&read_back), Some(&lines.config))
 }
 
 /// `--fix` holds for this search alone, and so is not in the result.
@@ -129,19 +129,21 @@ impl Watcher for Progress {
     }
 }
 
-/// `model` is the configuration that was written, and how it reads. It has the last word.
-fn conclude(arguments: &Arguments, found: &Design, model: Option<(&str, &Reading)>) -> Result<Status> {
+/// The `reading` of a `config` that was written has the last word.
+fn conclude(arguments: &Arguments, found: &Design, reading: Option<&Reading>, config: Option<&str>) -> Result<Status> {
     let planned = Analyzed { network: &found.network, analysis: &found.analysis, reading: None };
-    let read_back = model.map(|(_, it)| Analyzed::of(it));
+    let read_back = config.and(reading).map(Analyzed::of);
     let result = view::design::Written {
         found,
         analyzed: read_back.unwrap_or(planned),
         file: &arguments.output,
-        config: model.map(|(config, _)| config),
+        config,
         is_partial: console::interrupted(),
     };
     if arguments.json {
-        console::print_json(&result.json())?
+        let mut json = result.json();
+        json["assumptions"] = reading.map_or(planned, Analyzed::of).assumptions_as_json();
+        console::print_json(&json)?
     } else {
         console::print(result.text())?
     }

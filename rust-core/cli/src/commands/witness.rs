@@ -44,6 +44,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     let (flow, listener) = analyzed.names(path);
     let mut json = json!({
         "format": 1, "flow": flow, "listener": listener, "verdict": path.verdict().to_string(), "reason": path.reason(),
+        "assumptions": analyzed.assumptions_as_json(),
     });
     let mut text = format!("{flow} to {listener} is {}: {}.\n", path.verdict(), path.reason());
     let mut status = Status::Finding;
@@ -55,7 +56,8 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
             None => witness(network, analysis, index)?,
         };
         text += &describe(&found, &mut json);
-        let header: String = text.lines().map(|line| format!("# {line}\n")).collect();
+        let header =
+            text.lines().map(|line| format!("# {line}\n")).collect::<String>() + &analyzed.assumption_comments();
         let advice = format!("Simulate it with --for {}.", found.duration);
         output::write(&arguments.output, format!("{header}# {advice}\n{}", scenario::to_toml(&found.network)))?;
         text += &format!("\nWrote {}. {advice}", arguments.output.display());

@@ -59,6 +59,15 @@ impl<'a> Analyzed<'a> {
             format!("{standing} {}: {}", assumption.name(), assumption.text)
         })
     }
+
+    /// The same, for the head of a scenario or an ini file.
+    pub(crate) fn assumption_comments(self) -> String {
+        self.assumption_notes().map(|note| format!("# Note: {}.\n", note.replace(char::is_control, " "))).collect()
+    }
+
+    pub(crate) fn assumptions_as_json(self) -> Value {
+        self.assumptions_in_use().map(|(_, assumption)| json(assumption)).collect()
+    }
 }
 
 /// A line for each that a verdict rests on, with what a run did to it. Unless `all` are wanted, those that were broken
@@ -135,7 +144,10 @@ pub(super) fn add_to_path(object: &mut Value, analyzed: Analyzed<'_>, path: usiz
     object["conditional_bound_s"] = seconds(analyzed.conditional_bound(path));
     object["conditional_verdict"] = analyzed.conditional(path).map(|it| it.verdict().to_string()).into();
     object["assumptions"] = analyzed.assumptions_of(path).map(with_check).collect();
-    checks.into_iter().for_each(|checks| object["waited_for_arp"] = checks.waited_for_arp[path].into());
+    if let Some(checks) = checks {
+        object["waited_for_arp"] = checks.waited_for_arp[path].into();
+        object["over_conditional_bound"] = checks.over_conditional_bound[path].into();
+    }
 }
 
 /// Adds the keys of the whole result to its object.

@@ -32,6 +32,13 @@ pub(crate) fn counts(analyzed: Analyzed<'_>, outcome: Option<&Outcome>) -> Vec<C
     if let Some(Outcome { tally, .. }) = outcome {
         let with = |holds: fn(&PathTally) -> bool| tally.paths.iter().filter(|path| holds(path)).count();
         add(Gravity::Failing, with(|path| path.violations > 0), paths.len(), "paths over their bound");
+        let conditional = outcome.into_iter().flat_map(|it| &it.checks).flat_map(|it| &it.over_conditional_bound);
+        add(
+            Gravity::Failing,
+            conditional.filter(|&&count| count > 0).count(),
+            paths.len(),
+            "paths over their conditional bound",
+        );
         add(Gravity::Failing, with(|path| path.dropped > 0), paths.len(), "paths lost frames");
         let (deadlines, limits) = (with(|path| path.deadline.is_some()), with(|path| path.max_jitter.is_some()));
         add(Gravity::Failing, with(|path| path.missed_deadlines > 0), deadlines, "deadlines missed");

@@ -180,7 +180,7 @@ pub(crate) fn text(runs: &[Surveyed], details: bool) -> String {
     parts.extend(Some(remarks.chain(exceeded.clone()).collect::<Vec<_>>().join("\n")).filter(|text| !text.is_empty()));
     let [answered, all] = answered(runs);
     parts.push(format!(
-        "{} run(s). {answered} of the {all} path(s) are bounded, unbounded or conditional. {} exceeded a bound.",
+        "{} run(s). {answered} of the {all} path(s) are bounded, unbounded or conditional. {} exceeded a bound with its assumptions kept.",
         runs.len(),
         exceeded.len()
     ));

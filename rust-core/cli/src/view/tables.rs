@@ -117,10 +117,12 @@ pub(crate) fn hops(analyzed: Analyzed<'_>) -> Table {
                 .setting
                 .as_ref()
                 .map(|setting| [units::format(&setting.rate, Dimension::Rate, Some(9)), format!("{}b", setting.burst)]);
+            let mark = if analyzed.assumptions_of(index).next().is_some() { MARK } else { "" };
+            let bound = |bound: Option<Duration>| time(bound) + if bound.is_some() { mark } else { "" };
             let bounds = [
                 format!("{} -> {}", analyzed.node(hop.from), analyzed.node(hop.to)),
-                time(hop.element),
-                time(hop.total),
+                bound(hop.element),
+                bound(hop.total),
             ];
             path_row(analyzed, index, bounds.into_iter().chain(setting.unwrap_or([NOTHING; 2].map(String::from))))
         })
@@ -174,9 +176,10 @@ pub(crate) fn measurements(analyzed: Analyzed<'_>, outcome: &Outcome, paths: &[u
             0 => requirement(tally.deadline, analyzed.meets_deadline(path)),
             _ => format!("missed {}", time(tally.deadline)),
         };
-        let counts =
-            [outcome.tally.sent[path.flow], tally.received, tally.dropped, tally.missed_deadlines, tally.violations];
+        let counts = [outcome.tally.sent[path.flow], tally.received, tally.dropped, tally.missed_deadlines];
+        let conditional = outcome.checks.as_ref().map_or(0, |checks| checks.over_conditional_bound[index]);
         let rest = [
+            if conditional > 0 { format!("{conditional}{MARK}") } else { tally.violations.to_string() },
             time(tally.max_delay),
             marked(analyzed, index, bound_or_verdict(path)),
             deadline,

@@ -112,9 +112,15 @@ impl Monitor {
                 scalars.push(scalar(format!("{name}:kept"), time.is_none().into(), ""));
                 scalars.extend(time.map(|time| scalar(format!("{name}:brokenAt"), time.seconds_f64(), "s")));
             }
-            for (((flow, label), tally), &waited) in self.paths.iter().zip(&all.paths).zip(&checks.waited_for_arp) {
+            for (index, ((flow, label), tally)) in self.paths.iter().zip(&all.paths).enumerate() {
                 let name = |what: &str| format!("{label}:{what}");
-                scalars.extend((waited > 0).then(|| scalar(name("waitedForArp"), waited as f64, "")));
+                let rare = [
+                    ("waitedForArp", &checks.waited_for_arp),
+                    ("overConditionalBound", &checks.over_conditional_bound),
+                ];
+                for (what, counts) in rare.into_iter().filter(|(_, counts)| counts[index] > 0) {
+                    scalars.push(scalar(name(what), counts[index] as f64, ""));
+                }
                 let margin = tally.bound.zip(tally.max_delay).map(|(bound, delay)| bound - delay);
                 scalars.extend([
                     scalar(name("sent"), all.sent[*flow] as f64, ""),
@@ -141,6 +147,6 @@ mod tests {
         macro_rules! check {
             ($($kind:ident)*) => {$(assert_eq!(Kind::numbered(Ours::$kind.repr.into()), Some(Kind::$kind));)*};
         }
-        check!(Named Released Passed Metered Queued GptpQueued Sent Arrived Dropped Changed Stepped Synchronized);
+        check!(Named Released Passed Metered Queued GptpQueued Sent Arrived Dropped Changed Stepped Synchronized Read);
     }
 }

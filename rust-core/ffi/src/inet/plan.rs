@@ -41,6 +41,10 @@ impl Plan {
         !self.0.assumptions.is_empty()
     }
 
+    pub(crate) fn assumes_sync(&self) -> bool {
+        self.0.assumes_sync()
+    }
+
     pub(crate) fn warnings(&self) -> Result<String, Failure> {
         guard(|| {
             let Reading { analysis, notes, assumptions, obstacles, .. } = &self.0;

@@ -49,6 +49,8 @@ pub(crate) struct Run {
     pub(crate) lines: Vec<(String, String)>,
     /// The model has no configurator, so the dry run added one that only collects ini lines.
     pub(crate) added_configurator: bool,
+    /// Some parameter got a random value while the network was built.
+    pub(crate) drew_parameters: bool,
     /// Whether INET's credit gate works in this build.
     pub(crate) spends_credit: bool,
     pub(crate) inet_version: String,

@@ -117,8 +117,13 @@ impl Monitor {
     pub(super) fn arrive(&mut self, packet: i64, node: usize, now: TrueTime, sink: &mut Sink<'_>) {
         let Some(frames) = self.frames.get_mut(&packet) else { return };
         let (routes, paths) = (&self.analysis.routes, &self.analysis.paths);
-        let is_bound_here = |frame: &&mut Frame| frame.queued_at.iter().any(|&hop| routes.port_of(hop).to == node);
-        let Some(frame) = frames.iter_mut().rev().find(is_bound_here) else { return };
+        let is_bound_here = |frame: &Frame| frame.queued_at.iter().any(|&hop| routes.port_of(hop).to == node);
+        let is_awaited =
+            |frame: &Frame| is_bound_here(frame) && frame.pending.iter().any(|&it| paths[it].listener == node);
+        let is_new = |frame: &Frame| is_bound_here(frame) && frame.entered(node, routes).is_none();
+        let awaited = frames.iter().rposition(is_awaited).or(frames.iter().rposition(is_new));
+        let Some(position) = awaited.or(frames.iter().rposition(is_bound_here)) else { return };
+        let frame = &mut frames[position];
         (frame.copies, frame.last_seen) = (frame.copies.saturating_sub(1), now);
         frame.arrivals.extend(self.has_contents.then_some((node, now)));
         let Some(position) = frame.pending.iter().position(|&path| paths[path].listener == node) else { return };
@@ -133,7 +138,9 @@ impl Monitor {
         self.record(FrameEvent::Received { path, released, at: now }, sink);
         self.receptions.retain(|reception| reception.at == now);
         self.receptions.push(Reception { packet, path, released, at: now });
-        if self.limits[path].is_some_and(|limit| now - released > limit) && !was_reported {
+        let is_late = self.limits[path].is_some_and(|limit| now - released > limit);
+        self.over_conditional_bound[path] += u64::from(is_late && self.tally.paths[path].bound.is_none());
+        if is_late && !was_reported {
             self.violation(path, now, |bound| format!("took {:.3}, over its bound of {bound:.3}", now - released));
         }
     }

@@ -30,6 +30,8 @@ pub struct Checks {
     pub broken: Vec<Vec<usize>>,
     /// For each path, the frames that waited for ARP in their talker. Their delay counts from its answer.
     pub waited_for_arp: Vec<u64>,
+    /// For each path, the frames over a bound whose assumptions are not accepted.
+    pub over_conditional_bound: Vec<u64>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -51,6 +53,8 @@ pub(super) enum Deviation {
     Scripted(usize),
     Step,
     Drift,
+    /// Two clocks differ by more than Delta.
+    Apart,
 }
 
 /// Where a deviation happened, and whose it is.
@@ -94,6 +98,10 @@ impl Ledger {
         self.assumptions.iter().position(|assumption| assumption.subject == path && assumption.claim != Claim::Rate)
     }
 
+    pub(super) fn assumes(&self, claim: Claim) -> bool {
+        self.assumptions.iter().any(|assumption| assumption.claim == claim)
+    }
+
     pub(super) fn deviate(&mut self, deviation: Deviation, scene: Scene<'_>, cause: impl FnOnce() -> String) {
         let (direct, indirect) = self.suspects(deviation, &scene);
         match direct.or(indirect.filter(|_| scene.is_harmful)) {
@@ -128,6 +136,7 @@ impl Ledger {
             Deviation::Changed => (conduct, &[Passive, StableTables], &[StableTables]),
             Deviation::Scripted(script) => (Some(script), &[], &[]),
             Deviation::Step => (find(ServoStep, true), &[Passive], &[]),
+            Deviation::Apart => (find(Sync, false), &[], &[]),
             Deviation::Drift => {
                 (self.assumptions.iter().position(|it| it.claim == Drift && it.subject.is_empty()), &[], &[])
             }
@@ -189,9 +198,9 @@ impl Ledger {
         !self.is_unforeseen && self.broken_for(path).next().is_none()
     }
 
-    pub(super) fn checks(&self, waited_for_arp: Vec<u64>) -> Checks {
+    pub(super) fn checks(&self) -> Checks {
         let earliest = |both: &[Option<Breach>; 2]| both.iter().flatten().min_by_key(|breach| breach.time).cloned();
         let broken = (0..self.grounds.len()).map(|path| self.broken_for(path).collect()).collect();
-        Checks { breaches: self.breaches.iter().map(earliest).collect(), broken, waited_for_arp }
+        Checks { breaches: self.breaches.iter().map(earliest).collect(), broken, ..Checks::default() }
     }
 }

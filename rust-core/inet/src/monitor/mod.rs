@@ -16,6 +16,7 @@ use skewline_core::tally::{FrameEvent, Tally};
 use skewline_core::{Duration, TrueTime};
 
 use crate::Reading;
+use crate::assumption::Claim;
 use crate::read::{Frames, WatchList};
 use crate::sighting::{Kind, Protocol, Sighting};
 use fates::{Frame, Reception};
@@ -53,8 +54,8 @@ pub struct Monitor {
 
     /// By packet. An echo goes on under the number of its cause.
     frames: HashMap<i64, Vec<Frame>>,
-    /// By packet: the application and the time of a release whose flow is not known yet.
-    unaddressed: HashMap<i64, (usize, TrueTime)>,
+    /// By packet and node: the application and the time of a release whose flow is not known yet.
+    unaddressed: HashMap<(i64, usize), (usize, TrueTime)>,
     /// For each reassembled packet, the number that its frame had at first.
     aliases: HashMap<i64, i64>,
     /// For each flow, the packet that was last fragmented, and when it was released.
@@ -70,6 +71,9 @@ pub struct Monitor {
     /// For each flow, when a frame last came out of ARP's wait.
     last_waits: Vec<Option<TrueTime>>,
     waited_for_arp: Vec<u64>,
+    over_conditional_bound: Vec<u64>,
+    /// Of the clocks in use, at the last time that they were read.
+    readings: Vec<(TrueTime, usize, i64)>,
 
     tally: Tally,
     ledger: Ledger,
@@ -120,6 +124,8 @@ impl Monitor {
             uses_arp: vec![false; network.nodes.len()],
             last_waits: vec![None; flows.len()],
             waited_for_arp: vec![0; analysis.paths.len()],
+            over_conditional_bound: vec![0; analysis.paths.len()],
+            readings: Vec::new(),
             tally,
             ledger: Ledger::new(reading),
             network: network.clone(),
@@ -157,6 +163,7 @@ impl Monitor {
             }
             (Kind::Arrived, Some(node), _) => self.arrive(sighting.packet, node, now, sink),
             (Kind::Dropped, Some(node), _) => self.drop(sighting, node, now, sink),
+            (Kind::Read, ..) => self.compare_clock(sighting, now),
             (Kind::Changed | Kind::Stepped, ..) => self.notice_change(sighting, note, now),
             _ => {}
         }
@@ -178,6 +185,8 @@ impl Monitor {
                 let (tally, age) = (&mut self.tally.paths[path], now - frame.released);
                 self.waited_for_arp[path] += u64::from(waits);
                 tally.violations += u64::from(!waits && tally.bound.is_some_and(|bound| age > bound));
+                let conditional = self.limits[path].filter(|_| !waits && tally.bound.is_none());
+                self.over_conditional_bound[path] += u64::from(conditional.is_some_and(|limit| age > limit));
                 tally.missed_deadlines += u64::from(!waits && tally.deadline.is_some_and(|deadline| age > deadline));
             }
         }
@@ -212,7 +221,9 @@ impl Monitor {
     }
 
     pub fn checks(&self) -> Checks {
-        self.ledger.checks(self.waited_for_arp.clone())
+        let (waited_for_arp, over_conditional_bound) =
+            (self.waited_for_arp.clone(), self.over_conditional_bound.clone());
+        Checks { waited_for_arp, over_conditional_bound, ..self.ledger.checks() }
     }
 
     /// Not every command leaves a trace, so each is taken to have run once its time has passed.
@@ -229,7 +240,7 @@ impl Monitor {
         let place = &self.places[sighting.module];
         match sighting.kind {
             Kind::Released if place.flow.is_none() => {
-                self.unaddressed.insert(sighting.packet, (sighting.module, now));
+                self.unaddressed.insert((sighting.packet, node), (sighting.module, now));
                 self.count_release(now);
             }
             Kind::Queued if sighting.protocol() == Protocol::Arp => {
@@ -246,13 +257,13 @@ impl Monitor {
     fn check_detour(&mut self, sighting: &Sighting, node: usize, now: TrueTime, sink: &mut Sink<'_>) {
         // Its talker drops it before it shows an address, so it counts for its sender's first flow.
         if let Some(&(sender, released)) =
-            self.unaddressed.get(&sighting.origin).filter(|_| sighting.kind == Kind::Dropped)
+            self.unaddressed.get(&(sighting.origin, node)).filter(|_| sighting.kind == Kind::Dropped)
         {
-            let Place { path, node: talker, .. } = &self.places[sender];
+            let path = &self.places[sender].path;
             let is_its =
                 |&flow: &usize| matches!(&self.watch.flows[flow].frames, Frames::Addressed(own, _) if own == path);
             let flow = self.addressed_flows.iter().copied().find(is_its);
-            if let Some(flow) = flow.filter(|_| *talker == Some(node) && !self.frames.contains_key(&sighting.packet)) {
+            if let Some(flow) = flow.filter(|_| !self.frames.contains_key(&sighting.packet)) {
                 self.release(sighting.packet, flow, released, sink);
             }
         }
@@ -268,6 +279,20 @@ impl Monitor {
         }
     }
 
+    /// Clocks need agree only once their servos have locked, and flows start after that.
+    fn compare_clock(&mut self, sighting: &Sighting, now: TrueTime) {
+        let (place, reading) = (&self.places[sighting.module], sighting.details[0]);
+        let is_due = place.is_used_clock && self.tally.sent.iter().any(|&sent| sent > 0);
+        let Some(delta) = self.network.clocks.sync.filter(|_| is_due) else { return };
+        self.readings.retain(|(time, ..)| *time == now);
+        self.readings.push((now, sighting.module, reading));
+        let apart = |other: i64| self.watch.resolution.duration(reading - other).abs();
+        if let Some(&(_, module, other)) = self.readings.iter().find(|&&(.., other)| apart(other) > delta) {
+            let cause = || format!("{} is {:.3} from {}", place.path, apart(other), self.places[module].path);
+            self.ledger.deviate(Deviation::Apart, Scene::at(now, &place.path), cause);
+        }
+    }
+
     fn notice_change(&mut self, sighting: &Sighting, note: &str, now: TrueTime) {
         let Place { path, node, is_used_clock, largest_step, application, drift, .. } = &self.places[sighting.module];
         let step = self.watch.resolution.duration(sighting.details[0]);
@@ -275,8 +300,13 @@ impl Monitor {
         let (deviation, what) = match (sighting.kind, drift) {
             // A server makes and deletes modules as its clients come and go.
             (Kind::Changed, _) if path.is_empty() || (application.is_some() && !note.ends_with(" set")) => return,
-            // Listeners join their groups, in the dry run as here.
-            (Kind::Changed, _) if now == TrueTime::ZERO && note == "had forwardingTable set" => return,
+            // Listeners join their groups, in the dry run as here. Later on, each frame's route shows whether that matters.
+            (Kind::Changed, _)
+                if (now == TrueTime::ZERO || self.ledger.assumes(Claim::StableTables))
+                    && note == "had forwardingTable set" =>
+            {
+                return;
+            }
             (Kind::Changed, _)
                 if note.ends_with("came up") && node.is_some_and(|it| self.watch.failing_nodes.contains(&it)) =>
             {

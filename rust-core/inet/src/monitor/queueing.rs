@@ -2,6 +2,7 @@
 
 use skewline_core::{Duration, TrueTime};
 
+use super::fates::Frame;
 use super::ledger::{Deviation, Scene};
 use super::promises::Room;
 use super::{Monitor, Sink};
@@ -61,11 +62,7 @@ impl Monitor {
         now: TrueTime,
         sink: &mut Sink<'_>,
     ) -> Option<usize> {
-        let release = self
-            .unaddressed
-            .get(&sighting.origin)
-            .filter(|(sender, _)| self.places[*sender].node == Some(node))
-            .copied();
+        let release = self.unaddressed.get(&(sighting.origin, node)).copied();
         let (routes, destination) = (&self.analysis.routes, Some(sighting.destination()));
         let wanted = match release {
             _ if sighting.protocol() == Protocol::Tcp => Frames::Tcp(destination),
@@ -93,7 +90,13 @@ impl Monitor {
             return (None, differs(Deviation::Foreign(sighting.protocol()), false, cause));
         };
         let hop_of = |flow: usize| routes.flows[flow].hops.clone().find(|&hop| routes.hops[hop].port == queue.port);
-        let position = frames.iter().rposition(|frame| hop_of(frame.flow).is_some()).unwrap_or(frames.len() - 1);
+        // The echoes of one frame have its number, and can meet at a port.
+        let is_due = |frame: &Frame| {
+            let is_new = hop_of(frame.flow).is_some_and(|hop| !frame.queued_at.contains(&hop));
+            is_new && frame.entered(queue.node, routes).is_some()
+        };
+        let position = frames.iter().rposition(is_due);
+        let position = position.or(frames.iter().rposition(|it| hop_of(it.flow).is_some())).unwrap_or(frames.len() - 1);
         let frame = &mut frames[position];
         let (flow, name, watched) =
             (Some(frame.flow), &self.network.flows[frame.flow].name, &self.watch.flows[frame.flow]);

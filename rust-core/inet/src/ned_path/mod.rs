@@ -6,6 +6,8 @@ use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use anyhow::Result;
+
 /// How many folders above an ini file its package is sought.
 const HIGHEST_PACKAGE: usize = 3;
 
@@ -16,8 +18,9 @@ pub(crate) struct NedPath {
 }
 
 impl NedPath {
-    /// For an absolute `ini` path. INET's own sources are not among the folders, but its exclusions are here.
-    pub(crate) fn find(ini: &Path, inet: &Path) -> Self {
+    /// For an absolute `ini` path, and the folders that the user has `given`. INET's own sources are not among the
+    /// folders, but its exclusions are here.
+    pub(crate) fn find(ini: &Path, given: &[PathBuf], inet: &Path) -> Result<Self> {
         let mut found = Self { folders: Vec::new(), excluded: listed(&inet.join(".nedexclusions")) };
         let inis = with_includes(ini);
         let folders = || inis.iter().filter_map(|ini| ini.parent());
@@ -40,10 +43,11 @@ impl NedPath {
                 below.into_iter().chain(nearest).for_each(|folder| found.add(&folder));
             }
         }
-        let imported =
-            neighbours::imported(folders().chain(found.folders.iter().map(PathBuf::as_path)), &found.folders);
+        found.folders.extend_from_slice(given);
+        let importing = folders().chain(found.folders.iter().map(PathBuf::as_path));
+        let imported = neighbours::imported(importing, &found.folders)?;
         found.folders.extend(imported);
-        found
+        Ok(found)
     }
 
     fn add(&mut self, folder: &Path) {
@@ -170,7 +174,7 @@ mod tests {
             ("tests/validation/tsn/ats/Net.ned", "// package wrong;\npackage inet.validation.tsn.ats;"),
             ("tests/validation/tsn/cbs/Net.ned", ""),
         ]);
-        let found = NedPath::find(&inet.path().join("tests/validation/tsn/ats/omnetpp.ini"), inet.path());
+        let found = NedPath::find(&inet.path().join("tests/validation/tsn/ats/omnetpp.ini"), &[], inet.path()).unwrap();
         assert_eq!(found.folders, [inet.path().join("tests/validation")]);
         assert_eq!(found.excluded, ["inet.wireless", "inet.validation.tsn.cbs"]);
     }
@@ -191,7 +195,7 @@ mod tests {
         for (ini, folder) in
             [("cured.ini", "plant"), ("car/omnetpp.ini", "car/ned"), ("shows/gates/eager/omnetpp.ini", "shows")]
         {
-            assert_eq!(NedPath::find(&home.join(ini), &home.join("inet")).folders, [home.join(folder)]);
+            assert_eq!(NedPath::find(&home.join(ini), &[], &home.join("inet")).unwrap().folders, [home.join(folder)]);
         }
     }
 
@@ -205,7 +209,7 @@ mod tests {
             ("out/clocks.ini", "include ../project/simulations/car/omnetpp.ini # the model\n"),
         ]);
         let home = home.path().canonicalize().unwrap();
-        let found = NedPath::find(&home.join("out/clocks.ini"), &home.join("inet"));
+        let found = NedPath::find(&home.join("out/clocks.ini"), &[], &home.join("inet")).unwrap();
         assert_eq!(found.folders, ["src", "simulations"].map(|name| home.join("project").join(name)));
     }
 
@@ -221,7 +225,8 @@ mod tests {
         ];
         let workspace = tree(&[&usual, more].concat());
         let workspace = workspace.path().canonicalize().unwrap();
-        let found = NedPath::find(&workspace.join("plant/simulations/omnetpp.ini"), &workspace.join("inet"));
+        let found =
+            NedPath::find(&workspace.join("plant/simulations/omnetpp.ini"), &[], &workspace.join("inet")).unwrap();
         found.folders.iter().map(|folder| folder.strip_prefix(&workspace).unwrap().display().to_string()).collect()
     }
 
@@ -241,5 +246,26 @@ mod tests {
             ("plant/src/Robot.ned", "package plant;\nimport parts.nodes.*; // boxes"),
         ];
         assert_eq!(folders_in_workspace(&imports), all);
+    }
+
+    #[test]
+    fn of_two_projects_with_one_package_the_referenced_one_is_loaded_and_none_is_guessed() {
+        let workspace = tree(&[
+            ("app/.nedfolders", "."),
+            ("app/omnetpp.ini", ""),
+            ("app/Net.ned", "import parts.Box;"),
+            ("new/.project", "<name>parts</name>"),
+            ("new/parts/Box.ned", "package parts;"),
+            ("old one/.project", "<name>old_parts</name>"),
+            ("old one/parts/Box.ned", "package parts;"),
+        ]);
+        let workspace = workspace.path().canonicalize().unwrap();
+        let find =
+            |given: &[PathBuf]| NedPath::find(&workspace.join("app/omnetpp.ini"), given, &workspace.join("inet"));
+        let wanted = ["app", "old one"].map(|name| workspace.join(name));
+        assert!(find(&[]).unwrap_err().to_string().contains("choose one with -n"));
+        assert_eq!(find(&wanted[1..]).unwrap().folders, wanted);
+        fs::write(workspace.join("app/.project"), "<name>app</name><project>old_parts</project>").unwrap();
+        assert_eq!(find(&[]).unwrap().folders, wanted);
     }
 }

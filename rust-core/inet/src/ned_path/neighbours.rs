@@ -1,7 +1,9 @@
 //! The NED folders of other projects that a model needs. Any other project is left alone, since it need not load.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail};
 
 use super::{entries, is_ned, lossy_text, ned_folders_of, package_of};
 
@@ -14,16 +16,24 @@ const LEVELS: usize = 2;
 pub(super) fn referenced(project: &Path) -> Vec<PathBuf> {
     let description = lossy_text(&project.join(".project"));
     let names = description.split("<project>").skip(1).filter_map(|rest| Some(rest.split_once('<')?.0.trim()));
-    let projects = names.map(|name| project.with_file_name(name)).filter(|other| other.is_dir());
+    let siblings = project.parent().map(entries).unwrap_or_default();
+    let projects = names.filter_map(|name| siblings.iter().find(|other| name_of(other) == name));
     projects
-        .map(|other| roots_in(&other))
+        .map(|other| roots_in(other))
         .filter(|roots| !roots.iter().any(|root| holds_own_package(root)))
         .flatten()
         .collect()
 }
 
+/// A project's name need not be its folder's.
+fn name_of(project: &Path) -> String {
+    let description = lossy_text(&project.join(".project"));
+    let name = description.split_once("<name>").and_then(|(_, rest)| Some(rest.split_once('<')?.0.trim().to_owned()));
+    name.unwrap_or_else(|| project.file_name().unwrap_or_default().to_string_lossy().into_owned())
+}
+
 /// Those that hold what the NED files in `folders` import, unless one of the `roots` does.
-pub(super) fn imported<'f>(folders: impl Iterator<Item = &'f Path>, roots: &[PathBuf]) -> Vec<PathBuf> {
+pub(super) fn imported<'f>(folders: impl Iterator<Item = &'f Path>, roots: &[PathBuf]) -> Result<Vec<PathBuf>> {
     let (mut waiting, mut seen): (Vec<_>, _) = (folders.flat_map(imports_in).collect(), HashSet::new());
     let mut added = Vec::new();
     while let Some(package) = waiting.pop() {
@@ -31,18 +41,23 @@ pub(super) fn imported<'f>(folders: impl Iterator<Item = &'f Path>, roots: &[Pat
             continue;
         }
         let mut folder = roots.iter().chain(&added).find_map(|root| folder_of(root, &package));
-        if folder.is_none()
-            && let Some(root) = roots.iter().flat_map(|root| near(root)).find(|it| folder_of(it, &package).is_some())
-        {
-            folder = folder_of(&root, &package);
-            added.push(root);
+        if folder.is_none() {
+            let holders: BTreeSet<_> =
+                roots.iter().flat_map(|root| near(root)).filter(|root| folder_of(root, &package).is_some()).collect();
+            // A root that lies around another holds the same files.
+            let places: BTreeSet<_> = holders.iter().filter_map(|root| folder_of(root, &package)).collect();
+            if let [one, other, ..] = Vec::from_iter(&places)[..] {
+                bail!("both {} and {} hold the package {package}; choose one with -n", one.display(), other.display());
+            }
+            folder = places.into_iter().next();
+            added.extend(holders.into_iter().next_back());
         }
         waiting.extend(folder.iter().flat_map(|folder| imports_in(folder)));
     }
-    added
+    Ok(added)
 }
 
-/// The folders that could be roots of packages. Those that only lie around `root` come last.
+/// The folders that could be roots of packages.
 fn near(root: &Path) -> Vec<PathBuf> {
     let outer: Vec<_> = root.ancestors().skip(1).take(LEVELS).map(Path::to_owned).collect();
     let beside = outer.iter().flat_map(|outer| entries(outer)).filter(|other| other.is_dir());

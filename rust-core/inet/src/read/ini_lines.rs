@@ -1,4 +1,4 @@
-//! Lines for a `typename` or a drift that OMNeT++ ignores without a word.
+//! Notes on ini lines that do not do what they seem to.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -12,6 +12,24 @@ const STAND_INS: [[&str; 2]; 3] = [
     ["CreditGate", "Ieee8021qCreditBasedShaper"],
 ];
 
+/// OMNeT++ draws a parameter that is not volatile once, and keeps only the value.
+pub(super) fn drawn_once(facts: &Facts) -> Option<String> {
+    const DISTRIBUTIONS: [&str; 4] = ["uniform", "normal", "exponential", "triang"];
+    let mut parameters = facts.modules.iter().flat_map(|module| module.parameters.iter().map(move |it| (module, it)));
+    let example = parameters.find_map(|(module, (name, parameter))| {
+        let line = parameter.line.as_ref().filter(|_| !parameter.varies())?;
+        DISTRIBUTIONS.iter().any(|it| line.value.contains(it)).then(|| format!(", such as {}", module.cite(name)))
+    });
+    facts.run.drew_parameters.then(|| {
+        format!(
+            "some parameters are drawn once{}. The verdicts are for the values that this run's seed gives them, so \
+             analyze each other run or seed too",
+            example.unwrap_or_default()
+        )
+    })
+}
+
+/// Those for a `typename` or a drift that OMNeT++ ignores without a word.
 pub(super) fn without_effect(facts: &Facts) -> Vec<String> {
     let mut overruled = BTreeMap::new();
     let mut matched = HashSet::new();

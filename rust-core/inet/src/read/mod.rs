@@ -75,7 +75,10 @@ pub(crate) fn read(facts: &Facts, sample_run: SampleRun<'_>, accepted: &[String]
     let (configurator, ethernet) = (configured.configurator, &configured.network.ethernet);
     let patterns = assumption::patterns(accepted.iter().map(String::as_str).chain([configurator.text("assume")]))?;
     let mut findings = Findings::default();
-    ini_lines::without_effect(facts).into_iter().for_each(|note| findings.note(note));
+    ini_lines::without_effect(facts)
+        .into_iter()
+        .chain(ini_lines::drawn_once(facts))
+        .for_each(|note| findings.note(note));
     evidence::check_dry_run(facts, &mut findings);
     let run = &DryRun::of(facts, &mut findings);
 
@@ -85,11 +88,14 @@ pub(crate) fn read(facts: &Facts, sample_run: SampleRun<'_>, accepted: &[String]
     let sampler = &Sampler::new(run, &sent, sample_run);
     let routed = forwarding::routes(run, sent, &mut findings)?;
     if routed.is_empty() && configured.is_added {
+        if let Some(failure) = &facts.failure {
+            bail!("{failure}");
+        }
         let why = findings.obstacles().first().map(|(_, reason)| format!(": {reason}")).unwrap_or_default();
         bail!("no application of this model sends over a full-duplex Ethernet link between two network nodes{why}");
     }
     let flows = &traffic::flows(run, routed, ethernet, sampler, &mut findings)?;
-    forwarding::tables::check(run, flows, &mut findings);
+    let flooded_for_a_time = &forwarding::tables::check(run, flows, &mut findings);
 
     // What happens later.
     let scripts = &Scripts::of(run, flows, &mut findings);
@@ -107,7 +113,8 @@ pub(crate) fn read(facts: &Facts, sample_run: SampleRun<'_>, accepted: &[String]
     let shapers = &Shapers::of(run, (flows, lanes), &links.ports, clocks, &mut findings);
 
     // The scenario, and the evidence for it.
-    let parts = Parts { topology: &run.topology, flows, links, buckets, clocks, users, shapers, waits };
+    let parts =
+        Parts { topology: &run.topology, flows, flooded_for_a_time, links, buckets, clocks, users, shapers, waits };
     let scenario = &Scenario::of(configured.network.clone(), parts, &mut findings);
     let sites = &Sites::of(&run.topology, flows, buckets);
     evidence::meter_replay::check(facts, buckets, &mut findings);

@@ -1,5 +1,7 @@
 //! The model as a network for the core. It leaves out what repeats a default.
 
+use std::collections::BTreeSet;
+
 use skewline_core::network::{self, Contract, HopSpec, Latency, Network, Node, PRIORITIES, PortSpec};
 use skewline_core::regulator::Setting;
 use skewline_core::{Duration, Promise, Rational};
@@ -18,12 +20,15 @@ use super::topology::Topology;
 use super::traffic::Flow;
 
 const NOT_TAKEN: &str = "no frame took this hop in the dry run; see the model's own verdict";
+const NOT_ALWAYS_FLOODED: &str = "its frames are flooded only for a time; give the switches a forwardingTable";
 const NOT_ACCEPTED: &str = "its traffic specification is an assumption; accept it with --assume";
 
 /// What the stages have read.
 pub(super) struct Parts<'r, 'a> {
     pub(super) topology: &'r Topology<'a>,
     pub(super) flows: &'r [Flow<'a>],
+    /// The flows whose flooding may stop in a real run.
+    pub(super) flooded_for_a_time: &'r BTreeSet<usize>,
     pub(super) links: &'r Links<'a>,
     pub(super) buckets: &'r [Bucket<'a>],
     pub(super) clocks: &'r Clocks<'a>,
@@ -47,6 +52,8 @@ struct Plan {
     flow: network::Flow,
     /// One for each hop of the route that it has.
     hops: Vec<HopSpec>,
+    /// Those that lead to no listener.
+    flooded: BTreeSet<usize>,
 }
 
 /// Which of the model's networks is wanted.
@@ -55,7 +62,7 @@ pub(super) struct Variant<'v> {
     pub(super) contracts: &'v [Contract],
     /// For each flow, whether its contract may be relied on.
     pub(super) is_trusted: &'v dyn Fn(usize) -> bool,
-    /// With background traffic and ARP's waits. A proof of instability must do without.
+    /// With background traffic, ARP's waits, and flooding that may stop. A proof of instability must do without.
     pub(super) has_additions: bool,
     pub(super) has_perfect_clocks: bool,
     /// The settings of the meters and ADAM's margin, as chosen for another variant.
@@ -80,6 +87,7 @@ impl<'r, 'a> Scenario<'r, 'a> {
             others.distrust_sync(|| "a script makes a node fail".into());
         }
         Allowance::apply(&[&users.allowance, &shapers.allowance, &others], &mut base, findings);
+        clocks.synchronization.assume_delta(base.clocks.sync, findings);
         let mut chosen = vec![[false; PRIORITIES]; base.nodes.len()];
         for route in flows.iter().filter(|flow| flow.sent().is_some()).map(|flow| &flow.route) {
             for hop in route.hops.iter().filter(|hop| !hop.is_assumed) {
@@ -115,7 +123,7 @@ impl<'r, 'a> Scenario<'r, 'a> {
     pub(super) fn network(&self, variant: Variant<'_>, marks: &Marks, is_whole: bool) -> Network {
         let (Parts { flows, waits, clocks, shapers, .. }, mut network) = (&self.parts, self.base.clone());
         for (index, read) in flows.iter().enumerate().filter(|(_, it)| variant.has_additions || it.sent().is_some()) {
-            let Plan { mut flow, hops } = self.plans[index][usize::from(is_whole)].clone();
+            let Plan { mut flow, hops, flooded } = self.plans[index][usize::from(is_whole)].clone();
             flow.contract = variant.contracts[index].clone();
             if variant.has_additions && waits.can_hold(read, read.route.talker) {
                 // What it releases during a wait leaves together.
@@ -128,7 +136,19 @@ impl<'r, 'a> Scenario<'r, 'a> {
             let untrusted = (!(variant.is_trusted)(index)).then(|| NOT_ACCEPTED.to_owned());
             flow.unpromised = marks.on_source(index).map(ToString::to_string).or(untrusted);
             let has_listeners = !flow.paths.is_empty();
-            for (number, mut spec) in hops.into_iter().enumerate() {
+            let mut left_out = BTreeSet::new();
+            if !variant.has_additions && self.parts.flooded_for_a_time.contains(&index) {
+                // A meter keeps its flows, so copies that one takes can only be ruled out of a proof as a whole.
+                let own_nodes = || flow.paths.iter().flatten();
+                let is_apart = |meter: &network::Meter| {
+                    meter.flows.contains(&flow.name) && own_nodes().all(|it| *it != meter.node)
+                };
+                match has_listeners && !network.meters.iter().any(is_apart) {
+                    true => (flow.flooded, left_out) = (Vec::new(), flooded),
+                    false => flow.unpromised = Some(NOT_ALWAYS_FLOODED.into()),
+                }
+            }
+            for (number, mut spec) in hops.into_iter().enumerate().filter(|(number, _)| !left_out.contains(number)) {
                 let is_assumed = read.route.hops[number].is_assumed && has_listeners;
                 spec.unmodelled =
                     marks.on_hop(index, number).map(ToString::to_string).or(is_assumed.then(|| NOT_TAKEN.into()));
@@ -174,6 +194,8 @@ fn plan(topology: &Topology<'_>, base: &Network, read: &Flow<'_>, route: &Route<
         [route.talker].into_iter().chain(nodes).map(name).collect()
     };
     let cover = route.cover(topology);
+    let flooded =
+        (0..route.hops.len()).filter(|hop| !cover.to_listeners.iter().flatten().any(|it| it == hop)).collect();
     [flow.paths, flow.flooded] =
         [cover.to_listeners, cover.flooded].map(|paths| paths.into_iter().map(names).collect());
     flow.eliminate =
@@ -194,7 +216,7 @@ fn plan(topology: &Topology<'_>, base: &Network, read: &Flow<'_>, route: &Route<
     if sizes.vary && sizes.smallest <= network::Ethernet::SHORTEST_FRAME {
         flow.min_frame = Some(network::Ethernet::SHORTEST_FRAME.saturating_sub(added).clamp(1, sizes.smallest));
     }
-    Plan { flow, hops }
+    Plan { flow, hops, flooded }
 }
 
 fn drop_defaults_of_ports(network: &mut Network) {

@@ -22,7 +22,7 @@ causes! {
     // The dry run
     DryRunFailed: "the dry run, in which late sources start together, failed ({0})", "mend that first";
     DryRunStalled: "the dry run made no progress, as {0} handles events without end while time stands still",
-        "look for a loop there, such as frames that a dispatcher sends back";
+        "look for a loop there, such as an interval of zero, or frames that a dispatcher sends back";
     DryRunTooShort: "the dry run ended before it had seen enough of {0}, as the model ran out of events or stopped itself",
         "look for a clock that schedules every tick, a loop, or a cpu-time-limit";
     AssumptionsNotAccepted: "{2}, so it is {1} only if its assumptions hold",
@@ -111,6 +111,8 @@ causes! {
     IgnoredEligibility: "{0} ignores eligibility times",
         "put an EligibilityTimeGate behind it, as its transmissionSelectionAlgorithm";
     SharedCapacity: "{0} limits several queues together, and cannot be shown to hold all that may wait in them", "set it to -1, and limit each queue";
+    NoDropper: "{0} can overflow, and without a dropper INET then stops or puts frames in another queue",
+        "raise it, or give that queue a dropperClass";
     MisplacedShaper: "{0} is not behind an output queue, and is not modelled there", "take it out";
     SameQueueNumber: "{0} has the same number as {1}", "use one of them";
     UnusualGateOrder: "the gates behind {0} are in an unusual order", "use Ieee8021qTimeAwareShaper";

@@ -9,6 +9,7 @@ use skewline_core::{Duration, Rational, TrueTime};
 use super::oscillator::oscillator_of;
 use super::stepping::{Stepper, Steps};
 use super::{UsedClocks, active_clock, clock_of, gptp};
+use crate::assumption::{Assumption, Claim};
 use crate::catalogue::Role;
 use crate::facts::{Facts, Module};
 use crate::read::findings::{Findings, Scope};
@@ -155,6 +156,15 @@ impl<'a> Synchronization<'a> {
         let is_symmetric = ports.chunks(2).all(|pair| pair[0].delay == pair[1].delay);
         let agrees = |id: &usize| used[id].1.as_ref().is_ok_and(|own| own == master);
         plain == ClockSpec::default() && is_symmetric && self.followers.iter().all(agrees)
+    }
+
+    /// The analysis checks a stated `delta` on ideal measurements. Real Syncs can starve, or cross an asymmetric link.
+    pub(in crate::read) fn assume_delta(&self, delta: Option<Duration>, findings: &mut Findings) {
+        let (Some(delta), Some((node, _))) = (delta, self.grandmaster) else { return };
+        let text =
+            format!("gPTP keeps the clocks in use within {delta} of each other, as *.atsConfigurator.sync states");
+        let assumption = Assumption::new(Claim::Sync, "", Some(node), "gPTP may not keep `sync`".to_owned(), text);
+        findings.assume(Assumption { accepted: true, ..assumption });
     }
 
     /// The model has gPTP, and its sources and shapers do not run on clocks that gPTP steers.

@@ -8,11 +8,15 @@ pub(super) mod meter_replay;
 pub(super) mod replay;
 pub(super) mod shared_limits;
 
+use std::collections::BTreeSet;
+
 use skewline_core::{Duration, TrueTime};
 
 use super::findings::{Findings, Scope};
-use crate::facts::Facts;
+use crate::catalogue::{Role, source_parameters};
+use crate::facts::{Facts, Module, ModuleKind};
 use crate::reason::{Reason, reason};
+use crate::sighting::Kind;
 
 /// Call it first, as other obstacles may only be effects of these.
 pub(super) fn check_dry_run(facts: &Facts, findings: &mut Findings) {
@@ -24,7 +28,15 @@ pub(super) fn check_dry_run(facts: &Facts, findings: &mut Findings) {
 }
 
 pub(super) fn stall(facts: &Facts) -> Option<Reason> {
-    let module = facts.end.stalled_in?;
+    // The dry run stops a source after a few packets, even one that would never let time pass.
+    let never_pauses = |source: &&Module| {
+        let application = facts.around(source, ModuleKind::Application).map(|it| it.id);
+        let releases =
+            facts.sightings.iter().filter(|(it, _)| it.kind == Kind::Released && Some(it.module) == application);
+        let has_no_interval = source_parameters(source).is_some_and(|names| source.span(&names.interval).most == 0.0);
+        has_no_interval && releases.map(|(it, _)| it.time).collect::<BTreeSet<_>>().len() == 1
+    };
+    let module = facts.end.stalled_in.or_else(|| Some(facts.with_role(Role::Source).find(never_pauses)?.id))?;
     Some(reason!(DryRunStalled, facts.find(module).map_or("a module", |module| &module.path)))
 }
 

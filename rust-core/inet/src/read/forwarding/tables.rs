@@ -14,9 +14,10 @@ use crate::read::traffic::Flow;
 use crate::reason::reason;
 use crate::sighting::Address;
 
-pub(in crate::read) fn check(run: &DryRun<'_>, flows: &[Flow<'_>], findings: &mut Findings) {
+/// Returns the flows that the dry run flooded although a table can have an entry for them.
+pub(in crate::read) fn check(run: &DryRun<'_>, flows: &[Flow<'_>], findings: &mut Findings) -> BTreeSet<usize> {
     let DryRun { facts, topology, .. } = run;
-    let mut entries = HashMap::<_, Vec<_>>::new();
+    let (mut entries, mut flooded) = (HashMap::<_, Vec<_>>::new(), BTreeSet::new());
     for entry in &facts.entries {
         entries.entry((topology.node_of(entry.table), entry.address)).or_default().push(entry);
     }
@@ -26,6 +27,9 @@ pub(in crate::read) fn check(run: &DryRun<'_>, flows: &[Flow<'_>], findings: &mu
             let Some(queued) = hop.departures.first().and_then(|&it| run.trace.departures[it].queued) else { continue };
             let (node, address) = (topology.ports[hop.port].from, queued.mac_address());
             let own = entries.get(&(Some(node), address)).map_or(&[][..], Vec::as_slice);
+            if !needed.contains(&number) && own.iter().any(|entry| entry.origin != EntryOrigin::Lasting) {
+                flooded.insert(index);
+            }
             for entry in misleading(run, &flow.route, &needed, node, own) {
                 let (table, interface) = (facts.module(entry.table), facts.module(entry.interface));
                 if entry.origin == EntryOrigin::Aging {
@@ -54,7 +58,14 @@ pub(in crate::read) fn check(run: &DryRun<'_>, flows: &[Flow<'_>], findings: &mu
              verdicts allow for that; to prevent it, raise {} above the sim-time-limit",
             facts.module(entry.table).cite("agingTime")
         ));
+    } else if let Some(&first) = flooded.first() {
+        findings.note(format!(
+            "frames such as those of {} are flooded until a switch has learned their address, and the bounds allow \
+             for flooding at any time; for lower ones, give the switches a forwardingTable with each address and VLAN",
+            flows[first].name()
+        ));
     }
+    flooded
 }
 
 /// Of the `entries` for a flow's address in one `node`. `needed` are the hops that lead to its listeners.

@@ -28,6 +28,8 @@ pub(in crate::read) struct Links<'a> {
     pub(in crate::read) cut_through: BTreeMap<usize, u64>,
     /// The groups that limit several queues in use together, each with its port.
     pub(in crate::read) shared_limits: Vec<(usize, &'a Module)>,
+    /// The queues in use that have a capacity and no dropper, by port and class.
+    pub(in crate::read) refusing_queues: BTreeMap<(usize, u8), &'a Module>,
     pub(in crate::read) has_failing_nodes: bool,
 }
 
@@ -46,6 +48,7 @@ impl<'a> Links<'a> {
             ports,
             cut_through: read_cut_through(run, findings),
             shared_limits: Vec::new(),
+            refusing_queues: BTreeMap::new(),
             has_failing_nodes: !scripts.failing_nodes.is_empty(),
         };
         read.add_latencies(run, flows, waits);
@@ -86,6 +89,9 @@ impl<'a> Links<'a> {
         let mut groups = BTreeMap::<_, BTreeSet<_>>::new();
         for hop in flows.iter().flat_map(|flow| &flow.route.hops) {
             limit(&mut self.ports[hop.port], hop.passage.capacity.clone());
+            let queue = hop.passage.lane.as_ref().map(|lane| lane.queue()).filter(|_| hop.passage.capacity.is_some());
+            let refusing = queue.filter(|queue| queue.text("dropperClass").is_empty());
+            self.refusing_queues.extend(refusing.map(|queue| ((hop.port, hop.class), queue)));
             let around = hop.passage.lane.iter().flat_map(|lane| run.facts.lineage(lane.queue()));
             for group in around.filter(|it| it.role == Role::QueueGroup && capacity_of(it, 0).is_some()) {
                 groups.entry((hop.port, group.id)).or_default().insert(hop.class);

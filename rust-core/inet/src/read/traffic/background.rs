@@ -78,7 +78,7 @@ pub(super) fn flows<'a>(
         let assumption = protocol.and_then(|it| assumption(run, it, ends.from)).map(|it| findings.assume(it));
         let limit = match protocol.filter(|_| fault.is_none()) {
             Some(protocol) if is_counted(protocol) => {
-                Limit::Proved(by_count(&arrivals, ethernet.wire_bits(frame)), None)
+                Limit::Proved(by_count(&arrivals, ethernet.wire_bits(frame), repeat_time(run, protocol)), None)
             }
             Some(_) => Limit::Measured,
             None => Limit::Unlimited,
@@ -158,15 +158,20 @@ fn collect(
     }
 }
 
-/// All sources start together in the dry run, so it has every request and report once. ARP repeats a request after a
-/// second at the soonest, and IGMP sends each report twice.
-fn by_count(arrivals: &[Vec<Arrival>; 2], wire_bits: u64) -> Contract {
-    let within_a_second = |series: &[Arrival]| {
-        let after = |start: usize| series[start..].partition_point(|&(time, _)| time <= series[start].0 + 1.0);
+/// In seconds, the soonest that a `protocol` sends a frame again, or a second if that is sooner.
+fn repeat_time(run: &DryRun<'_>, protocol: Protocol) -> f64 {
+    let caches = run.facts.with_role(Role::Arp).filter(|_| protocol == Protocol::Arp);
+    caches.flat_map(|arp| [arp.number("cacheTimeout"), arp.number("retryTimeout")]).fold(1.0, f64::min).max(1e-4)
+}
+
+/// All sources start together in the dry run, so it has every request and report once. IGMP sends each report twice.
+fn by_count(arrivals: &[Vec<Arrival>; 2], wire_bits: u64, repeat_time: f64) -> Contract {
+    let within_that_time = |series: &[Arrival]| {
+        let after = |start: usize| series[start..].partition_point(|&(time, _)| time <= series[start].0 + repeat_time);
         (0..series.len()).map(after).max().unwrap_or(0)
     };
-    let burst = 2 * arrivals[1].len().max(within_a_second(&arrivals[0])) as u64 * wire_bits;
-    Contract::Bucket(Setting { rate: Rational::from(burst), burst })
+    let burst = 2 * arrivals[1].len().max(within_that_time(&arrivals[0])) as u64 * wire_bits;
+    Contract::Bucket(Setting { rate: Rational::from((burst as f64 / repeat_time).ceil() as u64), burst })
 }
 
 fn assumption(run: &DryRun<'_>, protocol: Protocol, node: usize) -> Option<Assumption> {

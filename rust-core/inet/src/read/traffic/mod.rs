@@ -28,7 +28,7 @@ pub(super) struct Flow<'a> {
 }
 
 pub(super) enum Origin<'a> {
-    Sent(SentFlow<'a>),
+    Sent(Box<SentFlow<'a>>),
     Background(Background),
 }
 
@@ -61,7 +61,7 @@ pub(super) fn flows<'a>(
     for (index, (flow, route)) in routed.into_iter().enumerate() {
         let reader = specification::Reader { run, flow: &flow, index, route: &route, ethernet };
         let specification = reader.read(sampler, findings)?;
-        flows.push(Flow { origin: Origin::Sent(flow), route, specification });
+        flows.push(Flow { origin: Origin::Sent(Box::new(flow)), route, specification });
     }
     let background = background::flows(run, &flows, ethernet, sampler, findings)?;
     flows.extend(background);

@@ -40,6 +40,15 @@ pub(super) fn has_varying_pace(source: &Module) -> bool {
     [&names(source).interval, "burstDuration", "sleepDuration"].into_iter().any(|name| source.varies(name))
 }
 
+/// Whether it waits for the next tick of its clock after each interval, and so may be much slower than that says.
+pub(super) fn waits_for_ticks(facts: &Facts, source: &Module) -> bool {
+    let oscillator = clocks::clock_of(facts, source).and_then(|clock| facts.target(clock, "oscillatorModule"));
+    let ticks = oscillator.into_iter().flat_map(|it| ["tickLength", "nominalTickLength"].map(|name| it.number(name)));
+    let interval = shortest_interval(facts, source).seconds_f64();
+    let is_slower = |tick: f64| (interval / tick - 1e-6).ceil() * tick > interval * (1.0 + 1e-6);
+    !source.is_ours() && ticks.filter(|&tick| tick > 0.0).any(is_slower)
+}
+
 /// The least time between its packets, in a burst if it has those. It may be zero.
 pub(super) fn shortest_interval(facts: &Facts, source: &Module) -> Duration {
     least_time(facts, source, &names(source).interval)

@@ -34,7 +34,7 @@ pub(in crate::read) struct Specification<'a> {
 pub(in crate::read) enum Limit {
     /// It may well send that much. With a statement, the second is what its parameters prove.
     Proved(Contract, Option<Contract>),
-    /// The worst case of parameters that vary, which it may never come near.
+    /// The worst case of parameters that vary, or of an interval that ticks lengthen, which it may never come near.
     Range(Contract),
     /// The user vouches for it.
     Stated(Contract),
@@ -64,9 +64,10 @@ impl<'a> Reader<'_, 'a> {
             findings.obstruct(Scope::Source(self.index), reason!(UnexplainedReleases, source.path));
         }
         let chooses = !self.flow.is_sole || sender.source.is_some_and(sources::chooses);
+        let is_slowed = sender.source.is_some_and(|source| sources::waits_for_ticks(facts, source));
         let limit = match (sender.stated.as_ref().and_then(|stated| stated.contract.clone()), own.clone()) {
             (Some(given), _) => self.check_statement(given, own.clone(), is_steady, (&seen, &sizes), findings)?,
-            (None, Some(own)) if is_steady && !chooses => Limit::Proved(own, None),
+            (None, Some(own)) if is_steady && !chooses && !is_slowed => Limit::Proved(own, None),
             (None, Some(own)) => Limit::Range(own),
             (None, None) => Limit::Measured,
         };

@@ -51,9 +51,10 @@ impl<'r, 'a> Decider<'r, 'a> {
         let (offers, flows) = (self.offers, self.judge.scenario.parts.flows);
         // There is none where it would be the same as `all`.
         let other = |has_additions: bool, is_trusted: &dyn Fn(usize) -> bool, is_needed: bool| {
-            let is_added = |flow: usize| flows[flow].sent().is_none();
-            let lacks = !has_additions
-                && (self.assumptions.iter().any(|it| it.claim == Claim::Resolved) || (0..flows.len()).any(is_added));
+            let has_any = self.assumptions.iter().any(|it| it.claim == Claim::Resolved)
+                || flows.iter().any(|flow| flow.sent().is_none())
+                || !self.judge.scenario.parts.flooded_for_a_time.is_empty();
+            let lacks = !has_additions && has_any;
             let differs = lacks || !(0..offers.len()).all(is_trusted);
             (differs && is_needed)
                 .then(|| self.judge.judge(Variant { has_additions, is_trusted, ..variant }))
@@ -123,7 +124,7 @@ impl<'r, 'a> Decider<'r, 'a> {
         let Claimed { judged, mut assumptions, needs_rates } =
             claimed.unwrap_or(Claimed { judged: all, assumptions: Vec::new(), needs_rates: false });
         let mut path = judged.analysis.paths[index].clone();
-        // It is unstable only with the room that was left for background traffic, or for a source's rarest draws.
+        // It is unstable only with the room that was left for background traffic, for flooding, or for a source's rarest draws.
         if let Some(trouble) = path.trouble().filter(|_| !is_proved && path.verdict() == Verdict::Unbounded).cloned() {
             let reason = reason!(UnprovedInstability, trouble.reason, trouble.remedy);
             path.overrule(reason.problem(), &reason.remedy(), false);

@@ -56,7 +56,10 @@ impl Judge<'_, '_> {
                 found.extend((self.sampled_loss)(path).map(|reason| (scope, reason)));
             }
             for &(port, group) in &parts.links.shared_limits {
-                found.extend(shared_limits::check(port, group, &network, &analysis));
+                found.extend(shared_limits::check_group(port, group, &network, &analysis));
+            }
+            for (&place, queue) in &parts.links.refusing_queues {
+                found.extend(shared_limits::check_queue(place, queue, &network, &analysis));
             }
             if !marks.add(self.sites, &found) {
                 break (network, analysis);
