@@ -51,12 +51,14 @@ impl NedPath {
     }
 
     fn add(&mut self, folder: &Path) {
+        let is_new = self.folders.iter().all(|known| !folder.starts_with(known));
         if let Some(package) = declared_package(folder) {
-            if self.folders.iter().all(|known| !folder.starts_with(known)) {
-                self.folders.push(root_of(folder, &package));
-            }
+            self.folders.extend(is_new.then(|| root_of(folder, &package)));
             self.include(folder, &package);
-        } else if has_ned_files(folder) && !folder.join("Cargo.toml").exists() {
+        } else if has_ned_files(folder)
+            && !folder.join("Cargo.toml").exists()
+            && !self.folders.iter().any(|it| it == folder)
+        {
             self.folders.push(folder.to_owned());
         }
     }
