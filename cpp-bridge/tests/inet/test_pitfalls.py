@@ -106,6 +106,20 @@ class AlteredByTheDryRun(InetTest):
         self.assertEqual(self.paths("JoinFirst"), [(A, "d", 140)])
         self.assertEqual([path[1] for path in self.paths("DestinationPerBurst")], ["b", "c", "d"])
 
+    def test_a_destination_that_was_not_drawn_is_reported_and_the_own_node_is_none(self):
+        obstacles = self.skewline("analyze", ALTERED, "-cSlowDraws")["obstacles"]
+        self.assertEqual([obstacle["code"] for obstacle in obstacles], ["unseen-destinations"])
+        (flow,) = self.assert_bounds_hold(ALTERED, "-cOwnAddress").values()
+        self.assertEqual((flow["conditional_verdict"], flow["in_flight"] <= 1), ("bounded", True))
+
+    def test_a_socket_on_an_ephemeral_port_may_close(self):
+        flow = self.assert_bounds_hold(ALTERED, "-cEphemeralPort")[A]
+        self.assertEqual([each["code"] for each in flow["assumptions"]], ["no-icmp"])
+
+    def test_a_meter_below_the_largest_frame_leaves_bounds(self):
+        self.assertEqual(self.assert_bounds_hold(ALTERED, "-cLargestDropped")["b.app[0]"]["verdict"], "bounded")
+        self.assertEqual(self.assert_bounds_hold(ALTERED, "-cShortBurst")[A]["verdict"], "bounded")
+
     def test_two_echoes_of_one_frame_are_told_apart(self):
         self.assertEqual(self.paths("TwoEchoes")[-2:], [("c.app[0]", "a", 200), ("d.app[0]", "a", 200)])
 
@@ -113,9 +127,11 @@ class AlteredByTheDryRun(InetTest):
         self.assertEqual(self.paths("ShortArpCache"), [(A, "c", 200)])
 
     def test_what_the_model_need_not_do_proves_no_instability(self):
-        for config in ("LearningPairs", "BetweenTicks"):
-            flows = self.assert_bounds_hold(ALTERED, "-c", config).values()
-            self.assertTrue(all(flow["verdict"] != "unbounded" and flow["max_delay_s"] < 1e-3 for flow in flows), flows)
+        for config in ("LearningPairs", "BetweenTicks", "DestinationOnce", "ArpBurst", "VirtualInterface"):
+            flows = self.assert_bounds_hold(ALTERED, "-c", config, "--assume=all").values()
+            self.assertTrue(
+                all(flow["verdict"] != "unbounded" and (flow["max_delay_s"] or 0) < 1e-3 for flow in flows), flows
+            )
         overloaded = self.variant(ALTERED, ["*.a.app[1].source.productionInterval = 50us"], "LearningPairs")
         self.assertEqual(self.flows_of(*overloaded)["a.app[1]"]["verdict"], "unbounded")
 

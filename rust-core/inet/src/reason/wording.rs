@@ -44,6 +44,8 @@ causes! {
     NoLink: "{0} sends in a node that has no full-duplex Ethernet link to another", "connect it by one";
     LooseSource: "{0} sends from outside any application", "move it into its node's app[]";
     NoListener: "no node with an Ethernet link has the address that {0} sends to", "check their destination";
+    UnseenDestinations: "the dry run saw no frame to {1} of {0}, so those have no verdict",
+        "give each destination an application of its own";
     NotDelivered: "no frame of {1} got to {0} in the dry run", "check what holds, drops or misdirects them on the way there";
     AllDropped: "{0} drops every frame of {1}", "check its settings";
     ClosedStreamGate: "{0} is closed to every frame of {1}", "open it";

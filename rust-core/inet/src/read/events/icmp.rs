@@ -19,7 +19,7 @@ pub(in crate::read) fn no_icmp(node: usize, cause: &str) -> Assumption {
 /// While a socket is closed, UDP answers each frame for it. The dry run moves the times at which sources open theirs.
 pub(in crate::read) fn check_sockets(run: &DryRun<'_>, flows: &[Flow<'_>], findings: &mut Findings) {
     let DryRun { facts, topology, .. } = run;
-    let is_timed = |it: &&Module| matches!(it.role, Role::Source | Role::Sink) && it.number("localPort") >= 0.0;
+    let is_timed = |it: &&Module| matches!(it.role, Role::Source | Role::Sink) && it.has("localPort");
     for socket in facts.modules.iter().filter(is_timed) {
         let Some(node) = topology.node_of(socket.id) else { continue };
         let stop = socket.number("stopTime");
@@ -54,7 +54,12 @@ fn may_address(run: &DryRun<'_>, flow: &Flow<'_>, node: usize, port: f64) -> boo
     let Some(sent) = flow.sent().filter(|it| matches!(it.destination, Some(Address::Ip(_)))) else { return false };
     let parts = run.facts.family(sent.sender.module);
     let ports: Vec<_> = parts.iter().map(|part| part.number("destPort")).filter(|port| !port.is_nan()).collect();
-    flow.route.listeners(&run.topology).any(|listener| listener == node) && (ports.is_empty() || ports.contains(&port))
+    // An ephemeral port can be any that no socket has for its own.
+    let is_taken =
+        |port: f64| run.facts.family(run.topology.nodes[node]).iter().any(|it| it.number("localPort") == port);
+    let is_its = |&wanted: &f64| if port < 0.0 { !is_taken(wanted) } else { wanted == port };
+    flow.route.listeners(&run.topology).any(|listener| listener == node)
+        && (ports.is_empty() || ports.iter().any(is_its))
 }
 
 /// In seconds of true time. It is zero where that cannot be told.

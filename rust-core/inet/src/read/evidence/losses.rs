@@ -9,6 +9,7 @@ use crate::read::forwarding::trace::Visit;
 use crate::read::traffic::Flow;
 use crate::read::traffic::sampler::Sampled;
 use crate::reason::{Reason, reason};
+use crate::sighting::Protocol;
 
 /// If every way to a listener has a link with errors, all copies of a frame are hit now and then.
 pub(in crate::read) fn check_links(run: &DryRun<'_>, flows: &[Flow<'_>], findings: &mut Findings) {
@@ -37,6 +38,8 @@ pub(in crate::read) fn in_sample(
     sampled: &Sampled,
 ) -> BTreeMap<(usize, usize), Reason> {
     let (DryRun { facts, topology, .. }, trace, mut losses) = (run, &sampled.trace, BTreeMap::new());
+    // What ARP has held back comes in a burst that is no sender's.
+    let has_arp = trace.frames.iter().any(|frame| frame.protocol() == Protocol::Arp);
     for (index, flow) in flows.iter().enumerate().filter(|(_, flow)| flow.route.mergers.is_empty()) {
         let Some(sent) = flow.sent() else { continue };
         let visits = || sampled.visits(sent).map(|&visit| &trace.visits[visit]);
@@ -54,7 +57,7 @@ pub(in crate::read) fn in_sample(
             let Some(dropper) = droppers.first().and_then(|&first| facts.find(first)) else { continue };
             let count = droppers.iter().filter(|&&other| other == dropper.id).count();
             let reason = match dropper.role {
-                Role::Queue | Role::QueueGroup => reason!(SampledOverflow, dropper.path, sent.name, count),
+                Role::Queue | Role::QueueGroup if !has_arp => reason!(SampledOverflow, dropper.path, sent.name, count),
                 _ => reason!(SampledDrop, dropper.path, sent.name, count),
             };
             losses.insert((index, node), reason);

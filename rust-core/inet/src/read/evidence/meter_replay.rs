@@ -20,7 +20,11 @@ pub(in crate::read) fn check(facts: &Facts, buckets: &[Bucket<'_>], findings: &m
             true => Some(Duration::ZERO),
             false => values::time(bucket.module, "maxResidenceTime").ok().filter(|limit| limit.fs() >= 0),
         };
-        let scheduler = bucket.meter.setting.as_ref().and_then(|setting| Scheduler::new(setting, limit).ok());
+        let mut scheduler = bucket.meter.setting.as_ref().and_then(|setting| Scheduler::new(setting, limit).ok());
+        // INET's bucket has only just filled at time zero, which a frame above its burst can tell.
+        if let Some(scheduler) = scheduler.as_mut().filter(|_| !bucket.module.is_ours() && !bucket.meter.policer) {
+            let _ = scheduler.admit(&mut SchedulerGroup::default(), LocalTime::ZERO, 0);
+        }
         replays.extend(scheduler.map(|scheduler| (bucket.module.id, (bucket, scheduler, 0))));
     }
     let sightings = facts.sightings.iter().map(|(sighting, _)| sighting);

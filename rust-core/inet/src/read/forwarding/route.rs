@@ -28,7 +28,7 @@ pub(in crate::read) struct Hop<'a> {
     /// One of the hops into the node where it starts.
     pub(in crate::read) parent: Option<usize>,
     pub(in crate::read) class: u8,
-    /// The largest in the dry run.
+    /// The largest in the dry run, had none been dropped on the way.
     pub(in crate::read) frame: u64,
     pub(in crate::read) priority: u8,
     /// What comes before it, in the node where it starts.

@@ -30,6 +30,7 @@ pub(super) fn follow<'a>(run: &DryRun<'a>, flow: &SentFlow<'a>, index: usize, fi
     if !builder.route.mergers.is_empty() && !builder.can_follow_copies() {
         builder = build(Default::default());
     }
+    builder.carry_largest_frame();
     builder.obstacles.into_iter().for_each(|(scope, reason)| findings.obstruct(scope, reason));
     findings.obstruct_all(Scope::Flow(index), fault);
     builder.route
@@ -50,6 +51,18 @@ impl Builder<'_, '_> {
             if to != route.talker && route.hops_into(topology, to).all(|hop| route.hops[hop].port == port) {
                 self.add_departure(departure);
             }
+        }
+    }
+
+    /// The largest frame may have been dropped before a hop, and a later one like it need not be.
+    fn carry_largest_frame(&mut self) {
+        let (trace, hops) = (&self.run.trace, &mut self.route.hops);
+        for index in 0..hops.len() {
+            let Some(parent) = hops[index].parent else { continue };
+            let largest = hops[index].departures.iter().map(|&it| &trace.departures[it]).max_by_key(|it| it.bits());
+            let way_in = largest.and_then(|departure| trace.visits[departure.visit].cause);
+            let before = way_in.map_or(hops[parent].frame, |cause| trace.departures[cause].bits());
+            hops[index].frame += hops[parent].frame.saturating_sub(before);
         }
     }
 

@@ -101,6 +101,13 @@ pub(in crate::read) fn flows<'a>(
                 continue;
             }
         }
+        if let Some(source) = sender.source.filter(|source| sources::chooses(source)) {
+            let is_other = |name: &&str| *name != topology.nodes[talker].path;
+            let listed: HashSet<_> = source.text("destAddresses").split_whitespace().filter(is_other).collect();
+            let unseen = listed.len().saturating_sub(frames.keys().flatten().count());
+            let reason = reason!(UnseenDestinations, source.cite("destAddresses"), unseen);
+            findings.obstruct_all(Scope::Unlisted, (unseen > 0).then_some(reason));
+        }
         flows.extend(by_destination(&sender, frames));
     }
     for (maker, frames) in sent {
@@ -138,9 +145,9 @@ fn uses_tcp(facts: &Facts, application: &Module) -> bool {
 }
 
 fn by_destination<'a>(sender: &Sender<'a>, mut frames: BTreeMap<Option<Address>, Vec<usize>>) -> Vec<SentFlow<'a>> {
-    // Frames that were lost before they had an address belong to the only flow, or cannot be told.
+    // Frames that never showed an address belong to the only flow, or cannot be told. A source may also draw its own node.
     let unaddressed = if frames.len() > 1 { frames.remove(&None).unwrap_or_default() } else { Vec::new() };
-    let is_sole = frames.len() == 1;
+    let is_sole = frames.len() == 1 && (frames.contains_key(&None) || !sender.source.is_some_and(sources::chooses));
     let name = sender.stated.as_ref().and_then(|stated| stated.name.as_ref()).unwrap_or(&sender.module.path);
     let flow = |((destination, mut visits), number): ((Option<Address>, Vec<usize>), usize)| {
         visits.extend(unaddressed.iter().filter(|_| is_sole));

@@ -20,6 +20,9 @@ const IP_HEADER: u64 = 20 * 8;
 const UDP_AND_IP_HEADERS: u64 = 8 * 8 + IP_HEADER;
 pub(super) const PADDED_FRAME: u64 = Ethernet::SHORTEST_FRAME;
 const STANDARD_MTU: u64 = 1_500 * 8;
+const LARGEST_DATAGRAM: u64 = 65_535 * 8;
+/// Ethernet's, with LLC, SNAP and several tags.
+const MOST_HEADERS: u64 = 48 * 8;
 /// A fragment's offset counts in this many bits.
 const FRAGMENT_UNIT: u64 = 8 * 8;
 const MOST_FRAGMENTS: u64 = 10_000;
@@ -163,8 +166,15 @@ impl Sizes {
             _ if is_fragment || made.is_some_and(|made| made.protocol() == Protocol::Udp) => UDP_AND_IP_HEADERS,
             seen => seen.map_or(0, |seen| seen.saturating_sub(payload)),
         };
-        let mtu = first_hops().map(|hop| topology.mtu(hop.port)).min();
-        let mtu = mtu.unwrap_or(STANDARD_MTU).max(IP_HEADER + FRAGMENT_UNIT);
+        // IP goes by the interface that it routes through, which may be a virtual one. It is one that held the largest frame.
+        let interfaces = facts.family(topology.nodes[route.talker]).into_iter();
+        let others = interfaces.filter(|it| topology.port_of(it.id).is_none()).filter_map(|it| it.mtu);
+        let others = others
+            .filter(|_| packet_headers >= IP_HEADER)
+            .map(|bytes| if bytes > 0 { bytes.cast_unsigned() * 8 } else { LARGEST_DATAGRAM });
+        let own = first_hops().map(|hop| topology.mtu(hop.port)).min().unwrap_or(STANDARD_MTU);
+        let carried = if is_fragment { frame.saturating_sub(MOST_HEADERS) } else { payload + packet_headers };
+        let mtu = others.chain([own]).filter(|&mtu| mtu >= carried).min().unwrap_or(own).max(IP_HEADER + FRAGMENT_UNIT);
         let (frame_headers, releases) = match flow.sender.maker {
             Maker::Application(id) => {
                 let whole = IP_HEADER + (mtu - IP_HEADER) / FRAGMENT_UNIT * FRAGMENT_UNIT;

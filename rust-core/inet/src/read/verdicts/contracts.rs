@@ -100,6 +100,10 @@ pub(super) fn choose<'a>(
 fn measure<'a>(judge: &Judge<'_, 'a>, sampler: &Sampler<'_, 'a>, flow: &Flow<'a>) -> Result<Measurement> {
     let (sampled, largest) = (sampler.get()?, flow.specification.sizes.largest());
     let series = match &flow.origin {
+        // The dry run has drawn each destination, whether or not the model ever does.
+        Origin::Sent(sent) if !sent.is_sole && sent.sender.source.is_some() => {
+            [sampled.arrivals(sent, largest), Vec::new()]
+        }
         Origin::Sent(sent) => [sampled.arrivals(sent, largest), sampler::in_dry_run(sampler, sent, largest)],
         Origin::Background(background) => background.arrivals.clone(),
     };
