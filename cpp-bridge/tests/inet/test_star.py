@@ -74,6 +74,15 @@ class Star(InetTest):
                 self.assertEqual(results.monitor("boundsVoid"), 1)
                 self.assertIn(cause, results.output)
 
+    def test_an_assumption_is_recorded_with_its_conditional_bound_and_its_breach(self):
+        name, bound = "no-script:scenarioManager", self.simulate(STAR, "-c", "General").configurator("video->c:bound")
+        results = self.simulate(STAR, "-c", "SetLink")
+        self.assertEqual([results.configurator(it) for it in ("assumptions", f"{name}:accepted")], [1, 0])
+        self.assertEqual(results.configurator("video->c:conditionalBound"), bound)
+        self.assertEqual([results.monitor(f"{name}:{it}") for it in ("kept", "brokenAt")], [0, 0.05])
+        accepted = self.simulate(STAR, "-c", "SetLink", '--*.atsConfigurator.assume="no-script"')
+        self.assertEqual([accepted.configurator(it) for it in ("video->c:bound", f"{name}:accepted")], [bound, 1])
+
     def test_frames_lost_in_a_failure_are_counted(self):
         results = self.simulate(STAR, "-c", "ShutdownSwitch")
         sent, received, dropped, left = [
