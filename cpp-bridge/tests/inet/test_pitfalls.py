@@ -145,3 +145,22 @@ class AlteredByTheDryRun(InetTest):
     def test_a_parameter_that_is_drawn_once_is_pointed_out(self):
         notes = [" ".join(self.skewline("analyze", ALTERED, "-c", it)["notes"]) for it in ("DrawnCable", "BoundedDraw")]
         self.assertEqual(["drawn once" in text for text in notes], [True, False])
+
+
+class SeveralInterfaces(InetTest):
+    def flow(self, config):
+        return self.assert_bounds_hold(PITFALLS.with_name("interfaces.ini"), "-c", config)[A]
+
+    def test_any_interface_of_a_router_may_fragment(self):
+        self.assertEqual(self.flow("NarrowVlan")["reason_code"], "fragmenting-router")
+
+    def test_packets_of_one_size_make_the_frames_that_were_seen(self):
+        self.assertEqual(self.flow("UnusedVlan")["verdict"], "bounded")
+
+    def test_a_flow_has_one_list_of_fragments(self):
+        self.assertEqual(self.flow("UnequalPorts")["reason_code"], "unequal-fragments")
+
+    def test_no_ephemeral_port_is_relied_on(self):
+        self.assertEqual(
+            [(it["code"], it["kept"]) for it in self.flow("EphemeralOrder")["assumptions"]], [("no-icmp", False)]
+        )

@@ -66,6 +66,7 @@ pub(crate) enum Role {
     Tcp,
     Ipv4,
     RoutingTable,
+    Loopback,
     Icmp,
     Igmp,
     Arp,

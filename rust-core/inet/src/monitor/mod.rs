@@ -17,6 +17,7 @@ use skewline_core::{Duration, TrueTime};
 
 use crate::Reading;
 use crate::assumption::Claim;
+use crate::catalogue::Role;
 use crate::read::{Frames, WatchList};
 use crate::sighting::{Kind, Protocol, Sighting};
 use fates::{Frame, Reception};
@@ -255,10 +256,10 @@ impl Monitor {
 
     /// For a frame that a meter takes, or that is dropped.
     fn check_detour(&mut self, sighting: &Sighting, node: usize, now: TrueTime, sink: &mut Sink<'_>) {
-        // Its talker drops it before it shows an address, so it counts for its sender's first flow.
-        if let Some(&(sender, released)) =
-            self.unaddressed.get(&(sighting.origin, node)).filter(|_| sighting.kind == Kind::Dropped)
-        {
+        // Its talker drops it before it shows an address, so it counts for its sender's first flow. UDP only drops what
+        // was for that node itself.
+        let is_lost = sighting.kind == Kind::Dropped && self.places[sighting.module].role != Role::Udp;
+        if let Some(&(sender, released)) = self.unaddressed.get(&(sighting.origin, node)).filter(|_| is_lost) {
             let path = &self.places[sender].path;
             let is_its =
                 |&flow: &usize| matches!(&self.watch.flows[flow].frames, Frames::Addressed(own, _) if own == path);

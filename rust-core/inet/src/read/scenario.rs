@@ -216,6 +216,9 @@ fn plan(topology: &Topology<'_>, base: &Network, read: &Flow<'_>, route: &Route<
     if sizes.vary && sizes.smallest <= network::Ethernet::SHORTEST_FRAME {
         flow.min_frame = Some(network::Ethernet::SHORTEST_FRAME.saturating_sub(added).clamp(1, sizes.smallest));
     }
+    // Where fragments differ from hop to hop, this keeps a size for the smallest.
+    let least = flow.frame - flow.min_frame.unwrap_or(flow.frame) + 1;
+    hops.iter_mut().for_each(|hop| hop.frame = hop.frame.map(|frame| frame.max(least)));
     Plan { flow, hops, flooded }
 }
 

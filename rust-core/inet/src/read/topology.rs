@@ -112,6 +112,15 @@ impl<'a> Topology<'a> {
             as u64
     }
 
+    /// The interfaces through which IP in this `node` may send to another node, virtual ones too, each with its MTU.
+    pub(super) fn mtus(&self, node: usize) -> impl Iterator<Item = (&'a Module, u64)> {
+        let interfaces = self.facts.family(self.nodes[node]).into_iter().filter(|it| it.kind == ModuleKind::Interface);
+        interfaces.filter(|it| self.facts.parts(it, Role::Loopback).next().is_none()).filter_map(|interface| {
+            let own = interface.mtu.filter(|&bytes| bytes > 0).map(|bytes| bytes.cast_unsigned() * 8);
+            Some((interface, self.port_of(interface.id).map(|port| self.mtu(port)).or(own)?))
+        })
+    }
+
     pub(super) fn are_connected(&self, one: usize, other: usize) -> bool {
         self.networks[one] == self.networks[other]
     }

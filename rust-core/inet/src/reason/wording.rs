@@ -68,6 +68,7 @@ causes! {
         eliminated there in a way that is modelled", "send them along a tree, or merge them there";
     BusyListener: "{0} meters frames that go no further, which is not modelled", "take it out";
     FragmentingRouter: "a router may fragment the packets of {1}", "raise the MTU of {0}";
+    UnequalFragments: "{0} sends {1} through ports with different MTUs, and so in different fragments", "give them one MTU";
 
     // Replication and elimination
     FloodAfterElimination: "a switch behind {0} both eliminates and floods {1}", "give it a forwarding entry";

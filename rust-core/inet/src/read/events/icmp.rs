@@ -1,5 +1,7 @@
 //! ICMP's errors that the dry run cannot show, since their causes come later.
 
+use std::collections::BTreeSet;
+
 use skewline_core::source::Sending;
 
 use crate::assumption::{Assumption, Claim};
@@ -16,10 +18,28 @@ pub(in crate::read) fn no_icmp(node: usize, cause: &str) -> Assumption {
     Assumption::new(Claim::NoIcmp, "", Some(node), format!("{cause}, which ICMP may answer"), text)
 }
 
-/// While a socket is closed, UDP answers each frame for it. The dry run moves the times at which sources open theirs.
+/// UDP answers each frame that no socket takes. That one took a flow's frames in the dry run is proof only if the socket
+/// has their port for its own, and is open whenever they come.
 pub(in crate::read) fn check_sockets(run: &DryRun<'_>, flows: &[Flow<'_>], findings: &mut Findings) {
+    flows.iter().for_each(|flow| check_ports(run, flow, findings));
+    check_opening_times(run, flows, findings);
+}
+
+/// Ephemeral ports are given out in the order in which sockets open, which the dry run changes.
+fn check_ports(run: &DryRun<'_>, flow: &Flow<'_>, findings: &mut Findings) {
+    let visits = flow.sent().into_iter().flat_map(|sent| &sent.visits).map(|&visit| &run.trace.visits[visit]);
+    let takers: BTreeSet<_> = visits.filter(|visit| visit.is_delivered).map(|visit| visit.node).collect();
+    for (node, port) in takers.into_iter().flat_map(|node| ports_of(run, flow).into_iter().map(move |it| (node, it))) {
+        let listener = run.topology.nodes[node];
+        if run.facts.family(listener).iter().all(|socket| socket.number("localPort") != port) {
+            findings.assume(no_icmp(node, &format!("no socket of {} has the localPort {port}", listener.path)));
+        }
+    }
+}
+
+fn check_opening_times(run: &DryRun<'_>, flows: &[Flow<'_>], findings: &mut Findings) {
     let DryRun { facts, topology, .. } = run;
-    let is_timed = |it: &&Module| matches!(it.role, Role::Source | Role::Sink) && it.has("localPort");
+    let is_timed = |it: &&Module| matches!(it.role, Role::Source | Role::Sink) && it.number("localPort") >= 0.0;
     for socket in facts.modules.iter().filter(is_timed) {
         let Some(node) = topology.node_of(socket.id) else { continue };
         let stop = socket.number("stopTime");
@@ -50,16 +70,18 @@ pub(in crate::read) fn check_routers(run: &DryRun<'_>, has_failures: bool, findi
     }
 }
 
+/// The ports that its sender's parameters name.
+fn ports_of(run: &DryRun<'_>, flow: &Flow<'_>) -> Vec<f64> {
+    let parts = flow.sent().into_iter().flat_map(|sent| run.facts.family(sent.sender.module));
+    parts.map(|part| part.number("destPort")).filter(|&port| port >= 0.0).collect()
+}
+
 fn may_address(run: &DryRun<'_>, flow: &Flow<'_>, node: usize, port: f64) -> bool {
-    let Some(sent) = flow.sent().filter(|it| matches!(it.destination, Some(Address::Ip(_)))) else { return false };
-    let parts = run.facts.family(sent.sender.module);
-    let ports: Vec<_> = parts.iter().map(|part| part.number("destPort")).filter(|port| !port.is_nan()).collect();
-    // An ephemeral port can be any that no socket has for its own.
-    let is_taken =
-        |port: f64| run.facts.family(run.topology.nodes[node]).iter().any(|it| it.number("localPort") == port);
-    let is_its = |&wanted: &f64| if port < 0.0 { !is_taken(wanted) } else { wanted == port };
-    flow.route.listeners(&run.topology).any(|listener| listener == node)
-        && (ports.is_empty() || ports.iter().any(is_its))
+    let (is_ip, ports) =
+        (flow.sent().is_some_and(|it| matches!(it.destination, Some(Address::Ip(_)))), ports_of(run, flow));
+    is_ip
+        && flow.route.listeners(&run.topology).any(|listener| listener == node)
+        && (ports.is_empty() || ports.contains(&port))
 }
 
 /// In seconds of true time. It is zero where that cannot be told.

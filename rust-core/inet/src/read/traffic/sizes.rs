@@ -1,4 +1,9 @@
 //! How large a flow's frames can be, from how its payloads became packets and frames in the dry run.
+//!
+//! Which interface IP routes through is never guessed. Packets of one size become the frames that were seen, and others are
+//! proved to stay whole only if they fit every interface. Any other sizes are predictions, and so an assumption.
+
+use std::collections::BTreeMap;
 
 use anyhow::{Result, ensure};
 use skewline_core::Duration;
@@ -13,7 +18,7 @@ use crate::read::DryRun;
 use crate::read::findings::{Findings, Scope};
 use crate::read::forwarding::route::Route;
 use crate::read::forwarding::trace::Maker;
-use crate::reason::reason;
+use crate::reason::{Reason, reason};
 use crate::sighting::{Address, Protocol};
 
 const IP_HEADER: u64 = 20 * 8;
@@ -21,8 +26,6 @@ const UDP_AND_IP_HEADERS: u64 = 8 * 8 + IP_HEADER;
 pub(super) const PADDED_FRAME: u64 = Ethernet::SHORTEST_FRAME;
 const STANDARD_MTU: u64 = 1_500 * 8;
 const LARGEST_DATAGRAM: u64 = 65_535 * 8;
-/// Ethernet's, with LLC, SNAP and several tags.
-const MOST_HEADERS: u64 = 48 * 8;
 /// A fragment's offset counts in this many bits.
 const FRAGMENT_UNIT: u64 = 8 * 8;
 const MOST_FRAGMENTS: u64 = 10_000;
@@ -74,7 +77,7 @@ pub(super) fn read<'a>(
     sampler: &Sampler<'_, 'a>,
     findings: &mut Findings,
 ) -> Result<FrameSizes> {
-    let &Reader { run, flow, index, route, .. } = reader;
+    let &Reader { run, flow, route, .. } = reader;
     let length = flow.sender.source.map(|source| (source, &sources::names(source).length));
     let span = length.map(|(source, name)| source.span(name));
     let packet = |payload: f64| Some(seen.packet_of(payload.max(0.0) as u64)).filter(|_| payload <= u32::MAX.into());
@@ -93,8 +96,14 @@ pub(super) fn read<'a>(
     };
     let drawn = flow.sender.source.and_then(sources::drawn_down_to);
     let growth = frames[0].saturating_sub(seen.frame);
-    // Padding hides how large the headers are, and fragments may go to other queues.
-    let is_shown = is_fixed || (frames.len() == 1 && (growth == 0 || seen.frame > PADDED_FRAME));
+    let is_ip = matches!(flow.destination, Some(Address::Ip(_)));
+    let stays_whole = |packet: u64| !is_ip || run.topology.mtus(route.talker).all(|(_, mtu)| packet <= mtu);
+    let is_whole = frames.len() == 1 && largest.is_some_and(stays_whole);
+    // Padding hides how large the headers are.
+    let is_shown = match is_fixed {
+        true => !seen.shown.is_empty() || is_whole,
+        false => is_whole && (growth == 0 || seen.frame > PADDED_FRAME),
+    };
     let mut sizes = FrameSizes {
         own_frames: longest.map_or_else(|| frames.clone(), |packet| seen.frames_of(packet.max(seen.packet))),
         smallest: seen.smallest_frame,
@@ -111,19 +120,31 @@ pub(super) fn read<'a>(
         let unpadded = seen.least_unpadded([least.unwrap_or(seen.packet_headers), largest], is_fixed);
         sizes.smallest = padding::smallest_frame(reader, &sizes, unpadded, findings);
     }
-    // The fragments that a router makes are not followed.
-    for hop in route.hops.iter().filter(|_| matches!(flow.destination, Some(Address::Ip(_)))) {
-        let (topology, port) = (&run.topology, &run.topology.ports[hop.port]);
-        let routes =
-            || run.facts.parts(topology.nodes[port.to], Role::RoutingTable).any(|it| it.value("forwarding") == true);
-        let is_narrow = |&next: &usize| next != hop.port ^ 1 && topology.mtu(next) < largest.min(seen.mtu);
-        if let Some(narrow) = topology.ports_from(port.to).find(is_narrow).filter(|_| routes()) {
-            let reason = reason!(FragmentingRouter, topology.ports[narrow].interface.path, flow.name);
-            findings.obstruct(Scope::Hop { flow: index, port: hop.port }, reason);
-            sizes.are_proved = false;
-        }
+    for (scope, reason) in unfollowed_fragments(reader, largest, seen.mtu).filter(|_| is_ip) {
+        findings.obstruct(scope, reason);
+        sizes.are_proved = false;
     }
     Ok(sizes)
+}
+
+/// A flow has one list of fragments, which its talker makes from packets of up to `largest` for this `mtu`.
+fn unfollowed_fragments(reader: &Reader<'_, '_>, largest: u64, mtu: u64) -> impl Iterator<Item = (Scope, Reason)> {
+    let &Reader { run, flow, index, route, .. } = reader;
+    let (topology, mut found) = (&run.topology, Vec::new());
+    for hop in &route.hops {
+        let port = &topology.ports[hop.port];
+        if hop.parent.is_none() && topology.mtu(hop.port) > mtu && largest > mtu {
+            found.push((Scope::Flow(index), reason!(UnequalFragments, topology.nodes[port.from].path, flow.name)));
+        }
+        let routes =
+            run.facts.parts(topology.nodes[port.to], Role::RoutingTable).any(|it| it.value("forwarding") == true);
+        let way_back = route.hop_at(hop.port ^ 1).is_none().then_some(topology.ports[hop.port ^ 1].interface.id);
+        let mut narrow =
+            topology.mtus(port.to).filter(|&(it, its)| routes && Some(it.id) != way_back && its < largest.min(mtu));
+        let reason = narrow.next().map(|(interface, _)| reason!(FragmentingRouter, interface.path, flow.name));
+        found.extend(reason.map(|reason| (Scope::Hop { flow: index, port: hop.port }, reason)));
+    }
+    found.into_iter()
 }
 
 /// The largest frame to assume, and whether sizes vary. If they do, a larger one than in the sample may yet come.
@@ -146,10 +167,27 @@ pub(super) struct Sizes {
     packet: u64,
     pub(super) frame: u64,
     smallest_frame: u64,
+    /// The frames of the largest packet, the largest first. There are none unless all of them reached a port.
+    shown: Vec<u64>,
     may_fragment: bool,
     packet_headers: u64,
     frame_headers: u64,
     mtu: u64,
+}
+
+/// The frames that left the talker for one packet with this `payload`, the largest first.
+fn frames_seen(run: &DryRun<'_>, flow: &SentFlow<'_>, payload: u64) -> Vec<u64> {
+    let (trace, mut packets) = (&run.trace, BTreeMap::<_, Vec<_>>::new());
+    for visit in flow.visits.iter().map(|&visit| &trace.visits[visit]).filter(|visit| visit.cause.is_none()) {
+        if let Some(release) = trace.frame_of(visit).release.filter(|release| release.bits == payload) {
+            let sent = visit.departures.iter().map(|&it| &trace.departures[it]).filter(|it| it.sent.is_some());
+            packets.entry(release.packet).or_default().push(sent.map(|departure| departure.bits()).max());
+        }
+    }
+    let whole = packets.into_values().filter_map(|frames| frames.into_iter().collect::<Option<Vec<_>>>());
+    let mut frames = whole.max_by_key(Vec::len).unwrap_or_default();
+    frames.sort_unstable_by(|one, other| other.cmp(one));
+    frames
 }
 
 impl Sizes {
@@ -166,15 +204,10 @@ impl Sizes {
             _ if is_fragment || made.is_some_and(|made| made.protocol() == Protocol::Udp) => UDP_AND_IP_HEADERS,
             seen => seen.map_or(0, |seen| seen.saturating_sub(payload)),
         };
-        // IP goes by the interface that it routes through, which may be a virtual one. It is one that held the largest frame.
-        let interfaces = facts.family(topology.nodes[route.talker]).into_iter();
-        let others = interfaces.filter(|it| topology.port_of(it.id).is_none()).filter_map(|it| it.mtu);
-        let others = others
-            .filter(|_| packet_headers >= IP_HEADER)
-            .map(|bytes| if bytes > 0 { bytes.cast_unsigned() * 8 } else { LARGEST_DATAGRAM });
-        let own = first_hops().map(|hop| topology.mtu(hop.port)).min().unwrap_or(STANDARD_MTU);
-        let carried = if is_fragment { frame.saturating_sub(MOST_HEADERS) } else { payload + packet_headers };
-        let mtu = others.chain([own]).filter(|&mtu| mtu >= carried).min().unwrap_or(own).max(IP_HEADER + FRAGMENT_UNIT);
+        let mtu = first_hops().map(|hop| topology.mtu(hop.port)).min().unwrap_or(STANDARD_MTU);
+        // IP has gone by another interface, such as a virtual one.
+        let is_exceeded = !is_fragment && packet_headers >= IP_HEADER && payload + packet_headers > mtu;
+        let mtu = if is_exceeded { LARGEST_DATAGRAM } else { mtu.max(IP_HEADER + FRAGMENT_UNIT) };
         let (frame_headers, releases) = match flow.sender.maker {
             Maker::Application(id) => {
                 let whole = IP_HEADER + (mtu - IP_HEADER) / FRAGMENT_UNIT * FRAGMENT_UNIT;
@@ -186,8 +219,10 @@ impl Sizes {
         let releases: Vec<_> = (releases.into_iter().flatten())
             .map(|release| (facts.resolution.duration(release.time), release.bits + packet_headers))
             .collect();
+        let packet = releases.iter().map(|release| release.1).max().unwrap_or_default();
         Self {
-            packet: releases.iter().map(|release| release.1).max().unwrap_or_default(),
+            packet,
+            shown: frames_seen(run, flow, packet.saturating_sub(packet_headers)),
             releases,
             frame,
             smallest_frame: departures().map(|departure| departure.bits()).min().unwrap_or(frame),
@@ -217,6 +252,9 @@ impl Sizes {
 
     /// The largest comes first. There is at least one.
     pub(super) fn frames_of(&self, packet: u64) -> Vec<u64> {
+        if packet == self.packet && self.shown.len() > 1 {
+            return self.shown.clone();
+        }
         let padded = |carried: u64| (carried + self.frame_headers).max(self.smallest_frame.min(PADDED_FRAME));
         if packet <= self.mtu || !self.may_fragment {
             return vec![if packet >= self.packet { padded(packet).max(self.frame) } else { padded(packet) }];
