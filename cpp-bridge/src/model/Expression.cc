@@ -50,6 +50,9 @@ static ExprValue evaluate(const ExprNode *node, const Scope& scope)
     cExpression::Context component(scope.component, nullptr);
     common::expression::Context context;
     context.simContext = &component;
+    // A name that OMNeT++ does not know is looked up in this, and so ends in an error.
+    const common::Expression withoutResolvers;
+    context.expression = &withoutResolvers;
     return node->tryEvaluate(&context);
 }
 

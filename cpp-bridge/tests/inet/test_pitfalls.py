@@ -116,6 +116,15 @@ class AlteredByTheDryRun(InetTest):
         flow = self.assert_bounds_hold(ALTERED, "-cEphemeralPort")[A]
         self.assertEqual([each["code"] for each in flow["assumptions"]], ["no-icmp"])
 
+    def test_a_connected_socket_may_refuse_an_ephemeral_port(self):
+        flow = self.assert_bounds_hold(ALTERED, "-cConnectedSocket")[A]
+        self.assertEqual([(each["code"], each["kept"]) for each in flow["assumptions"]], [("no-icmp", False)])
+
+    def test_an_unknown_function_is_named(self):
+        self.assertIn(
+            "No 'nearest' function", self.command("simulate", ALTERED, "-cUnknownFunction", "--engine=inet", status=2)
+        )
+
     def test_a_meter_below_the_largest_frame_leaves_bounds(self):
         self.assertEqual(self.assert_bounds_hold(ALTERED, "-cLargestDropped")["b.app[0]"]["verdict"], "bounded")
         self.assertEqual(self.assert_bounds_hold(ALTERED, "-cShortBurst")[A]["verdict"], "bounded")
@@ -127,7 +136,14 @@ class AlteredByTheDryRun(InetTest):
         self.assertEqual(self.paths("ShortArpCache"), [(A, "c", 200)])
 
     def test_what_the_model_need_not_do_proves_no_instability(self):
-        for config in ("LearningPairs", "BetweenTicks", "DestinationOnce", "ArpBurst", "VirtualInterface"):
+        for config in (
+            "LearningPairs",
+            "BetweenTicks",
+            "DestinationOnce",
+            "ArpBurst",
+            "VirtualInterface",
+            "MeteredFragments",
+        ):
             flows = self.assert_bounds_hold(ALTERED, "-c", config, "--assume=all").values()
             self.assertTrue(
                 all(flow["verdict"] != "unbounded" and (flow["max_delay_s"] or 0) < 1e-3 for flow in flows), flows
@@ -152,7 +168,8 @@ class SeveralInterfaces(InetTest):
         return self.assert_bounds_hold(PITFALLS.with_name("interfaces.ini"), "-c", config)[A]
 
     def test_any_interface_of_a_router_may_fragment(self):
-        self.assertEqual(self.flow("NarrowVlan")["reason_code"], "fragmenting-router")
+        for config in ("NarrowVlan", "MulticastRouter"):
+            self.assertEqual(self.flow(config)["reason_code"], "fragmenting-router")
 
     def test_packets_of_one_size_make_the_frames_that_were_seen(self):
         self.assertEqual(self.flow("UnusedVlan")["verdict"], "bounded")

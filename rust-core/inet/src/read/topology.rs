@@ -144,6 +144,12 @@ impl<'a> Topology<'a> {
         rates.find(|(channel, name)| channel.number(name) > 0.0).map(|(channel, name)| channel.cite(name))
     }
 
+    /// Whether IP in this `node` passes on packets of any kind.
+    pub(super) fn is_router(&self, node: usize) -> bool {
+        let mut tables = self.facts.parts(self.nodes[node], Role::RoutingTable);
+        tables.any(|table| table.value("forwarding") == true || table.value("multicastForwarding") == true)
+    }
+
     pub(super) fn has_part(&self, node: usize, role: Role) -> bool {
         self.facts.parts(self.nodes[node], role).next().is_some()
     }

@@ -25,14 +25,20 @@ pub(in crate::read) fn check_sockets(run: &DryRun<'_>, flows: &[Flow<'_>], findi
     check_opening_times(run, flows, findings);
 }
 
-/// Ephemeral ports are given out in the order in which sockets open, which the dry run changes.
+/// Ephemeral ports are given out in the order in which sockets open, which the dry run changes. So neither the socket's
+/// port may be one, nor the sender's if the socket is connected, and so takes frames from one port only.
 fn check_ports(run: &DryRun<'_>, flow: &Flow<'_>, findings: &mut Findings) {
+    let mut parts = flow.sent().into_iter().flat_map(|sent| run.facts.family(sent.sender.module));
+    let has_own_port = parts.any(|part| part.number("localPort") >= 0.0);
+    let is_sure = |socket: &&Module| has_own_port || socket.text("destAddress").is_empty();
     let visits = flow.sent().into_iter().flat_map(|sent| &sent.visits).map(|&visit| &run.trace.visits[visit]);
     let takers: BTreeSet<_> = visits.filter(|visit| visit.is_delivered).map(|visit| visit.node).collect();
     for (node, port) in takers.into_iter().flat_map(|node| ports_of(run, flow).into_iter().map(move |it| (node, it))) {
         let listener = run.topology.nodes[node];
-        if run.facts.family(listener).iter().all(|socket| socket.number("localPort") != port) {
-            findings.assume(no_icmp(node, &format!("no socket of {} has the localPort {port}", listener.path)));
+        let sockets: Vec<_> =
+            run.facts.family(listener).into_iter().filter(|it| it.number("localPort") == port).collect();
+        if sockets.is_empty() || !sockets.iter().all(is_sure) {
+            findings.assume(no_icmp(node, &format!("{} gets to a socket by an ephemeral port", flow.name())));
         }
     }
 }
@@ -64,8 +70,7 @@ fn check_opening_times(run: &DryRun<'_>, flows: &[Flow<'_>], findings: &mut Find
 /// A router answers what it cannot pass on.
 pub(in crate::read) fn check_routers(run: &DryRun<'_>, has_failures: bool, findings: &mut Findings) {
     let topology = &run.topology;
-    let routers = run.facts.with_role(Role::RoutingTable).filter(|table| table.value("forwarding") == true);
-    for node in routers.filter_map(|table| topology.node_of(table.id)).filter(|_| has_failures) {
+    for node in (0..topology.nodes.len()).filter(|&node| has_failures && topology.is_router(node)) {
         findings.assume(no_icmp(node, &format!("{} routes, and a link or a node fails", topology.nodes[node].path)));
     }
 }

@@ -93,7 +93,15 @@ pub(super) fn flows<'a>(
         background.push(Flow {
             origin: Origin::Background(Background { name, protocol, arrivals }),
             route: Route { hops: vec![hop], ..Route::from(ends.from) },
-            specification: Specification { sizes, limit, assumption, timer: None, sending, is_punctual: false },
+            specification: Specification {
+                sizes,
+                limit,
+                assumption,
+                timer: None,
+                sending,
+                is_punctual: false,
+                is_overstated: false,
+            },
         });
     }
     Ok(background)

@@ -13,7 +13,6 @@ use super::sampler::Sampler;
 use super::senders::SentFlow;
 use super::specification::Reader;
 use super::{padding, sources};
-use crate::catalogue::Role;
 use crate::read::DryRun;
 use crate::read::findings::{Findings, Scope};
 use crate::read::forwarding::route::Route;
@@ -136,8 +135,7 @@ fn unfollowed_fragments(reader: &Reader<'_, '_>, largest: u64, mtu: u64) -> impl
         if hop.parent.is_none() && topology.mtu(hop.port) > mtu && largest > mtu {
             found.push((Scope::Flow(index), reason!(UnequalFragments, topology.nodes[port.from].path, flow.name)));
         }
-        let routes =
-            run.facts.parts(topology.nodes[port.to], Role::RoutingTable).any(|it| it.value("forwarding") == true);
+        let routes = topology.is_router(port.to);
         let way_back = route.hop_at(hop.port ^ 1).is_none().then_some(topology.ports[hop.port ^ 1].interface.id);
         let mut narrow =
             topology.mtus(port.to).filter(|&(it, its)| routes && Some(it.id) != way_back && its < largest.min(mtu));

@@ -13,7 +13,7 @@ use super::{envelope, sources};
 use crate::assumption::{Assumption, Claim};
 use crate::facts::Module;
 use crate::read::findings::{Findings, Scope};
-use crate::read::forwarding::route::Route;
+use crate::read::forwarding::route::{Hop, Route};
 use crate::read::{DryRun, values};
 use crate::reason::reason;
 
@@ -27,6 +27,8 @@ pub(in crate::read) struct Specification<'a> {
     pub(in crate::read) sending: Sending,
     /// Its contract is the very period of its source.
     pub(in crate::read) is_punctual: bool,
+    /// Its contract allows any mix of its fragments' sizes, and a meter or a shaper may take that worse than the real one.
+    pub(in crate::read) is_overstated: bool,
 }
 
 /// What limits a flow's rate.
@@ -96,7 +98,11 @@ impl<'a> Reader<'_, 'a> {
             }
             _ => false,
         };
+        let is_shaped = |hop: &Hop<'_>| {
+            hop.passage.meter.is_some() || hop.passage.lane.iter().any(|lane| lane.shapers().next().is_some())
+        };
         Ok(Specification {
+            is_overstated: sizes.may_fragment() && self.route.hops.iter().any(is_shaped),
             timer: sender.source.or(Some(sender.module).filter(|it| is_vouched_for && it.has("clockModule"))),
             sending: sender.source.and_then(|source| sources::sending(facts, source)).unwrap_or(Sending::GREEDY),
             sizes,

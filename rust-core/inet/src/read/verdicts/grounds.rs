@@ -62,14 +62,15 @@ impl<'r, 'a> Decider<'r, 'a> {
         };
         let is_proved = |flow: usize| offers[flow].assumption.is_none();
         let is_accepted = |flow: usize| offers[flow].assumption.is_none_or(|it| self.assumptions[it].accepted);
+        let is_real = |flow: usize| !flows[flow].specification.is_overstated;
         let has_bounds = all.analysis.paths.iter().any(|path| path.bound().is_some());
         let lacks_bounds = all.analysis.paths.iter().any(|path| path.bound().is_none());
         let is_mixed = (0..offers.len()).any(|flow| is_accepted(flow) && !is_proved(flow));
         let (proved, accepted) =
             (other(true, &is_proved, has_bounds)?, other(true, &is_accepted, has_bounds && is_mixed)?);
         let (bare, exact) = (
-            other(false, &|_| true, lacks_bounds)?,
-            other(false, &|it| is_proved(it) && !offers[it].is_loose, lacks_bounds)?,
+            other(false, &is_real, lacks_bounds)?,
+            other(false, &|it| is_real(it) && is_proved(it) && !offers[it].is_loose, lacks_bounds)?,
         );
         let [proved, bare, exact] = [&proved, &bare, &exact].map(|judged| judged.as_ref().unwrap_or(all));
 
