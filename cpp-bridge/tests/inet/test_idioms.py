@@ -104,6 +104,10 @@ class Idioms(InetTest):
             for flow in self.assert_bounds_hold(*model, "--for=5s").values():
                 self.assert_kept(flow, "traffic")
 
+    def test_copies_that_are_flooded_to_a_hub_are_no_obstacle(self):
+        flows = self.assert_bounds_hold(INET / "examples/ethernet/lans/omnetpp.ini", "-cMixedLAN1", "--for=20s")
+        self.assert_kept(flows["switchHostB.cli"], "traffic")
+
     def test_a_project_in_a_workspace_is_loaded_without_its_siblings(self):
         workspace = shutil.copytree(MODELS / "workspace", self.scratch() / "workspace")
         model = [workspace / "plant/simulations/omnetpp.ini", "-cBase"]

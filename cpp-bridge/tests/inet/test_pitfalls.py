@@ -120,6 +120,13 @@ class AlteredByTheDryRun(InetTest):
         flow = self.assert_bounds_hold(ALTERED, "-cConnectedSocket")[A]
         self.assertEqual([(each["code"], each["kept"]) for each in flow["assumptions"]], [("no-icmp", False)])
 
+    def test_a_fragment_may_be_late_enough_to_time_out(self):
+        flow = self.assert_bounds_hold(ALTERED, "-cLateFragment")[A]
+        self.assertEqual([each["code"] for each in flow["assumptions"]], ["no-icmp"])
+
+    def test_a_packet_without_a_route_is_no_flows(self):
+        self.assertEqual([flow["dropped"] for flow in self.assert_bounds_hold(ALTERED, "-cNoRoute").values()], [0, 0])
+
     def test_an_unknown_function_is_named(self):
         self.assertIn(
             "No 'nearest' function", self.command("simulate", ALTERED, "-cUnknownFunction", "--engine=inet", status=2)
@@ -143,6 +150,7 @@ class AlteredByTheDryRun(InetTest):
             "ArpBurst",
             "VirtualInterface",
             "MeteredFragments",
+            "NoRoute",
         ):
             flows = self.assert_bounds_hold(ALTERED, "-c", config, "--assume=all").values()
             self.assertTrue(

@@ -263,7 +263,10 @@ impl Monitor {
             let path = &self.places[sender].path;
             let is_its =
                 |&flow: &usize| matches!(&self.watch.flows[flow].frames, Frames::Addressed(own, _) if own == path);
-            let flow = self.addressed_flows.iter().copied().find(is_its);
+            let mut flows = self.addressed_flows.iter().copied().filter(is_its);
+            // Among several destinations, one without a route is that of no flow.
+            let flow =
+                flows.next().filter(|_| flows.next().is_none() || self.places[sighting.module].role != Role::Ipv4);
             if let Some(flow) = flow.filter(|_| !self.frames.contains_key(&sighting.packet)) {
                 self.release(sighting.packet, flow, released, sink);
             }

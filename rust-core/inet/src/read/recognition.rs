@@ -131,11 +131,7 @@ fn of_unknown_type(module: &Module) -> String {
 fn assume_quiet_interfaces(topology: &Topology<'_>, findings: &mut Findings) -> HashSet<usize> {
     let (facts, mut found) = (topology.facts, HashSet::new());
     for interface in facts.modules.iter().filter(|it| it.kind == ModuleKind::Interface) {
-        let Some(node) = topology.node_of(interface.id).filter(|_| topology.port_of(interface.id).is_none()) else {
-            continue;
-        };
-        let mut outputs = facts.family(interface).into_iter().flat_map(|part| &part.outputs);
-        if outputs.any(|output| topology.node_of(output.to) != Some(node)) || interface.value("isWireless") == true {
+        if let Some(node) = topology.node_of(interface.id).filter(|_| topology.is_in_foreign_interface(interface)) {
             let cause = format!("{} is connected to something other than one Ethernet interface", interface.path);
             let text = format!("{} brings in no frames beyond those that were measured", interface.path);
             findings.assume(Assumption::new(Claim::Conduct, &interface.path, Some(node), cause, text));

@@ -150,6 +150,15 @@ impl<'a> Topology<'a> {
         tables.any(|table| table.value("forwarding") == true || table.value("multicastForwarding") == true)
     }
 
+    /// Whether this `module` lies in an interface that leads out of its node, but not to one full-duplex partner.
+    pub(super) fn is_in_foreign_interface(&self, module: &'a Module) -> bool {
+        let interface = self.facts.around(module, ModuleKind::Interface).filter(|it| self.port_of(it.id).is_none());
+        interface.is_some_and(|interface| {
+            let mut outputs = self.facts.family(interface).into_iter().flat_map(|part| &part.outputs);
+            outputs.any(|it| self.node_of(it.to) != self.node_of(interface.id)) || interface.value("isWireless") == true
+        })
+    }
+
     pub(super) fn has_part(&self, node: usize, role: Role) -> bool {
         self.facts.parts(self.nodes[node], role).next().is_some()
     }

@@ -1,7 +1,12 @@
 //! ICMP's errors that the dry run cannot show, since their causes come later.
+//!
+//! INET's IPv4 and UDP send errors for seven causes. A bad header, an unknown protocol and a spent time to live hit every
+//! frame of a flow alike, so the dry run shows them. A packet that is too big is ruled out with the flow's sizes. This
+//! module has the other three: no socket, no route, and a datagram that times out.
 
 use std::collections::BTreeSet;
 
+use skewline_core::analysis::PathBound;
 use skewline_core::source::Sending;
 
 use crate::assumption::{Assumption, Claim};
@@ -10,10 +15,11 @@ use crate::facts::Module;
 use crate::read::DryRun;
 use crate::read::clocks::clock_of;
 use crate::read::findings::Findings;
+use crate::read::topology::Topology;
 use crate::read::traffic::Flow;
 use crate::sighting::Address;
 
-pub(in crate::read) fn no_icmp(node: usize, cause: &str) -> Assumption {
+fn no_icmp(node: usize, cause: &str) -> Assumption {
     let text = format!("ICMP sends nothing beyond what was measured, although {cause}");
     Assumption::new(Claim::NoIcmp, "", Some(node), format!("{cause}, which ICMP may answer"), text)
 }
@@ -64,6 +70,22 @@ fn check_opening_times(run: &DryRun<'_>, flows: &[Flow<'_>], findings: &mut Find
                 findings.assume(no_icmp(node, &cause));
             }
         }
+    }
+}
+
+/// A datagram times out if a fragment of it is lost, or only late. Half the time-out leaves room for the bound of another
+/// analysis of the same `path`.
+pub(in crate::read) fn check_reassembly(
+    topology: &Topology<'_>,
+    flow: &Flow<'_>,
+    path: &PathBound,
+    findings: &mut Findings,
+) {
+    let layers = topology.facts.parts(topology.nodes[path.listener], Role::Ipv4);
+    let timeout = layers.map(|ip| ip.number("fragmentTimeout")).fold(f64::INFINITY, f64::min);
+    if flow.specification.sizes.may_fragment() && path.bound().is_none_or(|bound| bound.seconds_f64() >= timeout / 2.0)
+    {
+        findings.assume(no_icmp(path.listener, &format!("fragments of {} may be lost or time out", flow.name())));
     }
 }
 

@@ -56,6 +56,11 @@ impl<'a> Passages<'a> {
             // A multicast frame also shows in the interfaces of its other copies.
             let own_ports = [None, port, trace.way_in(visit).map(|way_in| way_in ^ 1)];
             let shown = visit.modules.iter().copied().filter(|&module| own_ports.contains(&topology.port_of(module)));
+            // So does a flooded one in an interface to a hub, unless it came from there.
+            let is_followed = port.is_some() && visit.arrived.is_some();
+            let is_beside =
+                |module: usize| is_followed && topology.is_in_foreign_interface(topology.facts.module(module));
+            let shown = shown.filter(|&module| !is_beside(module));
             let passage = known
                 .entry(shown.chain(last).collect::<Vec<_>>())
                 .or_insert_with_key(|shown| Rc::new(Passage::read(ways, shown, port.is_some())));

@@ -71,7 +71,12 @@ impl<'r, 'a> Sampler<'r, 'a> {
             *span = Span::around(&[span.least, span.most, change.drift()]);
         }
         let resolution = self.run.facts.resolution;
-        let (by_origin, duration) = (trace.visits_by_origin(), resolution.duration(end).seconds_f64());
+        let (mut by_origin, duration) = (trace.visits_by_origin(), resolution.duration(end).seconds_f64());
+        // What IP or UDP drops before it shows an address had no route, or was for the own node. It is no flow's.
+        let dropper = |visit: usize| self.run.facts.find(trace.visits[visit].dropped_by?);
+        for (_, visits) in by_origin.iter_mut().filter(|((_, destination), _)| destination.is_none()) {
+            visits.retain(|&visit| dropper(visit).is_none_or(|it| !matches!(it.role, Role::Ipv4 | Role::Udp)));
+        }
         Ok(self.sampled.get_or_init(|| Sampled { trace, by_origin, resolution, duration, is_whole, drifts }))
     }
 

@@ -9,7 +9,7 @@ use anyhow::Result;
 use skewline_core::analysis::{Analysis, analyze};
 use skewline_core::network::{HopSpec, Network};
 
-use super::events::icmp::no_icmp;
+use super::events::icmp;
 use super::findings::Findings;
 use super::scenario::Variant;
 use super::traffic::sampler::Sampler;
@@ -44,13 +44,11 @@ pub(super) fn decide<'a>(
 ) -> Result<Verdicts> {
     let parts = &judge.scenario.parts;
     let (offers, all) = contracts::choose(judge, sampler, &mut findings)?;
-    // The rest of a datagram that has lost a fragment times out, and ICMP reports that.
-    for path in all.analysis.paths.iter().filter(|path| path.bound().is_none()) {
-        let flow = &parts.flows[path.flow];
-        if flow.specification.sizes.may_fragment() {
-            findings.assume(no_icmp(path.listener, &format!("fragments of {} may be lost", flow.name())));
-        }
-    }
+    all.analysis
+        .paths
+        .iter()
+        .for_each(|path| icmp::check_reassembly(parts.topology, &parts.flows[path.flow], path, &mut findings));
+
     let (mut assumptions, mut notes) = findings.into_assumptions_and_notes();
     contracts::add_figures(parts, &all.network, &offers, &mut assumptions);
     for assumption in &mut assumptions {
