@@ -124,8 +124,13 @@ class AlteredByTheDryRun(InetTest):
         flow = self.assert_bounds_hold(ALTERED, "-cLateFragment")[A]
         self.assertEqual([each["code"] for each in flow["assumptions"]], ["no-icmp"])
 
+    def test_a_fragment_that_is_sent_twice_is_an_obstacle(self):
+        self.assertEqual(self.flows_of(ALTERED, "-cFragmentsTwice")[A]["reason_code"], "repeated-frame")
+
     def test_a_packet_without_a_route_is_no_flows(self):
         self.assertEqual([flow["dropped"] for flow in self.assert_bounds_hold(ALTERED, "-cNoRoute").values()], [0, 0])
+        one = self.variant(ALTERED, [f'*.{A}.destAddresses = "c 10.9.9.9"'], "NoRoute")
+        self.assertEqual([flow["dropped"] for flow in self.assert_bounds_hold(*one).values()], [0])
 
     def test_an_unknown_function_is_named(self):
         self.assertIn(

@@ -256,17 +256,16 @@ impl Monitor {
 
     /// For a frame that a meter takes, or that is dropped.
     fn check_detour(&mut self, sighting: &Sighting, node: usize, now: TrueTime, sink: &mut Sink<'_>) {
-        // Its talker drops it before it shows an address, so it counts for its sender's first flow. UDP only drops what
-        // was for that node itself.
-        let is_lost = sighting.kind == Kind::Dropped && self.places[sighting.module].role != Role::Udp;
+        // Its talker drops it before it shows an address, so it counts for its sender's first flow. But UDP only drops what
+        // was for that node itself, and IP what has no route, unless ARP has given up.
+        let role = self.places[sighting.module].role;
+        let is_lost =
+            sighting.kind == Kind::Dropped && role != Role::Udp && (role != Role::Ipv4 || self.uses_arp[node]);
         if let Some(&(sender, released)) = self.unaddressed.get(&(sighting.origin, node)).filter(|_| is_lost) {
             let path = &self.places[sender].path;
             let is_its =
                 |&flow: &usize| matches!(&self.watch.flows[flow].frames, Frames::Addressed(own, _) if own == path);
-            let mut flows = self.addressed_flows.iter().copied().filter(is_its);
-            // Among several destinations, one without a route is that of no flow.
-            let flow =
-                flows.next().filter(|_| flows.next().is_none() || self.places[sighting.module].role != Role::Ipv4);
+            let flow = self.addressed_flows.iter().copied().find(is_its);
             if let Some(flow) = flow.filter(|_| !self.frames.contains_key(&sighting.packet)) {
                 self.release(sighting.packet, flow, released, sink);
             }

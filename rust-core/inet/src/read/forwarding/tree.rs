@@ -84,7 +84,7 @@ impl Builder<'_, '_> {
         let is_reached = port.to == route.talker || route.hops_into(topology, port.to).next().is_some();
         let may_meet = route.mergers.contains_key(&port.to) && known.is_none();
         if let Some(known) = known.filter(|&known| is_merged || parent == route.hops[known].parent.map(Some)) {
-            self.join_hop(known, index, is_merged);
+            self.join_hop(known, index);
         } else if parent == Some(None) || (is_reached && !may_meet) {
             let reason = reason!(CopiesMeet, topology.nodes[port.to].path, self.name);
             self.obstacles.extend(passage.meter.map(|meter| (Scope::Mates(meter.id), reason.clone())));
@@ -108,7 +108,7 @@ impl Builder<'_, '_> {
         }
     }
 
-    fn join_hop(&mut self, known: usize, index: usize, is_merged: bool) {
+    fn join_hop(&mut self, known: usize, index: usize) {
         let DryRun { topology, trace, passages, .. } = self.run;
         let (hop, departure, passage) =
             (&mut self.route.hops[known], &trace.departures[index], &passages.onward[index]);
@@ -120,11 +120,7 @@ impl Builder<'_, '_> {
             self.obstacles.extend(scopes.map(|scope| (scope, reason.clone())));
         }
         let frame_at = |index: usize| trace.visits[trace.departures[index].visit].frame;
-        let is_repeated = match is_merged {
-            true => hop.departures.iter().any(|&earlier| frame_at(earlier) == frame_at(index)),
-            false => hop.departures.last().is_some_and(|&last| trace.departures[last].visit == departure.visit),
-        };
-        if is_repeated && !trace.frames[frame_at(index)].is_fragment {
+        if hop.departures.iter().any(|&earlier| frame_at(earlier) == frame_at(index)) {
             self.obstacles.push((scope, reason!(RepeatedFrame, port.interface.path, self.name)));
         }
         // The lower queue must not pass for one that this flow leaves alone.
