@@ -25,7 +25,8 @@ module Talker extends Module like IApp
         int minPacketLength @unit(b) = default(packetLength); // Each packet draws its length, down to this
         int sizeSeed = default(0); // Selects those lengths
         int packetOverheadLength @unit(b) = default(-1b); // What rate and burst count on top; -1b works it out
-        double packetInterval @unit(s) = default(nan s); // One frame per interval
+        double packetInterval @unit(s) = default(nan s); // The period
+        int packetsPerInterval = default(1); // Released together in each period
         double rate @unit(bps) = default(nan bps); // Counts whole frames on the wire
         int burst @unit(b) = default(0b); // Counts whole frames on the wire
         double startTime @unit(s) = default(nan s); // By default, the start of the run

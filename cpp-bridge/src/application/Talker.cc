@@ -42,6 +42,13 @@ bridge::SourceSpec Talker::readSpec() const
 {
     bridge::SourceSpec spec{};
     spec.contract = {par("packetInterval"), par("rate"), par("burst")};
+    constexpr intval_t mostFrames = 10'000'000;
+    const intval_t frames = par("packetsPerInterval");
+    if (frames < 1 || frames > mostFrames)
+        throw cRuntimeError("packetsPerInterval is out of range; keep it between 1 and 10000000");
+    if (frames > 1 && std::isnan(par("packetInterval").doubleValue()))
+        throw cRuntimeError("packetsPerInterval needs a packetInterval; give that in place of rate and burst");
+    spec.frames = frames;
     const intval_t packetBits = par("packetLength");
     const intval_t overheadBits = par("packetOverheadLength");
     const intval_t leastBits = par("minPacketLength");

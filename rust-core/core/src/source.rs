@@ -52,6 +52,16 @@ impl Sending {
             owed <= burst
         })
     }
+
+    /// Whether no `period` holds more than so many `frames`, for ever.
+    pub(crate) fn keeps_to(&self, frames: u64, period: Duration) -> bool {
+        let Self::At { times, repeat } = self else { return true };
+        let time_of = |number: usize| {
+            let rounds = if number < times.len() { Duration::ZERO } else { (*repeat)? * (number / times.len()) as i128 };
+            Some(times[number % times.len()] + rounds)
+        };
+        (0..times.len()).all(|first| time_of(first + frames as usize).is_none_or(|next| next - times[first] >= period))
+    }
 }
 
 /// The release times of a source, in order. Listed times that passed before the run are left out.
@@ -62,10 +72,22 @@ pub struct Releases(Schedule);
 #[derive(Clone, Debug)]
 enum Schedule {
     Greedy { pace: Pace, start: LocalTime, per_frame: FineTime, empty_at: FineTime },
+    Bursts { due: LocalTime, period: Duration, frames: u32, left: u32 },
     Listed { times: Vec<LocalTime>, repeat: Option<Duration>, next: usize, shift: Duration },
 }
 
 impl Releases {
+    /// The same as [`Self::new`] for a `contract` that may be a period of several `frames`.
+    pub fn of(sending: &Sending, contract: &Contract, frames: u64, bits: u64, now: LocalTime) -> Result<Self, Invalid> {
+        let one_by_one = Self::new(sending, &contract.bucket(bits.saturating_mul(frames)), bits, now)?;
+        Ok(match (one_by_one.0, contract, u32::try_from(frames)) {
+            (Schedule::Greedy { start, .. }, &Contract::Period(period), Ok(frames @ 2..)) => {
+                Self(Schedule::Bursts { due: start, period, frames, left: frames })
+            }
+            (schedule, ..) => Self(schedule),
+        })
+    }
+
     /// For frames of `bits` from a source whose clock shows `now` when the run starts.
     pub fn new(sending: &Sending, contract: &Setting, bits: u64, now: LocalTime) -> Result<Self, Invalid> {
         sending.validate()?;
@@ -134,6 +156,13 @@ impl Iterator for Releases {
             Schedule::Greedy { pace, start, per_frame, empty_at } => {
                 *empty_at = pace.add(*empty_at, *per_frame);
                 Some(LocalTime::from_fs(empty_at.ceil()).max(*start))
+            }
+            Schedule::Bursts { due, period, frames, left } => {
+                if *left == 0 {
+                    (*due, *left) = (*due + *period, *frames);
+                }
+                *left -= 1;
+                Some(*due)
             }
             Schedule::Listed { times, repeat, next, shift } => {
                 if *next == times.len() {

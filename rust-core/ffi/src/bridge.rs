@@ -124,6 +124,8 @@ pub(crate) mod ffi {
 
     struct SourceSpec {
         contract: ContractSpec,
+        /// In each period.
+        frames: u64,
         wire_bits: u64,
         /// By how many bits a frame may be smaller.
         size_range: u64,

@@ -22,8 +22,8 @@ use crate::adaptation::Steps;
 use crate::clock::ClockSpec;
 use crate::regulator::Setting;
 use crate::servo::ServoSpec;
-use crate::source::Sending;
-use crate::{Duration, Envelope, LocalTime, Promise, Rational, TrueTime};
+use crate::source::{Releases, Sending};
+use crate::{Duration, Envelope, Invalid, LocalTime, Promise, Rational, TrueTime};
 
 /// The number of priorities, and of queues at a port.
 pub const PRIORITIES: usize = 8;
@@ -297,6 +297,8 @@ pub struct Flow {
     pub min_frame: Option<u64>,
     /// Its traffic specification.
     pub contract: Contract,
+    /// With a period, the most frames in any one. A greedy source releases them together.
+    pub frames: u64,
     /// A promise that frames are released only when the source's clock shows this plus whole periods.
     pub phase: Option<LocalTime>,
     /// Why the contract is only what the engines send, as "reason; remedy". The analysis then assumes any traffic.
@@ -336,6 +338,7 @@ impl Flow {
             frame,
             min_frame: None,
             contract,
+            frames: 1,
             phase: None,
             unpromised: None,
             deadline: None,
@@ -351,6 +354,25 @@ impl Flow {
 
     pub(crate) fn talker(&self) -> Option<&str> {
         Some(self.paths.iter().chain(&self.flooded).next()?.first()?)
+    }
+
+    /// Its traffic specification as a token bucket, for frames of `wire_bits`.
+    pub(crate) fn bucket(&self, wire_bits: u64) -> Setting {
+        self.contract.bucket(wire_bits * self.frames)
+    }
+
+    /// Whether its own send times keep to its traffic specification, for ever.
+    pub(crate) fn conforms(&self, wire_bits: u64) -> bool {
+        match self.contract {
+            Contract::Period(period) if self.frames > 1 => self.sending.keeps_to(self.frames, period),
+            _ => self.sending.conforms(&self.bucket(wire_bits), wire_bits),
+        }
+    }
+
+    /// When it releases frames of `wire_bits` for a `sending`, in a run that starts when its clock shows `now`.
+    #[doc(hidden)]
+    pub fn releases(&self, sending: &Sending, wire_bits: u64, now: LocalTime) -> Result<Releases, Invalid> {
+        Releases::of(&self.in_phase(sending, now), &self.contract, self.frames, wire_bits, now)
     }
 
     /// Its phase and its period, if it promises a phase.
@@ -389,7 +411,7 @@ impl Flow {
 pub enum Contract {
     /// A token bucket with this rate and burst.
     Bucket(Setting),
-    /// One frame per period.
+    /// One frame per period, or as many as the flow's `frames`.
     Period(Duration),
 }
 

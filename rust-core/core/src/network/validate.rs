@@ -86,15 +86,19 @@ impl Network {
         let jitter_fits = flow.max_jitter.is_none_or(|jitter| jitter >= Duration::ZERO);
         require(jitter_fits, "max-jitter", "the jitter is negative", "give 0s or more")?;
         let bits = self.ethernet.wire_bits(flow.frame);
+        let remedy = format!("give 1 to {MOST_FRAMES_IN_A_BURST}");
+        require((1..=MOST_FRAMES_IN_A_BURST).contains(&flow.frames), "frames", "this number is out of range", &remedy)?;
         match &flow.contract {
             Contract::Bucket(setting) => {
+                let remedy = "give a `period` in place of rate and burst";
+                require(flow.frames == 1, "frames", "`frames` needs a period", remedy)?;
                 validate_setting(setting, bits)?;
                 let remedy = format!("keep it within {MOST_FRAMES_IN_A_BURST} frames");
                 require(setting.burst / bits <= MOST_FRAMES_IN_A_BURST, "burst", "the burst is too large", &remedy)?;
             }
             Contract::Period(period) => {
                 require(*period > Duration::ZERO, "period", "the period is zero or negative", "give a positive time")?;
-                validate_setting(&flow.contract.bucket(bits), bits)
+                validate_setting(&flow.bucket(bits), bits)
                     .map_err(|error| Invalid::new(error.problem, error.remedy).within("period"))?;
             }
         }

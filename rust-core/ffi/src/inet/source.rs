@@ -21,8 +21,7 @@ pub(crate) fn new_source(spec: &SourceSpec, now: i64, time_exponent: i32) -> Res
             Sending::Greedy { start: optional_time(spec.start, "startTime")?.map(LocalTime::at) }
         };
         let contract = contract(&spec.contract)?;
-        let bucket = contract.bucket(spec.wire_bits);
-        let releases = Releases::new(&sending, &bucket, spec.wire_bits, resolution.local(now));
+        let releases = Releases::of(&sending, &contract, spec.frames, spec.wire_bits, resolution.local(now));
         Ok(Box::new(Source {
             releases: releases.map_err(|error| renamed(error, &[("send", "sendTimes")]))?,
             sizes: Sizes::new(spec.size_range, &contract, spec.size_seed),

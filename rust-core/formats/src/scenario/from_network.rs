@@ -176,6 +176,7 @@ fn flow(flow: &Flow) -> schema::Flow {
         rate: bucket.map(|bucket| Rate(bucket.rate.clone())),
         burst: bucket.map(|bucket| Size(bucket.burst)),
         period,
+        frames: Some(flow.frames).filter(|&frames| frames != 1),
         deadline: flow.deadline.map(Time),
         max_jitter: flow.max_jitter.map(Time),
         start: start.map(|time| Time(time.since_zero())),

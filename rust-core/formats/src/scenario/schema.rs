@@ -324,6 +324,8 @@ tables! {
         burst: Option<Size>,
         /// One frame per period, in place of rate and burst.
         period: Option<Time>,
+        /// So many frames in each period, released together. Default: 1.
+        frames: Option<u64>,
         /// Frames are released only when the source's clock shows this plus whole periods.
         phase: Option<Time>,
         deadline: Option<Time>,

@@ -220,6 +220,7 @@ impl schema::Flow {
             (Some(_), Some(_), _) => return Err(conflict("start", "`send` replaces `start`", "keep one")),
             (_, None, Some(_)) => return Err(conflict("repeat", "there is nothing to repeat", "give `send` times")),
         };
+        flow.frames = self.frames.unwrap_or(1);
         flow.min_frame = self.min_frame.map(|size| size.0);
         flow.eliminate = self.eliminate.unwrap_or_default();
         flow.phase = self.phase.map(|time| LocalTime::at(time.0));

@@ -138,12 +138,18 @@ impl<'r, 'a> Scenario<'r, 'a> {
         for (index, read) in flows.iter().enumerate().filter(|(_, it)| variant.has_additions || it.sent().is_some()) {
             let Plan { mut flow, hops, flooded } = self.plans[index][usize::from(is_whole)].clone();
             flow.contract = variant.contracts[index].clone();
+            let wire_bits = network.ethernet.wire_bits(flow.frame);
             if variant.has_additions && waits.can_hold(read, read.route.talker) {
                 // What it releases during a wait leaves together.
-                let mut bucket = flow.contract.bucket(network.ethernet.wire_bits(flow.frame));
+                let mut bucket = flow.contract.bucket(wire_bits);
                 bucket.burst +=
                     u64::try_from((&bucket.rate * waits.longest.seconds()).ceil()).unwrap_or(u32::MAX.into());
                 flow.contract = Contract::Bucket(bucket);
+            }
+            if let Some((period, frames)) = read.specification.bursts
+                && flow.contract == Contract::Bucket(Contract::Period(period).bucket(wire_bits * frames))
+            {
+                (flow.contract, flow.frames) = (Contract::Period(period), frames);
             }
             flow.phase = phase::of(read, &flow.contract, &shapers.ports, clocks);
             let untrusted = (!(variant.is_trusted)(index)).then(|| NOT_ACCEPTED.to_owned());

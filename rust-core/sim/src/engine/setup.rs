@@ -7,7 +7,7 @@ use skewline_core::analysis::Analysis;
 use skewline_core::network::{self, Bucket, ClockId, Ethernet, Flow, Network, PortSpec, Routes};
 use skewline_core::regulator::{Scheduler, SchedulerGroup};
 use skewline_core::shaping::Eliminator;
-use skewline_core::source::{Releases, Sizes};
+use skewline_core::source::Sizes;
 use skewline_core::tally::Tally;
 use skewline_core::transmitter::Transmitter;
 use skewline_core::{Duration, Invalid, TrueTime};
@@ -93,7 +93,7 @@ impl<'a, O: Observer> Engine<'a, O> {
         for (flow, route) in network.flows.iter().zip(&routes.flows) {
             let clock = clock_index[&route.clock];
             let now = engine.clocks[clock].read(TrueTime::ZERO);
-            let releases = Releases::new(&flow.in_phase(&flow.sending, now), &route.contract, route.wire_bits, now)?;
+            let releases = flow.releases(&flow.sending, route.wire_bits, now)?;
             let first_hops = engine.list_hops(route.hops.clone().filter(|&hop| routes.hops[hop].parent.is_none()));
             engine.sources.push(Source {
                 releases,

@@ -58,6 +58,15 @@ impl Attack {
     /// As its wishes leave a shaper that is set to its traffic specification.
     pub(crate) fn releases(&self, network: &Network, analysis: &Analysis, index: usize) -> Vec<LocalTime> {
         let (route, flow) = (&analysis.routes.flows[index], &network.flows[index]);
+        if let (Contract::Period(period), 2..) = (&flow.contract, flow.frames) {
+            let mut times = Vec::<LocalTime>::new();
+            for (number, &wish) in self.wishes[index].iter().enumerate() {
+                let allowed = number.checked_sub(flow.frames as usize).map(|earlier| times[earlier] + *period);
+                let earliest = allowed.into_iter().chain(times.last().copied()).fold(wish, Ord::max);
+                times.extend(flow.releases(&Sending::Greedy { start: Some(earliest) }, 1, LocalTime::ZERO).unwrap().next());
+            }
+            return times;
+        }
         let (mut bucket, mut group) = (Scheduler::new(&route.contract, None).unwrap(), SchedulerGroup::default());
         let mut last = LocalTime::at(Duration::MILLISECOND);
         let release = |(&wish, &shortfall): (&LocalTime, &u32)| {

@@ -15,7 +15,8 @@ use crate::network::Contract;
 /// For the path with these `hops`, which has a bound hop by hop, and whose frames arrive in this `order`.
 pub(super) fn delay(bounds: &Bounds<'_>, hops: &[HopId], order: Order) -> Option<Duration> {
     let input = bounds.input;
-    let has_burst = matches!(input.flow(input.hops[hops[0]].flow).contract, Contract::Bucket(_));
+    let flow = input.flow(input.hops[hops[0]].flow);
+    let has_burst = flow.frames > 1 || matches!(flow.contract, Contract::Bucket(_));
     if !(has_burst && order.since_source && hops.iter().all(|&hop| is_in_series(bounds, hop))) {
         return None;
     }

@@ -74,7 +74,7 @@ impl Demand {
     /// Whole frames of so many bits, one every so many seconds and so many at once.
     pub(crate) fn periodic(frame: u64, seconds: i128, at_once: u64) -> Self {
         let rate = Rational::new(frame.into(), seconds);
-        let traffic = Traffic::Frames { line: Line::new(&rate, frame * at_once), frame: amount(frame) };
+        let traffic = Traffic::frames(Line::new(&rate, frame * at_once), frame, 1);
         Self { traffic, buckets: vec![LeakyBucket { rate, burst: (frame * at_once).into() }], smallest_frame: frame }
     }
 }

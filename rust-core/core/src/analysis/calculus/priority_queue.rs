@@ -193,7 +193,7 @@ mod tests {
     }
 
     fn whole(percent: i128, frame: u64) -> Traffic {
-        Traffic::Frames { line: fluid(percent, frame).outline().flattest, frame: amount(frame) }
+        Traffic::frames(fluid(percent, frame).outline().flattest, frame, 1)
     }
 
     fn queue(smallest_frame: u64, inputs: impl IntoIterator<Item = (Traffic, Option<usize>)>) -> Queue {

@@ -188,12 +188,15 @@ fn always_down(port: PortId) -> Counterexample {
 /// It shows nothing of a `flow` that meets anything else.
 fn is_timed_for(input: &Input<'_>, instability: &Instability, flow: FlowId) -> bool {
     let mut senders = instability.sendings.iter().map(|&(flow, _)| flow);
+    // A bucket allows what a period of several frames does not.
+    let is_bucket = |flow: FlowId| input.flow(flow).frames == 1;
     if !instability.outages.is_empty() {
-        return senders.any(|sender| sender == flow);
+        return senders.clone().all(is_bucket) && senders.any(|sender| sender == flow);
     }
     let is_free_and_plain = |flow: FlowId| {
         let is_plain = |hop: HopId| input.port_of(hop).shaping.is_none() && input.hops[hop].cut_through_lead == 0;
-        input.flow(flow).phase.is_none() && input.flow(flow).eliminate.is_empty() && input.hops_of(flow).all(is_plain)
+        let is_free = is_bucket(flow) && input.flow(flow).phase.is_none() && input.flow(flow).eliminate.is_empty();
+        is_free && input.hops_of(flow).all(is_plain)
     };
     let sets_times = instability.lull.is_some() || instability.sendings.iter().any(|it| it.1 != Sending::GREEDY);
     !sets_times || senders.chain([flow]).all(is_free_and_plain)

@@ -17,6 +17,8 @@ pub(crate) struct TokenBucket<'a> {
     cost: u64,
     range: u64,
     periodic: bool,
+    /// The frames that pass together, or not at all, when they come as early as they can.
+    pub(crate) together: u64,
     /// It is a policer's. INET's count in true time, whatever clock their node has.
     pub(crate) polices: bool,
 }
@@ -25,13 +27,14 @@ impl<'a> TokenBucket<'a> {
     pub(super) fn of_source(input: &Input<'a>, flow: FlowId) -> Self {
         let (route, periodic) = (input.route(flow), matches!(input.flow(flow).contract, Contract::Period(_)));
         let range = if periodic { 0 } else { route.size_range };
-        Self { setting: &route.contract, clock: route.clock, cost: route.wire_bits, range, periodic, polices: false }
+        let (setting, together) = (&route.contract, input.flow(flow).frames);
+        Self { setting, clock: route.clock, cost: route.wire_bits, range, periodic, together, polices: false }
     }
 
     pub(super) fn of_scheduler(input: &Input<'_>, point: Point, setting: &'a Setting) -> Self {
         let (metering, clock, range) =
             (input.metering(point), input.points[point].clock(), input.route_at(point).size_range);
-        Self { setting, clock, cost: metering.charge, range, periodic: false, polices: metering.polices }
+        Self { setting, clock, cost: metering.charge, range, periodic: false, together: 1, polices: metering.polices }
     }
 
     /// A shaper whose burst is below one frame still lets one through.

@@ -49,11 +49,13 @@ impl Violations {
     pub(super) fn find(network: &Network, routes: &Routes, time: &TimeModel) -> Result<Self, Invalid> {
         let mut broken = Self::default();
         for (index, (flow, route)) in network.flows.iter().zip(&routes.flows).enumerate() {
-            if flow.unpromised.is_none() && !flow.sending.conforms(&route.contract, route.wire_bits) {
-                let reason = format!("the send times of {} break its own rate and burst", flow.name);
-                broken
-                    .sources
-                    .insert(index, Trouble::broken_promise(reason, "space them out, or raise its rate or burst"));
+            if flow.unpromised.is_none() && !flow.conforms(route.wire_bits) {
+                let (limit, remedy) = match flow.frames {
+                    1 => ("rate and burst", "space them out, or raise its rate or burst"),
+                    _ => ("`frames` in a period", "space them out, or raise `frames`"),
+                };
+                let reason = format!("the send times of {} break its own {limit}", flow.name);
+                broken.sources.insert(index, Trouble::broken_promise(reason, remedy));
             } else if flow.unpromised.is_none() && !flow.keeps_phase() {
                 let reason = format!("the send times of {} break its own phase", flow.name);
                 broken.sources.insert(index, Trouble::broken_promise(reason, "move them, or leave out the phase"));

@@ -18,7 +18,7 @@ fn bucket() -> impl Strategy<Value = (Traffic, Curve)> {
             [frames - 1, frames].map(|count| (time.clone(), Rational::from(count * frame)))
         };
         let points: Vec<_> = (1..50).flat_map(step).collect();
-        (Traffic::Frames { line, frame: amount(frame) }, Curve::through(&points, Rational::ZERO).unwrap())
+        (Traffic::frames(line, frame, 1), Curve::through(&points, Rational::ZERO).unwrap())
     })
 }
 
@@ -65,7 +65,7 @@ proptest! {
 #[test]
 fn a_long_staircase_goes_on_as_its_line() {
     let line = Line::new(&8.into(), 8);
-    let curve = Traffic::Frames { line, frame: amount(8) }.until(HORIZON);
+    let curve = Traffic::frames(line, 8, 1).until(HORIZON);
     let at = |milliseconds: i128| curve.at(Duration::MILLISECOND * milliseconds) / BIT;
     assert_eq!([0, 999, 1_000, 63_500, 64_500].map(at), [8, 8, 16, 512, 524]);
 }

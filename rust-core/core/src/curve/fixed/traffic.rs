@@ -6,16 +6,17 @@ use super::polyline::{Polyline, Sum};
 use super::{BIT, Factor, Line, amount};
 use crate::Duration;
 
-/// After so many frames, a staircase goes on as its line.
+/// After so many steps, a staircase goes on as its line.
 const MOST_STEPS: i128 = 64;
 
 #[derive(Clone, Debug)]
 pub(crate) enum Traffic {
     Fluid(Line),
-    /// The line, rounded down to a multiple of a `frame`'s amount.
+    /// The line, rounded down to a multiple of a `step`, which is the amount of so many frames `together`.
     Frames {
         line: Line,
-        frame: i128,
+        step: i128,
+        together: u32,
     },
     Min(Box<[Traffic; 2]>),
     Sum(Vec<Traffic>),
@@ -49,13 +50,22 @@ impl Add for Outline {
 }
 
 impl Traffic {
+    /// Whole frames of so many `bits`, so many `together`.
+    pub(crate) fn frames(line: Line, bits: u64, together: u32) -> Self {
+        Self::Frames { line, step: amount(bits * u64::from(together)), together }
+    }
+
     pub(crate) fn min(self, other: Self) -> Self {
         Self::Min(Box::new([self, other]))
     }
 
     /// With each line changed, and frames of the same sizes.
     pub(crate) fn map(self, change: &impl Fn(Line) -> Line) -> Self {
-        self.map_leaves(&|line, frame| (change(line), frame))
+        self.map_leaves(&|leaf| match leaf {
+            Self::Fluid(line) => Self::Fluid(change(line)),
+            Self::Frames { line, step, together } => Self::Frames { line: change(line), step, together },
+            other => other,
+        })
     }
 
     pub(crate) fn delayed(self, jitter: Duration) -> Self {
@@ -64,20 +74,22 @@ impl Traffic {
 
     /// With so many `bits` more for each frame, of which none is below the `smallest`.
     pub(crate) fn with_overhead(self, bits: u64, smallest: u64) -> Self {
-        self.map_leaves(&|line, frame| {
-            let size = frame.map_or(smallest, |frame| (frame / BIT) as u64);
-            (line.scaled(Factor::new(size + bits, size)), frame.map(|frame| frame + amount(bits)))
+        let grown = |line: Line, size: u64| line.scaled(Factor::new(size + bits, size));
+        self.map_leaves(&|leaf| match leaf {
+            Self::Fluid(line) => Self::Fluid(grown(line, smallest)),
+            Self::Frames { line, step, together } => {
+                let size = (step / BIT) as u64 / u64::from(together);
+                Self::frames(grown(line, size), size + bits, together)
+            }
+            other => other,
         })
     }
 
-    fn map_leaves(self, change: &impl Fn(Line, Option<i128>) -> (Line, Option<i128>)) -> Self {
-        let leaf =
-            |(line, frame): (Line, Option<i128>)| frame.map_or(Self::Fluid(line), |frame| Self::Frames { line, frame });
+    fn map_leaves(self, change: &impl Fn(Self) -> Self) -> Self {
         match self {
-            Self::Fluid(line) => leaf(change(line, None)),
-            Self::Frames { line, frame } => leaf(change(line, Some(frame))),
             Self::Min(pair) => Self::Min(Box::new(pair.map(|part| part.map_leaves(change)))),
             Self::Sum(parts) => Self::Sum(parts.into_iter().map(|part| part.map_leaves(change)).collect()),
+            leaf => change(leaf),
         }
     }
 
@@ -106,7 +118,7 @@ impl Traffic {
     fn add_to(&self, sum: &mut Sum, horizon: Duration) {
         match (self, self.as_line(horizon)) {
             (&Self::Fluid(line), _) | (_, Some(line)) => sum.add_line(line),
-            (Self::Frames { line, frame }, _) => add_staircase(sum, *line, *frame, horizon),
+            (Self::Frames { line, step, .. }, _) => add_staircase(sum, *line, *step, horizon),
             (Self::Min(pair), _) => sum.add(&pair[0].until(horizon).min(&pair[1].until(horizon), horizon)),
             (Self::Sum(parts), _) => parts.iter().for_each(|part| part.add_to(sum, horizon)),
         }
@@ -116,8 +128,8 @@ impl Traffic {
     fn as_line(&self, horizon: Duration) -> Option<Line> {
         match self {
             Self::Fluid(line) => Some(*line),
-            Self::Frames { line, frame } => {
-                (line.at(horizon) < 2 * frame && line.burst >= *frame).then_some(Line::flat(*frame))
+            Self::Frames { line, step, .. } => {
+                (line.at(horizon) < 2 * step && line.burst >= *step).then_some(Line::flat(*step))
             }
             Self::Min(pair) => {
                 let [one, other] = [pair[0].as_line(horizon)?, pair[1].as_line(horizon)?];
@@ -129,15 +141,15 @@ impl Traffic {
     }
 }
 
-fn add_staircase(sum: &mut Sum, line: Line, frame: i128, horizon: Duration) {
-    let mut level = line.burst / frame * frame;
+fn add_staircase(sum: &mut Sum, line: Line, step: i128, horizon: Duration) {
+    let mut level = line.burst / step * step;
     sum.add_line(Line::flat(level));
     // By time and not by count, so that more jitter never lowers the curve.
-    let is_cut = line.rate * horizon.fs() > MOST_STEPS * frame;
-    let end = if is_cut { Duration::from_fs(MOST_STEPS * frame / line.rate) } else { horizon };
-    while level + frame <= line.at(end) {
-        level += frame;
-        sum.change(Duration::from_fs((level - line.burst) / line.rate), Line::flat(frame));
+    let is_cut = line.rate * horizon.fs() > MOST_STEPS * step;
+    let end = if is_cut { Duration::from_fs(MOST_STEPS * step / line.rate) } else { horizon };
+    while level + step <= line.at(end) {
+        level += step;
+        sum.change(Duration::from_fs((level - line.burst) / line.rate), Line::flat(step));
     }
     if is_cut {
         sum.change(end, line.minus(Line::flat(level)));

@@ -107,7 +107,7 @@ impl<'a> Resolver<'a> {
         self.routes.flows.push(Route {
             talker,
             clock: if flow.clock.is_some() { ClockId::Source(self.routes.flows.len()) } else { ClockId::Node(talker) },
-            contract: flow.contract.bucket(wire_bits),
+            contract: flow.bucket(wire_bits),
             wire_bits,
             hops: first_hop..self.routes.hops.len(),
             ends,

@@ -71,8 +71,9 @@ pub(super) fn read(sheet: &Sheet<'_>, index: usize, options: &Options, notes: &m
     }
     let name = sheet.text(row, "name").or(sheet.text(row, "id")).map_or(format!("stream {}", index + 1), String::from);
     let (frame, smallest) = frames(sheet, row, options, notes)?;
-    let mut flow = Flow::new(name, [""; 0], frame, contract(sheet, row, frame, notes)?);
-    flow.min_frame = smallest;
+    let (contract, count) = contract(sheet, row, notes)?;
+    let mut flow = Flow::new(name, [""; 0], frame, contract);
+    (flow.min_frame, flow.frames) = (smallest, count);
     flow.deadline = sheet.time(row, "deadline")?.filter(|&deadline| deadline > Duration::ZERO);
     flow.max_jitter = sheet.time(row, "jitterlimit")?;
     flow.priority = priority(sheet, row, notes)?;
@@ -98,7 +99,8 @@ fn frames(sheet: &Sheet<'_>, row: &Row, options: &Options, notes: &mut Notes) ->
     Ok((largest.ok_or_else(|| sheet.missing(row, "size"))?, given("minsize")?.map(frame)))
 }
 
-fn contract(sheet: &Sheet<'_>, row: &Row, frame: u64, notes: &mut Notes) -> Result<Contract, Fault> {
+/// With the frames in a period.
+fn contract(sheet: &Sheet<'_>, row: &Row, notes: &mut Notes) -> Result<(Contract, u64), Fault> {
     if sheet.header("frames").and(sheet.text(row, "period")).is_some() {
         sheet.required(row, "frames")?;
     }
@@ -107,17 +109,10 @@ fn contract(sheet: &Sheet<'_>, row: &Row, frame: u64, notes: &mut Notes) -> Resu
         return Err(sheet.fault(row, "frames", unread::part_of_frame()));
     }
     match (sheet.time(row, "period")?, sheet.quantity(row, "rate")?, sheet.bits(row, "burst")?) {
-        (Some(period), None, None) if count == Rational::ONE || period == Duration::ZERO => {
-            Ok(Contract::Period(period))
-        }
-        (Some(period), None, None) => {
-            let burst = (Rational::from(Ethernet::default().wire_bits(frame)) * count).min(u64::MAX.into());
-            let rate = (&burst / period.seconds()).round_up_to(&Rational::ONE);
-            Ok(Contract::Bucket(Setting { rate, burst: burst.ceil() as u64 }))
-        }
+        (Some(period), None, None) => Ok((Contract::Period(period), count.ceil().clamp(0, u64::MAX.into()) as u64)),
         (None, Some(rate), Some(burst)) => {
             notes.add_once("rates and bursts are taken to count preamble, frame and gap");
-            Ok(Contract::Bucket(Setting { rate, burst }))
+            Ok((Contract::Bucket(Setting { rate, burst }), 1))
         }
         (Some(_), ..) => {
             let remedy = "leave out either the period, or the rate and the burst, with --ignore";

@@ -69,6 +69,7 @@ impl Ini<'_> {
             Contract::Period(period) => keys.push(("packetInterval", period.to_string())),
             Contract::Bucket(bucket) => keys.extend([("rate", bit_rate(&bucket.rate)), ("burst", size(bucket.burst))]),
         }
+        keys.extend((flow.frames > 1).then(|| ("packetsPerInterval", flow.frames.to_string())));
         keys
     }
 

@@ -99,6 +99,7 @@ pub(super) fn flows<'a>(
                 assumption,
                 timer: None,
                 sending,
+                bursts: None,
                 is_punctual: false,
                 is_overstated: false,
             },

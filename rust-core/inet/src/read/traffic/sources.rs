@@ -101,7 +101,17 @@ pub(super) fn per_packet(contract: Contract, wire_bits: &[u64]) -> Contract {
     }
 }
 
+/// The period of a talker of ours that releases several frames in each, and their number.
+pub(super) fn bursts(source: &Module) -> Option<(Duration, u64)> {
+    let frames = Some(source).filter(|it| it.is_ours() && it.has("packetsPerInterval"))?.number("packetsPerInterval");
+    let period = values::time(source, "packetInterval").ok()?;
+    (frames > 1.0 && period > Duration::ZERO).then_some((period, frames as u64))
+}
+
 fn talkers_contract(source: &Module, wire_bits: &[u64], padded: u64) -> Option<Contract> {
+    if let Some((period, frames)) = bursts(source) {
+        return Some(Contract::Bucket(Contract::Period(period).bucket(wire_bits.iter().sum::<u64>() * frames)));
+    }
     if let Some(period) = values::optional(source, "packetInterval", values::time).ok()? {
         return (period > Duration::ZERO).then(|| per_packet(Contract::Period(period), wire_bits));
     }

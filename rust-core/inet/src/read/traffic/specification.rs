@@ -26,6 +26,8 @@ pub(in crate::read) struct Specification<'a> {
     /// The module whose clock times its frames. Without one they are counted in true time.
     pub(in crate::read) timer: Option<&'a Module>,
     pub(in crate::read) sending: Sending,
+    /// The period and the frames in each, if that is what its bucket stands for.
+    pub(in crate::read) bursts: Option<(Duration, u64)>,
     /// Its contract is the very period of its source.
     pub(in crate::read) is_punctual: bool,
     /// Its contract allows any mix of its fragments' sizes, and a meter or a shaper may take that worse than the real one.
@@ -93,7 +95,10 @@ impl<'a> Reader<'_, 'a> {
             findings
                 .note(format!("the verdicts are for sources that go on for ever, despite {}", source.cite("stopTime")));
         }
+        let is_own = matches!(&limit, Limit::Proved(contract, _) | Limit::Range(contract) if Some(contract) == own.as_ref());
+        let bursts = sender.source.and_then(sources::bursts).filter(|_| is_own && sizes.own_frames.len() == 1);
         let is_punctual = match (&limit, &own) {
+            _ if bursts.is_some() => !chooses,
             (Limit::Proved(contract @ Contract::Period(_), _) | Limit::Range(contract), Some(own)) => {
                 contract == own && sender.source.is_some_and(|source| !sources::has_varying_pace(source)) && !chooses
             }
@@ -109,6 +114,7 @@ impl<'a> Reader<'_, 'a> {
             sizes,
             limit,
             assumption,
+            bursts,
             is_punctual,
         })
     }

@@ -186,9 +186,8 @@ impl<'a> Search<'a> {
     }
 
     fn releases(&self, flow: usize, start: LocalTime, zero: LocalTime) -> Result<Releases, Invalid> {
-        let route = &self.routes.flows[flow];
-        let sending = self.network.flows[flow].in_phase(&Sending::Greedy { start: Some(start) }, zero);
-        Releases::new(&sending, &route.contract, route.wire_bits, zero)
+        let greedy = Sending::Greedy { start: Some(start) };
+        self.network.flows[flow].releases(&greedy, self.routes.flows[flow].wire_bits, zero)
     }
 
     fn run(&mut self, senders: &[Sender]) -> Vec<Slowest> {

@@ -117,6 +117,7 @@ fn whole_frames(input: &Input<'_>, term: &Term<'_>) -> Occupancy {
     let spread = (term.most - term.least).seconds();
     let window = input.clock(term.bucket.clock).counts_in(&spread) + term.bucket.rounding(input.time).seconds();
     let tokens = Rational::from(term.burst) + &term.bucket.setting.rate * window;
-    let frames = (&tokens / Rational::from(term.least_cost)).floor();
+    let together = term.bucket.together;
+    let frames = (&tokens / Rational::from(term.least_cost * together)).floor().saturating_mul(together.into());
     Occupancy { frames, bits: (tokens * &term.scale).floor().min(frames.saturating_mul(term.most_bits.into())) }
 }

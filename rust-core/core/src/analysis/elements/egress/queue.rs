@@ -13,7 +13,7 @@ use crate::analysis::calculus::priority_queue::InputLink;
 use crate::analysis::input::{HopId, Input, Point, PortId, QueueId};
 use crate::analysis::reason::{Cause, Reason};
 use crate::analysis::stream::Stream;
-use crate::curve::fixed::{Factor, Line, Traffic, amount};
+use crate::curve::fixed::{Factor, Line, Traffic};
 use crate::network::PRIORITIES;
 
 #[derive(Default)]
@@ -65,6 +65,7 @@ pub(super) struct Passed {
     tokens: Line,
     /// The size of a frame here, if each takes the same tokens.
     frame: Option<u64>,
+    together: u32,
     /// The most bits here for each token.
     pub(super) scale: Factor,
     /// The least time from there to the queue's node.
@@ -265,6 +266,7 @@ impl Passed {
         Self {
             tokens: bucket.in_true_time(bounds.input.time),
             frame: bucket.counts_frames().then_some(hop.sizes.largest),
+            together: bucket.together as u32,
             scale: bucket.scale_with(hop.padded_smallest, hop.sizes.largest),
             least,
         }
@@ -277,13 +279,14 @@ impl Passed {
     /// For frames that take up to the `most` time from there to the queue.
     pub(super) fn after(self, most: Duration) -> Traffic {
         let line = self.line().delayed((most - self.least).max(Duration::ZERO));
-        self.frame.map_or(Traffic::Fluid(line), |frame| Traffic::Frames { line, frame: amount(frame) })
+        self.frame.map_or(Traffic::Fluid(line), |frame| Traffic::frames(line, frame, self.together))
     }
 
     fn shared_with(self, other: Self) -> Self {
         Self {
             tokens: Line { burst: self.tokens.burst.max(other.tokens.burst), ..self.tokens },
             frame: self.frame.filter(|_| self.frame == other.frame && self.scale == other.scale),
+            together: 1,
             scale: self.scale.max(other.scale),
             least: self.least.min(other.least),
         }

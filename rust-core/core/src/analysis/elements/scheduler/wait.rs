@@ -65,8 +65,11 @@ pub(crate) fn demand(bounds: &Bounds<'_>, scheduler: SchedulerId) -> Result<Vec<
         && let Some(Setting { rate, .. }) = &bounds.settings.at[input.first_point(scheduler)]
     {
         let whole = bundle.iter().flatten().filter(|term| term.bucket.counts_frames());
-        let served = whole.flat_map(|term| term.seen_by(input, clock)).filter(|curve| curve.rate <= *rate);
-        curves.extend(served.map(|curve| curve.in_whole_frames(input.largest_charge(scheduler), rate)));
+        for term in whole {
+            let step = input.largest_charge(scheduler) * term.bucket.together;
+            let served = term.seen_by(input, clock).into_iter().filter(|curve| curve.rate <= *rate);
+            curves.extend(served.map(|curve| curve.in_whole_frames(step, rate)));
+        }
     }
     Ok(curves)
 }

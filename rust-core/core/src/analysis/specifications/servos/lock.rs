@@ -9,7 +9,6 @@ use crate::analysis::trouble::Trouble;
 use crate::clock::Clock;
 use crate::network::ClockId;
 use crate::servo::ServoSpec;
-use crate::source::Releases;
 use crate::{Duration, Invalid, LocalTime, TrueTime};
 
 impl Servos<'_> {
@@ -33,7 +32,7 @@ impl Servos<'_> {
             let (last_reading, oscillator) = &sources[&route.clock];
             let now = oscillator.read(TrueTime::ZERO);
             let first =
-                Releases::new(&flow.in_phase(&flow.sending, now), &route.contract, route.wire_bits, now)?.next();
+                flow.releases(&flow.sending, route.wire_bits, now)?.next();
             let timer = if self.sets(route.clock) { &master } else { oscillator };
             first_frames.push(first.map_or(TrueTime::at(Duration::LIMIT), |first| timer.when(first).max(self.lock)));
             let meterings = route.hops.clone().filter_map(|hop| routes.hops[hop].metering).chain(route.metering);
