@@ -57,7 +57,8 @@ impl Sending {
     pub(crate) fn keeps_to(&self, frames: u64, period: Duration) -> bool {
         let Self::At { times, repeat } = self else { return true };
         let time_of = |number: usize| {
-            let rounds = if number < times.len() { Duration::ZERO } else { (*repeat)? * (number / times.len()) as i128 };
+            let rounds =
+                if number < times.len() { Duration::ZERO } else { (*repeat)? * (number / times.len()) as i128 };
             Some(times[number % times.len()] + rounds)
         };
         (0..times.len()).all(|first| time_of(first + frames as usize).is_none_or(|next| next - times[first] >= period))

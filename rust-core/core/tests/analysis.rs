@@ -68,7 +68,8 @@ fn strict_priority_waits_for_one_lower_frame_and_all_higher_ones() {
     // (16 + 8) kb at 100 Mb/s; (24 + 8) kb at 80 Mb/s; 32 kb at 50 Mb/s. The last 672 b go at 100 Mb/s.
     assert_eq!(bounds(&network), ["240us", "398.32us", "633.28us"].map(|bound| Some(time(bound))));
     let analysis = analyze(&network).unwrap();
-    assert_eq!((analysis.queues[0].load, analysis.queues[0].backlog), (0.2, Some(16_000 + 4_800)));
+    // The burst, and what comes at 20 Mb/s while a lower frame and its own first are sent.
+    assert_eq!((analysis.queues[0].load, analysis.queues[0].backlog), (0.2, Some(16_000 + 3_200)));
     network.ethernet.best_effort_frame = 12_000 - 160;
     assert_eq!(bounds(&network), ["280us", "448.32us", "873.28us"].map(|bound| Some(time(bound))));
 }

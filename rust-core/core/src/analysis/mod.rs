@@ -17,6 +17,7 @@ mod specifications;
 mod stream;
 mod sync_tolerance;
 mod trouble;
+mod window;
 mod wording;
 
 #[doc(hidden)]

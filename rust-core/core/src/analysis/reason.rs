@@ -3,8 +3,9 @@
 
 use std::sync::Arc;
 
+use super::calculus::credit_queue::SureCredit;
 use super::calculus::gated_queue::GatedQueue;
-use super::calculus::schedule::Periodic;
+use super::calculus::schedule::ScheduledQueue;
 use super::input::{GroupId, HopId, Point, PortId, QueueId, SchedulerId};
 use super::trouble::Trouble;
 use crate::{Duration, Rational};
@@ -74,11 +75,11 @@ pub(crate) enum Supply {
         left: Rational,
         has_higher: bool,
     },
-    IdleSlope,
+    IdleSlope(Box<SureCredit>),
     /// With its flows' arrival windows, if it could have a schedule.
     Gate {
         queue: Box<GatedQueue>,
-        flows: Option<Vec<Periodic>>,
+        schedule: Option<Box<ScheduledQueue>>,
     },
 }
 

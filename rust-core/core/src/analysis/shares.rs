@@ -96,7 +96,7 @@ impl Splitter<'_> {
     fn shares(&mut self, hop: HopId, is_forwarded: bool) -> Option<DelayShares> {
         let (bounds, queue) = (&self.bounds, self.bounds.input.hops[hop].queue);
         let bound = paths::hop_bound(bounds, hop, is_forwarded);
-        let (element, total, queueing) = (bound.element?, bound.total?, *bounds.delay(queue).as_ref().ok()?);
+        let (element, total, queueing) = (bound.element?, bound.total?, bounds.own_delay(hop).ok()?);
         let own_queue =
             (*self.alone.entry(queue).or_insert_with(|| strict_priority::delay_alone(bounds, queue)))?.min(queueing);
         let (others, regulator) = (queueing - own_queue, (total - element).max(Duration::ZERO));

@@ -5,10 +5,10 @@
 
 use super::calculus::Interval;
 use super::calculus::regulator::Rule;
-use super::input::{HopId, Point};
+use super::input::{HopId, Input, Point};
 use super::reason::{Outcome, Reason, chain};
+use super::window::ArrivalWindow;
 use crate::Duration;
-use crate::network::ClockId;
 
 #[derive(Clone)]
 pub(crate) struct Stream {
@@ -18,7 +18,7 @@ pub(crate) struct Stream {
     pub(crate) line: Option<LineShaping>,
     /// The last link whose queue has no bound. Its rate is then all that limits the flow.
     pub(crate) overloaded_line: Option<Box<OverloadedLine>>,
-    /// From the last gate with a schedule.
+    /// For a flow with a phase, unless the time from its source is all that is known.
     pub(crate) window: Option<Box<ArrivalWindow>>,
     /// Why a conforming frame may not get here.
     pub(crate) loss: Option<Reason>,
@@ -29,9 +29,11 @@ pub(crate) struct Stream {
 /// The arrival curves: the token buckets that the frames have kept to, and the time since.
 #[derive(Clone)]
 pub(crate) struct Curves {
+    /// The sum of the flow's own bounds at each element.
     pub(crate) since_source: Span,
     /// The last regulator or policer. Without one, `since_bucket` counts from the source too.
     pub(crate) last_bucket: Option<Point>,
+    /// By the bound of each queue as a whole, which is what an interleaved regulator passes on to each of its flows.
     pub(crate) since_bucket: Span,
     /// Why no bucket says anything of the traffic that gets here.
     pub(crate) void: Option<Reason>,
@@ -57,6 +59,16 @@ impl Span {
 
     pub(crate) fn bound(&self) -> Option<Duration> {
         self.most.as_ref().ok().copied()
+    }
+
+    pub(crate) fn interval(&self) -> Option<Interval> {
+        Some(Interval { least: self.least, most: self.bound()? })
+    }
+
+    /// The same for frames of the flow at this `point` that also keep to a `window`.
+    pub(crate) fn within(self, input: &Input<'_>, point: Point, window: Option<&ArrivalWindow>) -> Self {
+        let by_window = || window?.since_release(input, input.source_clock(point));
+        window.and(self.interval()).and_then(|known| Some(known.and(by_window()?).into())).unwrap_or(self)
     }
 }
 
@@ -102,26 +114,24 @@ pub(crate) struct OverloadedLine {
     pub(crate) is_lossless: bool,
 }
 
-/// When the frames of a periodic flow get somewhere.
-#[derive(Clone, PartialEq, Eq)]
-pub(crate) struct ArrivalWindow {
-    /// That of the source, or of a gate.
-    pub(crate) clock: ClockId,
-    /// What it shows when a frame starts there, from when that frame is due.
-    pub(crate) starts: Interval,
-    /// The true time from then on.
-    pub(crate) takes: Interval,
-}
-
-impl ArrivalWindow {
-    /// Behind a further `delay`, if that has a bound.
-    pub(crate) fn after(&self, delay: &Span) -> Option<Box<Self>> {
-        let takes = Interval { least: self.takes.least + delay.least, most: self.takes.most + delay.bound()? };
-        Some(Box::new(Self { clock: self.clock, starts: self.starts, takes }))
-    }
-}
-
 impl Stream {
+    /// The time from the source, for the flow of this `point`.
+    pub(crate) fn since_release(&self, input: &Input<'_>, point: Point) -> Span {
+        self.curves.since_source.clone().within(input, point, self.window.as_deref())
+    }
+
+    /// For the flow of this `point`, if that has a phase.
+    pub(crate) fn window_or_source(&self, input: &Input<'_>, point: Point) -> Option<ArrivalWindow> {
+        input.flow(input.points[point].flow).phase?;
+        let taken = self.curves.since_source.interval()?;
+        Some(self.window.as_deref().cloned().unwrap_or(ArrivalWindow::from_source(input.source_clock(point), taken)))
+    }
+
+    /// Its window behind a further `delay`, if that has a bound.
+    pub(crate) fn window_after(&self, delay: &Span) -> Option<Box<ArrivalWindow>> {
+        Some(Box::new(self.window.as_deref()?.clone().after(delay.interval()?)))
+    }
+
     /// Whether every frame gets here, and within a bound.
     pub(crate) fn is_sustained(&self) -> bool {
         self.curves.since_source.most.is_ok() && self.loss.is_none()

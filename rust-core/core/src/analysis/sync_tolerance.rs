@@ -1,12 +1,17 @@
 //! The largest Delta that a gate schedule tolerates.
 
+use std::collections::BTreeMap;
+
 use super::bounds::Bounds;
-use super::elements::egress::schedule::Slots;
+use super::calculus::schedule::Slot;
+use super::elements::egress::schedule::Schedules;
 use super::input::{HopId, Input, TimeModel};
 use super::settings::{self, Settings};
 use super::specifications::Violations;
 use crate::network::{Network, PortSpec};
 use crate::{Duration, Invalid};
+
+type Slots = BTreeMap<HopId, Option<Slot>>;
 
 /// How far the clocks may be apart while every frame with a schedule is sure of one window.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,12 +33,21 @@ pub fn gate_tolerance(network: &Network) -> Result<Option<GateTolerance>, Invali
     let time = TimeModel::of(network, &routes);
     let input = Input::new(network, &routes, &time, &kept);
     let margin = settings::margin(&input)?;
-    let slots = |nanoseconds: i128| -> Result<Slots, Invalid> {
+    let slots = |nanoseconds: i128, planned: &Slots| -> Result<Slots, Invalid> {
         let time = time.with_delta(Duration::NANOSECOND * nanoseconds);
         let input = Input::new(network, &routes, &time, &kept);
-        Ok(Bounds::find(&Settings::choose(&input, margin.as_ref())?).slots)
+        let has_failed = |found: &Schedules| {
+            planned.iter().any(|(hop, slot)| slot.is_some() && found.slots.get(hop).is_some_and(|it| it[0].is_none()))
+        };
+        let slots = Bounds::schedules(&Settings::choose(&input, margin.as_ref())?, has_failed).slots;
+        let is_gated = |hop: HopId| input.port_of(hop).gate(input.hops[hop].queue.class()).is_some();
+        Ok(slots
+            .into_iter()
+            .filter(|&(hop, _)| is_gated(hop))
+            .map(|(hop, [on_its_clock, _])| (hop, on_its_clock))
+            .collect())
     };
-    let planned = slots(0)?;
+    let planned = slots(0, &Slots::new())?;
     // A frame that misses makes others miss, so of those with no miss upstream, the one with least to spare is named.
     let first_unsure = |slots: &Slots| {
         let is_sure = |hop: &HopId| slots.get(hop).copied().flatten().is_some_and(|slot| slot.is_sure());
@@ -51,10 +65,10 @@ pub fn gate_tolerance(network: &Network) -> Result<Option<GateTolerance>, Invali
     }
     let cycle = |port: &PortSpec| port.gates.iter().map(|entry| entry.duration.fs()).sum::<i128>();
     let (mut low, mut high) = (0, network.ports.iter().map(cycle).max().unwrap_or(0) / Duration::NANOSECOND.fs() + 1);
-    let Some(mut hop) = first_unsure(&slots(high)?) else { return Ok(None) };
+    let Some(mut hop) = first_unsure(&slots(high, &planned)?) else { return Ok(None) };
     while high - low > 1 {
         let middle = low.midpoint(high);
-        match first_unsure(&slots(middle)?) {
+        match first_unsure(&slots(middle, &planned)?) {
             Some(earlier) => (high, hop) = (middle, earlier),
             None => low = middle,
         }

@@ -12,7 +12,7 @@ mod validate;
 #[doc(hidden)]
 pub use clocks::{ClockId, RunningClock};
 pub use meter::Meter;
-pub use port::{Capacity, GateEntry, HopSpec, Latency, PortSpec};
+pub use port::{Capacity, CreditRules, GateEntry, HopSpec, Latency, PortSpec};
 #[doc(hidden)]
 pub use routes::{Bucket, Hop, Metering, Port, Route, Routes};
 

@@ -37,6 +37,8 @@ pub struct PortSpec {
     pub capacities: Vec<Capacity>,
     /// The queues with a credit-based shaper, and their slopes. These count preamble and gap.
     pub idle_slopes: Vec<(u8, Rational)>,
+    /// By queue, where its credit departs from the usual rules.
+    pub credit_rules: [CreditRules; PRIORITIES],
     /// These queues go before all others, and preempt them.
     pub express: Vec<u8>,
     /// Without any, every gate is always open.
@@ -45,6 +47,8 @@ pub struct PortSpec {
     pub base_time: LocalTime,
     /// A gate takes a frame's time at the link's nominal rate, so on a fast clock the last bit can follow its closing.
     pub nominal_guard_band: bool,
+    /// These queues have no guard band: a frame may start while the gate is open, and then overruns its window.
+    pub unguarded: Vec<u8>,
     /// For gates on a clock that is stepped: the longest that the steps hold them up, beyond its promised rate.
     pub gate_pause: Option<Duration>,
     /// The queue of gPTP's frames.
@@ -69,10 +73,12 @@ impl PortSpec {
             ingress_latency: None,
             capacities: Vec::new(),
             idle_slopes: Vec::new(),
+            credit_rules: Default::default(),
             express: Vec::new(),
             gates: Vec::new(),
             base_time: LocalTime::ZERO,
             nominal_guard_band: false,
+            unguarded: Vec::new(),
             gate_pause: None,
             gptp_queue: 0,
             fixed: false,
@@ -89,6 +95,11 @@ impl PortSpec {
         Gate::new(&self.gates, self.base_time, queue as u8)
     }
 
+    /// Whether that queue's gate holds back a frame that would not end within its window.
+    pub fn has_guard_band(&self, queue: usize) -> bool {
+        !self.unguarded.contains(&(queue as u8))
+    }
+
     /// Whether express frames can cut the frames of that queue.
     pub fn is_preemptable(&self, queue: usize) -> bool {
         !self.express.is_empty() && !self.express.contains(&(queue as u8))
@@ -100,6 +111,19 @@ impl PortSpec {
         queues.sort_by_key(|&queue| self.is_preemptable(queue));
         queues
     }
+}
+
+/// How INET's credit gate differs from the usual one. By default none applies.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CreditRules {
+    /// The credit stops growing once the first frame is found not to fit what is left of the window.
+    pub frozen_in_guard_band: bool,
+    /// It goes by what is on the wire: it grows during the queue's frames and gaps even behind a closed gate, and pays
+    /// for the overhead of each preemption.
+    pub follows_wire: bool,
+    /// It grows in true time, and not on the clock of the gates.
+    pub in_true_time: bool,
 }
 
 /// One step of a gate control list.

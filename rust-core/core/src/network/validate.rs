@@ -212,8 +212,7 @@ impl PortSpec {
         })?;
         validate_queues("express", &self.express)?;
         validate_queues("gptp-queue", &[self.gptp_queue])?;
-        let problem = "a cut needs to know when the express frame would really end";
-        require(!self.nominal_guard_band || self.express.is_empty(), "guard-band", problem, "use \"exact\"")?;
+        validate_queues("unguarded", &self.unguarded)?;
         let pause_fits = self.gate_pause.is_none_or(|pause| (Duration::ZERO..=LONGEST_CYCLE).contains(&pause));
         require(pause_fits, "gate-pause", "this time is out of range", "keep it between 0s and 1000s")?;
         each("gates", &self.gates, MOST_GATE_ENTRIES, |entry| {

@@ -26,6 +26,8 @@ pub struct Cut {
     pub transmitter: Transmitter,
     /// The bits that are still to be sent.
     pub left: u64,
+    /// Those that the fragment has taken on the wire.
+    pub wire_bits: u64,
 }
 
 impl Fragment {
@@ -46,12 +48,22 @@ impl Fragment {
             let middle = low.midpoint(high);
             (low, high) = if self.after(8 * middle) >= now { (low, middle) } else { (middle + 1, high) };
         }
-        Some(Cut { transmitter: self.sent(8 * low + CHECKSUM).0, left: self.bits - 8 * low })
+        let sent = 8 * low + CHECKSUM;
+        Some(Cut {
+            transmitter: self.sent(sent).0,
+            left: self.bits - 8 * low,
+            wire_bits: self.preamble + sent + self.gap,
+        })
     }
 
     /// Without a cut: the transmitter afterwards, and when the last bit leaves.
     pub fn finish(&self) -> (Transmitter, TrueTime) {
         self.sent(self.bits)
+    }
+
+    /// What it takes on the wire without a cut.
+    pub fn wire_bits(&self) -> u64 {
+        self.preamble + self.bits + self.gap
     }
 
     fn most_sent(&self) -> Option<u64> {

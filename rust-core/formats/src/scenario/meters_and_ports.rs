@@ -38,19 +38,28 @@ impl schema::Port {
             capacity.drops_first = stated.drops.is_some_and(|first| first.0);
             port.capacities.push(capacity);
         }
-        port.idle_slopes = self.idle_slope.into_iter().flatten().map(|own| (own.queue, own.rate.0)).collect();
+        for slope in self.idle_slope.unwrap_or_default() {
+            if let Some(rules) = port.credit_rules.get_mut(usize::from(slope.queue)) {
+                rules.frozen_in_guard_band = slope.frozen_in_guard_band.unwrap_or_default();
+                rules.follows_wire = slope.follows_wire.unwrap_or_default();
+                rules.in_true_time = slope.in_true_time.unwrap_or_default();
+            }
+            port.idle_slopes.push((slope.queue, slope.rate.0));
+        }
         port.express = self.express.unwrap_or_default();
         let entry = |entry: schema::GateEntry| GateEntry { duration: entry.r#for.0, open: entry.open };
         port.gates = self.gates.into_iter().flatten().map(entry).collect();
         let for_gates = [
             ("base-time", self.base_time.is_some()),
             ("guard-band", self.guard_band.is_some()),
+            ("unguarded", self.unguarded.is_some()),
             ("gate-pause", self.gate_pause.is_some()),
         ];
         if let Some((key, _)) = for_gates.into_iter().find(|&(_, is_given)| is_given && port.gates.is_empty()) {
             return Err(conflict(key, "there are no gates for it", "give `gates`"));
         }
         port.nominal_guard_band = self.guard_band.is_some_and(|nominal| nominal.0);
+        port.unguarded = self.unguarded.unwrap_or_default();
         port.gate_pause = self.gate_pause.map(|time| time.0);
         port.gptp_queue = self.gptp_queue.unwrap_or_default();
         port.fixed = self.fixed.unwrap_or_default();
@@ -80,11 +89,21 @@ impl From<&PortSpec> for schema::Port {
                 size: capacity.bits.map(Size),
                 drops: given(&capacity.drops_first).map(DropsFirst),
             }),
-            idle_slope: list(&port.idle_slopes, |own| schema::IdleSlope { queue: own.0, rate: Rate(own.1.clone()) }),
+            idle_slope: list(&port.idle_slopes, |(queue, rate)| {
+                let rules = port.credit_rules.get(usize::from(*queue)).copied().unwrap_or_default();
+                schema::IdleSlope {
+                    queue: *queue,
+                    rate: Rate(rate.clone()),
+                    frozen_in_guard_band: given(&rules.frozen_in_guard_band),
+                    follows_wire: given(&rules.follows_wire),
+                    in_true_time: given(&rules.in_true_time),
+                }
+            }),
             express: given(&port.express),
             gates: list(&port.gates, |it| schema::GateEntry { r#for: Time(it.duration), open: it.open.clone() }),
             base_time: given(&port.base_time.since_zero()).filter(|_| !port.gates.is_empty()).map(Time),
             guard_band: given(&port.nominal_guard_band).filter(|_| !port.gates.is_empty()).map(NominalGuardBand),
+            unguarded: given(&port.unguarded).filter(|_| !port.gates.is_empty()),
             gate_pause: port.gate_pause.filter(|_| !port.gates.is_empty()).map(Time),
             gptp_queue: given(&port.gptp_queue),
             fixed: given(&port.fixed),

@@ -227,6 +227,8 @@ tables! {
         base_time: Option<Time>,
         /// A gate goes by a frame's real end, or by its time at the link's nominal rate. Default: exact.
         guard_band: Option<NominalGuardBand>,
+        /// The queues whose frames may start until their gate closes. Default: none.
+        unguarded: Option<Vec<u8>>,
         /// For gates on a clock that is stepped: the longest that the steps hold them up.
         gate_pause: Option<Time>,
         /// The queue of gPTP's frames. Default: 0.
@@ -239,6 +241,12 @@ tables! {
         queue: u8,
         /// Counts preamble, frame and gap, in the node's clock.
         rate: Rate,
+        /// The credit stops growing while the first frame waits in a guard band. Default: false.
+        frozen_in_guard_band: Option<bool>,
+        /// The credit grows while the queue's frames are on the wire, and pays for each preemption. Default: false.
+        follows_wire: Option<bool>,
+        /// The credit grows in true time, and not on the node's clock. Default: false.
+        in_true_time: Option<bool>,
     }
 
     struct GateEntry {

@@ -278,8 +278,8 @@ impl<O: Observer> Engine<'_, O> {
         {
             self.transmit(index, frame, now);
         } else if self.ports[port].waiting_in(class) < self.buffer {
-            let heeds = |shaped: &ShapedPort| finite || shaped.heeds(&self.ports[port], class, now);
-            let is_heeded = shaped && self.shaped_ports[port].as_deref().is_some_and(heeds);
+            let heeds = |shaped: &mut ShapedPort| shaped.heeds(&self.ports[port], class, now) || finite;
+            let is_heeded = shaped && self.shaped_ports[port].as_deref_mut().is_some_and(heeds);
             self.ports[port].push(class, eligibility, index as u32, bits, frame);
             while finite && let Some(dropped) = self.ports[port].overflow(class) {
                 if dropped.hop != NO_HOP {

@@ -1,4 +1,4 @@
-//! A queue's transmission gate. It lets a frame start only if it stays open until the last bit.
+//! A queue's transmission gate. With a guard band, it lets a frame start only if it stays open until the last bit.
 
 use skewline_core::network::PortSpec;
 use skewline_core::shaping::Gate;
@@ -12,16 +12,45 @@ use crate::port::NEVER;
 pub(super) struct TransmissionGate {
     /// There is none if it is always open.
     windows: Option<Gate>,
-    /// The link as its guard band takes it, if that goes by the nominal rate.
-    nominal: Option<Transmitter>,
+    guard_band: GuardBand,
+    /// The link at its nominal rate.
+    nominal: Transmitter,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum GuardBand {
+    Exact,
+    Nominal,
+    None,
 }
 
 impl TransmissionGate {
     pub(super) fn of(spec: &PortSpec, class: usize, rate: &Rational) -> Result<Self, Invalid> {
-        Ok(Self {
-            windows: spec.gate(class),
-            nominal: spec.nominal_guard_band.then(|| Transmitter::new(rate)).transpose()?,
-        })
+        let guard_band = match (spec.has_guard_band(class), spec.nominal_guard_band) {
+            (true, false) => GuardBand::Exact,
+            (true, true) => GuardBand::Nominal,
+            (false, _) => GuardBand::None,
+        };
+        Ok(Self { windows: spec.gate(class), guard_band, nominal: Transmitter::new(rate)? })
+    }
+
+    /// Whether it is open at that `reading`, and when that changes.
+    pub(super) fn state(&self, reading: LocalTime) -> (bool, Option<LocalTime>) {
+        match self.windows.as_ref().map(|windows| windows.window_from(reading)) {
+            Some(Some([opens, closes])) => (opens <= reading, Some(if opens <= reading { closes } else { opens })),
+            Some(None) => (false, None),
+            None => (true, None),
+        }
+    }
+
+    /// Whether a frame that started now would not end by the time that it `closes`, at the nominal rate.
+    pub(super) fn is_in_guard_band(
+        &self,
+        closes: LocalTime,
+        last_bit: impl Fn(&Transmitter) -> TrueTime,
+        now: &Now<'_>,
+    ) -> bool {
+        self.guard_band != GuardBand::None && now.reading + (last_bit(&self.nominal) - now.time) > closes
     }
 
     /// How long it has been open by that `reading`, from some fixed instant.
@@ -46,9 +75,9 @@ impl TransmissionGate {
         if opens > now.reading {
             return Some(now.when(Some(opens), now.end));
         }
-        let overruns = match &self.nominal {
-            Some(nominal) => now.reading + (last_bit(nominal) - now.time) > closes,
-            None => now.when(Some(closes), last_bit(line) - Duration::FEMTOSECOND) != NEVER,
+        let overruns = match self.guard_band {
+            GuardBand::Exact => now.when(Some(closes), last_bit(line) - Duration::FEMTOSECOND) != NEVER,
+            GuardBand::Nominal | GuardBand::None => self.is_in_guard_band(closes, last_bit, now),
         };
         overruns.then(|| now.when(windows.window_from(closes).map(|[opens, _]| opens), now.end))
     }

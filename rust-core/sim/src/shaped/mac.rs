@@ -4,6 +4,7 @@ use skewline_core::TrueTime;
 use skewline_core::shaping::Fragment;
 use skewline_core::transmitter::Transmitter;
 
+use super::selection::Transmission;
 use super::{Now, Queues, Selected};
 use crate::port::{Port, Waiting};
 
@@ -90,7 +91,10 @@ impl Mac {
         let (bits, selected) = match chosen {
             Ok(selected) => (selected.frame.bits.into(), selected),
             Err(next) => match self.unfinished.take() {
-                Some((selected, Progress::Cut { left })) => (left, selected),
+                Some((selected, Progress::Cut { left })) => {
+                    queues.follow(&selected, Transmission::Resumes { at: now.time });
+                    (left, selected)
+                }
                 _ => return Step::wait(next),
             },
         };
@@ -117,6 +121,7 @@ impl Mac {
         let (progress, next) = match queues.choose(port, self, &cut.transmitter, true, now) {
             Ok(_) => {
                 port.transmitter = cut.transmitter;
+                queues.follow(&selected, Transmission::IsCut { bits: cut.wire_bits, ends: port.transmitter.free_at() });
                 (Progress::Cut { left: cut.left }, port.transmitter.free_at())
             }
             Err(_) if last_cut <= now.time => return finish(port, queues, selected, &fragment),
@@ -130,6 +135,6 @@ impl Mac {
 fn finish(port: &mut Port, queues: &mut Queues, selected: Selected, fragment: &Fragment) -> Step {
     let last_bit;
     (port.transmitter, last_bit) = fragment.finish();
-    queues.finish(&selected, port.transmitter.free_at());
+    queues.follow(&selected, Transmission::Ends { bits: fragment.wire_bits(), ends: port.transmitter.free_at() });
     Step { sent: Some((selected.frame, last_bit)), next: port.transmitter.free_at() }
 }

@@ -2,6 +2,7 @@
 //!
 //! A queue has a transmission [`selection`] algorithm and a [`gate`], and a port has a [`mac`].
 
+mod credit;
 mod gate;
 mod mac;
 mod selection;
@@ -13,7 +14,7 @@ use skewline_core::{Invalid, LocalTime, Rational, TrueTime};
 use crate::port::{BELOW_ALL, NEVER, Port, Waiting};
 use gate::TransmissionGate;
 pub(crate) use mac::{Mac, Step};
-use selection::Selection;
+use selection::{Selection, Transmission};
 
 #[derive(Clone)]
 pub(crate) struct ShapedPort {
@@ -40,6 +41,21 @@ struct Selected {
     frame: Waiting,
     /// Of its queue.
     rank: usize,
+}
+
+/// The first frame of a queue.
+#[derive(Clone, Copy)]
+struct Head<'a> {
+    port: &'a Port,
+    mac: &'a Mac,
+    class: usize,
+}
+
+impl Head<'_> {
+    /// When it would end, if it followed on this `line`.
+    fn last_bit(self, line: &Transmitter, now: TrueTime) -> TrueTime {
+        self.mac.last_bit(line, now, self.port.first_in(self.class).map_or(0, |first| first.bits))
+    }
 }
 
 /// The node's clock at one instant. A port that only preempts needs none.
@@ -80,10 +96,11 @@ impl ShapedPort {
 
     /// Whether a frame that joins this queue `now` can change what the port does before its next wake-up.
     #[inline]
-    pub(crate) fn heeds(&self, port: &Port, class: usize, now: TrueTime) -> bool {
+    pub(crate) fn heeds(&mut self, port: &Port, class: usize, now: TrueTime) -> bool {
         let is_first = port.eligible_at(class) >= now;
-        let keeps_time = || self.queues.0.iter().any(|queue| queue.class == class && queue.selection.keeps_time());
-        is_first && (self.mac.may_take_a_frame(port, now) || keeps_time())
+        let queue = self.queues.0.iter_mut().find(|queue| queue.class == class);
+        queue.is_some_and(|it| it.selection.heeds_arrival(is_first))
+            || (is_first && self.mac.may_take_a_frame(port, now))
     }
 
     /// Call it at the step's `next` time, and whenever a frame joins a queue, if it `heeds` that.
@@ -97,20 +114,21 @@ impl ShapedPort {
         let mut clock = self.clock.map(|index| &mut clocks[index]);
         let reading = clock.as_mut().map_or(LocalTime::ZERO, |clock| clock.read(time));
         let now = &mut Now { time, reading, clock, end };
-        self.queues.update(port, now);
+        self.queues.update(port, &self.mac, now);
         let step = self.mac.step(port, &mut self.queues, now);
-        Step { next: step.next.min(self.queues.update(port, now)), ..step }
+        Step { next: step.next.min(self.queues.update(port, &self.mac, now)), ..step }
     }
 }
 
 impl Queues {
-    /// Returns when the next queue that has no eligible frame gets one.
+    /// Returns when the next queue that has no eligible frame gets one, or must be updated again.
     #[inline]
-    fn update(&mut self, port: &Port, now: &Now<'_>) -> TrueTime {
+    fn update(&mut self, port: &Port, mac: &Mac, now: &mut Now<'_>) -> TrueTime {
         let mut next = NEVER;
         for queue in &mut self.0 {
             let eligible_at = port.eligible_at(queue.class);
-            queue.selection.update(eligible_at > now.time, now.time, || queue.gate.open_time(now.reading));
+            let head = (eligible_at <= now.time).then_some(Head { port, mac, class: queue.class });
+            next = next.min(queue.selection.update(&queue.gate, head, now));
             next = if eligible_at > now.time { next.min(eligible_at) } else { next };
         }
         next
@@ -130,12 +148,9 @@ impl Queues {
             if port.eligible_at(queue.class) > time {
                 continue;
             }
-            let last_bit =
-                |line: &Transmitter| mac.last_bit(line, time, port.first_in(queue.class).map_or(0, |first| first.bits));
-            let held_until = match queue.selection.held_until(|| queue.gate.open_time(now.reading)) {
-                Some(open_time) => Some(now.when(queue.gate.when_open_for(open_time), now.end)),
-                None => queue.gate.held_until(line, last_bit, now),
-            };
+            let last_bit = |line: &Transmitter| Head { port, mac, class: queue.class }.last_bit(line, time);
+            let held_until =
+                queue.selection.held_until(&queue.gate, now).or_else(|| queue.gate.held_until(line, last_bit, now));
             match held_until {
                 Some(until) => next = next.min(until),
                 None => return Ok(rank),
@@ -147,7 +162,7 @@ impl Queues {
     /// Takes the first frame of the queue that was chosen. It costs so many bits besides its own.
     fn select(&mut self, port: &mut Port, rank: usize, overhead: u64) -> Selected {
         let frame = port.take(self.0[rank].class).expect("the chosen queue has a frame");
-        self.0[rank].selection.start(u64::from(frame.bits) + overhead);
+        self.0[rank].selection.follow(Transmission::Starts { bits: u64::from(frame.bits) + overhead });
         Selected { frame, rank }
     }
 
@@ -155,8 +170,7 @@ impl Queues {
         self.0[selected.rank].is_preemptable
     }
 
-    /// The frame's gap will end at that `time`.
-    fn finish(&mut self, selected: &Selected, time: TrueTime) {
-        self.0[selected.rank].selection.finish(time);
+    fn follow(&mut self, selected: &Selected, step: Transmission) {
+        self.0[selected.rank].selection.follow(step);
     }
 }

@@ -1,70 +1,70 @@
-//! A queue's transmission selection algorithm. Its times tell how long the queue's gate has been open.
+//! A queue's transmission selection algorithm.
 
 use skewline_core::network::PortSpec;
-use skewline_core::shaping::Credit;
-use skewline_core::{Duration, Invalid, TrueTime};
+use skewline_core::{Invalid, TrueTime};
 
+use super::credit::CreditBased;
+use super::gate::TransmissionGate;
+use super::{Head, Now};
 use crate::port::NEVER;
 
 #[derive(Clone)]
 pub(super) enum Selection {
     StrictPriority,
-    CreditBased {
-        credit: Credit,
-        /// It had no eligible frame when it was last looked at.
-        was_empty: bool,
-        /// The end of its last frame's gap.
-        sends_until: TrueTime,
-    },
+    CreditBased(CreditBased),
 }
 
 impl Selection {
     pub(super) fn of(spec: &PortSpec, class: usize) -> Result<Self, Invalid> {
         Ok(match spec.idle_slope(class) {
             Some(slope) => {
-                Self::CreditBased { credit: Credit::new(slope)?, was_empty: true, sends_until: TrueTime::from_fs(-1) }
+                Self::CreditBased(CreditBased::new(slope, spec.credit_rules[class], spec.is_preemptable(class))?)
             }
             None => Self::StrictPriority,
         })
     }
 
-    /// Whether it must be told at once when its queue gets a frame.
-    pub(super) fn keeps_time(&self) -> bool {
-        matches!(self, Self::CreditBased { .. })
-    }
-
-    /// Takes the positive credit from a queue that has been idle.
+    /// A frame joins its queue, perhaps as the first. Tells whether it must be updated at once.
     #[inline]
-    pub(super) fn update(&mut self, is_empty: bool, now: TrueTime, open_time: impl FnOnce() -> Duration) {
-        if let Self::CreditBased { credit, was_empty, sends_until } = self {
-            if *was_empty && !is_empty && *sends_until < now {
-                credit.idle_until(open_time());
-            }
-            *was_empty = is_empty;
+    pub(super) fn heeds_arrival(&mut self, is_first: bool) -> bool {
+        match self {
+            Self::StrictPriority => false,
+            Self::CreditBased(credit) => credit.heeds_arrival(is_first),
         }
     }
 
-    /// Unless it lets a frame go: from when it does.
+    /// `head` is its queue's first frame, if that is eligible. Returns when to update it again at the latest.
     #[inline]
-    pub(super) fn held_until(&self, open_time: impl FnOnce() -> Duration) -> Option<Duration> {
+    pub(super) fn update(&mut self, gate: &TransmissionGate, head: Option<Head<'_>>, now: &mut Now<'_>) -> TrueTime {
+        match self {
+            Self::StrictPriority => NEVER,
+            Self::CreditBased(credit) => credit.update(gate, head, now),
+        }
+    }
+
+    /// Unless it lets a frame go: when to look again.
+    #[inline]
+    pub(super) fn held_until(&self, gate: &TransmissionGate, now: &mut Now<'_>) -> Option<TrueTime> {
         match self {
             Self::StrictPriority => None,
-            Self::CreditBased { credit, .. } => Some(credit.ready_at()).filter(|&ready| ready > open_time()),
+            Self::CreditBased(credit) => credit.held_until(gate, now),
         }
     }
 
-    /// A frame leaves the queue that takes so many `bits` on the wire.
-    pub(super) fn start(&mut self, bits: u64) {
-        if let Self::CreditBased { credit, sends_until, .. } = self {
-            credit.spend(bits);
-            *sends_until = NEVER;
+    /// It is told of each step of the frames that it lets go.
+    #[inline]
+    pub(super) fn follow(&mut self, step: Transmission) {
+        if let Self::CreditBased(credit) = self {
+            credit.follow(step);
         }
     }
+}
 
-    /// Its gap will end at that `time`.
-    pub(super) fn finish(&mut self, time: TrueTime) {
-        if let Self::CreditBased { sends_until, .. } = self {
-            *sends_until = time;
-        }
-    }
+/// Bits count the preamble and the gap, and a fragment ends with its gap.
+#[derive(Clone, Copy)]
+pub(super) enum Transmission {
+    Starts { bits: u64 },
+    IsCut { bits: u64, ends: TrueTime },
+    Resumes { at: TrueTime },
+    Ends { bits: u64, ends: TrueTime },
 }

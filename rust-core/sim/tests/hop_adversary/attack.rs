@@ -63,7 +63,9 @@ impl Attack {
             for (number, &wish) in self.wishes[index].iter().enumerate() {
                 let allowed = number.checked_sub(flow.frames as usize).map(|earlier| times[earlier] + *period);
                 let earliest = allowed.into_iter().chain(times.last().copied()).fold(wish, Ord::max);
-                times.extend(flow.releases(&Sending::Greedy { start: Some(earliest) }, 1, LocalTime::ZERO).unwrap().next());
+                times.extend(
+                    flow.releases(&Sending::Greedy { start: Some(earliest) }, 1, LocalTime::ZERO).unwrap().next(),
+                );
             }
             return times;
         }

@@ -202,7 +202,8 @@ fn detour(node: &str) -> &'static str {
 }
 
 fn flows(draw: &mut Draw, mechanisms: [Mechanism; 2]) {
-    let has_phases = mechanisms.contains(&Gates) && draw.network.clocks.sync.is_some() && draw.chance(0.5);
+    let has_phases =
+        draw.network.clocks.sync.is_some() && draw.chance(if mechanisms.contains(&Gates) { 0.5 } else { 0.1 });
     let must_cut = draw.has_no_slack && mechanisms[0] == Preemption;
     let priorities = draw.one_of(&[&[7][..], &[7, 6, 5], &[7, 6], &[6, 7], &[6, 7]][if must_cut { 2 } else { 0 }..]);
     let buckets = if must_cut { 0.0 } else { draw.one_of(&[0.0, 0.5, 1.0]) };
@@ -235,6 +236,10 @@ fn flows(draw: &mut Draw, mechanisms: [Mechanism; 2]) {
         let bucket = Setting { rate, burst: bits * draw.one_of(&[2, 2, 3, 4, 7]) / 2 };
         let contract = if draw.chance(buckets) { Contract::Bucket(bucket) } else { Contract::Period(period) };
         let mut flow = Flow::new(format!("f{}", draw.network.flows.len()), way.clone(), frame, contract);
+        if matches!(flow.contract, Contract::Period(_)) && !must_cut && draw.chance(0.2) {
+            flow.frames = draw.one_of(&[2, 3]);
+            flow.contract = Contract::Period(period * flow.frames.into());
+        }
         let is_late = talker == "u" || talker == "v";
         flow.priority = if is_late {
             draw.one_of(&[7, 6, 4, 4, 4][if must_cut { 2 } else { 0 }..])
@@ -326,7 +331,6 @@ fn install(draw: &mut Draw, mechanism: Mechanism, [before, node, next]: [&str; 3
         }
         Preemption => {
             spec.express = draw.one_of(&[vec![7], vec![7], vec![7], vec![6, 7], vec![5]]);
-            spec.nominal_guard_band = false;
         }
         CutThrough => node_named(&mut draw.network, node).cut_through = Some(draw.one_of(&[14, 64]) * 8),
         PerFlow => node_named(&mut draw.network, node).regulator = Some(Kind::PerFlow),

@@ -39,7 +39,7 @@ pub(crate) fn shaped_network(seed: u64) -> Draw {
             if preemption {
                 spec.express = draw.one_of(&[vec![7], vec![7], vec![4, 7], vec![0, 1], vec![3, 4]]);
             }
-            spec.nominal_guard_band = !spec.gates.is_empty() && !preemption && draw.chance(0.4);
+            spec.nominal_guard_band = !spec.gates.is_empty() && draw.chance(0.4);
             spec.gate_pause = (!spec.gates.is_empty() && draw.chance(0.05)).then(|| draw.microseconds(100));
             spec.gptp_queue = draw.one_of(&[0, 0, 7]);
             draw.network.ports[index] = spec;
@@ -89,8 +89,9 @@ impl Draw {
 
     pub(super) fn give_a_phase(&mut self) {
         let (period, phase) = (CYCLE * self.one_of(&[1, 2, 2, 3]), self.microseconds(500));
+        let frames = self.one_of(&[1, 1, 1, 1, 2, 3]);
         let flow = self.network.flows.last_mut().unwrap();
-        (flow.contract, flow.phase) = (Contract::Period(period), Some(LocalTime::at(phase)));
+        (flow.contract, flow.frames, flow.phase) = (Contract::Period(period), frames, Some(LocalTime::at(phase)));
         flow.regulators.clear();
     }
 
@@ -168,6 +169,9 @@ impl Draw {
             let slope = &load.rate * time(false) / time(true) * Rational::new(1_000_000 + margin, 1_000_000);
             if self.chance(0.7) {
                 spec.idle_slopes.push((queue, Rational::from(slope.ceil()).min(2_000_000_000.into())));
+                let (rules, share) = (&mut spec.credit_rules[usize::from(queue)], self.one_of(&[0.0, 0.0, 0.7]));
+                [rules.frozen_in_guard_band, rules.follows_wire, rules.in_true_time] =
+                    [(); 3].map(|()| self.chance(share));
             }
         }
     }
@@ -197,6 +201,8 @@ impl Draw {
             entry.open = (0..8).filter(|queue| entry.open.contains(queue) || always.contains(queue)).collect();
         }
         spec.gates.shuffle(&mut self.random);
+        let share = self.one_of(&[0.0, 0.0, 0.5]);
+        spec.unguarded = (0..8).filter(|_| self.chance(share)).collect();
         spec.base_time = LocalTime::at(self.microseconds(2_000) - self.microseconds(1_000));
     }
 }

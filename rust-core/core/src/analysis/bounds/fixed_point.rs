@@ -11,12 +11,14 @@ use super::walk::{self, Memos};
 use crate::Duration;
 use crate::analysis::elements::egress::{self, schedule};
 use crate::analysis::elements::scheduler::rules::Memo;
-use crate::analysis::elements::scheduler::wait;
+use crate::analysis::elements::scheduler::{release, wait};
 use crate::analysis::input::{GroupId, Hop, HopId, Input, Point, PortId, QueueId};
-use crate::analysis::reason::{Cause, Outcome, Place};
+use crate::analysis::reason::{Cause, Outcome, Place, Reason};
 
 /// Rounds of plain iteration, before a slowly converging cycle is overshot on purpose.
 const PATIENT_ROUNDS: usize = 200;
+/// Of serving one port, before the others get their turn.
+const PASSES_AT_ONCE: usize = 4;
 const MOST_ROUNDS: usize = 1_000;
 const HOPELESS: Duration = Duration::from_fs(Duration::LIMIT.fs() / 10_000);
 
@@ -36,7 +38,8 @@ struct Rounds {
     depth: usize,
 }
 
-pub(super) fn settle(bounds: &mut Bounds<'_>) {
+/// It leaves off after a round that has `shown_enough`, and the bounds then do not hold.
+pub(super) fn settle(bounds: &mut Bounds<'_>, shown_enough: impl Fn(&Bounds<'_>) -> bool) {
     let (input, groups) = (bounds.input, bounds.plans.groups.len());
     let mut search = FixedPoint {
         bounds,
@@ -50,7 +53,7 @@ pub(super) fn settle(bounds: &mut Bounds<'_>) {
     metered_sources.for_each(|source| search.advance(source));
     search.serve_groups();
     let ports = upstream_first(input);
-    while ports.iter().any(|&port| search.stale_ports[port]) {
+    while ports.iter().any(|&port| search.stale_ports[port]) && !shown_enough(search.bounds) {
         for &port in &ports {
             if std::mem::take(&mut search.stale_ports[port]) {
                 search.serve_port(port);
@@ -63,18 +66,57 @@ pub(super) fn settle(bounds: &mut Bounds<'_>) {
 }
 
 impl FixedPoint<'_, '_> {
+    /// The schedule of one queue depends on the bounds of the others, so it is worked out again once those are known.
     fn serve_port(&mut self, port: PortId) {
-        self.widen_slots(port);
+        if !self.bounds.schedules.concern(port) {
+            return self.serve_queues(port);
+        }
+        let is_shared = self.bounds.queues.at(port).iter().filter(|queue| queue.is_used()).count() > 1;
+        for pass in 0..PASSES_AT_ONCE {
+            let has_changed =
+                schedule::widen(self.bounds, port, self.rounds.done <= self.rounds.depth + PATIENT_ROUNDS);
+            if pass > 0 && !has_changed {
+                return;
+            }
+            self.serve_queues(port);
+            if has_changed {
+                self.mark_behind(port);
+            }
+            if !is_shared {
+                return;
+            }
+        }
+        self.stale_ports[port] = true;
+    }
+
+    fn serve_queues(&mut self, port: PortId) {
         let found = egress::serve(self.bounds, port);
         self.bounds.served[port].clear();
         for (class, service) in found {
-            self.bounds.served[port].extend(service.iter().map(|&served| (class, served)));
-            let delay = service.map(|served| served.delay);
+            let (queue, delay) =
+                (QueueId::new(port, class), service.as_ref().map(|it| it.delay).map_err(Reason::clone));
             raise(&mut self.bounds.delays[port][class], delay, self.rounds, Place::Port(port));
-            let queue = QueueId::new(port, class);
+            // Where a cycle is overshot, each flow takes the delay of its queue.
+            let by_flow =
+                service.as_ref().ok().filter(|_| self.rounds.done <= PATIENT_ROUNDS).map_or(&[][..], |it| &it.by_flow);
+            let common = *self.bounds.delay(queue).as_ref().unwrap_or(&Duration::ZERO);
             for index in 0..self.bounds.queues.get(queue).hops.len() {
-                self.advance_behind(self.bounds.queues.get(queue).hops[index]);
+                let hop = self.bounds.queues.get(queue).hops[index];
+                let own = &mut self.bounds.own_delays[hop];
+                *own = by_flow.get(index).copied().unwrap_or(common).max(*own);
+                self.advance_behind(hop);
             }
+            self.bounds.served[port].extend(service.map(|served| (class, served)));
+        }
+    }
+
+    /// That a flow has been followed through a `port`, and in what order, shows in no stream.
+    fn mark_behind(&mut self, port: PortId) {
+        let (input, queues) = (self.bounds.input, self.bounds.queues.at(port));
+        let hops = queues.iter().flat_map(|queue| &queue.hops).map(|&hop| &input.hops[hop]).filter(|hop| hop.has_phase);
+        for point in hops.map(|hop| hop.onward).collect::<Vec<_>>() {
+            self.mark_next_ports(point);
+            self.stale_groups.extend(input.points[point].regulator());
         }
     }
 
@@ -91,24 +133,22 @@ impl FixedPoint<'_, '_> {
         }
     }
 
-    fn widen_slots(&mut self, port: PortId) {
-        let is_patient = self.rounds.done <= self.rounds.depth + PATIENT_ROUNDS;
-        for (hop, found) in schedule::slots(self.bounds, port) {
-            let known = self.bounds.slots.get(&hop).copied();
-            let wider = known.map_or(found, |known| known.zip(found).map(|(known, found)| known.or(found)));
-            if known != Some(wider) {
-                self.bounds.slots.insert(hop, wider.filter(|_| is_patient));
-            }
-        }
-    }
-
     fn serve_groups(&mut self) {
         let (input, mut groups) = (self.bounds.input, std::mem::take(&mut self.stale_groups));
         groups.sort_unstable();
         groups.dedup();
         for group in groups {
-            let found = wait::of_group(self.bounds, group);
-            if raise(&mut self.bounds.waits[group], found, self.rounds, Place::Group(group)) {
+            let (plan, mut has_changed) = (self.bounds.plans.groups[group], false);
+            if plan.is_periodic {
+                let found = release::of_group(self.bounds, group);
+                has_changed = self.bounds.releases.remove(&group) != found;
+                self.bounds.releases.extend(found.map(|release| (group, release)));
+            }
+            if plan.needs_wait {
+                let found = wait::of_group(self.bounds, group);
+                has_changed |= raise(&mut self.bounds.waits[group], found, self.rounds, Place::Group(group));
+            }
+            if has_changed {
                 input.points_of_group(group).for_each(|point| self.advance(point));
             }
         }
@@ -124,8 +164,8 @@ impl FixedPoint<'_, '_> {
         if let Some(metering) = self.bounds.input.points[point].metering {
             // Behind a group that has lost its bound, the delay from the source changes nothing that a stream shows.
             let is_lost = self.bounds.points[point].stream.curves.since_source.most.is_err();
-            if (has_changed || is_lost || self.rounds.done == 0) && self.bounds.plans.groups[metering.group].needs_wait
-            {
+            let plan = self.bounds.plans.groups[metering.group];
+            if (has_changed || is_lost || self.rounds.done == 0) && (plan.needs_wait || plan.is_periodic) {
                 self.stale_groups.push(metering.group);
             }
         }

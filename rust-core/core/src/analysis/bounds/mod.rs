@@ -12,12 +12,14 @@ use index_vec::IndexVec;
 
 use super::calculus::priority_queue::Served;
 use super::elements::egress::queue::Queues;
-use super::elements::egress::schedule::Slots;
+use super::elements::egress::schedule::Schedules;
 use super::elements::scheduler::plan::Plans;
+use super::elements::scheduler::release::Release;
 use super::input::{GroupId, HopId, Input, Point, PortId, QueueId};
 use super::reason::{Outcome, Reason, chain};
 use super::settings::Settings;
 use super::stream::{Span, Stream};
+use super::window::ArrivalWindow;
 use crate::Duration;
 use crate::network::PRIORITIES;
 
@@ -28,11 +30,15 @@ pub(crate) struct Bounds<'a> {
     pub(crate) queues: Queues,
     /// By class, from joining the queue until the last bit leaves.
     delays: IndexVec<PortId, [Outcome; PRIORITIES]>,
+    /// The same for each hop by itself, while its queue has a bound.
+    own_delays: IndexVec<HopId, Duration>,
     /// The classes that have a bound, and how they are served.
     served: IndexVec<PortId, Vec<(usize, Served)>>,
     /// For each group that needs it, its longest wait in its own clock.
     pub(crate) waits: IndexVec<GroupId, Outcome>,
-    pub(crate) slots: Slots,
+    pub(crate) schedules: Schedules,
+    /// For the groups whose flows keep to their phases.
+    pub(crate) releases: foldhash::HashMap<GroupId, Release>,
     pub(crate) losses: Losses,
     pub(crate) points: IndexVec<Point, Progress>,
 }
@@ -44,6 +50,8 @@ pub(crate) struct Progress {
     pub(crate) between: Span,
     pub(crate) arrives_in_order: bool,
     pub(crate) arrives_whole: bool,
+    /// For a flow with a phase, where it meets a scheduler.
+    pub(crate) arrival_window: Option<Box<ArrivalWindow>>,
     /// From the previous bucket until it leaves this point's scheduler, if there is one.
     pub(crate) through: Outcome,
     /// As it leaves.
@@ -60,11 +68,22 @@ pub(crate) struct Losses {
 
 impl<'a> Bounds<'a> {
     pub(crate) fn find(settings: &'a Settings<'a>) -> Self {
+        let mut bounds = Self::settled(settings, |_| false);
+        walk::add_losses(&mut bounds, None);
+        bounds
+    }
+
+    /// Only the schedules, and only until one `has_failed`.
+    pub(crate) fn schedules(settings: &'a Settings<'a>, has_failed: impl Fn(&Schedules) -> bool) -> Schedules {
+        Self::settled(settings, |bounds| has_failed(&bounds.schedules)).schedules
+    }
+
+    fn settled(settings: &'a Settings<'a>, shown_enough: impl Fn(&Bounds<'_>) -> bool) -> Self {
         let mut bounds = walk::without_queueing(settings);
         bounds.plans = Plans::of(&bounds);
         bounds.queues = Queues::of(&bounds);
-        fixed_point::settle(&mut bounds);
-        walk::add_losses(&mut bounds, None);
+        bounds.schedules = Schedules::new(bounds.input);
+        fixed_point::settle(&mut bounds, shown_enough);
         bounds
     }
 
@@ -75,6 +94,10 @@ impl<'a> Bounds<'a> {
 
     pub(crate) fn delay(&self, queue: QueueId) -> &Outcome {
         &self.delays[queue.port][queue.class()]
+    }
+
+    pub(crate) fn own_delay(&self, hop: HopId) -> Outcome {
+        self.delay(self.input.hops[hop].queue).clone().map(|most| most.min(self.own_delays[hop]))
     }
 
     pub(crate) fn served(&self, queue: QueueId) -> Option<&Served> {
@@ -95,7 +118,8 @@ impl<'a> Bounds<'a> {
 
     /// From the source until a flow gets to this `point`.
     pub(crate) fn arrival_since_source(&self, point: Point) -> Span {
-        let Progress { between, stream, .. } = &self.points[point];
-        Span { least: stream.curves.since_source.least, most: chain(&self.until_previous_bucket(point), &between.most) }
+        let Progress { between, stream, arrival_window, .. } = &self.points[point];
+        let most = chain(&self.until_previous_bucket(point), &between.most);
+        Span { least: stream.curves.since_source.least, most }.within(self.input, point, arrival_window.as_deref())
     }
 }

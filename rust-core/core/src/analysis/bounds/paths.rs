@@ -4,7 +4,7 @@ use super::{Bounds, paid_once, walk};
 use crate::Duration;
 use crate::analysis::HopBound;
 use crate::analysis::calculus::regulator::Rule;
-use crate::analysis::elements::egress::{self, schedule};
+use crate::analysis::elements::egress;
 use crate::analysis::input::HopId;
 use crate::analysis::reason::{Cause, Outcome, chain};
 
@@ -21,15 +21,8 @@ pub(crate) struct PathDelays {
 /// The least of three bounds: the sum of the hops, that with the burst paid once, and that of a schedule.
 pub(crate) fn delays(bounds: &Bounds<'_>, end: HopId) -> PathDelays {
     let (input, stream, way) = (bounds.input, walk::received(bounds, end), slowest_way(bounds, end));
-    let scheduled =
-        stream.window.as_ref().and_then(|it| schedule::since_release(input, input.source_clock(end.end()), it));
-    let by_hops = &stream.curves.since_source;
-    let mut most = by_hops.most.clone().map(|by_hops| {
-        paid_once::delay(bounds, &way, stream.order)
-            .into_iter()
-            .chain(scheduled.map(|it| it.most))
-            .fold(by_hops, Ord::min)
-    });
+    let span = stream.since_release(input, end.end());
+    let mut most = span.most.map(|most| paid_once::delay(bounds, &way, stream.order).map_or(most, |it| it.min(most)));
     if let Some(loss) = stream.loss {
         most = chain(&most, &Err(loss));
     }
@@ -41,7 +34,7 @@ pub(crate) fn delays(bounds: &Bounds<'_>, end: HopId) -> PathDelays {
     PathDelays {
         is_stated: stated.is_some(),
         most: stated.map_or(most, |cause| Err(cause.into())),
-        least: scheduled.map_or(by_hops.least, |scheduled| by_hops.least.max(scheduled.least)),
+        least: span.least,
         hops: way.iter().map(|&hop| hop_bound(bounds, hop, input.hops[hop].onward != end.end())).collect(),
         rule: stream.rule,
     }
@@ -67,8 +60,10 @@ pub(crate) fn hop_bound(bounds: &Bounds<'_>, hop: HopId, is_forwarded: bool) -> 
     let (input, point, before) = (bounds.input, bounds.input.hops[hop].onward, &bounds.before(hop).curves);
     let element = egress::hop_delay(bounds, hop, is_forwarded).ok();
     let setting = bounds.settings.at[point].clone().filter(|_| is_forwarded);
-    let earlier_hops =
-        if input.points[point].eliminates { before.since_source.bound() } else { before.since_bucket.bound() };
+    let earlier_hops = match (before.since_source.bound(), bounds.until_previous_bucket(point)) {
+        (Some(since_source), Ok(until_bucket)) => Some(since_source - until_bucket),
+        _ => before.since_bucket.bound().filter(|_| !input.points[point].eliminates),
+    };
     let total = match setting {
         Some(_) => bounds.points[point].through.as_ref().ok().zip(earlier_hops).map(|(&all, earlier)| all - earlier),
         None => element,

@@ -40,11 +40,12 @@ fn progress(bounds: &Bounds<'_>, point: Point, regulate: impl FnOnce(&Span) -> R
     let (between, arrives_in_order) = (stream.curves.since_bucket.clone(), stream.order.since_bucket);
     let arrives_whole = stream.loss.is_none();
     if bounds.input.points[point].metering.is_none() {
-        return Progress { through: between.most.clone(), between, arrives_in_order, arrives_whole, stream };
+        let through = between.most.clone();
+        return Progress { through, between, arrives_in_order, arrives_whole, arrival_window: None, stream };
     }
-    let regulation = regulate(&between);
+    let (regulation, arrival_window) = (regulate(&between), stream.window_or_source(bounds.input, point).map(Box::new));
     let stream = scheduler::pass(bounds, point, stream, &regulation);
-    Progress { between, arrives_in_order, arrives_whole, through: regulation.through, stream }
+    Progress { between, arrives_in_order, arrives_whole, arrival_window, through: regulation.through, stream }
 }
 
 /// Brings a `point` up to date, and tells whether that matters to the elements behind it.
@@ -53,7 +54,9 @@ pub(super) fn advance(bounds: &mut Bounds<'_>, point: Point, memos: &mut Memos) 
         |between: &Span| rules::regulate(bounds, point, between, &mut memos[bounds.input.metering(point).group]);
     let new = progress(bounds, point, regulate);
     let old = &mut bounds.points[point];
-    let is_same = new.stream.has_bounds_of(&old.stream) && new.between.bound() == old.between.bound();
+    let is_same = new.stream.has_bounds_of(&old.stream)
+        && new.between.bound() == old.between.bound()
+        && new.arrival_window == old.arrival_window;
     *old = new;
     !is_same
 }
@@ -68,9 +71,11 @@ pub(super) fn without_queueing<'a>(settings: &'a Settings<'a>) -> Bounds<'a> {
         plans: Default::default(),
         queues: Default::default(),
         delays: index_vec![[ZERO; PRIORITIES]; input.ports.len()],
+        own_delays: index_vec![Duration::ZERO; input.hops.len()],
         served: index_vec![Vec::new(); input.ports.len()],
         waits: index_vec![ZERO; input.routes.group_schedulers.len()],
-        slots: Default::default(),
+        schedules: Default::default(),
+        releases: Default::default(),
         losses: Losses::default(),
         points: index_vec![unreached(); input.points.len()],
     };
@@ -94,7 +99,14 @@ fn unreached() -> Progress {
         loss: None,
         rule: None,
     };
-    Progress { through: never.most.clone(), between: never, arrives_in_order: false, arrives_whole: false, stream }
+    Progress {
+        through: never.most.clone(),
+        between: never,
+        arrives_in_order: false,
+        arrives_whole: false,
+        arrival_window: None,
+        stream,
+    }
 }
 
 /// Each walk lets a frame take one more hop that comes back in a loop.

@@ -8,8 +8,24 @@ use crate::{Duration, Rational};
 /// So many times the latency and a frame's recovery are searched for the longest wait.
 const REACH: i128 = 10_000;
 
+/// The credit that a queue is sure to get, on the node's clock.
+#[derive(Clone)]
+pub(crate) struct SureCredit {
+    pub(crate) slope: Rational,
+    /// So long before each closing of its gate, it may stop growing.
+    pub(crate) stops_early: Duration,
+    /// What goes on other things than its frames.
+    pub(crate) lost: Line,
+}
+
+impl SureCredit {
+    pub(crate) fn of(slope: Rational) -> Self {
+        Self { slope, stops_early: Duration::ZERO, lost: Line::default() }
+    }
+}
+
 pub(crate) struct CreditQueue<'a> {
-    pub(crate) idle_slope: &'a Rational,
+    pub(crate) credit: &'a SureCredit,
     pub(crate) clock: LocalClock<'a>,
     /// The least rate of the link.
     pub(crate) link: i128,
@@ -23,7 +39,12 @@ impl CreditQueue<'_> {
         let left =
             Some(exact_rate(self.link - self.ahead.rate)).filter(|left| left.is_positive() && self.ahead.fits())?;
         let latency = self.clock.counts_by_rate(&(Rational::new(self.ahead.burst, BIT) / &left));
-        Some(RateLatency { rate: (left / &self.clock.counted.rho).min(self.idle_slope.clone()), latency })
+        let (rate, lost) = ((left / &self.clock.counted.rho).min(self.credit.slope.clone()), self.credit.lost);
+        if lost == Line::default() {
+            return Some(RateLatency { rate, latency });
+        }
+        let kept = Some(&rate - exact_rate(lost.rate)).filter(|kept| kept.is_positive() && lost.fits())?;
+        Some(RateLatency { latency: (latency * rate + Rational::new(lost.burst, BIT)) / &kept, rate: kept })
     }
 
     pub(crate) fn longest_wait(&self, demand: &Demand) -> Option<Duration> {
@@ -45,8 +66,8 @@ mod tests {
     /// A bit takes a second on the link.
     fn seconds(slope_percent: i128, ahead: Line, demand: &Demand) -> Option<f64> {
         let clock = LocalClock { counted: &Envelope::IDEAL, elapsed: &Envelope::IDEAL, delta: None };
-        let idle_slope = &Rational::new(slope_percent, 100);
-        let queue = CreditQueue { idle_slope, clock, link: rate_at_most(&1.into()), ahead };
+        let credit = &SureCredit::of(Rational::new(slope_percent, 100));
+        let queue = CreditQueue { credit, clock, link: rate_at_most(&1.into()), ahead };
         queue.longest_wait(demand).map(Duration::seconds_f64)
     }
 

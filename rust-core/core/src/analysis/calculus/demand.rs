@@ -8,6 +8,7 @@ use crate::curve::fixed::{Line, MOST_AMOUNT, Polyline, Traffic, amount};
 use crate::{Duration, Rational};
 
 /// What joins the queue.
+#[derive(Clone)]
 pub(crate) struct Demand {
     pub(crate) traffic: Traffic,
     /// Each limits it too. They are exact, so a service of the very same rate will do.
@@ -52,6 +53,13 @@ impl Demand {
             Some(self.deviation(&traffic, [end, end + slack], curves)?.max(from(end)?))
         });
         Some(by_curves.map_or(fluid, |wait| wait.min(fluid)))
+    }
+
+    /// The most bits that have joined and not ended, where no frame is above the `largest`.
+    pub(crate) fn backlog(&self, line: &RateLatency, largest: u64) -> Option<u64> {
+        let until_served = &line.latency + Rational::from(largest) / &line.rate;
+        let served = self.buckets.iter().filter(|bucket| bucket.rate <= line.rate);
+        served.map(|bucket| &bucket.burst + &bucket.rate * &until_served).min()?.ceil().try_into().ok()
     }
 
     /// For the frames that join until the `end`.

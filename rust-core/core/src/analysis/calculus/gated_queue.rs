@@ -3,6 +3,7 @@
 //! Times are on the node's clock, and sizes count the preamble and the gap.
 
 use super::Sizes;
+use super::credit_queue::SureCredit;
 use super::demand::{Demand, RateLatency};
 use super::windows::{Window, Windows};
 use crate::curve::fixed::{BIT, Line, MOST_AMOUNT, Polyline, Traffic, amount, exact_rate, rate_at_most, time_for};
@@ -25,7 +26,7 @@ pub(crate) struct GatedQueue {
     pub(crate) frames: Option<Sizes>,
     /// What the higher queues can put on the wire.
     pub(crate) higher: Traffic,
-    pub(crate) idle_slope: Option<Rational>,
+    pub(crate) credit: Option<SureCredit>,
 }
 
 /// Service at one rate, in spans that repeat, less what others take of it.
@@ -51,30 +52,43 @@ impl GatedQueue {
         self.supply().map_or(Rational::ZERO, |supply| supply.rate_left().max(Rational::ZERO))
     }
 
-    pub(crate) fn longest_wait(&self, demand: &Demand) -> Option<Duration> {
+    /// Until a frame starts, and a line that bounds that for any demand.
+    pub(crate) fn longest_wait(&self, demand: &Demand) -> Option<(Duration, RateLatency)> {
         let supply = self.supply()?;
         let rate = Some(supply.rate_left()).filter(Rational::is_positive)?;
-        let latency = supply.latency(&rate, LocalTime::since_zero);
-        demand.longest_wait(&RateLatency { rate, latency }, supply.reach(), |horizon| supply.curves(horizon))
+        let line = RateLatency { latency: supply.latency(&rate, LocalTime::since_zero), rate };
+        Some((demand.longest_wait(&line, supply.reach(), |horizon| supply.curves(horizon))?, line))
+    }
+
+    /// When its credit is sure to grow.
+    pub(crate) fn earning(&self) -> Windows {
+        self.windows.closing_later(-self.credit.as_ref().map_or(Duration::ZERO, |credit| credit.stops_early))
+    }
+
+    /// The most credit that it can hoard at this `slope`, if that grows only while `earning`, or else always. Credit
+    /// above zero is gained only while the queue waits for the link.
+    pub(crate) fn most_credit(&self, slope: &Rational, earning: Option<&Windows>) -> Option<Rational> {
+        let (rate, latency) = self.link_supply()?.line_within(earning, slope)?;
+        (rate == *slope).then(|| slope * latency)
     }
 
     /// Credit and link are in series. While the gate is closed neither serves, so they are joined in its open time.
     fn supply(&self) -> Option<Supply> {
-        let (link, gate) = (self.link_supply()?, &self.windows.gate);
-        let Some(idle_slope) = &self.idle_slope else { return Some(link) };
-        let while_open = link.rate_left() / self.windows.open_share();
-        let at_once = exact_rate(link.rate - link.taken.outline().flattest.rate);
-        let rate = Some(rate_at_most(&while_open.min(at_once).min(idle_slope.clone()))).filter(|&rate| rate > 0)?;
-        let latency = link.latency(&exact_rate(rate), |time| gate.open_time(time));
+        let link = self.link_supply()?;
+        let Some(credit) = &self.credit else { return Some(link) };
+        let earning = self.earning();
+        let (rate, latency) = link.line_within(Some(&earning), &credit.slope)?;
+        let rate = Some(rate_at_most(&rate)).filter(|&rate| rate > 0)?;
         let debt = rate.checked_mul(Duration::at_least(&latency).fs()).filter(|&debt| debt < MOST_AMOUNT)?;
         let span =
             |it: &Window| Span { start: it.opens, amount: within(rate, it.closes - it.opens), missed_from: it.closes };
         Some(Supply {
             rate,
-            spans: self.windows.list.iter().map(span).collect(),
-            taken: Traffic::Fluid(Line::flat(debt)),
+            spans: earning.list.iter().map(span).filter(|span| span.amount > 0).collect(),
+            taken: Traffic::Fluid(Line::flat(debt) + credit.lost),
             ..link
         })
+        .filter(|supply| !supply.spans.is_empty() && credit.lost.burst < MOST_AMOUNT)
     }
 
     /// In each window, the link is busy from when it is sure to be free until the largest frame may no longer start.
@@ -105,6 +119,19 @@ impl Supply {
     fn rate_left(&self) -> Rational {
         let per_cycle = Rational::new(self.spans.iter().map(|span| span.amount).sum(), BIT);
         per_cycle / self.cycle.seconds() - exact_rate(self.taken.outline().flattest.rate)
+    }
+
+    /// A rate of at most the `wanted` one that it keeps up, and its latency, where time passes only while `earning`.
+    fn line_within(&self, earning: Option<&Windows>, wanted: &Rational) -> Option<(Rational, Rational)> {
+        let share = Some(earning.map_or(Rational::ONE, Windows::open_share)).filter(Rational::is_positive)?;
+        let at_once = exact_rate(self.rate - self.taken.outline().flattest.rate);
+        let fastest = Some(exact_rate(rate_at_most(&(self.rate_left() / share).min(at_once))));
+        let (fastest, open_time) = (fastest.filter(Rational::is_positive)?, earning.map(Windows::open_time));
+        let measure = |time: LocalTime| open_time.as_ref().map_or(time.since_zero(), |open_time| open_time(time));
+        let rate = fastest.clone().min(wanted.clone());
+        // What the others take at once is cleared at the link's pace, so the steeper line can start sooner.
+        let latency = self.latency(&rate, measure).min(self.latency(&fastest, measure));
+        Some((rate, latency))
     }
 
     /// For ever.
@@ -170,9 +197,9 @@ mod tests {
             guard: Duration::SECOND * 10,
             frames: Some(Sizes { smallest: 10, largest: 10 }),
             higher: Traffic::Fluid(Line::default()),
-            idle_slope: idle_slope.cloned(),
+            credit: idle_slope.cloned().map(SureCredit::of),
         };
-        queue.longest_wait(demand).map(|wait| (wait.seconds_f64() * 1e6).round() / 1e6)
+        queue.longest_wait(demand).map(|(wait, _)| (wait.seconds_f64() * 1e6).round() / 1e6)
     }
 
     #[test]

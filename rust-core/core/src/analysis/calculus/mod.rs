@@ -32,6 +32,19 @@ pub(crate) struct Interval {
     pub(crate) most: Duration,
 }
 
+impl Interval {
+    /// One that covers both.
+    pub(crate) fn or(self, other: Self) -> Self {
+        Self { least: self.least.min(other.least), most: self.most.max(other.most) }
+    }
+
+    /// What both allow. The fixed point starts from no delay at all, which is below the least.
+    pub(crate) fn and(self, other: Self) -> Self {
+        let least = self.least.max(other.least);
+        Self { least, most: self.most.min(other.most).max(least) }
+    }
+}
+
 /// Rounds a bound up. Whatever is too large for [`chain`](super::reason::chain) stays so, without overflowing it.
 pub(crate) fn round_up(seconds: &Rational) -> Duration {
     Duration::at_least(seconds).min(Duration::LIMIT * 2)

@@ -2,6 +2,7 @@
 //!
 //! Sizes count the preamble and the gap, and times are true.
 
+use super::Sizes;
 use crate::Duration;
 use crate::curve::fixed::{Line, MOST_AMOUNT, Outline, Polyline, Traffic, amount, bits_at_least, time_for};
 
@@ -15,7 +16,10 @@ pub(crate) struct Port {
 
 pub(crate) struct Queue {
     pub(crate) inputs: Vec<Input>,
-    pub(crate) smallest_frame: u64,
+    /// The smallest is as much of a frame as is sure to go at the link's rate.
+    pub(crate) sizes: Sizes,
+    /// The same traffic, where a frame of a period counts as its largest, and the least that a frame then counts.
+    pub(crate) in_frames: Option<(Traffic, u64)>,
     /// The largest frame below this queue.
     pub(crate) blocking: u64,
 }
@@ -74,10 +78,12 @@ impl InputLink {
 }
 
 /// The bounds hold provided that the flattest rates, before they were rounded up, fit into the link.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Served {
     /// From joining the queue until the last bit leaves.
     pub(crate) delay: Duration,
+    /// The same for each of the queue's flows. It is empty if that is known only for all together.
+    pub(crate) by_flow: Vec<Duration>,
     pub(crate) backlog: Option<u64>,
     pub(crate) own: Outline,
     /// The higher queues, and the frame that blocks.
@@ -105,7 +111,8 @@ impl Port {
         let ceiling = links.fold(higher.ceiling + self.line(), |sum, link| sum + link.line());
         let busy_period = |fluid: &Fluid| self.busy_period(fluid).filter(|&time| ceiling.at(time) < MOST_AMOUNT);
         let busy_periods: Vec<_> = fluids.iter().map(busy_period).collect();
-        let mut served: Vec<_> = fluids.iter().map(|fluid| self.serve_fluid(fluid)).collect();
+        let mut served: Vec<_> =
+            fluids.iter().zip(queues).map(|(fluid, queue)| self.serve_fluid(fluid, queue)).collect();
         let Some(horizon) = busy_periods.iter().copied().max().flatten() else { return served };
 
         let mut higher = Arrivals::default();
@@ -130,22 +137,30 @@ impl Port {
     }
 
     /// The closed form for leaky buckets, which needs no end to the busy period.
-    fn serve_fluid(&self, Fluid { own, ahead }: &Fluid) -> Served {
+    fn serve_fluid(&self, Fluid { own, ahead }: &Fluid, queue: &Queue) -> Served {
         // A frame has arrived with its last bit, before its own gap.
         let delay = |own: Line, ahead: Line| time_for((own + ahead).burst - amount(self.gap), self.rate - ahead.rate);
         let lowest = ((own.lowest + ahead.lowest).rate <= self.rate).then(|| delay(own.lowest, ahead.lowest));
         let delay = lowest.into_iter().fold(delay(own.flattest, ahead.flattest), Duration::min);
-        let backlog = bits_at_least(own.flattest.at(delay).min(own.lowest.at(delay)));
-        Served { delay, backlog, own: *own, ahead: *ahead }
+        let (largest, left) = (amount(queue.sizes.largest), self.rate - ahead.flattest.rate);
+        // Once what is ahead and one frame have gone, frames leave at least as fast as they come.
+        let filling = (own.flattest.rate <= left).then(|| time_for(ahead.flattest.burst.saturating_add(largest), left));
+        let held = own.flattest.at(filling.map_or(delay, |filling| filling.min(delay)));
+        let backlog = bits_at_least(held.min(own.lowest.at(delay)));
+        Served { delay, by_flow: Vec::new(), backlog, own: *own, ahead: *ahead }
     }
 
     /// A frame starts once the link has served all that is before it, and then goes at the link's rate.
     fn tighten(&self, served: &mut Served, queue: &Queue, [own, higher]: [Polyline; 2], busy_period: Duration) {
-        let itself = Line::flat(amount(queue.smallest_frame));
-        let left = (self.line() + itself).minus(self.control + Line::flat(amount(queue.blocking)));
-        if let Some(wait) = own.horizontal_deviation(&higher.taken_from(left), busy_period) {
-            served.delay = served.delay.min(wait + time_for(itself.burst - amount(self.gap), self.rate));
-        }
+        let delay = |own: &Polyline, smallest: u64| {
+            let itself = Line::flat(amount(smallest));
+            let left = (self.line() + itself).minus(self.control + Line::flat(amount(queue.blocking)));
+            let wait = own.horizontal_deviation(&higher.taken_from(left), busy_period)?;
+            Some(wait + time_for(itself.burst - amount(self.gap), self.rate))
+        };
+        let in_frames = queue.in_frames.as_ref().filter(|it| it.0.outline().ceiling.at(busy_period) < MOST_AMOUNT);
+        let in_frames = in_frames.and_then(|(traffic, smallest)| delay(&traffic.until(busy_period), *smallest));
+        served.delay = delay(&own, queue.sizes.smallest).into_iter().chain(in_frames).fold(served.delay, Ord::min);
         let held = bits_at_least(own.at(served.delay.min(busy_period)));
         served.backlog = served.backlog.into_iter().chain(held).min();
     }
@@ -206,7 +221,7 @@ mod tests {
             late: Duration::ZERO,
         };
         let inputs = inputs.into_iter().map(|(traffic, id)| Input { traffic, link: id.map(link) }).collect();
-        Queue { inputs, smallest_frame, blocking: 0 }
+        Queue { inputs, sizes: Sizes { smallest: smallest_frame, largest: 100 }, in_frames: None, blocking: 0 }
     }
 
     #[test]

@@ -70,6 +70,40 @@ impl Windows {
         open.seconds() / self.gate.cycle().seconds()
     }
 
+    /// The same with each window closing later `by` so much, but within its opening and the next.
+    pub(crate) fn closing_later(&self, by: Duration) -> Self {
+        let next_openings = self.list.iter().skip(1).map(|next| next.opens);
+        let next_openings = next_openings.chain(self.list.first().map(|first| first.opens + self.gate.cycle()));
+        let moved = |(window, next): (&Window, LocalTime)| Window {
+            closes: (window.closes + by).clamp(window.opens, next),
+            ..*window
+        };
+        Self { gate: self.gate.clone(), list: self.list.iter().zip(next_openings).map(moved).collect() }
+    }
+
+    /// How long they have been open by any time, counted from some fixed instant.
+    pub(crate) fn open_time(&self) -> impl Fn(LocalTime) -> Duration {
+        let mut before = vec![Duration::ZERO];
+        self.list.iter().for_each(|it| before.push(before[before.len() - 1] + (it.closes - it.opens)));
+        move |time| {
+            let (Some(first), cycle) = (self.list.first(), self.gate.cycle()) else { return Duration::ZERO };
+            let cycles = (time - first.opens).fs().div_euclid(cycle.fs());
+            let time = time - cycle * cycles;
+            let index = self.list.partition_point(|window| window.opens <= time) - 1;
+            let within = time.min(self.list[index].closes) - self.list[index].opens;
+            before[self.list.len()] * cycles + before[index] + within
+        }
+    }
+
+    /// The most by which they are open for longer than their share of some span of time.
+    pub(crate) fn lead_on_share(&self) -> Rational {
+        let (open_time, share) = (self.open_time(), self.open_share());
+        let lead = |time: LocalTime| open_time(time).seconds() - &share * time.since_zero().seconds();
+        let most = self.list.iter().map(|window| lead(window.closes)).max();
+        let least = self.list.iter().map(|window| lead(window.opens)).min();
+        most.zip(least).map_or(Rational::ZERO, |(most, least)| most - least)
+    }
+
     /// The same with each window closing so much later, unless that makes two of them meet.
     pub(crate) fn lengthened(&self, by: Duration) -> Option<Self> {
         let longer = |window: &Window| {

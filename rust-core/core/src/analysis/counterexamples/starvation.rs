@@ -45,10 +45,11 @@ pub(super) fn in_queue(bounds: &Bounds<'_>, queue: QueueId, hops: &[HopId]) -> O
             )
         };
         let (pace, offered) = (Rational::ONE + &own_clock.drift, own.iter().map(rate).sum::<Rational>());
-        let open = gate.map_or(Rational::ONE, |gate| gate.open_per_cycle().seconds() / gate.cycle().seconds());
-        let by_credit = Selection::of(port, class).rate_while_open().map(|slope| slope * &pace * open);
+        let by_credit = Selection::of(port, class)
+            .rate_while_open()
+            .map(|slope| slope * most_earning(port, class, &own_clock, sizes));
         let by_gate = gate.map(|gate| {
-            most_in_a_cycle(input, port, gate, &(Rational::ONE + &own_clock.drift_in_windows), sizes) * &pace
+            most_in_a_cycle(input, (port, class), gate, &(Rational::ONE + &own_clock.drift_in_windows), sizes) * &pace
                 / gate.cycle().seconds()
         });
         let by_link = (&capacity - higher.iter().map(rate).sum::<Rational>()).max(Rational::ZERO);
@@ -82,6 +83,37 @@ pub(super) fn in_queue(bounds: &Bounds<'_>, queue: QueueId, hops: &[HopId]) -> O
         .reduce(|best, other| if other.instability.growth > best.instability.growth { other } else { best })
 }
 
+/// The most time for which a queue's credit grows in each true second.
+fn most_earning(port: &Port<'_>, class: usize, clock: &PortClock, sizes: Sizes) -> Rational {
+    let (rules, pace) =
+        (port.shaping.map(|spec| spec.credit_rules[class]).unwrap_or_default(), Rational::ONE + &clock.drift);
+    let (own_pace, in_windows) = match rules.in_true_time {
+        true => (Rational::ONE, Rational::ONE / (Rational::ONE + &clock.drift_in_windows)),
+        false => (pace.clone(), Rational::ONE),
+    };
+    let Some(gate) = port.gate(class) else { return own_pace };
+    let mut per_cycle = gate.open_per_cycle().seconds() * in_windows;
+    if rules.follows_wire {
+        // At each closing, one frame may be on the wire, or wait to resume. A nominal guard band is off by the drift.
+        let is_guarded = port.shaping.is_some_and(|spec| spec.has_guard_band(class) && !spec.is_preemptable(class));
+        let overrun = match is_guarded {
+            true => {
+                port.longest_time(sizes.largest) - port.shortest_time(sizes.largest - port.timing.gap)
+                    + Duration::at_least(
+                        &(port.longest_time(sizes.largest).seconds()
+                            * clock.drift_in_windows.abs()
+                            * Rational::from(2)),
+                    )
+            }
+            false => port.longest_time(sizes.largest),
+        };
+        per_cycle += &(overrun.seconds()
+            * (Rational::ONE + clock.drift_in_windows.abs())
+            * Rational::from(gate.windows().count() as u64));
+    }
+    per_cycle * pace / gate.cycle().seconds()
+}
+
 /// A synchronized clock cannot be fast for ever, but it can be in every window: it falls back while the `gate` is
 /// closed for longest, and stays within Delta.
 fn swinging(input: &Input<'_>, port: &Port<'_>, gate: &Gate) -> Option<PortClock> {
@@ -102,7 +134,13 @@ fn swinging(input: &Input<'_>, port: &Port<'_>, gate: &Gate) -> Option<PortClock
 
 /// The most bits that frames of these `sizes` take through a `gate` in one cycle, if its clock has this `pace` in
 /// the windows. Its guard band may go by the link's nominal rate.
-fn most_in_a_cycle(input: &Input<'_>, port: &Port<'_>, gate: &Gate, pace: &Rational, sizes: Sizes) -> Rational {
+fn most_in_a_cycle(
+    input: &Input<'_>,
+    (port, class): (&Port<'_>, usize),
+    gate: &Gate,
+    pace: &Rational,
+    sizes: Sizes,
+) -> Rational {
     let ([capacity, _], gap) = (port.timing.rate_range(input.network), port.timing.gap);
     let nominal = port.shaping.filter(|spec| spec.nominal_guard_band).map(|_| port.timing.rate(input.network));
     // Each edge of a window is rounded to a femtosecond.
@@ -112,7 +150,14 @@ fn most_in_a_cycle(input: &Input<'_>, port: &Port<'_>, gate: &Gate, pace: &Ratio
         nominal.map_or(Rational::ZERO, |nominal| &bits - &bits / nominal / pace * &capacity)
     };
     let beyond = Rational::from(gap) + overrun(sizes.smallest).max(overrun(sizes.largest));
+    let is_guarded = port.shaping.is_some_and(|spec| spec.has_guard_band(class));
     let passed = gate.windows().map(|[opens, closes]| {
+        if !is_guarded {
+            // The last frame starts before the closing.
+            let room = ((closes - opens).seconds() / pace + &rounding) * &capacity;
+            let frames = Rational::from((&room / Rational::from(sizes.smallest)).ceil());
+            return (frames * Rational::from(sizes.largest)).min(room + Rational::from(sizes.largest));
+        }
         // On a slow clock a nominal guard band is longer than a short window, which then passes nothing.
         let room = (((closes - opens).seconds() / pace + &rounding) * &capacity + &beyond).max(Rational::ZERO);
         (Rational::from((&room / Rational::from(sizes.smallest)).floor()) * Rational::from(sizes.largest)).min(room)

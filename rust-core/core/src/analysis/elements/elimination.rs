@@ -10,6 +10,7 @@ use crate::analysis::bounds::Bounds;
 use crate::analysis::input::HopId;
 use crate::analysis::reason::{FaultKind, Outcome, Reason, Via, chain};
 use crate::analysis::stream::{Curves, Order, OverloadedLine, Span, Stream};
+use crate::analysis::window::ArrivalWindow;
 
 /// What goes on from the end of the `last` hop that leads there. `member` gives the stream that each of them brings.
 pub(crate) fn merge(bounds: &Bounds<'_>, last: HopId, member: impl Fn(HopId) -> Stream) -> Stream {
@@ -25,12 +26,14 @@ pub(crate) fn merge(bounds: &Bounds<'_>, last: HopId, member: impl Fn(HopId) -> 
     let since = Span { least, most };
     let void = members.iter().find_map(|it| it.curves.void.clone());
     let losses: Option<Vec<_>> = members.iter().map(|it| it.loss.as_ref()).collect();
+    let window_of = |member: &Stream| member.window_or_source(input, last.end()).filter(|_| !is_on_loop);
+    let windows: Option<Vec<_>> = members.iter().map(window_of).collect();
     Stream {
         curves: Curves { since_source: since.clone(), last_bucket: None, since_bucket: since, void },
         order: Order::LOST,
         line: None,
         overloaded_line: common_line(&members).filter(|_| !is_on_loop),
-        window: None,
+        window: windows.and_then(|windows| ArrivalWindow::covering(input, &windows)).map(Box::new),
         loss: losses.and_then(|losses| Some(losses.last()?.passed_on(via))),
         rule: members.iter().map(|it| it.rule).max().flatten(),
     }

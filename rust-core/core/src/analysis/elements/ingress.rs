@@ -19,7 +19,7 @@ pub(crate) fn take_in(input: &Input<'_>, id: HopId, stream: Stream) -> Stream {
         most_saved = port.longest_time(hop.cut_through_lead);
     }
     let delay = Span::from(Interval { least: latency.least - saved, most: latency.most });
-    let jitter = most_saved + latency.most - latency.least;
+    let (jitter, window) = (most_saved + latency.most - latency.least, stream.window_after(&delay));
     Stream {
         curves: Curves {
             since_source: stream.curves.since_source.then(&delay),
@@ -34,7 +34,7 @@ pub(crate) fn take_in(input: &Input<'_>, id: HopId, stream: Stream) -> Stream {
             let more = if line.hop == id { jitter } else { latency.most };
             Box::new(OverloadedLine { jitter: (line.jitter + more).min(Duration::LIMIT), ..*line })
         }),
-        window: stream.window.and_then(|window| window.after(&delay)),
+        window,
         loss: stream.loss,
         rule: stream.rule,
     }

@@ -6,14 +6,14 @@ mod time_model;
 
 pub(crate) use ids::{FlowId, GroupId, HopId, Point, PortId, QueueId, SchedulerId};
 pub(crate) use port::Port;
-pub(crate) use time_model::TimeModel;
+pub(crate) use time_model::{TimeModel, Timescale};
 
 use index_vec::IndexVec;
 
-use super::calculus::Sizes;
 use super::calculus::local_clock::LocalClock;
+use super::calculus::{Sizes, round_up};
 use super::specifications::Violations;
-use crate::network::{self, Bucket, Capacity, ClockId, Ethernet, Flow, Network, Route, Routes};
+use crate::network::{self, Bucket, Capacity, ClockId, Contract, Ethernet, Flow, Network, Route, Routes};
 use crate::{Duration, Rational};
 
 pub(crate) struct Input<'a> {
@@ -43,6 +43,9 @@ pub(crate) struct Hop {
     /// It starts at a scheduler.
     pub(crate) is_metered: bool,
     pub(crate) is_unmodelled: bool,
+    /// Its flow has a period, and perhaps a phase.
+    pub(crate) is_periodic: bool,
+    pub(crate) has_phase: bool,
     /// Its flow's member streams can go round.
     pub(crate) has_loops: bool,
 }
@@ -103,6 +106,8 @@ impl<'a> Input<'a> {
                 cut_through_lead: routes.cut_through_lead(network, index),
                 is_metered: routes.metering_at(routes.start_of(index)).is_some(),
                 is_unmodelled: hop.spec.is_some_and(|spec| flow.hops[spec].unmodelled.is_some()),
+                is_periodic: matches!(flow.contract, Contract::Period(_)),
+                has_phase: flow.phase.is_some(),
                 has_loops: route.has_loops(),
             }
         };
@@ -285,6 +290,28 @@ impl<'a> Input<'a> {
     pub(crate) fn clock(&self, clock: ClockId) -> LocalClock<'a> {
         let (counted, elapsed) = (self.time.counted(clock), self.time.elapsed(clock));
         LocalClock { counted, elapsed, delta: self.delta_to_true_time() }
+    }
+
+    pub(crate) fn timescale(&self, timescale: Timescale) -> LocalClock<'a> {
+        let [counted, elapsed] = &self.time.common;
+        match timescale {
+            Timescale::Clock(clock) => self.clock(clock),
+            Timescale::Common => LocalClock { counted, elapsed, delta: self.delta_to_true_time() },
+        }
+    }
+
+    /// The largest difference of two readings at one time, if that is specified.
+    pub(crate) fn most_apart(&self, one: Timescale, other: Timescale) -> Option<Duration> {
+        match (one, other) {
+            _ if one == other => Some(Duration::ZERO),
+            (Timescale::Clock(one), Timescale::Clock(other)) => {
+                self.delta_between(one, other).max(self.delta_between(other, one)).map(round_up)
+            }
+            _ => {
+                let spread = round_up(self.time.delta.as_ref()?).max(self.violations.spread);
+                Some(Duration::from_fs((spread.fs() + 1) / 2))
+            }
+        }
     }
 
     /// gPTP keeps clocks near a grandmaster, which may drift from true time.

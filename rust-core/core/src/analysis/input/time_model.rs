@@ -7,9 +7,18 @@ use crate::curve::fixed::Factor;
 use crate::network::{ClockId, Network, Routes};
 use crate::{Duration, Envelope, Promise, Rational};
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Timescale {
+    Clock(ClockId),
+    /// Midway between the most advanced and the most retarded of the clocks that time flows with a phase.
+    Common,
+}
+
 #[derive(Clone)]
 pub(crate) struct TimeModel {
     grades: Vec<Grade>,
+    /// The `counted` and the `elapsed` of the common timescale. It runs as some clock does at each time.
+    pub(super) common: [Envelope; 2],
     /// Each node's grade. The sources' own clocks have the first.
     of_nodes: Vec<usize>,
     pub(crate) delta: Option<Rational>,
@@ -72,14 +81,14 @@ impl TimeModel {
             })
         };
         let of_nodes = (0..network.nodes.len()).map(ClockId::Node).map(grade_of).collect();
-        Self { grades, of_nodes, delta: envelope.delta, jumps: jumps(network) }
+        Self { common: worst_of(&grades), grades, of_nodes, delta: envelope.delta, jumps: jumps(network) }
     }
 
     /// One `envelope` for every pair.
     pub(crate) fn uniform(network: &Network, envelope: Envelope) -> Self {
         let delta = envelope.delta.clone();
         let grades = vec![Grade::new(&Promise::default(), [envelope.clone(), envelope.clone(), envelope])];
-        Self { grades, of_nodes: vec![0; network.nodes.len()], delta, jumps: jumps(network) }
+        Self { common: worst_of(&grades), grades, of_nodes: vec![0; network.nodes.len()], delta, jumps: jumps(network) }
     }
 
     pub(crate) fn without_delta(&self) -> Self {
@@ -134,6 +143,15 @@ impl TimeModel {
     pub(crate) fn slowness(&self, clock: ClockId) -> (Factor, Duration) {
         self.grades[self.grade(clock)].slowness
     }
+}
+
+fn worst_of(grades: &[Grade]) -> [Envelope; 2] {
+    let worst = |envelope: fn(&Grade) -> &Envelope| Envelope {
+        rho: grades.iter().map(|grade| &envelope(grade).rho).fold(&Rational::ONE, Ord::max).clone(),
+        eta: grades.iter().map(|grade| &envelope(grade).eta).fold(&Rational::ZERO, Ord::max).clone(),
+        delta: None,
+    };
+    [worst(|grade| &grade.counted), worst(|grade| &grade.elapsed)]
 }
 
 fn jumps(network: &Network) -> HashMap<ClockId, Duration> {

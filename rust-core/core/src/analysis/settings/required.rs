@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use crate::analysis::bounds::Bounds;
 use crate::analysis::calculus::gated_queue::GatedQueue;
-use crate::analysis::calculus::schedule::{self, Periodic, Slot};
+use crate::analysis::calculus::schedule::{ScheduledQueue, Slot};
 use crate::analysis::elements::scheduler::wait;
 use crate::analysis::input::{GroupId, Point};
 use crate::regulator::{MOST_BITS, Setting};
@@ -60,15 +60,15 @@ fn conforming(bounds: &Bounds<'_>, group: GroupId) -> Option<Setting> {
 }
 
 /// The least, in whole nanoseconds, by which all windows of a `queue` must grow to pass this `load`, or to make each
-/// frame of its periodic `flows` sure of one window. Also returns their share of the time then.
+/// frame of its `schedule` sure of one window. Also returns the share of the time in which its credit then grows.
 pub(crate) fn required_lengthening(
     queue: &GatedQueue,
     load: &Rational,
-    flows: Option<&[Periodic]>,
+    schedule: Option<&ScheduledQueue>,
 ) -> Option<(Duration, Rational)> {
     let passes = |nanoseconds: i128| {
         let windows = queue.windows.lengthened(Duration::NANOSECOND * nanoseconds)?;
-        let slots = flows.and_then(|flows| schedule::slots(&windows, flows));
+        let slots = schedule.and_then(|schedule| schedule.with_windows(windows.clone()).slots());
         let has_schedule = slots.is_some_and(|slots| slots.iter().all(Slot::is_sure));
         Some(has_schedule || GatedQueue { windows, ..queue.clone() }.rate() >= *load)
     };
@@ -78,5 +78,5 @@ pub(crate) fn required_lengthening(
         (low, high) = if passes(middle) == Some(false) { (middle + 1, high) } else { (low, middle) };
     }
     let by = passes(low)?.then_some(Duration::NANOSECOND * low)?;
-    Some((by, queue.windows.lengthened(by)?.open_share()))
+    Some((by, GatedQueue { windows: queue.windows.lengthened(by)?, ..queue.clone() }.earning().open_share()))
 }

@@ -8,12 +8,12 @@ mod servos;
 
 pub(super) use samples::Watched;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 use super::input::TimeModel;
 use super::trouble::Trouble;
-use crate::network::{ClockId, Network, Routes};
+use crate::network::{ClockId, Network, Route, Routes};
 use crate::{Duration, Invalid, Rational};
 use servos::Servos;
 
@@ -29,6 +29,8 @@ pub(super) struct Violations {
     pub(super) sources: HashMap<usize, Arc<Trouble>>,
     /// The pairs that are shown neither to keep delta nor to break it. Bounds use the larger one that is shown, in seconds.
     pub(super) unproved: HashMap<Pair, Rational>,
+    /// The most by which any two of the clocks that time flows with a phase are shown to differ, if that is above delta.
+    pub(super) spread: Duration,
     /// The same pairs, for a run to check.
     pub(super) watched: Vec<Watched>,
     /// The slaves that are in use before their servo has locked. They are not among `clocks`.
@@ -68,6 +70,7 @@ impl Violations {
         let mut culprits = subject.unstable_oscillators(servos.as_ref())?;
         if let (Some(delta), None) = (&time.delta, &servos) {
             culprits.extend(subject.unsynchronized_clocks(Duration::at_least(delta))?);
+            broken.spread = subject.spread(Duration::at_least(delta))?;
         }
         for (clock, what) in culprits {
             broken.blame(network, clock, &what, CLOCK_REMEDY);
@@ -93,6 +96,23 @@ impl Violations {
     }
 }
 
+impl Subject<'_> {
+    /// Those that time a flow with a phase.
+    fn scheduling_clocks(&self) -> BTreeSet<ClockId> {
+        let routes = self.network.flows.iter().zip(&self.routes.flows).filter(|(flow, _)| flow.phase.is_some());
+        let timers = |(_, route): (_, &Route)| {
+            route.hops.clone().flat_map(|hop| timers_of(self.routes, hop)).chain([route.clock])
+        };
+        routes.flat_map(timers).collect()
+    }
+}
+
+/// The clocks of the scheduler before a `hop`, and of its port.
+fn timers_of(routes: &Routes, hop: usize) -> impl Iterator<Item = ClockId> + use<> {
+    let scheduler = routes.scheduler_at(routes.start_of(hop)).map(|bucket| ClockId::Node(bucket.node));
+    routes.port_clock(hop).or(scheduler).into_iter()
+}
+
 fn pairs(network: &Network, routes: &Routes) -> BTreeMap<Pair, Vec<usize>> {
     let mut pairs = BTreeMap::<_, Vec<_>>::new();
     let mut last_shaped_by = vec![ClockId::Node(0); routes.points()];
@@ -100,16 +120,18 @@ fn pairs(network: &Network, routes: &Routes) -> BTreeMap<Pair, Vec<usize>> {
         let (flow, is_hop) = (routes.flow_at(point), point < routes.hops.len());
         let source = routes.flows[flow].clock;
         let previous = if is_hop { last_shaped_by[routes.start_of(point)] } else { source };
+        // Any earlier clock may be the last that has timed a frame with a phase.
+        let has_phase = is_hop && network.flows[flow].phase.is_some();
+        let timers =
+            || has_phase.then(|| routes.upstream(point)).into_iter().flatten().flat_map(|hop| timers_of(routes, hop));
         if let Some(port) = is_hop.then(|| routes.port_clock(point)).flatten() {
-            let gates = routes.upstream(point).filter_map(|hop| routes.port_clock(hop));
-            let gates = gates.take_while(|_| network.flows[flow].phase.is_some());
-            for upstream in [source, previous].into_iter().chain(gates).filter(|&upstream| upstream != port) {
+            for upstream in [source, previous].into_iter().chain(timers()).filter(|&upstream| upstream != port) {
                 pairs.entry([upstream, port]).or_default().push(flow);
             }
         }
         last_shaped_by[point] = routes.scheduler_at(point).map_or(previous, |bucket| {
             let regulator = ClockId::Node(bucket.node);
-            for upstream in [source, previous].into_iter().filter(|&upstream| upstream != regulator) {
+            for upstream in [source, previous].into_iter().chain(timers()).filter(|&upstream| upstream != regulator) {
                 pairs.entry([upstream, regulator]).or_default().push(flow);
             }
             regulator

@@ -31,6 +31,24 @@ impl Subject<'_> {
         }
         Ok(culprits)
     }
+
+    /// The most by which the clocks of a schedule differ, of those that are each within `delta` of true time.
+    pub(super) fn spread(&self, delta: Duration) -> Result<Duration, Invalid> {
+        const MOST_PAIRS: usize = 10_000;
+        let specs = self.scheduling_clocks().into_iter().map(|clock| self.network.clock_spec(clock));
+        let clocks: Vec<_> = specs.filter_map(|spec| Some((spec, spec.error_range()?))).collect();
+        let (lowest, mut spread, mut pairs) = (clocks.iter().map(|it| it.1[0]).min().unwrap_or_default(), delta, 0);
+        for (index, &(ahead, [_, high])) in clocks.iter().enumerate().filter(|(_, it)| it.1[1] - lowest > delta) {
+            for (other, &(behind, [low, _])) in clocks.iter().enumerate() {
+                if other != index && high - low > spread {
+                    pairs += 1;
+                    let lead = if pairs <= MOST_PAIRS { largest_lead(ahead, behind)? } else { None };
+                    spread = spread.max(lead.unwrap_or(high - low).min(delta * 2));
+                }
+            }
+        }
+        Ok(spread)
+    }
 }
 
 /// The most that one clock can be ahead of another, unless that grows for ever.

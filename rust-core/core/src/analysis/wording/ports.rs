@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::names;
-use crate::Rational;
 use crate::analysis::bounds::Bounds;
+use crate::analysis::calculus::credit_queue::SureCredit;
 use crate::analysis::calculus::gated_queue::GatedQueue;
-use crate::analysis::calculus::schedule::Periodic;
+use crate::analysis::calculus::schedule::ScheduledQueue;
 use crate::analysis::elements::egress::selection::Selection;
 use crate::analysis::input::{HopId, Input, PortId, QueueId};
 use crate::analysis::reason::{Cause, Supply};
@@ -14,6 +14,7 @@ use crate::analysis::settings::required_lengthening;
 use crate::analysis::trouble::Trouble;
 use crate::curve::fixed::exact_rate;
 use crate::units::{self, Dimension};
+use crate::{Duration, Rational};
 
 const FASTER_LINK: &str = "lower the rates, or use a faster link";
 
@@ -78,8 +79,10 @@ pub(super) fn shortage(bounds: &Bounds<'_>, queue: QueueId, load: &Rational, sup
     let idle_slope = Selection::of(&bounds.input.ports[queue.port], queue.class()).rate_while_open();
     match supply {
         Supply::Link { left, has_higher } => shortage.of_link(left, *has_higher, idle_slope),
-        Supply::IdleSlope => shortage.of_credit(idle_slope.unwrap_or(&Rational::ZERO)),
-        Supply::Gate { queue, flows } => shortage.of_gate(queue, flows.as_deref()),
+        Supply::IdleSlope(credit) => {
+            shortage.of_credit(credit, &Rational::ONE, &(&credit.slope - exact_rate(credit.lost.rate)))
+        }
+        Supply::Gate { queue, schedule } => shortage.of_gate(queue, schedule.as_deref()),
     }
 }
 
@@ -97,33 +100,44 @@ impl Shortage<'_> {
             (format!("{cause} it {}", rate(&left.clone().max(Rational::ZERO))), FASTER_LINK.to_owned());
         if let Some(slope) = idle_slope.filter(|&slope| slope < self.load) {
             supply += &format!(", and its idle slope is only {}", rate(slope));
-            remedy += &format!(" and {}", self.raise_slope(&Rational::ONE));
+            remedy += &format!(" and {}", self.raise_slope(&SureCredit::of(slope.clone()), &Rational::ONE));
         }
         self.words(&supply, remedy)
     }
 
-    /// The idle slope alone limits the `supply`.
-    fn of_credit(&self, supply: &Rational) -> Arc<Trouble> {
-        let gate = self.bounds.input.ports[self.queue.port].gate(self.queue.class());
-        let open = gate.map_or(Rational::ONE, |gate| gate.open_per_cycle().seconds() / gate.cycle().seconds());
-        let closed = if gate.is_some() { ", since credit grows only while its gate is open" } else { "" };
-        let remedy = self.raise_slope(&open) + self.or_synchronize(supply);
-        self.words(&format!("its idle slope lets it send {}{closed}", rate(supply)), remedy)
+    /// The `credit` alone limits the `supply`. It grows for the `open` share of the time.
+    fn of_credit(&self, credit: &SureCredit, open: &Rational, supply: &Rational) -> Arc<Trouble> {
+        let closed = match self.bounds.input.ports[self.queue.port].gate(self.queue.class()) {
+            Some(_) if credit.stops_early > Duration::ZERO => {
+                ", since credit is sure to grow only while its gate is open and any frame still fits"
+            }
+            Some(_) => ", since credit grows only while its gate is open",
+            None => "",
+        };
+        let remedy = self.raise_slope(credit, open) + self.or_synchronize(supply);
+        self.words(
+            &format!("its idle slope lets it send {}{closed}", rate(&supply.clone().max(Rational::ZERO))),
+            remedy,
+        )
     }
 
-    fn of_gate(&self, queue: &GatedQueue, flows: Option<&[Periodic]>) -> Arc<Trouble> {
+    fn of_gate(&self, queue: &GatedQueue, schedule: Option<&ScheduledQueue>) -> Arc<Trouble> {
         // No slope is of more use than the link's rate.
-        let steepest =
-            GatedQueue { idle_slope: queue.idle_slope.as_ref().map(|_| exact_rate(queue.link)), ..queue.clone() };
+        let steepest = queue.credit.clone().map(|credit| SureCredit { slope: exact_rate(queue.link), ..credit });
+        let steepest = GatedQueue { credit: steepest, ..queue.clone() };
         let supply = steepest.rate();
-        if supply >= *self.load && queue.idle_slope.is_some() {
-            return self.of_credit(&queue.rate());
+        if let Some(credit) = queue.credit.as_ref().filter(|_| supply >= *self.load) {
+            return self.of_credit(credit, &queue.earning().open_share(), &queue.rate());
         }
-        let remedy = match required_lengthening(&steepest, self.load, flows) {
-            Some((by, open)) if queue.idle_slope.as_ref().is_some_and(|slope| slope * &open < *self.load) => {
-                format!("keep each of its windows open {by} longer, and {}", self.raise_slope(&open))
-            }
-            Some((by, _)) => format!("keep each of its windows open {by} longer"),
+        let is_short =
+            |credit: &&SureCredit, open: &Rational| &credit.slope * open < self.load + exact_rate(credit.lost.rate);
+        let remedy = match required_lengthening(&steepest, self.load, schedule) {
+            Some((by, open)) => match queue.credit.as_ref().filter(|credit| is_short(credit, &open)) {
+                Some(credit) => {
+                    format!("keep each of its windows open {by} longer, and {}", self.raise_slope(credit, &open))
+                }
+                None => format!("keep each of its windows open {by} longer"),
+            },
             None => "open its gate for longer, or lower the rates".to_owned(),
         };
         let passed = match supply.is_positive() {
@@ -133,9 +147,12 @@ impl Shortage<'_> {
         self.words(&passed, remedy + self.or_synchronize(&queue.rate()))
     }
 
-    /// For a gate that is `open` for this share of the time.
-    fn raise_slope(&self, open: &Rational) -> String {
-        format!("raise its idle slope to at least {}bps", (self.load / open).ceil())
+    /// For a `credit` that grows for the `open` share of the time.
+    fn raise_slope(&self, credit: &SureCredit, open: &Rational) -> String {
+        let set = Selection::of(&self.bounds.input.ports[self.queue.port], self.queue.class()).rate_while_open();
+        let sure_share = set.map_or(Rational::ONE, |set| &credit.slope / set) * open;
+        let needed = (self.load + exact_rate(credit.lost.rate)) / sure_share;
+        format!("raise its idle slope to at least {}bps", needed.ceil())
     }
 
     fn or_synchronize(&self, supply: &Rational) -> &'static str {

@@ -89,6 +89,14 @@ impl Factor {
         Rational::new(self.numerator, self.denominator)
     }
 
+    /// For a ratio of sizes, which is small enough.
+    pub(crate) fn scaled(self, numerator: u64, denominator: u64) -> Self {
+        Self {
+            numerator: self.numerator * i128::from(numerator),
+            denominator: self.denominator * i128::from(denominator),
+        }
+    }
+
     pub(crate) fn max(self, other: Self) -> Self {
         if self.numerator * other.denominator < other.numerator * self.denominator { other } else { self }
     }

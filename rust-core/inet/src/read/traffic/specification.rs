@@ -95,7 +95,8 @@ impl<'a> Reader<'_, 'a> {
             findings
                 .note(format!("the verdicts are for sources that go on for ever, despite {}", source.cite("stopTime")));
         }
-        let is_own = matches!(&limit, Limit::Proved(contract, _) | Limit::Range(contract) if Some(contract) == own.as_ref());
+        let is_own =
+            matches!(&limit, Limit::Proved(contract, _) | Limit::Range(contract) if Some(contract) == own.as_ref());
         let bursts = sender.source.and_then(sources::bursts).filter(|_| is_own && sizes.own_frames.len() == 1);
         let is_punctual = match (&limit, &own) {
             _ if bursts.is_some() => !chooses,

@@ -68,7 +68,27 @@ impl Arrivals<'_> {
         // The bound from the source is a sum of bounds from one bucket to the next.
         let until = |point: Point| self.0.points[point].stream.curves.since_source.bound();
         let earlier = member.earlier.as_deref().and_then(|&(point, passed)| Some(passed.after(most - until(point)?)));
-        Ok(earlier.into_iter().fold(member.source.after(most), Traffic::min))
+        Ok(earlier.into_iter().fold(member.source.after(self.spread_by_window(member, most)), Traffic::min))
+    }
+
+    /// Where frames take at `most` so long from the source, the time with which they spread no less than they can.
+    fn spread_by_window(&self, member: &Member, most: Duration) -> Duration {
+        let stream = self.stream(member);
+        if stream.window.is_none() {
+            return most;
+        }
+        let span = stream.since_release(self.0.input, member.start);
+        span.bound().map_or(most, |latest| member.source.least + (latest - span.least) + member.egress_jitter)
+    }
+
+    /// By the sources alone, so that each frame of a period counts in full: as its flow's largest, or as so many `bits`.
+    pub(super) fn in_frames(&self, queue: &Queue, bits: Option<u64>) -> Option<Traffic> {
+        let of_member = |member: &Member| {
+            let most = until_queue(member, &self.stream(member).curves.since_source).ok()?;
+            let source = bits.map_or(Some(member.source), |bits| member.source.counted_as(bits))?;
+            Some(source.after(self.spread_by_window(member, most)))
+        };
+        queue.bundles.iter().flat_map(Bundle::members).map(of_member).collect::<Option<_>>().map(Traffic::Sum)
     }
 
     /// A flow that has lost its bound in a queue still leaves that queue no faster than the line.

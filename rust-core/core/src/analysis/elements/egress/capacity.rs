@@ -91,7 +91,10 @@ fn entrant(bounds: &Bounds<'_>, id: HopId, delay: Duration) -> Entrant {
         // A frame is padded before it is queued.
         padded: hop.padded_smallest - port.wire_bits(0),
         since_bucket,
-        since_source: curves.since_source.then(&Span { least: latency.least, most }),
+        since_source: bounds
+            .before(id)
+            .since_release(bounds.input, id.end())
+            .then(&Span { least: latency.least, most }),
     }
 }
 

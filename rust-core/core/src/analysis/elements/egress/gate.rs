@@ -1,18 +1,23 @@
-//! A queue's transmission gate, of 802.1Qbv: what shares its windows, and the better of its bounds at any phase and
-//! with a [`schedule`]. docs/shapers.md has the proofs, under "Gates".
+//! A queue's transmission gate, of 802.1Qbv: what shares its windows, and its bound at any phase. docs/shapers.md has
+//! the proofs, under "Gates".
 
 use std::sync::Arc;
 
+use super::demand::Counting;
+use super::selection::credit_based;
 use super::shaped::{Higher, ShapedPort, served};
 use super::{Service, demand, gptp, schedule};
-use crate::Duration;
 use crate::analysis::calculus::Sizes;
+use crate::analysis::calculus::demand::Demand;
 use crate::analysis::calculus::gated_queue::GatedQueue;
+use crate::analysis::calculus::local_clock::ROUNDING;
 use crate::analysis::calculus::priority_queue::Input;
+use crate::analysis::calculus::round_up;
 use crate::analysis::calculus::windows::{Blocker, Windows, is_open_within};
-use crate::analysis::reason::{Cause, Outcome, Reason, Supply};
-use crate::curve::fixed::{Factor, Traffic, amount, time_for};
+use crate::analysis::reason::{Cause, Reason, Supply};
+use crate::curve::fixed::{Factor, Line, Traffic, amount, time_for};
 use crate::shaping::Gate;
+use crate::{Duration, Rational};
 
 pub(super) struct TransmissionGate<'a> {
     pub(super) port: &'a ShapedPort<'a>,
@@ -27,43 +32,117 @@ impl<'a> TransmissionGate<'a> {
     }
 
     pub(super) fn serve(&self, inputs: &[Input], higher: &[Higher]) -> Service {
-        let delay = match (self.at_any_phase(inputs, higher), schedule::delay(self.port, self.class)) {
-            (any, Some(scheduled)) => any.map_or(scheduled, |any| any.min(scheduled)),
-            (any, None) => any?,
-        };
-        Ok(served(inputs, delay))
-    }
-
-    fn at_any_phase(&self, inputs: &[Input], higher: &[Higher]) -> Outcome {
-        let (queue, demand) = (self.queue(higher)?, demand::of(self.port, self.class, inputs)?);
-        if let Some(wait) = queue.longest_wait(&demand) {
-            return Ok(self.port.in_true_time(wait) + self.pause() + self.once_started(higher)?);
-        }
-        let supply = Supply::Gate { queue: Box::new(queue), flows: schedule::flows(self) };
-        Err(Cause::Shortage { queue: self.port.queue_id(self.class), load: demand.least_rate(), supply }.into())
-    }
-
-    fn queue(&self, higher: &[Higher]) -> Result<GatedQueue, Reason> {
         let (port, class) = (self.port, self.class);
-        let mut higher = self.outputs(higher.iter().filter(|higher| self.shares_windows(higher.class)))?;
-        if self.meets_gptp() && !port.holds_gptp(class) {
-            higher.push(Traffic::Fluid(port.gptp_before(class)));
+        let (mut queues, demand) = (self.queues(higher)?, demand::of(port, class, inputs)?);
+        if let Some(idle_slope) = port.selection(class).rate_while_open() {
+            let credit = credit_based::sure_credit(port, class, idle_slope, higher)?;
+            queues.iter_mut().for_each(|queue| queue.credit = Some(credit.clone()));
         }
-        let gptp = gptp::frames(port.bounds.input, port.id).filter(|it| it.0 == class).map(|(_, sizes)| sizes.largest);
-        let is_alone = higher.is_empty() && gptp.is_none();
-        Ok(GatedQueue {
+        let express = self.outputs(higher.iter().filter(|higher| port.mac.preempts(higher.class, class)))?;
+        let express = (!express.is_empty()).then(|| Traffic::Sum(express).outline().flattest);
+        let (mut delays, backlog) = (vec![None; port.queue(class).hops.len()], std::cell::Cell::new(None));
+        let mut shortage = (queues[0].clone(), demand.least_rate());
+        for counting in Counting::all(port, class, queues[0].frames.is_some() && queues[0].credit.is_none()) {
+            let Some(demand) = demand::recounted(port, class, &demand, counting) else { continue };
+            let frames = queues[0].frames.map(|sizes| Sizes { smallest: demand.smallest_frame, ..sizes });
+            let queues: Vec<_> = queues.iter().map(|queue| GatedQueue { frames, ..queue.clone() }).collect();
+            if counting == Counting::Periods {
+                shortage = (queues[0].clone(), demand.least_rate());
+            }
+            let delay = |demand: &Demand| {
+                let (wait, line) =
+                    queues.iter().filter_map(|queue| queue.longest_wait(demand)).min_by_key(|it| it.0)?;
+                let held = demand.backlog(&line, self.sizes().largest);
+                let held = held.filter(|_| express.is_none() && self.pause() == Duration::ZERO);
+                backlog.set(backlog.get().into_iter().chain(held).min());
+                Some(port.in_true_time(wait) + self.pause() + self.once_started(demand.smallest_frame, express))
+            };
+            demand::tighten(port, (class, counting), demand, &mut delays, delay);
+        }
+        if let Some(delays) = delays.into_iter().collect() {
+            return Ok(served(inputs, delays, backlog.get()));
+        }
+        let schedule = schedule::on_own_clock(port.bounds, port.queue_id(class)).map(Box::new);
+        let supply = Supply::Gate { queue: Box::new(shortage.0), schedule };
+        Err(Cause::Shortage { queue: port.queue_id(class), load: shortage.1, supply }.into())
+    }
+
+    /// The link as this queue gets it. Where higher queues have a credit, there is one for each limit on those, since
+    /// the least rate and the least burst are not those of one line.
+    fn queues(&self, higher: &[Higher]) -> Result<Vec<GatedQueue>, Reason> {
+        let (port, class) = (self.port, self.class);
+        let sharing: Vec<_> = higher.iter().filter(|higher| self.shares_windows(higher.class)).collect();
+        let mut limits = vec![self.outputs(sharing.iter().copied())?];
+        if sharing.iter().any(|higher| higher.by_credit.is_some()) {
+            for lowest in [false, true] {
+                let by_credit = |(higher, output): (&&Higher, &Traffic)| {
+                    let Some(outline) = higher.by_credit.as_ref().map(Traffic::outline) else { return output.clone() };
+                    let line = if lowest { outline.lowest } else { outline.flattest };
+                    port.with_cuts(class, higher.class, Traffic::Fluid(line))
+                };
+                limits.push(sharing.iter().zip(&limits[0]).map(by_credit).collect());
+            }
+        }
+        let gptp = (self.meets_gptp() && !port.holds_gptp(class)).then(|| Traffic::Fluid(port.gptp_before(class)));
+        let is_alone = sharing.is_empty() && !self.meets_gptp();
+        let queue = |limits: Vec<Traffic>| GatedQueue {
             windows: self.windows(),
             link: Factor::at_least(&port.clock().counted.rho).divide(port.port.slowest),
             noise: port.counted(0),
-            guard: self.needs(self.sizes().largest.max(gptp.unwrap_or(0))),
+            guard: self.needs(self.largest()),
             frames: is_alone.then_some(self.sizes()),
-            higher: demand::on_own_clock(port, Traffic::Sum(higher)),
-            idle_slope: port.selection(class).rate_while_open().cloned(),
-        })
+            higher: demand::on_own_clock(port, Traffic::Sum(limits.into_iter().chain(gptp.clone()).collect())),
+            credit: None,
+        };
+        Ok(limits.into_iter().map(queue).collect())
+    }
+
+    /// What the queue can start in any true time, if its credit has this `idle_slope`.
+    pub(super) fn most_started(&self, idle_slope: &Rational, higher: &[Higher]) -> Option<Traffic> {
+        let (port, rules) = (self.port, self.port.spec.credit_rules[self.class]);
+        let (mut slope, mut beyond) = (idle_slope.clone(), Duration::ZERO);
+        if rules.in_true_time {
+            (slope, beyond) = (idle_slope * &port.clock().elapsed.rho, round_up(&port.clock().elapsed.eta));
+        }
+        let noise = beyond;
+        if rules.follows_wire {
+            // What is left of a frame that was cut may be sent at any time.
+            let is_cut = port.mac.can_cut(self.class, self.sizes());
+            beyond += if is_cut {
+                self.gate.cycle()
+            } else {
+                self.overrun(self.class, self.largest()) + self.late_start(self.class)
+            };
+        }
+        // A list that stalls may stay open for longer than its share.
+        let earning = (self.pause() == Duration::ZERO).then(|| self.windows().closing_later(beyond));
+        let queues = self.queues(higher).ok()?;
+        let hoarded = queues.iter().filter_map(|queue| queue.most_credit(&slope, earning.as_ref())).min()?;
+        let at_once = hoarded + &slope * (self.pause() + noise * 2).seconds() + Rational::from(self.largest());
+        let (rho, eta) = port.bounds.input.time.quickness(port.port.clock());
+        let line = |rate: &Rational, burst: Rational| {
+            Some(Traffic::Fluid(Line::new(rate, burst.ceil().try_into().ok()?).in_another_clock(rho, eta + ROUNDING)))
+        };
+        let by_share = earning.and_then(|it| line(&(&slope * it.open_share()), &at_once + &slope * it.lead_on_share()));
+        Some(by_share.into_iter().fold(line(&slope, at_once)?, Traffic::min))
     }
 
     fn outputs<'h>(&self, higher: impl Iterator<Item = &'h Higher>) -> Result<Vec<Traffic>, Reason> {
         higher.map(|higher| Ok(self.port.with_cuts(self.class, higher.class, self.port.output(higher)?))).collect()
+    }
+
+    /// Of its own frames and of gPTP's, if those share the queue.
+    fn largest(&self) -> u64 {
+        let gptp = gptp::frames(self.port.bounds.input, self.port.id).filter(|it| it.0 == self.class);
+        self.sizes().largest.max(gptp.map_or(0, |(_, sizes)| sizes.largest))
+    }
+
+    /// How long before a closing its first frame may no longer fit.
+    pub(super) fn guard_band(&self) -> Duration {
+        match self.port.spec.has_guard_band(self.class) {
+            true => self.needs(self.largest()) + self.port.counted(0),
+            false => Duration::ZERO,
+        }
     }
 
     fn sizes(&self) -> Sizes {
@@ -78,6 +157,7 @@ impl<'a> TransmissionGate<'a> {
         let shortest = port.port.shortest_time(self.sizes().smallest - port.gap());
         let counted = port.clock().counts_at_least(&shortest.seconds());
         !has_unlisted
+            && port.spec.has_guard_band(class)
             && !port.mac.is_preemptable(class)
             && self.gate.windows().all(|[opens, closes]| (closes - opens + self.pause()).seconds() < counted)
     }
@@ -100,15 +180,20 @@ impl<'a> TransmissionGate<'a> {
     /// What must be left of a window for a frame to start that takes so many `bits`, with its gap.
     pub(super) fn needs(&self, bits: u64) -> Duration {
         let (port, bits) = (self.port, bits - self.port.gap());
-        if port.spec.nominal_guard_band { port.port.longest_time(bits) } else { port.counted(bits) }
+        match (port.spec.has_guard_band(self.class), port.spec.nominal_guard_band) {
+            (false, _) => port.counted(0) + Duration::FEMTOSECOND,
+            (true, true) => port.port.longest_time(bits),
+            (true, false) => port.counted(bits),
+        }
     }
 
-    /// How long such a frame can hold the link beyond its gate's closing.
-    fn overrun(&self, bits: u64) -> Duration {
+    /// How long such a frame of some `class` can hold the link beyond its gate's closing.
+    fn overrun(&self, class: usize, bits: u64) -> Duration {
         let port = self.port;
-        match port.spec.nominal_guard_band {
-            true => port.counted(bits) - port.port.shortest_time(bits - port.gap()),
-            false => port.counted(port.gap()),
+        match (port.spec.has_guard_band(class), port.spec.nominal_guard_band) {
+            (false, _) => port.counted(bits),
+            (true, true) => port.counted(bits) - port.port.shortest_time(bits - port.gap()),
+            (true, false) => port.counted(port.gap()),
         }
     }
 
@@ -117,7 +202,8 @@ impl<'a> TransmissionGate<'a> {
         let blocker = |other: usize, sizes: Sizes, blocking: u64| {
             // A frame that is cut resumes whether its gate is open or not.
             let gate = port.port.gate(other).filter(|_| !port.mac.can_cut(other, sizes));
-            Blocker { gate: gate.map(Arc::as_ref), frame: port.counted(blocking), gap: self.overrun(sizes.largest) }
+            let gap = self.overrun(other, sizes.largest) + self.late_start(other);
+            Blocker { gate: gate.map(Arc::as_ref), frame: port.counted(blocking), gap }
         };
         let queues = port.above(class).filter(|&higher| !self.shares_windows(higher)).chain(port.below(class));
         let senders =
@@ -125,17 +211,26 @@ impl<'a> TransmissionGate<'a> {
         let listed = senders.map(|(other, sizes)| blocker(other, sizes, port.mac.blocking(class, other, sizes)));
         let best_effort =
             port.port.best_effort_below().map(|it| blocker(0, it, port.mac.blocking_from_below(class, 0, it)));
-        Windows::new(self.gate, self.overrun(self.sizes().largest), &listed.chain(best_effort).collect::<Vec<_>>())
+        let overrun = self.overrun(class, self.sizes().largest) + self.late_start(class);
+        Windows::new(self.gate, overrun, &listed.chain(best_effort).collect::<Vec<_>>())
     }
 
-    /// The true time from a frame's start to its last bit, for the size that waits longest.
-    fn once_started(&self, higher: &[Higher]) -> Outcome {
-        let (port, sizes) = (self.port, self.sizes());
-        let express = self.outputs(higher.iter().filter(|higher| port.mac.preempts(higher.class, self.class)))?;
-        if express.is_empty() {
-            return Ok(port.port.longest_time(sizes.smallest - port.gap()));
+    /// An express MAC may take a frame while a fragment is on the wire. Only an exact guard band allows for that.
+    fn late_start(&self, class: usize) -> Duration {
+        let port = self.port;
+        let is_exact = port.spec.has_guard_band(class) && !port.spec.nominal_guard_band;
+        match port.mac.longest_fragment {
+            bits if bits > 0 && !is_exact && !port.mac.is_preemptable(class) => port.counted(bits),
+            _ => Duration::ZERO,
         }
-        let line = Traffic::Sum(express).outline().flattest;
-        Ok(time_for(line.burst.saturating_add(amount(sizes.largest - port.gap())), port.port.slowest - line.rate))
+    }
+
+    /// The true time from a frame's start to its last bit: of the size that waits longest, or of any that `express`
+    /// frames may cut.
+    fn once_started(&self, bits: u64, express: Option<Line>) -> Duration {
+        let port = self.port;
+        let Some(express) = express else { return port.port.longest_time(bits - port.gap()) };
+        let largest = amount(self.sizes().largest - port.gap());
+        time_for(express.burst.saturating_add(largest), port.port.slowest - express.rate)
     }
 }

@@ -12,7 +12,7 @@ use crate::shaping::{CHECKSUM, LEAST_LEFT, LEAST_SENT};
 pub(super) struct Mac<'a> {
     port: &'a Port<'a>,
     /// The longest that any preemptable frame of the port holds up an express one.
-    longest_fragment: u64,
+    pub(super) longest_fragment: u64,
 }
 
 pub(super) fn is_preemptable(port: &Port<'_>, class: usize) -> bool {

@@ -20,6 +20,7 @@ use crate::analysis::calculus::priority_queue::Served;
 use crate::analysis::input::{HopId, Input, PortId};
 use crate::analysis::reason::{Outcome, Reason, chain};
 use crate::analysis::stream::{Curves, LineShaping, OverloadedLine, Span, Stream};
+use crate::curve::fixed::{Line, amount, bits_at_least};
 use selection::strict_priority;
 use shaped::ShapedPort;
 
@@ -27,15 +28,22 @@ pub(crate) type Service = Result<Served, Reason>;
 
 /// Each queue in use, from the one that goes first, given the present streams.
 pub(crate) fn serve(bounds: &Bounds<'_>, port: PortId) -> Vec<(usize, Service)> {
-    match ShapedPort::of(bounds, port) {
+    let mut queues = match ShapedPort::of(bounds, port) {
         Some(shaped) => shaped.serve(),
         None => strict_priority::serve_all(bounds, port),
+    };
+    for (class, served) in queues.iter_mut().filter_map(|(class, service)| Some((*class, service.as_mut().ok()?))) {
+        // All that a queue holds ends within its delay, and all but one frame of that is sent within it.
+        let sent =
+            Line { burst: amount(bounds.queues.at(port)[class].sizes.largest), rate: bounds.input.ports[port].fastest };
+        served.backlog = served.backlog.into_iter().chain(bits_at_least(sent.at(served.delay))).min();
     }
+    queues
 }
 
 /// The paper's D: queueing, transmission, propagation, and the latencies of the nodes that forward the frame.
 pub(crate) fn hop_delay(bounds: &Bounds<'_>, hop: HopId, is_forwarded: bool) -> Outcome {
-    chain(bounds.delay(bounds.input.hops[hop].queue), &Ok(bounds.input.port_of(hop).timing.fixed_delay(is_forwarded)))
+    chain(&bounds.own_delay(hop), &Ok(bounds.input.port_of(hop).timing.fixed_delay(is_forwarded)))
 }
 
 /// From leaving the point at which a `hop` starts until its frames have their place in the queue.
@@ -55,9 +63,10 @@ pub(crate) fn transmit(bounds: &Bounds<'_>, id: HopId) -> Stream {
     let (hop, port) = (&input.hops[id], input.port_of(id));
     let timing = port.timing;
     let from_start = port.shortest_time(hop.sizes.smallest - timing.gap) + timing.delay - timing.delay_jitter;
-    let delay = Span { least: until_queued(input, id).least + from_start, most: hop_delay(bounds, id, false) };
+    let most = chain(bounds.delay(hop.queue), &Ok(timing.fixed_delay(false)));
+    let delay = Span { least: until_queued(input, id).least + from_start, most };
     // No time is spent twice on the way from the source, so there the overlap counts.
-    let whole_delay = Span { least: delay.least + overlapped(input, id), most: delay.most.clone() };
+    let whole_delay = Span { least: delay.least + overlapped(input, id), most: hop_delay(bounds, id, false) };
     let curves = Curves {
         since_source: stream.curves.since_source.then(&whole_delay),
         last_bucket: stream.curves.last_bucket,
@@ -84,10 +93,8 @@ pub(crate) fn transmit(bounds: &Bounds<'_>, id: HopId) -> Stream {
             is_lossless: true,
         }),
     };
-    let window = match bounds.slots.get(&id) {
-        Some(Some(slot)) => Some(Box::new(schedule::behind_gate(input, id, slot, from_start))),
-        _ => stream.window.as_ref().and_then(|window| window.after(&whole_delay)),
-    };
+    let scheduled = hop.has_phase.then(|| schedule::window_behind(bounds, id, from_start)).flatten();
+    let window = scheduled.map(Box::new).or_else(|| stream.window_after(&whole_delay));
     Stream {
         // Without a bound, it is not known that the port works as others do.
         line: curves.since_bucket.most.is_ok().then_some(line),

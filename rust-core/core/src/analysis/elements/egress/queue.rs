@@ -33,6 +33,8 @@ pub(crate) struct Queue {
     pub(super) credit_limits: Vec<(usize, Line)>,
     /// They are zero for a queue that is not in use.
     pub(crate) sizes: Sizes,
+    /// The least that a frame counts, if those of a period count as their largest.
+    pub(super) smallest_in_frames: u64,
     /// Why no arrival curve limits it.
     pub(crate) void: Option<Reason>,
 }
@@ -69,12 +71,18 @@ pub(super) struct Passed {
     /// The most bits here for each token.
     pub(super) scale: Factor,
     /// The least time from there to the queue's node.
-    least: Duration,
+    pub(super) least: Duration,
 }
 
 /// Why no arrival curve limits the `stream` in the queue of a `hop`.
 pub(super) fn void(input: &Input<'_>, hop: HopId, stream: &Stream) -> Option<Reason> {
     input.hops[hop].is_unmodelled.then(|| Cause::UnmodelledHop(hop).into()).or_else(|| stream.curves.void.clone())
+}
+
+/// A period allows a frame of any size, so a smaller one lets no more of them through, and may count as the largest.
+pub(super) fn in_frames(input: &Input<'_>, hop: HopId) -> u64 {
+    let hop = &input.hops[hop];
+    if hop.is_periodic { hop.sizes.largest } else { hop.sizes.smallest }
 }
 
 /// The most bits in the queue of a `hop` for each that its flow has sent on the link of an `earlier` one.
@@ -102,6 +110,9 @@ impl Queues {
         let (mut shared, mut places) = (HashMap::new(), IndexVec::with_capacity(input.hops.len()));
         for (id, hop) in input.hops.iter_enumerated() {
             let (queue, stream) = (&mut ports[hop.queue.port][hop.queue.class()], bounds.before(id));
+            let counted = in_frames(input, id);
+            queue.smallest_in_frames =
+                if queue.bundles.is_empty() { counted } else { queue.smallest_in_frames.min(counted) };
             queue.sizes = if queue.is_used() { queue.sizes.or(hop.sizes) } else { hop.sizes };
             queue.void = queue.void.take().or_else(|| void(input, id, stream));
             let link = input_link(bounds, id).map(|link| queue.add_link(link));
@@ -280,6 +291,11 @@ impl Passed {
     pub(super) fn after(self, most: Duration) -> Traffic {
         let line = self.line().delayed((most - self.least).max(Duration::ZERO));
         self.frame.map_or(Traffic::Fluid(line), |frame| Traffic::frames(line, frame, self.together))
+    }
+
+    /// With each frame counted as so many `bits`, if it lets only whole frames through.
+    pub(super) fn counted_as(self, bits: u64) -> Option<Self> {
+        Some(Self { frame: Some(bits), scale: self.scale.scaled(bits, self.frame?), ..self })
     }
 
     fn shared_with(self, other: Self) -> Self {

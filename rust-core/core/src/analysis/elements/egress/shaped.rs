@@ -5,16 +5,16 @@ use super::gate::TransmissionGate;
 use super::mac::Mac;
 use super::queue::Queue;
 use super::selection::Selection;
-use super::{Service, gptp};
-use crate::Duration;
+use super::{Service, gptp, schedule};
 use crate::analysis::bounds::Bounds;
 use crate::analysis::calculus::local_clock::LocalClock;
 use crate::analysis::calculus::priority_queue::{Input, Served};
 use crate::analysis::calculus::round_up;
 use crate::analysis::input::{HopId, Port, PortId, QueueId};
 use crate::analysis::reason::{Cause, Reason, Via};
-use crate::curve::fixed::{Line, Outline, Traffic, bits_at_least};
+use crate::curve::fixed::{Line, MOST_AMOUNT, Outline, Traffic, bits_at_least};
 use crate::network::PortSpec;
+use crate::{Duration, Rational};
 
 pub(crate) struct ShapedPort<'a> {
     pub(super) bounds: &'a Bounds<'a>,
@@ -33,6 +33,8 @@ pub(super) struct Higher {
     pub(super) class: usize,
     pub(super) inputs: Result<Vec<Input>, Reason>,
     service: Service,
+    /// What its credit lets it put on the wire in any true time.
+    pub(super) by_credit: Option<Traffic>,
 }
 
 impl<'a> ShapedPort<'a> {
@@ -52,7 +54,18 @@ impl<'a> ShapedPort<'a> {
                     Some(gate) => gate.serve(inputs, &higher),
                     None => self.selection(class).serve(self, class, inputs, &higher),
                 });
-            higher.push(Higher { class, inputs, service });
+            let is_as_queued = self.unqueued.is_none_or(|(hop, _)| self.queue(class).hops != [hop]);
+            let scheduled = schedule::delays(self.bounds, self.queue_id(class)).filter(|_| is_as_queued);
+            let service = match (&inputs, scheduled) {
+                (Ok(inputs), Some(delays)) => Ok(with_schedule(service.ok(), inputs, delays)),
+                _ => service,
+            };
+            // Without gates and cuts, a lower queue counts from an instant at which no credit is positive.
+            let is_asked =
+                self.below(class).next().is_some() && !(self.spec.gates.is_empty() && self.spec.express.is_empty());
+            let by_credit =
+                (is_asked && self.void(class).is_none()).then(|| self.selection(class).most_sent(self, class, &higher));
+            higher.push(Higher { class, inputs, service, by_credit: by_credit.flatten() });
         }
         higher.into_iter().map(|queue| (queue.class, queue.service)).collect()
     }
@@ -108,8 +121,16 @@ impl<'a> ShapedPort<'a> {
         self.ranking.iter().copied().skip_while(move |&other| other != class).skip(1)
     }
 
-    /// What a `higher` queue can put on the wire in any true time: its arrivals, delayed by its own bound.
+    /// What a `higher` queue can put on the wire in any true time.
     pub(super) fn output(&self, higher: &Higher) -> Result<Traffic, Reason> {
+        match (self.by_arrivals(higher), higher.by_credit.clone()) {
+            (Ok(by_arrivals), Some(by_credit)) => Ok(by_arrivals.min(by_credit)),
+            (by_arrivals, by_credit) => by_credit.map_or(by_arrivals, Ok),
+        }
+    }
+
+    /// Its arrivals, delayed by its own bound.
+    fn by_arrivals(&self, higher: &Higher) -> Result<Traffic, Reason> {
         if higher.inputs.is_ok() && TransmissionGate::of(self, higher.class).is_some_and(|gate| gate.passes_nothing()) {
             return Ok(Traffic::Sum(Vec::new()));
         }
@@ -121,7 +142,22 @@ impl<'a> ShapedPort<'a> {
 
     /// The `traffic` of a `higher` queue, with what its cuts cost this `class`.
     pub(super) fn with_cuts(&self, class: usize, higher: usize, traffic: Traffic) -> Traffic {
-        self.mac.with_cuts(class, higher, self.queue(higher).sizes, traffic)
+        let traffic = self.mac.with_cuts(class, higher, self.queue(higher).sizes, traffic);
+        match self.vain_cuts(higher) {
+            cuts if cuts == Line::default() || !self.mac.preempts(higher, class) => traffic,
+            cuts => Traffic::Sum(vec![traffic, Traffic::Fluid(cuts)]),
+        }
+    }
+
+    /// An `express` queue whose gate does not know when the link will be free can cut once in each window, and then
+    /// miss it. This is what that costs, in true time.
+    pub(super) fn vain_cuts(&self, express: usize) -> Line {
+        let is_hasty = self.spec.nominal_guard_band || !self.spec.has_guard_band(express);
+        let Some(gate) = self.port.gate(express).filter(|_| is_hasty) else { return Line::default() };
+        let (per_cycle, cycle) = (gate.windows().count() as u64 * self.mac.cost_of_a_cut(), gate.cycle());
+        let (rho, eta) = self.bounds.input.time.quickness(self.port.clock());
+        let line = Line::new(&(Rational::from(per_cycle) / cycle.seconds()), per_cycle + self.mac.cost_of_a_cut());
+        line.in_another_clock(rho, eta + self.spec.gate_pause.unwrap_or_default())
     }
 
     pub(super) fn gap(&self) -> u64 {
@@ -168,9 +204,29 @@ impl ShapedPort<'_> {
     }
 }
 
-/// For a queue whose `delay` comes from its credit or its gate.
-pub(super) fn served(inputs: &[Input], delay: Duration) -> Served {
+/// For a queue whose flows have these `delays` by its credit or its gate, which may also limit its `backlog`.
+pub(super) fn served(inputs: &[Input], delays: Vec<Duration>, backlog: Option<u64>) -> Served {
     let own = inputs.iter().fold(Outline::default(), |sum, input| sum + input.traffic.outline());
-    let backlog = bits_at_least(own.flattest.at(delay).min(own.lowest.at(delay)));
-    Served { delay, backlog, own, ahead: Outline::default() }
+    let delay = delays.iter().copied().max().unwrap_or_default();
+    let backlog = backlog.into_iter().chain(arrived_within(inputs, delay)).min();
+    Served { delay, by_flow: delays, backlog, own, ahead: Outline::default() }
+}
+
+/// The better of a queue's bounds at any phase, if it has those, and of the `delays` that its schedule gives its flows.
+pub(super) fn with_schedule(at_any_phase: Option<Served>, inputs: &[Input], mut delays: Vec<Duration>) -> Served {
+    let Some(known) = at_any_phase else { return served(inputs, delays, None) };
+    for (flow, delay) in delays.iter_mut().enumerate() {
+        *delay = known.by_flow.get(flow).copied().unwrap_or(known.delay).min(*delay);
+    }
+    Served { ahead: known.ahead, ..served(inputs, delays, known.backlog) }
+}
+
+/// Every frame in a queue has joined within its `delay`.
+fn arrived_within(inputs: &[Input], delay: Duration) -> Option<u64> {
+    let total = Input::total(inputs);
+    let outline = total.outline();
+    bits_at_least(match outline.ceiling.at(delay) < MOST_AMOUNT {
+        true => total.until(delay).at(delay),
+        false => outline.flattest.at(delay).min(outline.lowest.at(delay)),
+    })
 }

@@ -4,6 +4,7 @@ mod diagnosis;
 pub(crate) mod loss;
 pub(crate) mod one_clock;
 pub(crate) mod plan;
+pub(crate) mod release;
 pub(crate) mod rules;
 pub(crate) mod wait;
 
@@ -13,6 +14,7 @@ use crate::analysis::calculus::regulator::Rule;
 use crate::analysis::input::Point;
 use crate::analysis::reason::{FaultKind, Outcome, Reason, chain};
 use crate::analysis::stream::{Curves, LineShaping, Order, Span, Stream};
+use crate::analysis::window::ArrivalWindow;
 
 /// What a scheduler does to the frames of one flow, in true time.
 pub(crate) struct Regulation {
@@ -31,6 +33,7 @@ impl Regulation {
 }
 
 pub(crate) fn pass(bounds: &Bounds<'_>, point: Point, stream: Stream, regulation: &Regulation) -> Stream {
+    let window = window_behind(bounds, point, &stream, regulation);
     let (site, arrived) = (&bounds.input.points[point], stream.curves);
     let most = chain(&bounds.until_previous_bucket(point), &regulation.through);
     let since_source = Span { least: arrived.since_source.least, most };
@@ -53,8 +56,25 @@ pub(crate) fn pass(bounds: &Bounds<'_>, point: Point, stream: Stream, regulation
         order,
         line: stream.line.zip(wait).map(|(line, wait)| LineShaping { late: line.late + wait, ..line }),
         overloaded_line: None,
-        window: stream.window.filter(|_| site.regulator().is_none()),
+        window,
         loss: stream.loss.or_else(|| bounds.losses.schedulers.get(&point).cloned()),
         rule: stream.rule.max(regulation.rule),
+    }
+}
+
+fn window_behind(
+    bounds: &Bounds<'_>,
+    point: Point,
+    stream: &Stream,
+    regulation: &Regulation,
+) -> Option<Box<ArrivalWindow>> {
+    let Some(group) = bounds.input.points[point].regulator() else { return stream.window.clone() };
+    regulation.through.as_ref().ok()?;
+    let released = || Some(Box::new(bounds.releases.get(&group)?.windows.get(&point)?.clone()));
+    let delayed = || stream.window_after(&Span { least: Duration::ZERO, most: Ok(regulation.wait?) });
+    match regulation.wait {
+        Some(Duration::ZERO) => delayed(),
+        _ if bounds.plans.groups.get(group).is_some_and(|plan| plan.is_periodic) => released().or_else(delayed),
+        _ => delayed(),
     }
 }

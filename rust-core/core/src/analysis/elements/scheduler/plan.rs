@@ -2,6 +2,7 @@
 
 use index_vec::{IndexVec, index_vec};
 
+use super::release;
 use crate::Duration;
 use crate::analysis::bounds::Bounds;
 use crate::analysis::input::{GroupId, Point};
@@ -23,6 +24,8 @@ pub(crate) struct Plan {
     pub(crate) is_in_order: bool,
     /// Its longest wait is part of the fixed point.
     pub(crate) needs_wait: bool,
+    /// Its flows keep to their phases behind it.
+    pub(crate) is_periodic: bool,
 }
 
 impl Plans {
@@ -48,7 +51,12 @@ impl Plans {
                 && (input.regulated(group).len() == 1 || regulators.method == Method::Cascade)
                 // Coarse steps can leave so much room that no frame waits.
                 && regulators.steps.burst == 1;
-            Plan { is_regulator, is_in_order, needs_wait: !is_settled }
+            Plan {
+                is_regulator,
+                is_in_order,
+                needs_wait: !is_settled,
+                is_periodic: release::is_periodic(bounds, group),
+            }
         };
         Self { groups: input.groups().map(plan).collect(), is_plain }
     }

@@ -1,4 +1,4 @@
-//! The longest wait in a scheduler group, from its flows' arrival curves alone. It needs no order of arrival.
+//! The longest wait in a scheduler group, from its flows' arrival curves or their phases. It needs no order of arrival.
 //! docs/theory.md has the proofs, under "Meters".
 
 use super::rules::regulator;
@@ -12,8 +12,16 @@ use crate::curve::LeakyBucket;
 use crate::network::ClockId;
 use crate::regulator::Setting;
 
-/// In the node's clock. Several schedulers have a bound this way only if no frame waits in any.
+/// In the node's clock.
 pub(crate) fn of_group(bounds: &Bounds<'_>, group: GroupId) -> Outcome {
+    match (by_curves(bounds, group), bounds.releases.get(&group)) {
+        (by_curves, Some(release)) => Ok(by_curves.map_or(release.wait, |wait| wait.min(release.wait))),
+        (by_curves, None) => by_curves,
+    }
+}
+
+/// Several schedulers have a bound this way only if no frame waits in any.
+fn by_curves(bounds: &Bounds<'_>, group: GroupId) -> Outcome {
     let (schedulers, mut longest) = (bounds.input.schedulers_of(group), Duration::ZERO);
     let is_alone = schedulers.len() == 1;
     for scheduler in schedulers {

@@ -56,6 +56,14 @@ impl Servos<'_> {
                 }
             }
         }
+        let extent = |clock: ClockId| match own_distances.get(&clock) {
+            Some(own) => own.seconds_f64() + self.radius(self.grandmaster),
+            None => self.radius(clock),
+        };
+        let kept = subject.scheduling_clocks().into_iter().filter(|clock| !broken.clocks.contains_key(clock));
+        let mut extents: Vec<_> = kept.map(extent).collect();
+        extents.sort_by(f64::total_cmp);
+        broken.spread = Duration::from_seconds_f64(extents.iter().rev().take(2).sum::<f64>().min(1e9));
         let mut doubtful = Vec::new();
         for (&pair, flows) in &subject.pairs {
             let distance = match own_distances.get(&pair[0]) {

@@ -31,8 +31,7 @@ impl Servos<'_> {
         for (flow, route) in network.flows.iter().zip(&routes.flows) {
             let (last_reading, oscillator) = &sources[&route.clock];
             let now = oscillator.read(TrueTime::ZERO);
-            let first =
-                flow.releases(&flow.sending, route.wire_bits, now)?.next();
+            let first = flow.releases(&flow.sending, route.wire_bits, now)?.next();
             let timer = if self.sets(route.clock) { &master } else { oscillator };
             first_frames.push(first.map_or(TrueTime::at(Duration::LIMIT), |first| timer.when(first).max(self.lock)));
             let meterings = route.hops.clone().filter_map(|hop| routes.hops[hop].metering).chain(route.metering);

@@ -9,7 +9,7 @@ use crate::Rational;
 use crate::analysis::calculus::local_clock::LocalClock;
 use crate::analysis::calculus::priority_queue::Input;
 use crate::analysis::input::Port;
-use crate::curve::fixed::{Line, rate_at_least};
+use crate::curve::fixed::{Line, Traffic, rate_at_least};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Selection<'a> {
@@ -42,6 +42,11 @@ impl<'a> Selection<'a> {
     /// The same in true time, at the most.
     pub(super) fn most_rate(self, clock: LocalClock<'_>) -> Option<i128> {
         self.rate_while_open().map(|rate| rate_at_least(&(rate * &clock.counted.rho)))
+    }
+
+    /// What it lets a queue put on the wire in any true time, whatever joins it.
+    pub(super) fn most_sent(self, port: &ShapedPort<'_>, class: usize, higher: &[Higher]) -> Option<Traffic> {
+        credit_based::most_sent(port, class, self.rate_while_open()?, higher)
     }
 
     /// What it lets a queue without a gate start, whatever joins it, from an instant at which that could not send.

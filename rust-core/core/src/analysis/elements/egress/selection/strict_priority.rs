@@ -2,13 +2,14 @@
 //! under "An output queue".
 
 use crate::analysis::bounds::Bounds;
+use crate::analysis::calculus::Sizes;
 use crate::analysis::calculus::priority_queue::{Input, Port, Queue, Served};
 use crate::analysis::elements::egress::arrivals::Arrivals;
-use crate::analysis::elements::egress::shaped::{Higher, ShapedPort};
-use crate::analysis::elements::egress::{Service, gptp};
+use crate::analysis::elements::egress::shaped::{Higher, ShapedPort, with_schedule};
+use crate::analysis::elements::egress::{Service, gptp, queue, schedule};
 use crate::analysis::input::{PortId, QueueId};
 use crate::analysis::reason::{Cause, Reason, Supply};
-use crate::curve::fixed::{Factor, Line, Traffic, exact_rate};
+use crate::curve::fixed::{Factor, Line, Outline, Traffic, exact_rate};
 use crate::network::{GPTP_SIZES, PRIORITIES};
 use crate::{Duration, Rational};
 
@@ -23,9 +24,11 @@ pub(in crate::analysis::elements::egress) fn serve_all(bounds: &Bounds<'_>, id: 
         if void.is_some() {
             break;
         }
-        let (smallest_frame, blocking) = (queues[class].sizes.smallest, blocking(bounds, QueueId::new(id, class)));
+        let (sizes, blocking) = (queues[class].sizes, blocking(bounds, QueueId::new(id, class)));
+        // With nothing above it, a small frame's own time makes up for what it has more before it.
+        let in_frames = if known.is_empty() { None } else { in_frames(bounds, &queues[class]) };
         match arrivals.at(&queues[class]) {
-            Ok(inputs) => known.push(Queue { inputs, smallest_frame, blocking }),
+            Ok(inputs) => known.push(Queue { inputs, sizes, in_frames, blocking }),
             Err(reason) => void = Some(reason),
         }
     }
@@ -44,8 +47,19 @@ pub(in crate::analysis::elements::egress) fn serve_all(bounds: &Bounds<'_>, id: 
         let upstream = from_here_up().find_map(|queue| arrivals.lost_bound(queue)).map(first_overload);
         Err(Cause::Overload { queue: QueueId::new(id, class), load, upstream }.into())
     };
-    let found = classes().zip(served).map(|(class, served)| (class, check_load(class, served)));
+    let found = classes().zip(served).zip(&known).map(|((class, served), queue)| {
+        let scheduled = |served: Served| match schedule::delays(bounds, QueueId::new(id, class)) {
+            Some(delays) => with_schedule(Some(served), &queue.inputs, delays),
+            None => served,
+        };
+        (class, check_load(class, served).map(scheduled))
+    });
     found.chain(classes().skip(known.len()).filter_map(|class| Some((class, Err(void.clone()?))))).collect()
+}
+
+fn in_frames(bounds: &Bounds<'_>, queue: &queue::Queue) -> Option<(Traffic, u64)> {
+    let smallest = Some(queue.smallest_in_frames).filter(|&smallest| smallest > queue.sizes.smallest)?;
+    Some((Arrivals(bounds).in_frames(queue, None)?, smallest))
 }
 
 /// In a row of overloaded ports, each names the first.
@@ -65,7 +79,7 @@ fn blocking(bounds: &Bounds<'_>, queue: QueueId) -> u64 {
 /// The bound of a queue if it had its port to itself.
 pub(crate) fn delay_alone(bounds: &Bounds<'_>, id: QueueId) -> Option<Duration> {
     let (queue, port) = (bounds.queues.get(id), &bounds.input.ports[id.port]);
-    let alone = Queue { inputs: Arrivals(bounds).at(queue).ok()?, smallest_frame: queue.sizes.smallest, blocking: 0 };
+    let alone = Queue { inputs: Arrivals(bounds).at(queue).ok()?, sizes: queue.sizes, in_frames: None, blocking: 0 };
     Some(Port { rate: port.slowest, gap: port.timing.gap, control: Line::default() }.serve(&[alone])[0].delay)
 }
 
@@ -84,24 +98,31 @@ pub(super) fn serve(port: &ShapedPort<'_>, class: usize, inputs: &[Input], highe
     Err(Cause::Shortage { queue: port.queue_id(class), load: exact_rate(load), supply }.into())
 }
 
-/// The same, without a check of its load.
-pub(super) fn on_the_link(port: &ShapedPort<'_>, class: usize, inputs: &[Input], higher: &[Higher]) -> Service {
-    let mut queues = Vec::new();
+/// The higher queues, and the frame that blocks.
+pub(super) fn ahead(port: &ShapedPort<'_>, class: usize, higher: &[Higher]) -> Result<Outline, Reason> {
+    Ok(on_the_link(port, class, &[], higher)?.ahead)
+}
+
+/// Without a check of its load.
+fn on_the_link(port: &ShapedPort<'_>, class: usize, inputs: &[Input], higher: &[Higher]) -> Service {
+    let (mut queues, own) = (Vec::new(), port.queue(class));
     for queue in higher {
-        let smallest_frame = port.queue(queue.class).sizes.smallest;
-        queues.push(Queue { inputs: interference(port, class, queue)?, smallest_frame, blocking: 0 });
+        let sizes = port.queue(queue.class).sizes;
+        queues.push(Queue { inputs: interference(port, class, queue)?, sizes, in_frames: None, blocking: 0 });
     }
+    let counts_frames = !(higher.is_empty() || inputs.is_empty() || port.mac.is_preemptable(class));
     let lower = port.below(class).map(|lower| (lower, port.queue(lower).sizes));
     let lower = lower.chain(port.port.best_effort_below().map(|sizes| (0, sizes)));
     queues.push(Queue {
         inputs: inputs.to_vec(),
-        smallest_frame: port.mac.uninterrupted(class, port.queue(class).sizes.smallest),
+        sizes: Sizes { smallest: port.mac.uninterrupted(class, own.sizes.smallest), ..own.sizes },
+        in_frames: counts_frames.then(|| in_frames(port.bounds, own)).flatten(),
         blocking: lower.map(|(lower, sizes)| port.mac.blocking_from_below(class, lower, sizes)).max().unwrap_or(0),
     });
     let least = port.port.wire_bits(GPTP_SIZES[0]);
     let cuts = if port.mac.is_preemptable(class) { port.mac.cost_of_a_cut() } else { 0 };
     let control = port.gptp_before(class).scaled(Factor::new(least + cuts, least));
-    Ok(Port { rate: port.port.slowest, gap: port.gap(), control }.serve(&queues)[higher.len()])
+    Ok(Port { rate: port.port.slowest, gap: port.gap(), control }.serve(&queues).swap_remove(higher.len()))
 }
 
 /// What a `higher` queue can start from an instant at which it could not send.

@@ -1,0 +1,82 @@
+//! When a scheduler group releases the frames of flows with a phase. docs/schedules.md has the proof, under "Regulators".
+//!
+//! A bucket that refills within a period makes no frame later in its period than an earlier one has been.
+
+use std::collections::BTreeMap;
+
+use crate::analysis::bounds::Bounds;
+use crate::analysis::calculus::schedule::{Order, Recurring};
+use crate::analysis::calculus::{Interval, round_up};
+use crate::analysis::elements::egress::schedule::Schedules;
+use crate::analysis::input::{GroupId, Point, Timescale};
+use crate::analysis::window::{Anchor, ArrivalWindow};
+use crate::{Duration, Rational};
+
+#[derive(Clone, PartialEq, Eq)]
+pub(crate) struct Release {
+    /// For the flows that have been followed this far.
+    pub(super) windows: BTreeMap<Point, ArrivalWindow>,
+    /// The longest, in the node's clock.
+    pub(super) wait: Duration,
+}
+
+/// Whether each flow of a `group` has a phase, and a bucket of its own that passes a period's frames in each period.
+pub(super) fn is_periodic(bounds: &Bounds<'_>, group: GroupId) -> bool {
+    let input = bounds.input;
+    let is_own =
+        |point: Point| !input.metering(point).polices && input.points_of(input.metering(point).scheduler).len() == 1;
+    input.points_of_group(group).all(|point| refills(bounds, point, &Rational::ONE) && is_own(point))
+}
+
+/// On a timescale that can count so many times as much as the bucket's clock.
+fn refills(bounds: &Bounds<'_>, point: Point, times: &Rational) -> bool {
+    let flow = bounds.input.flow(bounds.input.points[point].flow);
+    flow.slots().zip(bounds.settings.at[point].as_ref()).is_some_and(|((_, period), setting)| {
+        let charge = bounds.input.metering(point).charge * flow.frames;
+        charge <= setting.burst && Rational::from(charge) * times <= &setting.rate * period.seconds()
+    })
+}
+
+/// For a `group` that is periodic.
+pub(crate) fn of_group(bounds: &Bounds<'_>, group: GroupId) -> Option<Release> {
+    let input = bounds.input;
+    let reached = input.points_of_group(group).filter(|&point| bounds.schedules.have_reached(input, point));
+    let points: Vec<_> = reached.collect();
+    let arrivals: Vec<_> =
+        points.iter().map(|&it| bounds.points[it].arrival_window.as_deref()).collect::<Option<_>>()?;
+    let Some(own) = points.first().map(|&point| input.points[point].clock()) else {
+        return Some(Release { windows: BTreeMap::new(), wait: Duration::ZERO });
+    };
+    let times = |timescale: Timescale| {
+        let recurring = |(&point, window): (&Point, &&ArrivalWindow)| {
+            let (due, period) = input.flow(input.points[point].flow).slots()?;
+            Some(Recurring { due, period, joins: window.on(input, timescale)? })
+        };
+        points.iter().zip(&arrivals).map(recurring).collect::<Option<Vec<_>>>()
+    };
+    let (on_clock, on_common) = (times(Timescale::Clock(own))?, times(Timescale::Common));
+    let upstream = Schedules::lead_from_upstream(bounds, points.iter().copied());
+    let order = Order::new(points.len(), |first, second| {
+        let by_times = on_common.iter().map(|flows| flows[second].joins.most - flows[first].joins.least);
+        by_times.fold(upstream(first, second), Ord::min)
+    });
+    let latest = order.latest_behind_each_other(&on_clock)?;
+
+    // Buckets that are fast enough for any clock refill in time on the common timescale too.
+    let (common, slowest) = (input.timescale(Timescale::Common), input.clock(own).elapsed);
+    let times_as_much = &common.counted.rho * &slowest.rho;
+    let keeps_up = on_common.as_ref().filter(|_| points.iter().all(|&point| refills(bounds, point, &times_as_much)));
+    let commonly_latest = keeps_up.and_then(|flows| order.latest_behind_each_other(flows));
+    let noise = round_up(&common.counts_by_rate(&input.clock(own).takes_for(&Rational::ZERO)));
+    let window = |index: usize| {
+        let near = Anchor::at(Timescale::Clock(own), Interval { most: latest[index], ..on_clock[index].joins });
+        let common =
+            on_common.as_ref().zip(input.most_apart(near.timescale, Timescale::Common)).map(|(flows, margin)| {
+                let most = commonly_latest.iter().map(|it| it[index] + noise).fold(latest[index] + margin, Ord::min);
+                Anchor::at(Timescale::Common, Interval { most, ..flows[index].joins })
+            });
+        (points[index], ArrivalWindow([Some(near), common]))
+    };
+    let wait = latest.iter().zip(&on_clock).map(|(&latest, flow)| latest - flow.joins.least).max()?;
+    Some(Release { windows: (0..points.len()).map(window).collect(), wait })
+}
