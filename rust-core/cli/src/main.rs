@@ -9,6 +9,7 @@ mod parallel;
 mod report;
 mod run;
 mod sweep;
+mod tight;
 mod view;
 
 use std::process::ExitCode;

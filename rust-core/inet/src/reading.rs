@@ -1,5 +1,7 @@
 //! What reading a model gives: its network, the verdicts on it, and what they rest on.
 
+use std::sync::Arc;
+
 use skewline_core::analysis::{Analysis, PathBound};
 use skewline_core::network::Network;
 use skewline_core::regulator::Setting;
@@ -51,6 +53,8 @@ pub struct Grounds {
     pub reason_code: Option<String>,
     /// It needs the rates in its `traffic` assumptions, and not only their queues and sizes.
     pub(crate) needs_rates: bool,
+    /// The network whose analysis gave its verdict, with just those assumptions.
+    pub(crate) basis: Option<Arc<Network>>,
 }
 
 /// Something in a model that no assumption can stand in for.
@@ -80,6 +84,12 @@ impl Reading {
     /// The network with all assumptions taken as true.
     pub fn assumed_network(&self) -> &Network {
         &self.assumed
+    }
+
+    /// The network on which a path's bound rests, conditional or not. It has the same paths.
+    #[doc(hidden)]
+    pub fn basis(&self, path: usize) -> &Network {
+        self.grounds[path].basis.as_deref().unwrap_or(&self.network)
     }
 
     /// For a path without a bound, the one that it has if its assumptions hold.

@@ -32,7 +32,8 @@ fn hunt(draw: fn(u64) -> random::Draw, seed: u64) -> Result<Survived, String> {
 }
 
 fn check(mut draw: random::Draw, seed: u64) -> Result<Survived, String> {
-    let analysis = analyze(&draw.network).unwrap();
+    let mut analysis = analyze(&draw.network).unwrap();
+    checks::tight::lower_bounds(&draw.network, &mut analysis);
     let mut options = Options::new(Duration::MILLISECOND * 500);
     (options.seed, options.vary_sizes) = (seed, draw.chance(0.4));
     let (tally, runs) = checks::run_while_rising(&draw.network, &analysis, &options)?;

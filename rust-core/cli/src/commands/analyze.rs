@@ -7,7 +7,7 @@ use skewline_core::network::{Kind, Method, Network};
 use super::{Status, keep_apart};
 use crate::input::ModelOptions;
 use crate::view::{self, Analyzed};
-use crate::{console, report};
+use crate::{console, report, tight};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -27,21 +27,24 @@ pub(crate) struct Arguments {
     #[arg(long, value_name = "FILE.html")]
     report: Option<PathBuf>,
     #[command(flatten)]
+    tight: tight::Options,
+    #[command(flatten)]
     model: ModelOptions,
 }
 
 pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     keep_apart(&arguments.file, &arguments.report)?;
-    let input = arguments.model.load(&arguments.file, None)?;
+    let mut input = arguments.model.load(&arguments.file, None)?;
+    let attempts = arguments.tight.apply(&mut input)?;
     let analyzed @ Analyzed { network, .. } = input.analyzed();
     let methods = if arguments.compare { all_methods(network)? } else { Vec::new() };
     if arguments.json {
         let shares = arguments.details.then(|| view::shares::of(analyzed)).transpose()?;
-        console::print_json(&view::json::analysis(analyzed, &methods, shares.as_ref()))?;
+        console::print_json(&view::json::analysis(analyzed, &methods, shares.as_ref(), &attempts))?;
     } else {
-        console::print(view::text::analysis(analyzed, arguments.details, &methods)?)?;
+        console::print(view::text::analysis(analyzed, arguments.details, &methods, &attempts)?)?;
     }
-    analyzed.warnings().iter().for_each(console::note);
+    analyzed.warnings().into_iter().chain(attempts.warning()).for_each(console::note);
     if let Some(path) = &arguments.report {
         report::write(path, &arguments.file, analyzed, None)?;
     }

@@ -33,6 +33,7 @@ pub(crate) fn write(path: &Path, scenario: &Path, analyzed: Analyzed<'_>, run: O
         tables::hops(analyzed),
         tables::queues(analyzed),
         tables::regulators(analyzed),
+        crate::view::buffers::table(analyzed),
     ];
     let all: Vec<_> = measured.into_iter().chain(bounds).filter(|table| !table.rows.is_empty()).collect();
 

@@ -7,8 +7,9 @@ use skewline_core::tally::PathTally;
 use skewline_core::{Duration, Rational};
 
 use super::shares::{self, Shares};
-use super::{Analyzed, assumptions, kind_name};
+use super::{Analyzed, assumptions, buffers, kind_name};
 use crate::run::Outcome;
+use crate::tight::Attempts;
 
 pub(crate) fn seconds(time: Option<Duration>) -> Value {
     time.map(Duration::seconds_f64).into()
@@ -44,6 +45,7 @@ pub(crate) fn analysis(
     analyzed: Analyzed<'_>,
     methods: &[(&str, Analysis)],
     shares: Option<&Shares>,
+    attempts: &Attempts,
 ) -> impl Serialize {
     let Analysis { envelope, margin, paths, queues, regulators, .. } = analyzed.analysis;
     let flows = paths.iter().enumerate().map(move |(index, path)| {
@@ -59,6 +61,9 @@ pub(crate) fn analysis(
         }
         if let Some(ideal) = analyzed.ideal() {
             flow["ideal_clocks"] = under(ideal);
+        }
+        if let Some(attempt) = attempts.json(index) {
+            flow["tight"] = attempt;
         }
         if !methods.is_empty() {
             flow["comparison"] = compared.collect::<Map<_, _>>().into();
@@ -80,6 +85,7 @@ pub(crate) fn analysis(
         "notes": analyzed.warnings(),
     });
     assumptions::add_to_summary(&mut summary, analyzed, None);
+    summary["buffers"] = buffers::json(analyzed);
     let ports = queues.iter().map(move |each| queue(analyzed, each));
     let regulators = regulators.iter().map(move |each| regulator(analyzed, each));
     Details { summary, flows: List(flows), ports: List(ports), regulators: List(regulators) }
@@ -124,7 +130,7 @@ fn queue(analyzed: Analyzed<'_>, queue: &QueueBound) -> Value {
     let [from, to] = analyzed.port_ends(queue.port);
     json!({
         "from": from, "to": to, "queue": queue.class, "load": queue.load,
-        "delay_s": seconds(queue.delay), "backlog_bits": queue.backlog,
+        "delay_s": seconds(queue.delay), "backlog_bits": queue.backlog, "backlog_bytes": buffers::in_bytes(queue.backlog),
     })
 }
 
@@ -133,7 +139,8 @@ fn regulator(analyzed: Analyzed<'_>, regulator: &RegulatorBound) -> Value {
     let flows: Vec<_> = regulator.flows.iter().map(|&flow| &analyzed.network.flows[flow].name).collect();
     json!({
         "node": node, "from": from, "kind": kind_name(regulator.kind), "flows": flows, "load": regulator.load,
-        "backlog_bits": regulator.backlog, "max_residence_s": seconds(regulator.max_residence),
+        "backlog_bits": regulator.backlog, "backlog_bytes": buffers::in_bytes(regulator.backlog),
+        "max_residence_s": seconds(regulator.max_residence),
     })
 }
 

@@ -3,6 +3,7 @@
 pub(crate) mod assumptions;
 pub(crate) mod attention;
 pub(crate) mod audit;
+pub(crate) mod buffers;
 pub(crate) mod design;
 pub(crate) mod json;
 pub(crate) mod settings;

@@ -22,7 +22,7 @@ pub(crate) fn parts(shares: &DelayShares) -> [Duration; NAMES.len()] {
     [own_queue, higher, blocking, shapers, regulator, clocks, latency]
 }
 
-/// What the path's bound has less than its hops together, by a burst that is paid once or by a timetable.
+/// What the path's bound has less than its hops together, by a burst that is paid once, a timetable or a linear program.
 pub(crate) fn saving(path: &PathBound, hops: &[Option<DelayShares>]) -> Option<Duration> {
     let sum = hops.iter().try_fold(Duration::ZERO, |sum, hop| Some(sum + hop.as_ref()?.total()))?;
     Some(sum - path.bound()?).filter(|&saving| saving != Duration::ZERO)

@@ -33,11 +33,11 @@ impl From<Vec<String>> for Row {
     }
 }
 
-pub(super) fn time(time: Option<Duration>) -> String {
+pub(crate) fn time(time: Option<Duration>) -> String {
     time.map_or(NOTHING.into(), |time| format!("{time:.3}"))
 }
 
-fn bytes(bits: Option<u64>) -> String {
+pub(super) fn bytes(bits: Option<u64>) -> String {
     bits.map_or(NOTHING.into(), |bits| format!("{}B", bits.div_ceil(8)))
 }
 
@@ -65,7 +65,7 @@ fn with_ideal_clocks(analyzed: Analyzed<'_>, index: usize, ideal: &PathBound) ->
 }
 
 /// A row that starts with the path's flow and listener.
-pub(super) fn path_row(analyzed: Analyzed<'_>, path: usize, rest: impl IntoIterator<Item = String>) -> Row {
+pub(crate) fn path_row(analyzed: Analyzed<'_>, path: usize, rest: impl IntoIterator<Item = String>) -> Row {
     let (flow, listener) = analyzed.names(&analyzed.analysis.paths[path]);
     Row { path: Some(path), cells: [flow.to_owned(), listener.to_owned()].into_iter().chain(rest).collect() }
 }

@@ -1,12 +1,15 @@
 //! What `analyze` and `simulate` print for a person.
 
+use std::collections::BTreeSet;
+
 use anyhow::Result;
 use comfy_table::{CellAlignment, presets};
 use skewline_core::analysis::{Analysis, GateTolerance, Verdict};
 
 use super::tables::{self, Table};
-use super::{Analyzed, assumptions, attention, shares};
+use super::{Analyzed, assumptions, attention, buffers, shares};
 use crate::run::Outcome;
+use crate::tight::Attempts;
 
 /// Up to so many hops are shown without being asked for.
 const FEW_HOPS: usize = 40;
@@ -14,11 +17,19 @@ const FEW_PATHS: usize = 30;
 /// Of a larger network, so many of the worst paths are taken apart.
 const EXPLAINED: usize = 3;
 
-pub(crate) fn analysis(analyzed: Analyzed<'_>, details: bool, methods: &[(&'static str, Analysis)]) -> Result<String> {
+pub(crate) fn analysis(
+    analyzed: Analyzed<'_>,
+    details: bool,
+    methods: &[(&'static str, Analysis)],
+    attempts: &Attempts,
+) -> Result<String> {
     let order = attention::worst_first(analyzed, None);
     let verdict = format!("Verdict: {} ({})", analyzed.verdict(), analyzed.summary());
     let mut parts = vec![format!("{}\n{verdict}", attention::headline(analyzed, None))];
     parts.push(worst_paths(&order, details, |paths| tables::verdicts(analyzed, paths)));
+    let tried: BTreeSet<_> = attempts.paths().collect();
+    let tried: Vec<_> = order.iter().copied().filter(|path| tried.contains(path)).collect();
+    parts.extend((!tried.is_empty()).then(|| worst_paths(&tried, details, |paths| attempts.table(analyzed, paths))));
     parts.extend(grounds(analyzed, None, details));
     parts.push(reasons(analyzed, Verdict::Bounded));
     parts.extend(gate_tolerance(analyzed));
@@ -29,10 +40,11 @@ pub(crate) fn analysis(analyzed: Analyzed<'_>, details: bool, methods: &[(&'stat
     more.extend(details.then(|| tables::jitter(analyzed)));
     if is_whole {
         more.extend([tables::hops(analyzed), tables::queues(analyzed), tables::regulators(analyzed)]);
+        more.push(buffers::table(analyzed));
     }
     parts.extend(more.iter().filter(|table| !table.rows.is_empty()).map(render));
     if !is_whole {
-        parts.push("Add --details for the regulator settings, and the bounds of each hop and queue.".into());
+        parts.push("Add --details for the regulator settings, and the bounds of each hop, queue and buffer.".into());
     }
     if !methods.is_empty() {
         parts.push(render(&tables::comparison(analyzed, methods)));

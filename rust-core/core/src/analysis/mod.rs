@@ -8,6 +8,8 @@ mod calculus;
 mod counterexamples;
 mod elements;
 mod fault;
+#[doc(hidden)]
+pub mod fifo;
 mod input;
 mod reason;
 mod results;
@@ -125,6 +127,7 @@ fn verdicts(bounds: &Bounds<'_>) -> Vec<PathBound> {
             hops: delays.hops,
             least: delays.least,
             rule: delays.rule,
+            is_tight: false,
         }
     };
     judged.into_iter().map(path).collect()

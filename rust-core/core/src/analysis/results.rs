@@ -52,6 +52,8 @@ pub struct PathBound {
     pub(super) outcome: Result<Duration, Arc<Trouble>>,
     pub(super) least: Duration,
     pub(super) rule: Option<Rule>,
+    /// Its bound is that of a linear program.
+    pub(super) is_tight: bool,
 }
 
 impl PathBound {
@@ -102,10 +104,19 @@ impl PathBound {
 
     /// Why the verdict holds and, unless it is `bounded`, what to change.
     pub fn reason(&self) -> String {
-        match (self.trouble(), self.rule) {
-            (Some(trouble), _) => trouble.to_string(),
-            (None, Some(rule)) => rule.explanation().to_owned(),
-            (None, None) => "no port on the path is overloaded, and it has no regulator".to_owned(),
+        let why = match (self.trouble(), self.rule) {
+            (Some(trouble), _) => return trouble.to_string(),
+            (None, Some(rule)) => rule.explanation(),
+            (None, None) => "no port on the path is overloaded, and it has no regulator",
+        };
+        why.to_owned() + if self.is_tight { ", and the bound is that of a linear program" } else { "" }
+    }
+
+    /// For the linear program, whose `bound` has been checked. It lowers a bound, and never gives one.
+    #[doc(hidden)]
+    pub fn tighten(&mut self, bound: Duration) {
+        if self.bound().is_some_and(|known| bound < known) {
+            (self.outcome, self.is_tight) = (Ok(bound), true);
         }
     }
 

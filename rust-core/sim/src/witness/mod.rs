@@ -61,10 +61,12 @@ fn crossings_per_second(network: &Network, analysis: &Analysis) -> f64 {
     let sending = network.flows.iter().zip(&analysis.routes.flows).filter(|(flow, _)| flow.sending != Sending::SILENT);
     let frames =
         sending.map(|(_, route)| route.contract.rate.to_f64() / route.wire_bits as f64 * route.hops.len() as f64);
+    frames.sum::<f64>() + gate_changes_per_second(network)
+}
+
+fn gate_changes_per_second(network: &Network) -> f64 {
     let lists = network.ports.iter().map(|port| &port.gates).filter(|gates| !gates.is_empty());
-    let changes =
-        lists.map(|gates| gates.len() as f64 / gates.iter().map(|entry| entry.duration.seconds_f64()).sum::<f64>());
-    frames.chain(changes).sum()
+    lists.map(|gates| gates.len() as f64 / gates.iter().map(|entry| entry.duration.seconds_f64()).sum::<f64>()).sum()
 }
 
 /// Rounds up to whole `unit`s, so that times stay readable.

@@ -3,6 +3,7 @@
 mod adversary;
 mod growth;
 pub(crate) mod seeds;
+pub(crate) mod tight;
 
 pub(crate) use adversary::attack;
 pub(crate) use growth::run_while_rising;

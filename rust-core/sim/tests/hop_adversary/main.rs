@@ -9,9 +9,11 @@ mod random;
 mod search;
 #[path = "../checks/seeds.rs"]
 mod seeds;
+#[path = "../checks/tight.rs"]
+mod tight;
 
-use random::pairs::Pair;
-use skewline_core::analysis::Verdict;
+use random::pairs::{Mechanism, Pair};
+use skewline_core::analysis::{Analysis, Verdict, analyze};
 use skewline_core::network::Network;
 use skewline_sim::witness::{Shown, witness};
 
@@ -36,6 +38,47 @@ fn no_hop_exceeds_its_bounds() {
     println!("of {count} queues' delay bounds, half are reached to {median:.3}, and a quarter to {upper_quartile:.3}");
     // An adversary that stays far from the bounds would find no fault either.
     assert!(upper_quartile > 0.95);
+}
+
+/// Attacks the paths of each network that is drawn with an analysis, and returns the median share of a bound.
+fn attack_whole(
+    name: &str,
+    usual: u64,
+    frames: &[usize],
+    draw: impl Fn(u64) -> (Network, Option<Analysis>) + Sync,
+) -> f64 {
+    let shares = seeds::each(usual, |seed| {
+        let (network, Some(analysis)) = draw(seed) else { return Ok(Vec::new()) };
+        let whole = Pair { mechanisms: [Mechanism::Plain; 2], network, buffer: None };
+        search::attack_paths(&whole, &analysis, seed, frames)
+            .map_err(|(fault, network)| format!("in {}: {fault}", keep(&format!("{name}-{seed}"), &network)))
+    });
+    let mut shares: Vec<_> = shares.into_iter().flatten().collect();
+    shares.sort_by(f64::total_cmp);
+    let (count, median, upper_quartile) = (shares.len(), shares[shares.len() / 2], shares[shares.len() * 3 / 4]);
+    println!("{name}: of {count} paths' bounds, half are reached to {median:.3}, and a quarter to {upper_quartile:.3}");
+    median
+}
+
+#[test]
+fn no_schedule_exceeds_its_bounds() {
+    let median = attack_whole("schedule", 150, &[4, 6], |seed| {
+        let network = random::schedules::draw(seed);
+        let analysis = analyze(&network).unwrap();
+        (network, Some(analysis))
+    });
+    assert!(median > 0.8);
+}
+
+#[test]
+fn no_linear_program_is_exceeded() {
+    let median = attack_whole("program", 60, &[3, 6, 10], |seed| {
+        let network = random::unregulated_network(seed);
+        let mut analysis = analyze(&network).unwrap();
+        let is_lowered = tight::lower_bounds(&network, &mut analysis) > 0;
+        (network, is_lowered.then_some(analysis))
+    });
+    assert!(median > 0.6);
 }
 
 #[test]

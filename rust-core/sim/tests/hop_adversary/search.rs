@@ -12,6 +12,7 @@ use skewline_sim::script::{self, BestEffortFrame};
 use crate::attack::{Attack, KNOTS, START};
 use crate::measure::{Claim, Crossing, Log, Reach};
 use crate::random::pairs::Pair;
+use crate::tight;
 
 const CLAIMS: usize = 8;
 const STEPS: usize = 70;
@@ -38,25 +39,65 @@ struct Search<'a> {
 
 /// Returns the share that was reached of the delay bound of each queue that it aimed at.
 pub(crate) fn attack(pair: &Pair, seed: u64) -> Result<Vec<f64>, Fault> {
-    let (analysis, random) = (&pair.analyze(), ChaCha8Rng::seed_from_u64(seed));
-    let mut search = Search { pair, analysis, attacked: pair.network.clone(), random, best: Vec::new() };
-    let frames = search.one_of(&[1, 2, 3, 5, 8]);
-    let first = search.run(Attack::greedy(&pair.network, frames))?;
-    search.best = vec![first.clone(); first.reaches.len()];
-    search.send_smallest_frames_alone()?;
-    let mut aims: Vec<_> =
-        (0..first.reaches.len()).filter(|&aim| search.is_worthwhile(first.reaches[aim].claim)).collect();
-    aims.shuffle(&mut search.random);
-    aims.truncate(CLAIMS);
-    for &aim in &aims {
-        search.climb(aim, search.best[aim].clone(), false)?;
-    }
+    let mut analysis = pair.analyze();
+    tight::lower_bounds(&pair.network, &mut analysis);
+    let mut search = Search::start(pair, &analysis, seed, &[1, 2, 3, 5, 8])?;
+    let aims = search.climb_to_some(CLAIMS, Search::is_worthwhile)?;
     search.slip_clocks()?;
     let reached = aims.iter().map(|&aim| search.best[aim].reaches[aim]);
     Ok(reached.filter(|it| matches!(it.claim, Claim::QueueDelay(_))).map(|it| it.share).collect())
 }
 
-impl Search<'_> {
+/// For a whole network with its `analysis`. Returns the share that was reached of each path's bound that it aimed at.
+pub(crate) fn attack_paths(pair: &Pair, analysis: &Analysis, seed: u64, frames: &[usize]) -> Result<Vec<f64>, Fault> {
+    let mut search = Search::start(pair, analysis, seed, frames)?;
+    (0..STEPS).try_for_each(|_| search.shake())?;
+    search.climb_to_some(1, |_, claim| matches!(claim, Claim::LeastDelay(_) | Claim::QueueBacklog(_)))?;
+    let aims = search.climb_to_some(3, |_, claim| matches!(claim, Claim::PathDelay(_)))?;
+    Ok(aims.iter().map(|&aim| search.best[aim].reaches[aim].share).collect())
+}
+
+impl<'a> Search<'a> {
+    /// Each flow sends one of these numbers of `frames`.
+    fn start(pair: &'a Pair, analysis: &'a Analysis, seed: u64, frames: &[usize]) -> Result<Self, Fault> {
+        let random = ChaCha8Rng::seed_from_u64(seed);
+        let mut search = Search { pair, analysis, attacked: pair.network.clone(), random, best: Vec::new() };
+        let frames = search.one_of(frames);
+        let first = search.run(Attack::greedy(&pair.network, frames))?;
+        search.best = vec![first.clone(); first.reaches.len()];
+        search.send_smallest_frames_alone()?;
+        Ok(search)
+    }
+
+    /// Returns the claims that it has aimed at.
+    fn climb_to_some(&mut self, count: usize, is_aim: impl Fn(&Self, Claim) -> bool) -> Result<Vec<usize>, Fault> {
+        let mut aims: Vec<_> =
+            (0..self.best.len()).filter(|&aim| is_aim(self, self.best[0].reaches[aim].claim)).collect();
+        aims.shuffle(&mut self.random);
+        aims.truncate(count);
+        aims.iter().try_for_each(|&aim| self.climb(aim, self.best[aim].clone(), false))?;
+        Ok(aims)
+    }
+
+    /// A schedule breaks where clocks are far apart, and frames are small or missing.
+    fn shake(&mut self) -> Result<(), Fault> {
+        let network = &self.pair.network;
+        let mut attack = Attack::greedy(network, self.one_of(&[3, 6]));
+        attack.clocks.iter_mut().for_each(|knots| knots.fill(self.one_of(&[-1.0, 1.0])));
+        attack.common.fill(self.one_of(&[-1.0, 0.0, 1.0]));
+        attack.is_fast.iter_mut().for_each(|is_fast| *is_fast = self.random.random());
+        (attack.seed, attack.script.commits_early) = (self.random.random(), self.random.random());
+        for (index, flow) in network.flows.iter().enumerate() {
+            let mut wish = attack.wishes[index][0];
+            for frame in 0..attack.wishes[index].len() {
+                wish += self.any_time(1.5e-3).abs();
+                attack.wishes[index][frame] = wish;
+                attack.script.shortfalls[index][frame] = self.one_of(&[0, 0, flow.size_range() as u32 / 8 * 8]);
+            }
+        }
+        self.run(attack).map(drop)
+    }
+
     fn one_of<T: Copy>(&mut self, choices: &[T]) -> T {
         *choices.choose(&mut self.random).unwrap()
     }

@@ -2,7 +2,7 @@
 //! There the bounds rest on links, whole frames and jitter, and an error of one frame shows.
 
 use rand::prelude::*;
-use skewline_core::network::{Contract, Flow, Kind, Link, Method, Node, OwnRegulator};
+use skewline_core::network::{Contract, Flow, Kind, Link, Method, Network, Node, OwnRegulator};
 use skewline_core::regulator::Setting;
 use skewline_core::source::Sending;
 use skewline_core::{Duration, Promise, Rational};
@@ -34,6 +34,27 @@ pub(crate) fn busy_network(seed: u64) -> Draw {
         draw.add_meters_and_ports();
     }
     draw
+}
+
+/// Few flows with short bursts along the ring, where a linear program comes near to what can occur.
+pub(crate) fn unregulated_network(seed: u64) -> Network {
+    let mut draw = Draw::blank(seed ^ (1 << 42));
+    (draw.network.regulators.kind, draw.network.regulators.method) = (Kind::None, Method::None);
+    draw.network.ethernet.best_effort_frame = draw.one_of(&[0, 0, 0, 4_000]);
+    draw.network.clocks.promise = Promise::default();
+    draw.network.clocks.promise.tolerance = Rational::new(draw.tolerance_ppm * draw.one_of(&[0, 1]), 1_000_000);
+    let switches = draw.switches_and_stations();
+    let ways: Vec<_> = (0..draw.random.random_range(2..7)).map(|_| draw.way(switches)).collect();
+    let share = draw.one_of(&[0.3, 0.6, 0.8, 0.9]) / most_on_one_link(&ways) as f64;
+    ways.into_iter().for_each(|way| draw.busy_flow(way, share));
+    for flow in &mut draw.network.flows {
+        flow.regulators.clear();
+        if let Contract::Bucket(bucket) = &mut flow.contract {
+            bucket.burst = bucket.burst.min(4 * draw.network.ethernet.wire_bits(flow.frame));
+        }
+    }
+    draw.vary_lines_and_latencies();
+    draw.network
 }
 
 fn most_on_one_link(ways: &[Vec<usize>]) -> usize {

@@ -6,9 +6,10 @@ mod clocks;
 mod file;
 mod meters;
 pub(crate) mod pairs;
+pub(crate) mod schedules;
 mod shapers;
 
-pub(crate) use busy::busy_network;
+pub(crate) use busy::{busy_network, unregulated_network};
 pub(crate) use file::{as_file, keys_in, keys_of_a_scenario};
 pub(crate) use meters::metered_network;
 use rand::prelude::*;

@@ -96,7 +96,7 @@ impl Draw {
     }
 
     /// The second copy goes the other way round, and the first one's link may fail.
-    fn replicate(&mut self, way: &[usize], switches: usize) {
+    pub(super) fn replicate(&mut self, way: &[usize], switches: usize) {
         let (first, last) = (way[1], way[way.len() - 2]);
         let back = (0..=(first + switches - last) % switches).map(|hop| (first + switches - hop) % switches);
         let other = [way[0]].into_iter().chain(back).chain([way[way.len() - 1]]);

@@ -60,7 +60,7 @@ impl InputLink {
         self.early + self.late
     }
 
-    fn line(self) -> Line {
+    pub(crate) fn line(self) -> Line {
         Line { burst: amount(self.largest_express + self.largest_preemptable), rate: self.rate }.delayed(self.jitter())
     }
 

@@ -134,7 +134,8 @@ impl<'r, 'a> Decider<'r, 'a> {
         assumptions.sort_unstable();
         assumptions.dedup();
         let code = judged.reasons[index].as_ref().map(|reason| reason.code.to_string());
-        let mut grounds = Grounds { reason_code: code, assumptions, needs_rates, ..Grounds::default() };
+        let basis = Some(judged.network.clone());
+        let mut grounds = Grounds { reason_code: code, assumptions, needs_rates, basis, ..Grounds::default() };
         let mut open: Vec<_> =
             grounds.assumptions.iter().map(|&it| &self.assumptions[it]).filter(|it| !it.accepted).collect();
         if !open.is_empty() {

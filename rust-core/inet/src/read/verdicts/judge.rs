@@ -1,5 +1,7 @@
 //! Analyzes one variant of the scenario, and holds its bounds against the evidence.
 
+use std::sync::Arc;
+
 use anyhow::Result;
 use skewline_core::Invalid;
 use skewline_core::analysis::{Analysis, PathBound, Verdict, analyze};
@@ -32,7 +34,7 @@ pub(in crate::read) struct Judge<'r, 'a> {
 
 pub(super) struct Judged {
     /// It has a path for every listener.
-    pub(super) network: Network,
+    pub(super) network: Arc<Network>,
     pub(super) analysis: Analysis,
     pub(super) marks: Marks,
     /// For each path, what the network alone gives it.
@@ -83,7 +85,7 @@ impl Judge<'_, '_> {
         }
         let unruled = analysis.paths.iter().map(PathBound::verdict).collect();
         let reasons = analysis.paths.iter_mut().map(|path| self.overrule(path, &marks)).collect();
-        Ok(Judged { network, analysis, marks, unruled, reasons })
+        Ok(Judged { network: network.into(), analysis, marks, unruled, reasons })
     }
 
     /// A meter is set for its flows' contracts even where those have obstacles, because it then protects other flows.

@@ -73,7 +73,7 @@ pub(super) fn decide<'a>(
     let decider = Decider::new(judge, &offers, &assumptions);
     let (paths, mut grounds): (Vec<_>, Vec<_>) = decider.decide(variant, &all)?.into_iter().unzip();
     let is_accepted = |flow: usize| offers[flow].assumption.is_none_or(|assumption| assumptions[assumption].accepted);
-    let mut network = all.network.clone();
+    let mut network = Network::clone(&all.network);
     if (0..offers.len()).any(|flow| !is_accepted(flow))
         || paths.iter().zip(&all.analysis.paths).any(|(it, all)| it.verdict() != all.verdict())
     {
@@ -84,7 +84,7 @@ pub(super) fn decide<'a>(
             withhold(&mut network, &all.analysis, path.flow, &path.reason());
         }
     }
-    let mut analysis = if network == all.network { all.analysis.clone() } else { analyze(&network)? };
+    let mut analysis = if network == *all.network { all.analysis.clone() } else { analyze(&network)? };
     analysis.paths = paths;
     let mut ideal = None;
     if parts.clocks.used.is_empty() {
@@ -97,7 +97,7 @@ pub(super) fn decide<'a>(
     let (obstacles, is_complete) = (obstacles(judge, &all), all.marks.unlisted.is_empty());
     Ok(Verdicts {
         network,
-        assumed: all.network,
+        assumed: Network::clone(&all.network),
         analysis,
         ideal,
         grounds,

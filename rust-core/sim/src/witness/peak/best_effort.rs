@@ -4,10 +4,23 @@ use skewline_core::Duration;
 use skewline_core::analysis::{Analysis, analyze};
 use skewline_core::network::{Contract, Flow, HopSpec, Network};
 
-/// The network with one such flow on each of `hops`. There is none if listing them changes what is proved, as it does
-/// when they share the queue of the chosen `path`.
+/// The network with one such flow on each of `hops` where listing it does not change what is proved, as it does when it
+/// shares the queue of the chosen `path`, or has a gate that never opens.
 pub(super) fn add(network: &Network, analysis: &Analysis, path: usize, hops: &[usize]) -> Option<(Network, Analysis)> {
     let frame = Some(network.ethernet.best_effort_frame).filter(|&bits| bits > 0)?;
+    add_to_all(network, analysis, path, (hops, frame)).or_else(|| {
+        let mut possible = hops.to_vec();
+        possible.retain(|&hop| add_to_all(network, analysis, path, (&[hop], frame)).is_some());
+        add_to_all(network, analysis, path, (&possible, frame))
+    })
+}
+
+fn add_to_all(
+    network: &Network,
+    analysis: &Analysis,
+    path: usize,
+    (hops, frame): (&[usize], u64),
+) -> Option<(Network, Analysis)> {
     let mut extended = network.clone();
     for &hop in hops {
         let port = analysis.routes.port_of(hop);

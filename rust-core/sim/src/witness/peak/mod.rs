@@ -2,6 +2,7 @@
 
 mod best_effort;
 mod search;
+mod shapers;
 mod trains;
 
 use std::collections::HashSet;
@@ -9,9 +10,9 @@ use std::collections::HashSet;
 use skewline_core::analysis::{Analysis, analyze};
 use skewline_core::network::Network;
 use skewline_core::source::Sending;
-use skewline_core::{Duration, Invalid, TrueTime};
+use skewline_core::{Duration, Invalid, LocalTime, TrueTime};
 
-use super::{Shown, Witness, crossings_per_second, rounded};
+use super::{Shown, Witness, crossings_per_second, gate_changes_per_second, rounded};
 use crate::{Options, simulate};
 use search::Search;
 use trains::Trains;
@@ -80,21 +81,37 @@ fn align(
     let ports: HashSet<_> = hops.iter().map(|&hop| routes.hops[hop].port).collect();
     let rivals = (0..routes.hops.len()).filter(|&hop| ports.contains(&routes.hops[hop].port));
     let lead = rivals.map(|hop| Trains::new(&network, routes).way_to(hop)).fold(Duration::ZERO, Ord::max);
-    let start = TrueTime::at(rounded((lead + bound * 2).seconds_f64(), Duration::MICROSECOND));
-    let duration = rounded((start + bound).since_zero().seconds_f64(), Duration::MICROSECOND);
+    let mut start = rounded((lead + bound * 2).seconds_f64(), Duration::MICROSECOND);
+    let duration = rounded((start + bound + shapers::rounds(&network)).seconds_f64(), Duration::MICROSECOND);
     network.flows.iter_mut().for_each(|flow| flow.sending = Sending::GREEDY);
-    if bound.seconds_f64() * crossings_per_second(&network, analysis) + servo_cost(&network, duration)
+    if (duration - start).seconds_f64() * crossings_per_second(&network, analysis) + servo_cost(&network, duration)
         > LONGEST_RUN as f64
     {
         let problem = format!("the bound of {bound:.3} spans too many frames to search for a witness");
         return Err(Invalid::new(problem, "check the units of the delays, latencies and `sync`"));
     }
     network.flows.iter_mut().for_each(|flow| flow.sending = Sending::SILENT);
+    let has_shapers = shapers::are_in(&network);
+    if has_shapers {
+        start += shapers::Search::new(&network, analysis, (path, &hops), duration).worst_start(LocalTime::at(start))?;
+    }
     let options = Options { buffer: usize::MAX, ..Options::new(duration) };
-    for (flow, sending) in Search::new(&network, analysis, &hops, &options)?.align(start)? {
+    for (flow, sending) in Search::new(&network, analysis, &hops, &options)?.align(TrueTime::at(start))? {
         network.flows[flow].sending = sending;
     }
+    if has_shapers {
+        let further = shapers::Search::new(&network, analysis, (path, &hops), duration).climb()?;
+        // Some clocks have promises of their own, which an offset breaks.
+        if analyze(&further).is_ok_and(|own| own.paths[path].bound().is_some()) {
+            network = further;
+        }
+    }
     Ok((network, duration))
+}
+
+/// What the gates' changes cost in a run, in link crossings.
+fn gate_cost(network: &Network, duration: Duration) -> f64 {
+    gate_changes_per_second(network) * duration.seconds_f64()
 }
 
 /// What gPTP's servos cost in a run, in link crossings.

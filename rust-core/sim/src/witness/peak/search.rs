@@ -197,6 +197,6 @@ impl<'a> Search<'a> {
     }
 }
 
-fn whole_picoseconds(time: LocalTime) -> LocalTime {
+pub(super) fn whole_picoseconds(time: LocalTime) -> LocalTime {
     LocalTime::at(Duration::PICOSECOND * time.fs().div_euclid(Duration::PICOSECOND.fs()))
 }

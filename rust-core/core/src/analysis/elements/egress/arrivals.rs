@@ -1,6 +1,8 @@
 //! The arrival curves at an output queue in true time, from the streams that enter it. docs/theory.md has the rules
 //! and their proofs, under "Arrival curves".
 
+use std::collections::HashMap;
+
 use super::queue::{Bundle, Member, Queue, growth};
 use crate::analysis::bounds::Bounds;
 use crate::analysis::calculus::priority_queue::{Input, InputLink};
@@ -109,6 +111,24 @@ impl Arrivals<'_> {
     /// What a flow that shares no bucket adds to the outline of its queue.
     pub(crate) fn part_of(&self, hop: HopId) -> Option<Outline> {
         Some(self.of(self.0.queues.bundle_of(self.0.input, hop)).ok()?.outline())
+    }
+
+    /// The limit of each link into a `queue`, and for each of its hops its own outline and which of those it keeps to.
+    pub(crate) fn by_flow(
+        &self,
+        queue: &Queue,
+    ) -> Result<(Vec<Line>, HashMap<HopId, (Outline, Option<usize>)>), Reason> {
+        let links: Vec<_> = self.at(queue)?.into_iter().filter_map(|input| input.link).collect();
+        let mut flows = HashMap::new();
+        for bundle in &queue.bundles {
+            let link = bundle.link.and_then(|own| links.iter().position(|link| link.id == queue.links[own].id));
+            for member in bundle.members() {
+                // Flows that share a bucket each keep to it too.
+                let own = self.before_last_bucket(member).into_iter().fold(self.of(bundle)?, Traffic::min);
+                flows.insert(member.hop, (own.outline(), link));
+            }
+        }
+        Ok((links.into_iter().map(InputLink::line).collect(), flows))
     }
 
     /// Why a flow of this `queue` is limited only by a line, if one is.
