@@ -7,12 +7,15 @@
 
 #include <inet/common/ModuleAccess.h>
 
+#include <cstdlib>
+
 using namespace inet;
 
 namespace skewline {
 
 void StaticTables::freeze(double timeLimit)
 {
+    keepsEntries = !omnetpp::opp_isempty(std::getenv("SKEWLINE_KEEP_ENTRIES"));
     end = timeLimit < 0 ? SimTime::getMaxTime().dbl() / 2 : timeLimit;
     for (cModule *module : descendantsOf(getSimulation()->getSystemModule()))
         if (auto *table = dynamic_cast<MacForwardingTable *>(module))
@@ -48,12 +51,13 @@ void StaticTables::restore(Frozen& frozen)
     bool hasChanged = !lasting || entries.size() != lasting->size();
     if (!lasting) {
         lasting.emplace();
+        const char *aging = keepsEntries ? "kept" : "aging";
         for (const Entry& entry : entries) {
             const bool ages = entry.second.insertionTime.dbl() + table->par("agingTime").doubleValue() <= end;
-            reportOnce(table, entry, ages ? "aging" : "lasting");
+            reportOnce(table, entry, ages ? aging : "lasting");
             // The dry run may go on beyond the time limit, and must not see it age there.
             const simtime_t inserted = std::max(entry.second.insertionTime, SimTime::getMaxTime() / 2);
-            if (!ages)
+            if (!ages || keepsEntries)
                 lasting->insert(entry).first->second.insertionTime = inserted;
         }
     }

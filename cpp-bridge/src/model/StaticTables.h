@@ -46,6 +46,8 @@ class StaticTables
     void reportOnce(inet::MacForwardingTable *table, const Entry& entry, const char *origin);
 
     double end = 0;
+    // The reader asks for this where frames would be flooded in a loop.
+    bool keepsEntries = false;
     // By node.
     std::multimap<const omnetpp::cModule *, Frozen> frozen;
     // By the id of a module. Telling a node takes a search of its NED properties, which is too slow for every event.

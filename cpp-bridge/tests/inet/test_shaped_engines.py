@@ -3,9 +3,10 @@
 import json
 import os
 import random
+import unittest
 
 from agreement import AgreementTest
-from harness import CHECKOUT
+from harness import CHECKOUT, SPENDS_CREDIT
 
 CASES = CHECKOUT / "rust-core/cli/tests/shapers"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
@@ -28,7 +29,24 @@ def random_port(draw, may_preempt):
     return keys
 
 
-def random_scenario(seed):
+def port_like_inets(draw, may_preempt):
+    """With INET's own credit gate, and gates that may lack a guard band or lie beside preemption."""
+    keys = []
+    if draw.random() < 0.7:
+        rules = "follows-wire = true, in-true-time = true, frozen-in-guard-band = " + draw.choice(["true", "false"])
+        slopes = [f'{{ queue = {it}, rate = "{draw.randint(9_000, 40_000)}kbps", {rules} }}' for it in (3, 5)]
+        keys.append(f"idle-slope = [{', '.join(draw.sample(slopes, draw.randint(1, 2)))}]")
+    if draw.random() < 0.7:
+        lists = [[7], [5, 7], [0, 3, 5], [0, 3], [0, 3, 5, 7]]
+        entries = [f'{{ for = "{draw.randint(130_000, 400_000)}ns", open = {it} }}' for it in draw.sample(lists, 4)]
+        keys += [f"gates = [{', '.join(entries)}]", f'base-time = "{draw.randint(-900, 900)}us"']
+        keys += ['guard-band = "nominal"', f"unguarded = {draw.choice([[], [], [7], [0, 3, 5, 7]])}"]
+    if may_preempt and draw.random() < 0.4:
+        keys.append(f"express = {draw.choice([[7], [5, 7], [3]])}")
+    return keys
+
+
+def random_scenario(seed, port=random_port, regulators=("none", "none", "per-flow", "interleaved")):
     """A ring of switches with a station on each. One link fails now and then."""
     draw = random.Random(seed)
     lines = ["format = 1", "[clocks]", 'tick = "8ns"']
@@ -37,13 +55,13 @@ def random_scenario(seed):
     for name, _ in links:
         clock = [f'drift = "{draw.randint(-100, 100)}ppm"', f'offset = "{draw.randint(-900, 900)}us"', 'tick = "8ns"']
         lines += ["[[node]]", f'name = "{name}"', f"clock = {{ {', '.join(clock[: draw.randint(0, 3)])} }}"]
-        lines += [f'regulator = "{draw.choice(["none", "none", "per-flow", "interleaved"])}"']
+        lines += [f'regulator = "{draw.choice(regulators)}"']
         lines += [f'latency = "{draw.randint(0, 9_000)}ns"']
     for index, ends in enumerate(links):
         lines += ["[[link]]", f"between = {json.dumps(ends)}", 'rate = "100Mbps"', f'delay = "{draw.randint(0, 99)}ns"']
         lines += ['down = [["1.3ms", "3.1ms"]]', 'repeat = "7ms"'] * (index == 0)
         for start, end in (ends, ends[::-1]):
-            lines += ["[[port]]", f'from = "{start}"', f'to = "{end}"', *random_port(draw, may_preempt=index > 0)]
+            lines += ["[[port]]", f'from = "{start}"', f'to = "{end}"', *port(draw, may_preempt=index > 0)]
     for index in range(8):
         first, length = draw.randrange(SWITCHES), draw.randint(1, SWITCHES - 1)
         last = (first + length) % SWITCHES
@@ -77,6 +95,14 @@ class ShapedEngines(AgreementTest):
             with self.subTest(seed):
                 scenario = self.scratch() / "random.toml"
                 scenario.write_text(random_scenario(seed))
+                self.assert_agree(scenario, "30.5ms")
+
+    @unittest.skipUnless(SPENDS_CREDIT, "this INET lacks the feature PhysicalLayerWirelessCommon")
+    def test_random_networks_with_inets_own_rules(self):
+        for seed in range(int(os.environ.get("NETWORKS", "12"))):
+            with self.subTest(seed):
+                scenario = self.scratch() / "random.toml"
+                scenario.write_text(random_scenario(seed, port_like_inets, ["none"]))
                 self.assert_agree(scenario, "30.5ms")
 
     def test_an_export_is_read_back_with_its_bounds(self):

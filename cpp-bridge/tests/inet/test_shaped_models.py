@@ -10,6 +10,7 @@ EAGER = TSN / "gatescheduling/eager/omnetpp.ini"
 LADDER = TSN / "framereplication/manualconfiguration/omnetpp.ini"
 PREEMPTION = TSN / "framepreemption/omnetpp.ini"
 CUT_THROUGH = TSN / "cutthroughswitching/omnetpp.ini"
+DIAMOND = MODELS / "diamond/omnetpp.ini"
 PREEMPTING = [
     "sim-time-limit = 50ms",
     "*.host1.app[0].source.productionInterval = 170us",
@@ -51,14 +52,43 @@ class ShapedModels(InetTest):
                 )
 
     @unittest.skipUnless(SPENDS_CREDIT, "this INET lacks the feature PhysicalLayerWirelessCommon")
-    def test_credit_behind_a_gate_must_grow_in_the_guard_band(self):
-        self.assert_unknown("accumulateCreditInGuardBand", WINDOWS, STEADY)
-        self.assert_all_bounded(WINDOWS, [*STEADY, "**.accumulateCreditInGuardBand = true"])
+    def test_credit_behind_a_gate_with_each_of_inets_settings(self):
+        clock = [
+            '*.switch.clock.typename = "SettableClock"',
+            "*.switch.clock.oscillator.driftRate = 80ppm",
+            "*.switch.clock.oscillator.nominalTickLength = 1ns",
+            '**.transmissionGate[*].clockModule = "switch.clock"',
+        ]
+        for lines in ([], ["**.accumulateCreditInGuardBand = true"], ["**.enableImplicitGuardBand = false"], clock):
+            with self.subTest(lines):
+                self.assert_all_bounded(WINDOWS, [*STEADY, *lines])
+
+    def test_gates_beside_preemption_where_both_sides_number_their_queue_zero(self):
+        mac = "*.host1.eth[0].macLayer"
+        lines = [
+            f'{mac}.*MacLayer.queue.typename = "Ieee8021qTimeAwareShaper"',
+            f"{mac}.*MacLayer.queue.numTrafficClasses = 1",
+            f"{mac}.*MacLayer.queue.packetCapacity = -1",
+            f"{mac}.expressMacLayer.queue.transmissionGate[0].durations = [300us, 200us]",
+        ]
+        self.assert_all_bounded(PREEMPTION, [*lines, *PREEMPTING], "FramePreemption")
+
+    def test_member_streams_share_the_last_link(self):
+        run = self.skewline("simulate", DIAMOND, "-cMergedInTheListener", "--engine=inet")
+        ((seen,), (flow,)) = run["flows"], self.flows(DIAMOND, [], "MergedInTheListener")
+        self.assertEqual((seen["verdict"], seen["received"], run["violations"], run["bounds_void"]), ("bounded", 20, 0, None))
+        # The second copy is 100 us behind the first.
+        self.assertTrue(flow["min_delay_s"] <= seen["min_delay_s"] <= seen["max_delay_s"] <= flow["bound_s"] - 100e-6)
+        self.assertEqual(self.flows(DIAMOND, [], "WithACrash")[0]["reason_code"], "copies-at-risk")
+
+    def test_bounds_hold_until_aging_entries_flood_a_loop(self):
+        (flow,) = self.skewline("simulate", DIAMOND, "-cEntriesAge", "--engine=inet")["flows"]
+        self.assertEqual(flow["conditional_verdict"], "bounded")
+        self.assertEqual([(each["code"], each["kept"]) for each in flow["assumptions"]], [("stable-tables", False)])
 
     def test_what_is_not_modelled_is_named(self):
         for name, model, base, value in [
             ("maxCredit", CREDIT, STEADY, "1000"),
-            ("enableImplicitGuardBand", WINDOWS, UNSHAPED, "false"),
             ("transmissionGate[*].bitrate", WINDOWS, UNSHAPED, "1Gbps"),
             ("serveSchedulingPriority", WINDOWS, UNSHAPED, "-1"),
         ]:

@@ -36,6 +36,8 @@ const QUIET: [&str; 12] = [
 const RESULT_FILES: [&str; 4] = ["result-dir", "output-scalar-file", "output-vector-file", "snapshot-file"];
 /// Tells the plugin what to print.
 const REPORT: &str = "SKEWLINE_REPORT";
+/// Tells it to let no forwarding entry age in a dry run.
+const KEEP_ENTRIES: &str = "SKEWLINE_KEEP_ENTRIES";
 /// It lets the plugin end a trial run in which time stands still.
 const WATCHED_EVENTS: &str = "--futureeventset-class=skewline::WatchedEvents";
 const SIGHTINGS_BETWEEN_PROGRESS: u32 = 512;
@@ -72,7 +74,7 @@ impl Model {
     pub fn read_assuming(&self, accepted: &[String]) -> Result<Reading> {
         assumption::patterns(accepted.iter().map(String::as_str))?;
         let scratch = scratch()?;
-        let facts = dry_run(self.command(scratch.path())?).map_err(|error| self.suggest_configs(error))?;
+        let facts = dry_run(|| self.command(scratch.path())).map_err(|error| self.suggest_configs(error))?;
         read::read(&facts, &|applications| sample_run(self.command(scratch.path())?, applications), accepted)
     }
 
@@ -157,7 +159,7 @@ impl Model {
 pub fn read_own_model(arguments: &[String], config: &str, run: i32) -> Result<Reading> {
     let scratch = scratch()?;
     let command = || own_command(arguments, config, run, scratch.path());
-    read::read(&dry_run(command()?)?, &|applications| sample_run(command()?, applications), &[])
+    read::read(&dry_run(command)?, &|applications| sample_run(command()?, applications), &[])
 }
 
 /// Gives the `records` of a run to the monitor.
@@ -227,9 +229,15 @@ impl Report {
     }
 }
 
-fn dry_run(command: Command) -> Result<Facts> {
-    let folder = command.get_current_dir().map(Path::to_owned).unwrap_or_default();
-    Facts::gather(Report::DryRun.ask_of(command), folder)
+fn dry_run(command: impl Fn() -> Result<Command>) -> Result<Facts> {
+    let gather = |keeps_entries: bool| {
+        let mut command = command()?;
+        command.env(KEEP_ENTRIES, if keeps_entries { "1" } else { "" });
+        let folder = command.get_current_dir().map(Path::to_owned).unwrap_or_default();
+        Facts::gather(Report::DryRun.ask_of(command), folder)
+    };
+    let facts = gather(false)?;
+    if read::flood_a_loop(&facts) { gather(true) } else { Ok(facts) }
 }
 
 fn sample_run(command: Command, applications: &[usize]) -> Result<Sample> {

@@ -80,16 +80,18 @@ def add_credit(model, flow, draw):
         mbps, _ = demand(model.flows_in(port, flow.priority))
         slope = f"{min(mbps * draw.choice([1.3, 2]) + 1, 75):.3f}Mbps"
         model.place(selection(port, flow.priority), "Ieee8021qCreditBasedShaper", idleSlope=slope)
-        model.set(selection(port, flow.priority), accumulateCreditInGuardBand=True)
+        model.set(selection(port, flow.priority), accumulateCreditInGuardBand=draw.random() < 0.4)
+        if draw.random() < 0.4:
+            add_gates(model, flow, draw, port)
 
 
-def add_gates(model, flow, draw):
+def add_gates(model, flow, draw, port=None):
     model.features.append("gates")
-    port = draw.choice(model.way(flow))
+    port = port or draw.choice(model.way(flow))
     mbps, _ = demand(model.flows_in(port, flow.priority))
     window = min(round(mbps / port.mbps * CYCLE * 1.5) + 300, 900)
     timing = {"durations": [us(window), us(CYCLE - window)], "offset": us(draw.choice([0, 0, 130]))}
-    model.set(gate(port, flow.priority), **timing)
+    model.set(gate(port, flow.priority), enableImplicitGuardBand=draw.random() < 0.7, **timing)
     if window < CYCLE / 2 and draw.random() < 0.5:
         for other in {each.priority for each in model.flows} - {flow.priority}:
             model.set(gate(port, other), initiallyOpen=False, **timing)

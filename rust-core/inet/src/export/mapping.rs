@@ -134,7 +134,14 @@ fn beyond_export(network: &Network, routes: &Routes) -> Option<&'static str> {
     let ends_in_switch = |hop: usize| routes.hops[hop].children.is_empty() && goes_on_from(routes.port_of(hop).to);
     let used = [
         (network.nodes.iter().any(|node| node.cut_through.is_some()), "cut-through"),
-        (preempting().any(|(_, spec)| !spec.gates.is_empty()), "gates and preemption on one port"),
+        (
+            preempting().any(|(_, spec)| !spec.gates.is_empty() && !spec.nominal_guard_band),
+            "gates with an exact guard band and preemption on one port",
+        ),
+        (
+            super::credit::has_no_module(network, routes),
+            "a credit with only some of INET's rules, or with them behind a regulator",
+        ),
         (
             preempting().any(|(port, _)| !network.links[port.link].down.is_empty()),
             "preemption on a link that goes down",

@@ -1,5 +1,6 @@
 //! A scenario as an INET simulation.
 
+mod credit;
 mod engine;
 mod ini;
 mod mapping;

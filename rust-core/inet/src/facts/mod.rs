@@ -79,16 +79,24 @@ pub(crate) struct TableEntry {
     pub(crate) origin: EntryOrigin,
 }
 
-/// Only lasting entries forward the dry run's frames.
+/// Only lasting and kept entries forward the dry run's frames.
 #[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum EntryOrigin {
     Lasting,
     /// It is given, and ages within the time limit.
     Aging,
+    /// The same, but this dry run was told to keep it.
+    Kept,
     Learned,
     /// It is learned in place of a lasting one.
     Relearned,
+}
+
+impl EntryOrigin {
+    pub(crate) fn forwards(self) -> bool {
+        matches!(self, Self::Lasting | Self::Kept)
+    }
 }
 
 #[derive(Deserialize)]

@@ -131,7 +131,7 @@ impl Monitor {
             return;
         }
         let (path, released, was_reported) = (frame.pending.swap_remove(position), frame.released, frame.was_reported);
-        let is_done = frame.pending.is_empty() && frame.copies == 0;
+        let is_done = frame.pending.is_empty() && frame.copies == 0 && self.watch.flows[frame.flow].copies == 1;
         if is_done && frame.queued_at.len() == routes.flows[frame.flow].hops.len() && frames.len() == 1 {
             self.frames.remove(&packet);
         }

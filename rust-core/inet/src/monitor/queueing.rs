@@ -111,8 +111,11 @@ impl Monitor {
         // A copy off its route may reach the listener first, by a longer way.
         let is_guarded = self.has_contents && frame.pending.iter().any(|&path| self.limits[path].is_some());
         let Some(index) = hop_of(frame.flow) else { return strays(is_guarded, "leaves its route") };
-        let (hop, is_first, is_repeated) =
-            (&routes.hops[index], frame.queued_at.is_empty(), frame.queued_at.contains(&index));
+        let (hop, is_first, is_repeated) = (
+            &routes.hops[index],
+            frame.queued_at.is_empty(),
+            frame.queued_at.iter().filter(|&&it| it == index).count() >= watched.copies,
+        );
         frame.queued_at.push(index);
         (frame.copies, frame.last_seen) = (frame.copies + 1, now);
 
@@ -125,8 +128,10 @@ impl Monitor {
             frame.pending.iter().for_each(|&path| self.waited_for_arp[path] += 1);
         }
         let allowance = self.allowances[frame.flow].as_mut().filter(|_| is_first);
-        let is_excess = allowance
-            .is_some_and(|allowance| !allowance.admits(frame.released, sighting.bits.min(hop.frame), answer.is_some()));
+        let is_excess = allowance.is_some_and(|allowance| {
+            let admits = |_: &usize| allowance.admits(frame.released, sighting.bits.min(hop.frame), answer.is_some());
+            (0..watched.copies).filter(admits).count() < watched.copies
+        });
         let lowest_bounded = self.rooms[queue.port].lowest_bounded;
         if sighting.bits > hop.frame {
             strays(true, &format!("has {}b, above its largest size of {}b", sighting.bits, hop.frame))

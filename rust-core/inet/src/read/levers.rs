@@ -55,7 +55,7 @@ impl Levers {
             let (name, way) = (name.ok_or("it belongs to no stream")?, on_way(flow));
             let is_own = |entry: &Value| entry["stream"] == name && entry.get("pcp").is_some();
             let own: Vec<_> = way.iter().filter(|coder| entries(coder).iter().any(is_own)).collect();
-            if flow.route.hops.iter().any(|hop| hop.passage.meter.is_some()) || !flow.route.mergers.is_empty() {
+            if flow.route.hops.iter().any(|hop| hop.passage.meter.is_some()) || flow.route.has_junctions() {
                 return Err("a meter or a merger relies on its stream");
             } else if own.iter().any(|coder| users[&(coder.id, Some(name))] > 1) {
                 return Err("it shares its stream with another flow");

@@ -21,6 +21,7 @@ mod verdicts;
 mod watch_list;
 
 pub(crate) use clocks::specification::allow_for;
+pub(crate) use forwarding::tables::flood_a_loop;
 pub(crate) use levers::Levers;
 pub(crate) use watch_list::{Frames, WatchList};
 
@@ -111,7 +112,7 @@ pub(crate) fn read(facts: &Facts, sample_run: SampleRun<'_>, accepted: &[String]
     let buckets = &ports::meters::read(run, flows, &configured, &mut findings)?;
     let clocks = &Clocks::of(run, (flows, lanes, links), &configured, sampler, &mut findings)?;
     let users = &Users::of(run, (flows, lanes), clocks, &mut findings);
-    let shapers = &Shapers::of(run, (flows, lanes), &links.ports, clocks, &mut findings);
+    let shapers = &Shapers::of(run, (flows, lanes), &links.ports, (clocks, users), &mut findings);
 
     // The scenario, and the evidence for it.
     let parts =

@@ -151,6 +151,13 @@ impl<'r, 'a> Scenario<'r, 'a> {
             {
                 (flow.contract, flow.frames) = (Contract::Period(period), frames);
             }
+            let copies = read.route.duplicates.extra + 1;
+            match &mut flow.contract {
+                Contract::Period(_) => flow.frames *= copies,
+                Contract::Bucket(bucket) => {
+                    (bucket.rate, bucket.burst) = (&bucket.rate * Rational::from(copies), bucket.burst * copies);
+                }
+            }
             flow.phase = phase::of(read, &flow.contract, &shapers.ports, clocks);
             let untrusted = (!(variant.is_trusted)(index)).then(|| NOT_ACCEPTED.to_owned());
             flow.unpromised = marks.on_source(index).map(ToString::to_string).or(untrusted);
@@ -201,7 +208,7 @@ impl<'r, 'a> Scenario<'r, 'a> {
 
 /// The `route` without its assumed hops, if it has any. A flow needs one hop, and copies that meet need their listener.
 fn as_seen<'a>(route: &Route<'a>) -> Option<Route<'a>> {
-    let count = route.hops.iter().position(|hop| hop.is_assumed).filter(|_| route.mergers.is_empty())?;
+    let count = route.hops.iter().position(|hop| hop.is_assumed).filter(|_| !route.has_junctions())?;
     let mut seen = route.clone();
     seen.hops.truncate(count.max(1));
     seen.ends.retain(|&end| end < count);
@@ -224,8 +231,7 @@ fn plan(topology: &Topology<'_>, base: &Network, read: &Flow<'_>, route: &Route<
         (0..route.hops.len()).filter(|hop| !cover.to_listeners.iter().flatten().any(|it| it == hop)).collect();
     [flow.paths, flow.flooded] =
         [cover.to_listeners, cover.flooded].map(|paths| paths.into_iter().map(names).collect());
-    flow.eliminate =
-        route.mergers.keys().copied().filter(|&node| route.eliminates_at(topology, node)).map(name).collect();
+    flow.eliminate = route.junctions().filter(|&node| route.eliminates_at(topology, node)).map(name).collect();
     let mut hops = Vec::new();
     for hop in &route.hops {
         let port = &topology.ports[hop.port];

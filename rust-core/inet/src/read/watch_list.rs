@@ -54,6 +54,8 @@ pub(crate) struct WatchedFlow {
     /// Its source has an obstacle, so the analysis takes it to send any amount. What the user has stated must hold even so.
     pub(crate) is_arbitrary: bool,
     pub(crate) has_contract: bool,
+    /// So many copies of a frame may take one port, and the network has its source send as many.
+    pub(crate) copies: usize,
     /// How fast its source's clock runs at the most, unless only the clock specification limits that.
     pub(crate) pace: Option<f64>,
     /// The analysis takes its frames to come at any time.
@@ -159,6 +161,7 @@ fn watched(
         pace: clocks.fastest_pace(specification.timer).filter(|_| offer.assumption.is_some()),
         has_obstacle: assumed.flows[index].hops.iter().any(|hop| hop.unmodelled.is_some()),
         has_contract: !matches!(specification.limit, Limit::Unlimited),
+        copies: flow.route.duplicates.extra as usize + 1,
         assumption: assumption.map(|assumption| (assumption, offer.assumption.is_some())),
         fits_queues: offer.fits_queues,
         fixed_bits: first.filter(|_| is_assumed_fixed).map(|queued| queued.bits),

@@ -66,6 +66,8 @@ causes! {
     RepeatedFrame: "{0} sends a frame of {1} twice", "send one copy; if a merger lets both pass, raise its bufferSize";
     CopiesMeet: "copies of the frames of {1} meet again at {0}, by replication or by flooding in a loop, and are not \
         eliminated there in a way that is modelled", "send them along a tree, or merge them there";
+    CopiesAtRisk: "copies of the frames of {1} meet again at {0} and all go on, and a failure, a meter or a full queue \
+        may take one of them", "merge them there";
     BusyListener: "{0} meters frames that go no further, which is not modelled", "take it out";
     FragmentingRouter: "a router may fragment the packets of {1}", "raise the MTU of {0}";
     UnequalFragments: "{0} sends {1} through ports with different MTUs, and so in different fragments", "give them one MTU";
@@ -119,7 +121,7 @@ causes! {
     NoDropper: "{0} can overflow, and without a dropper INET then stops or puts frames in another queue",
         "raise it, or give that queue a dropperClass";
     MisplacedShaper: "{0} is not behind an output queue, and is not modelled there", "take it out";
-    SameQueueNumber: "{0} has the same number as {1}", "use one of them";
+    SameQueueNumber: "{0} has the same number as {1}", "use one of them, or give the two sides at most 8 queues together";
     UnusualGateOrder: "the gates behind {0} are in an unusual order", "use Ieee8021qTimeAwareShaper";
     StreamedGate: "{0} cannot hold frames that are already streamed", "put it in the queue";
     EagerServer: "{0} takes frames before it can send them", "use EthernetMacLayer";
@@ -127,11 +129,8 @@ causes! {
     SplitGptp: "gPTP uses several queues of {0}", "give it one";
     UnusualPreemption: "{0} has a preempting MAC whose modules are arranged in a way that is not modelled",
         "use EthernetPreemptingMacLayer as it is";
-    GatesWithPreemption: "{0} is a gate on a port with frame preemption, where INET also cuts for a frame that then \
-        misses its window", "use one of the two";
-    PreemptedCredit: "{0} also spends credit on the overhead of each preemption", "set its typename to \"CreditGate\"";
-    CreditInGuardBand: "{0} stops the credit in a guard band, which is not modelled", "set it to true";
-    NoGuardBand: "{0} lets frames overrun their windows, which is not modelled", "set it to true";
+    GatesWithPreemption: "{0} is a gate behind a streamer, where it cuts or holds a frame that is on the wire",
+        "make it a transmissionGate of an Ieee8021qTimeAwareShaper, as that side's queue";
     MixedGates: "{0} is another kind of gate than {1}", "use one kind";
     NoCommonCycle: "the gates beside {0} do not repeat together within 4096 changes and 1us to 1000s", "give them one cycle";
     EdgesBetweenTicks: "{0} are no whole ticks of their clock, so each opening comes later than the last",
@@ -144,7 +143,7 @@ causes! {
 
     // Clocks
     DifferentClocks: "{0} is another clock than that of {1}", "give them the same";
-    SeveralClocks: "{0} runs on another clock than other shapers of its node", "{1}";
+    SeveralClocks: "{0} runs on another clock than other shapers of its node", "give them the same clockModule";
     NegativeClock: "{0} holds all frames until its clock shows zero", "start that clock at zero or later";
     NoOscillator: "{0} is no clock with an oscillator that is recognised", "correct it";
     ExcessiveDrift: "a clock runs at {1} by {0}, outside the specified ±{2}",

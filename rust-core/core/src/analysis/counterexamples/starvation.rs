@@ -1,5 +1,7 @@
 //! Sources that are faster than what a queue's credit, its windows or the higher queues leave it, for ever.
 
+use std::collections::BTreeSet;
+
 use super::overload::contender;
 use super::{Counterexample, Instability, Weakness, greedy_rate, lasting_drift, picoseconds_down};
 use crate::analysis::bounds::Bounds;
@@ -11,6 +13,9 @@ use crate::network::ClockId;
 use crate::shaping::Gate;
 use crate::source::Sending;
 use crate::{Duration, Rational, TrueTime};
+
+/// The largest frames of a queue, whose windows are counted apart.
+const MOST_SIZES: usize = 8;
 
 /// What the clock of a port's credits and gates does.
 struct PortClock {
@@ -31,6 +36,8 @@ pub(super) fn in_queue(bounds: &Bounds<'_>, queue: QueueId, hops: &[HopId]) -> O
     let higher: Vec<_> = higher.flat_map(|higher| &bounds.queues.get(higher).hops).copied().filter(joins).collect();
     let largest = own.iter().map(|&hop| input.hops[hop].sizes.largest);
     let sizes = Sizes { smallest: largest.clone().min()?, largest: largest.max()? };
+    let sizes_in_use: BTreeSet<_> = own.iter().map(|&hop| input.hops[hop].sizes.largest).collect();
+    let thresholds: BTreeSet<_> = sizes_in_use.into_iter().rev().take(MOST_SIZES).chain([sizes.smallest]).collect();
     let ([capacity, _], gate) = (port.timing.rate_range(input.network), port.gate(class));
 
     let with = |own_clock: PortClock| {
@@ -48,9 +55,13 @@ pub(super) fn in_queue(bounds: &Bounds<'_>, queue: QueueId, hops: &[HopId]) -> O
         let by_credit = Selection::of(port, class)
             .rate_while_open()
             .map(|slope| slope * most_earning(port, class, &own_clock, sizes));
-        let by_gate = gate.map(|gate| {
-            most_in_a_cycle(input, (port, class), gate, &(Rational::ONE + &own_clock.drift_in_windows), sizes) * &pace
-                / gate.cycle().seconds()
+        // The queue is first in, first out, so it goes no faster than its frames from any one size up.
+        let by_gate = thresholds.iter().zip(gate.iter().cycle()).filter_map(|(&smallest, gate)| {
+            let (in_windows, sizes) = (Rational::ONE + &own_clock.drift_in_windows, Sizes { smallest, ..sizes });
+            let passed =
+                most_in_a_cycle(input, (port, class), gate, &in_windows, sizes) * &pace / gate.cycle().seconds();
+            let large: Rational = own.iter().filter(|&&hop| input.hops[hop].sizes.largest >= smallest).map(rate).sum();
+            large.is_positive().then(|| passed * &offered / large)
         });
         let by_link = (&capacity - higher.iter().map(rate).sum::<Rational>()).max(Rational::ZERO);
         let served = by_credit.into_iter().chain(by_gate).fold(by_link, Ord::min);

@@ -5,6 +5,7 @@ use skewline_core::shaping::Gate;
 use skewline_core::{Duration, LocalTime};
 
 use super::{Ini, Model, array, bit_rate, quoted, size};
+use crate::export::credit::{CreditModule, credit_module, is_metered};
 
 /// Returns the pattern of the interface's queues. Both ends of a link need it if either preempts.
 pub(super) fn mac_layer(ini: &mut Ini<'_>, interface: &str, port: usize) -> String {
@@ -38,16 +39,18 @@ fn clock_path(ini: &Ini<'_>, node: usize) -> String {
 
 pub(super) fn shapers(ini: &mut Ini<'_>, queues: &str, port: usize, spec: &PortSpec) {
     let Model { network, routes, departures, .. } = ini.model;
-    let is_metered = |hop: usize| match routes.hops[hop].parent {
-        Some(parent) => routes.hops[parent].metering.is_some(),
-        None => routes.flows[routes.hops[hop].flow].metering.is_some(),
-    };
     for (queue, slope) in &spec.idle_slopes {
         let gate = format!("{queues}.transmissionSelectionAlgorithm[{queue}]");
-        let has_ats = departures[port].iter().any(|&it| routes.hops[it].class == usize::from(*queue) && is_metered(it));
-        ini.set(format_args!("{gate}.typename"), quoted(if has_ats { "AtsCreditGate" } else { "CreditGate" }));
+        let has_ats =
+            departures[port].iter().any(|&it| routes.hops[it].class == usize::from(*queue) && is_metered(routes, it));
+        let is_inets = credit_module(network, spec, *queue) == Some(CreditModule::Inets);
+        let own = if has_ats { "AtsCreditGate" } else { "CreditGate" };
+        ini.set(format_args!("{gate}.typename"), quoted(if is_inets { "Ieee8021qCreditBasedShaper" } else { own }));
         ini.set(format_args!("{gate}.idleSlope"), bit_rate(slope));
-        if routes.ports[port].gap != Ethernet::default().gap {
+        if is_inets {
+            let is_frozen = spec.credit_rules[usize::from(*queue)].frozen_in_guard_band;
+            ini.set(format_args!("{gate}.accumulateCreditInGuardBand"), !is_frozen);
+        } else if routes.ports[port].gap != Ethernet::default().gap {
             ini.set(format_args!("{gate}.interframeGap"), size(routes.ports[port].gap));
         }
     }
@@ -71,6 +74,9 @@ pub(super) fn shapers(ini: &mut Ini<'_>, queues: &str, port: usize, spec: &PortS
             || [0, usize::from(spec.gptp_queue)].contains(queue)
     };
     for (queue, gate) in (0..PRIORITIES).filter(is_used).filter_map(|queue| Some((queue, spec.gate(queue)?))) {
+        if !spec.has_guard_band(queue) {
+            ini.set(format_args!("{gates}[{queue}].enableImplicitGuardBand"), false);
+        }
         match alternation(&gate, cycle) {
             Some((offset, durations)) => {
                 ini.set(format_args!("{gates}[{queue}].offset"), offset);

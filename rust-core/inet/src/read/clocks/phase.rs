@@ -28,7 +28,9 @@ pub(in crate::read) fn of(
     let is_on = |grid: Duration| [phase - at_first, *period].iter().all(|time| time.fs() % grid.fs() == 0);
     // INET's sources time each packet from the last, so they slip as its gates do.
     let keeps_it = match source.is_ours() {
-        true => is_on(facts.resolution.unit()),
+        true => {
+            is_on(facts.resolution.unit()) && clock.is_none_or(|it| !clocks.synchronization.steps.contains_key(&it.id))
+        }
         false => is_on(clocks.grain(clock)) && clock.is_none_or(|clock| !clocks.can_skip(clock)),
     };
     (keeps_it && others.iter().all(|offset| offset.fs() % period.fs() == 0)).then_some(phase)

@@ -1,7 +1,7 @@
 //! A network has one clock for each node, and may have one for each source. This gives them those of the model, and
 //! finds the sources, meters and gates for which that does not do.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use skewline_core::clock::ClockSpec;
 use skewline_core::source::Sending;
@@ -20,6 +20,8 @@ use crate::reason::{Reason, reason};
 
 pub(in crate::read) struct Users {
     pub(in crate::read) node_clocks: BTreeMap<usize, ClockSpec>,
+    /// Those whose time is not true time, or need not be under gPTP. INET's credit there runs beside their clock.
+    pub(in crate::read) clocked_nodes: BTreeSet<usize>,
     /// For each flow, its source's clock if that is not its talker's.
     pub(in crate::read) source_clocks: Vec<Option<ClockSpec>>,
     pub(in crate::read) allowance: Allowance,
@@ -48,7 +50,8 @@ impl Users {
             source_clocks.push(checker.check_source(index, flow, &mut allowance, findings));
             let meters = flow.route.hops.iter().filter_map(|hop| hop.passage.meter);
             let source = flow.sent().map(|sent| (sent.sender.module, flow.specification.timer));
-            let timers = flow.route.hops.iter().flat_map(|hop| lanes.timers_at(hop.port));
+            let timers =
+                flow.route.hops.iter().flat_map(|hop| lanes.timers_at(hop.port)).filter(|it| !is_inets_credit(it));
             let mut users = meters.chain(timers).map(|user| (user, Some(user))).chain(source);
             let is_outside =
                 |timer: Option<&Module>| !clocks.synchronization.covers(timer.and_then(|it| checker.id_of(it)));
@@ -66,7 +69,11 @@ impl Users {
         assume_small_steps(run, clocks, &mut allowance, findings);
         checker.note_early_flows(flows, findings);
         let node_clocks = checker.chosen.iter().map(|(&node, &clock)| (node, checker.spec(clock))).collect();
-        Self { node_clocks, source_clocks, allowance }
+        let is_clocked = |node: &usize| {
+            clocks.synchronization.grandmaster.is_some() || checker.chosen.get(node).is_some_and(Option::is_some)
+        };
+        let clocked_nodes = (0..run.topology.nodes.len()).filter(is_clocked).collect();
+        Self { node_clocks, clocked_nodes, source_clocks, allowance }
     }
 }
 
@@ -115,7 +122,9 @@ impl<'a> Checker<'_, 'a> {
             synchronization.covers(clock) && application.is_none()
         };
         let timers = self.lanes.timers().map(|(port, timer)| (ports[port].from, timer));
-        let shapers = meters(Role::Shaper).chain(timers).map(with_id);
+        let (in_true_time, timers): (Vec<_>, Vec<_>) = timers.partition(|(_, timer)| is_inets_credit(timer));
+        let in_true_time = in_true_time.into_iter().filter(|_| synchronization.grandmaster.is_none());
+        let shapers = meters(Role::Shaper).chain(timers).chain(in_true_time).map(with_id);
         let mut chosen: HashMap<_, _> =
             synchronization.grandmaster.map(|(node, id)| (node, Some(id))).into_iter().collect();
         for (node, clock) in shapers.chain(sources.filter(is_the_nodes)).chain(meters(Role::Policer).map(with_id)) {
@@ -165,13 +174,14 @@ impl<'a> Checker<'_, 'a> {
             let own = self.chosen.get(&self.run.topology.ports[hop.port].from).copied().flatten();
             if let Some(meter) = hop.passage.meter {
                 let clock = self.id_of(meter);
-                let apart = (clock.is_some() && own != clock).then(|| apart(meter));
+                let apart = (clock.is_some() && own != clock).then(|| reason!(SeveralClocks, meter.path));
                 let is_early = !meter.is_ours() && self.spec(clock).offset < Duration::ZERO;
                 let early = is_early.then(|| reason!(NegativeClock, meter.path));
                 findings.obstruct_all(Scope::Meter(meter.id), self.fault_for_bucket(clock, flow).or(apart).or(early));
             }
             let at_port = self.lanes.timers_at(hop.port).filter_map(|timer| match timer.role {
-                _ if own != self.id_of(timer) => Some(apart(timer)),
+                _ if is_inets_credit(timer) => None,
+                _ if own != self.id_of(timer) => Some(reason!(SeveralClocks, timer.path)),
                 Role::Credit => self.fault_for_bucket(own, flow),
                 _ => self.fault(own, flow),
             });
@@ -206,10 +216,7 @@ impl<'a> Checker<'_, 'a> {
     }
 }
 
-fn apart(timer: &Module) -> Reason {
-    let remedy = match timer.has("clockModule") {
-        true => "give them the same clockModule, and replace any of INET's credit gates by \"CreditGate\"",
-        false => "set its typename to \"CreditGate\"",
-    };
-    reason!(SeveralClocks, timer.path, remedy)
+/// It has no clock, and needs none.
+fn is_inets_credit(timer: &Module) -> bool {
+    timer.role == Role::Credit && !timer.is_ours()
 }

@@ -15,16 +15,15 @@ pub(super) struct Transmission {
     pub(super) wire_bits: u64,
 }
 
-/// `line` holds all that the port sent, in order. INET may round each frame by a `unit` of time. Its own credit gate
-/// `gains_in_gaps`: it earns for the whole gap after a frame, even if the gate closes during that.
+/// `line` holds all that the port sent, in order. INET may round each frame by a `unit` of time.
 pub(super) fn check(
     spec: &PortSpec,
     class: u8,
     line: &[Transmission],
     unit: Duration,
-    gains_in_gaps: bool,
 ) -> Result<(), (TrueTime, String)> {
-    let gate = spec.gate(class.into());
+    let (gate, rules) = (spec.gate(class.into()), spec.credit_rules[usize::from(class)]);
+    let guarded = gate.as_ref().map(|gate| (gate, spec.has_guard_band(class.into())));
     let mut credit = spec.idle_slope(class.into()).and_then(|slope| Credit::new(slope).ok());
     let open_time = |now: TrueTime| gate.as_ref().map_or(now.since_zero(), |gate| gate.open_time(local(now)));
     let (mut before, mut tolerance) = (None::<&Transmission>, unit * 2);
@@ -37,14 +36,22 @@ pub(super) fn check(
             }
             let at = credit.ready_at() - gained;
             let paid = gate.as_ref().map_or(Some(at), |gate| gate.when_open_for(at).map(LocalTime::since_zero));
-            ready = ready.max(paid.map(TrueTime::at));
+            let paid = paid.map(TrueTime::at);
+            if let (Some(gate), Some(next), Some(paid), true) = (&gate, ready, paid, rules.frozen_in_guard_band) {
+                // Without credit, a frame is hidden from the gate.
+                let seen = if paid > next { paid } else { before.map_or(next, |it| it.start.max(frame.eligible)) };
+                let arrivals = line.iter().filter(|it| it.class == class).map(|it| it.eligible);
+                let looks: Vec<_> = arrivals.chain((paid > next).then_some(paid)).filter(|&it| it >= seen).collect();
+                gained = gained - frozen_for(gate, frame, next.max(paid), (&looks, tolerance));
+            }
+            ready = ready.max(paid);
             credit.spend(frame.wire_bits);
             tolerance += unit;
-            if gains_in_gaps {
+            if rules.follows_wire {
                 gained += (frame.end - frame.start) - (open_time(frame.end) - open_time(frame.start));
             }
         }
-        let chance = ready.and_then(|ready| first_chance(gate.as_ref(), line, frame, ready, tolerance));
+        let chance = ready.and_then(|ready| first_chance(guarded, line, frame, ready, tolerance));
         match chance.map(|chance| frame.start - chance) {
             Some(later) if later.abs() <= tolerance => before = Some(frame),
             Some(later) if later > Duration::ZERO => {
@@ -62,18 +69,36 @@ fn local(time: TrueTime) -> LocalTime {
     LocalTime::at(time.since_zero())
 }
 
-/// When the `frame` fits a window and no other has the line, unless that is after its start.
+/// For how long the credit stands still while a `frame` is `ready`. The gate sees that the frame no longer fits only
+/// when it opens, or at one of the `looks`.
+fn frozen_for(
+    gate: &Gate,
+    frame: &Transmission,
+    ready: TrueTime,
+    (looks, tolerance): (&[TrueTime], Duration),
+) -> Duration {
+    let windows = std::iter::successors(gate.window_from(local(ready)), |window| gate.window_from(window[1]));
+    let windows = windows.map(|window| window.map(|edge| TrueTime::at(edge.since_zero())));
+    let frozen = windows.take_while(|window| window[1] <= frame.start).filter_map(|[opens, closes]| {
+        let is_late = |&look: &TrueTime| look + (frame.last_bit - frame.start) > closes + tolerance;
+        let looks = looks.iter().copied().chain((opens >= ready).then_some(opens));
+        Some(closes - looks.filter(|look| (opens..closes).contains(look)).filter(is_late).min()?.max(ready))
+    });
+    frozen.fold(Duration::ZERO, |sum, time| sum + time)
+}
+
+/// When the `frame` may start by its gate, with or without a guard band, and no other has the line, unless that is after its start.
 fn first_chance(
-    gate: Option<&Gate>,
+    gate: Option<(&Gate, bool)>,
     line: &[Transmission],
     frame: &Transmission,
     mut now: TrueTime,
     tolerance: Duration,
 ) -> Option<TrueTime> {
     while now <= frame.start + tolerance {
-        if let Some(gate) = gate {
+        if let Some((gate, has_guard_band)) = gate {
             let [opens, closes] = gate.window_from(local(now))?.map(|edge| TrueTime::at(edge.since_zero()));
-            let fits = now + (frame.last_bit - frame.start) <= closes + tolerance;
+            let fits = !has_guard_band || now + (frame.last_bit - frame.start) <= closes + tolerance;
             if opens > now || !fits {
                 now = if opens > now { opens } else { closes };
                 continue;

@@ -41,7 +41,7 @@ pub(in crate::read) fn in_sample(
 ) -> BTreeMap<(usize, usize), Reason> {
     let (DryRun { facts, topology, .. }, trace, mut losses) = (run, &sampled.trace, BTreeMap::new());
     let lasting = OnceCell::new();
-    for (index, flow) in flows.iter().enumerate().filter(|(_, flow)| flow.route.mergers.is_empty()) {
+    for (index, flow) in flows.iter().enumerate().filter(|(_, flow)| !flow.route.has_junctions()) {
         let Some(sent) = flow.sent() else { continue };
         let visits = || sampled.visits(sent).map(|&visit| &trace.visits[visit]);
         for node in flow.route.listeners(topology) {

@@ -1,6 +1,7 @@
 //! The evidence for a bound. It is not enough that nothing objects: the dry run must show the model doing what was read.
 
 pub(super) mod delivery;
+pub(super) mod duplicates;
 pub(super) mod gptp_frames;
 pub(super) mod history;
 mod holding;

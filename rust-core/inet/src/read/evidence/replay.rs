@@ -241,15 +241,7 @@ impl Replay<'_, '_> {
         line.sort_by_key(|frame| frame.start);
         let shaped = lanes.iter().filter(|lane| lane.class >= lowest && is_shaped(spec, lane.class));
         let mut in_true_time = shaped.filter(|lane| lane.modules.iter().all(|it| clock_of(facts, it).is_none()));
-        in_true_time.try_for_each(|lane| {
-            holding::check(
-                spec,
-                lane.class,
-                &line,
-                self.tolerance(),
-                lane.with(Role::Credit).any(|gate| !gate.is_ours()),
-            )
-        })
+        in_true_time.try_for_each(|lane| holding::check(spec, lane.class, &line, self.tolerance()))
     }
 
     /// No queue has a limit in the dry run.

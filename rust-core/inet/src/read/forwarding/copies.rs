@@ -84,7 +84,7 @@ impl<'t> Histories<'t> {
 
 fn fault_of_copies(run: &DryRun<'_>, name: &str, route: &Route<'_>) -> Option<Reason> {
     let DryRun { facts, topology, trace, passages, .. } = run;
-    for &node in route.mergers.keys().filter(|&&node| route.eliminates_at(topology, node)) {
+    for node in route.junctions().filter(|&node| route.eliminates_at(topology, node)) {
         let (path, inputs) = (&topology.nodes[node].path, || route.hops_into(topology, node).map(|it| &route.hops[it]));
         let first = inputs().next()?;
         if inputs().any(|other| (other.priority, other.frame) != (first.priority, first.frame)) {

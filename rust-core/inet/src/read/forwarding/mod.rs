@@ -1,6 +1,7 @@
 //! Where frames go: their steps in the dry run, what they meet in each node, and each flow's route and listeners.
 
 pub(super) mod copies;
+mod duplicates;
 mod listeners;
 pub(super) mod passage;
 pub(super) mod route;
@@ -29,6 +30,12 @@ pub(super) fn routes<'a>(
         listeners::find(run, &flow, index, &mut route, findings)?;
         if !route.hops.is_empty() {
             findings.obstruct_all(Scope::Flow(index), histories.fault(run, &flow, &route));
+            if route.duplicates.extra > 0 {
+                findings.note(
+                    "where a port carries several copies of a frame, the bounds take its source to send that many on its \
+                     whole way; to lower them, merge the copies where they meet".into(),
+                );
+            }
             routed.push((flow, route));
         }
     }

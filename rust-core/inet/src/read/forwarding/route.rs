@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::rc::Rc;
 
+use super::duplicates::Duplicates;
 use super::passage::Passage;
 use super::trace::Merge;
 use crate::read::topology::Topology;
@@ -16,6 +17,7 @@ pub(in crate::read) struct Route<'a> {
     pub(in crate::read) ends: Vec<usize>,
     /// By node.
     pub(in crate::read) mergers: BTreeMap<usize, Merge>,
+    pub(in crate::read) duplicates: Duplicates,
     /// The departures of copies that no hop stands for, as they meet others.
     pub(in crate::read) unplaced: Vec<usize>,
     /// Its frames ended somewhere from where later ones may go on.
@@ -50,7 +52,15 @@ pub(in crate::read) struct Cover {
 impl<'a> Route<'a> {
     pub(in crate::read) fn from(talker: usize) -> Self {
         let (hops, ends, unplaced) = (Vec::new(), Vec::new(), Vec::new());
-        Self { talker, hops, ends, mergers: BTreeMap::new(), unplaced, may_go_on: false }
+        Self {
+            talker,
+            hops,
+            ends,
+            mergers: BTreeMap::new(),
+            duplicates: Duplicates::default(),
+            unplaced,
+            may_go_on: false,
+        }
     }
 
     pub(in crate::read) fn priority(&self) -> u8 {
@@ -79,8 +89,22 @@ impl<'a> Route<'a> {
         self.hops.iter().any(|hop| topology.ports[hop.port].from == node)
     }
 
+    /// The nodes at which its copies may meet.
+    pub(in crate::read) fn junctions(&self) -> impl Iterator<Item = usize> {
+        self.mergers.keys().chain(&self.duplicates.meetings).copied()
+    }
+
+    pub(in crate::read) fn has_junctions(&self) -> bool {
+        self.junctions().next().is_some()
+    }
+
+    pub(in crate::read) fn is_junction(&self, node: usize) -> bool {
+        self.junctions().any(|junction| junction == node)
+    }
+
+    /// As the analysis is told.
     pub(in crate::read) fn eliminates_at(&self, topology: &Topology<'_>, node: usize) -> bool {
-        self.mergers.contains_key(&node) && self.hops_into(topology, node).count() > 1
+        self.is_junction(node) && self.hops_into(topology, node).count() > 1
     }
 
     pub(in crate::read) fn cover(&self, topology: &Topology<'_>) -> Cover {

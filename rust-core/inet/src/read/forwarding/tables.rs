@@ -5,14 +5,30 @@
 
 use std::collections::{BTreeSet, HashMap};
 
+use super::duplicates::has_come_back;
 use super::route::Route;
+use super::trace::Trace;
 use crate::assumption::{Assumption, Claim};
-use crate::facts::{EntryOrigin, TableEntry};
+use crate::facts::{EntryOrigin, Facts, TableEntry};
 use crate::read::DryRun;
 use crate::read::findings::{Findings, Scope};
+use crate::read::topology::Topology;
 use crate::read::traffic::Flow;
 use crate::reason::reason;
 use crate::sighting::Address;
+
+/// Whether frames go round a loop once their entries have aged. Nothing has a bound from then on, so the model is better
+/// read for the time before.
+pub(crate) fn flood_a_loop(facts: &Facts) -> bool {
+    let aging = facts.entries.iter().filter(|entry| entry.origin == EntryOrigin::Aging);
+    let aging: BTreeSet<_> = aging.map(|entry| entry.address).collect();
+    !aging.is_empty() && {
+        let trace = Trace::of(&Topology::of(facts), facts.sightings.iter().map(|(seen, note)| (seen, note.as_str())));
+        let is_flooded =
+            |departure: &usize| trace.departures[*departure].queued.is_some_and(|it| aging.contains(&it.mac_address()));
+        trace.visits.iter().any(|visit| visit.departures.iter().any(is_flooded) && has_come_back(&trace, visit))
+    }
+}
 
 /// Returns the flows that the dry run flooded although a table can have an entry for them.
 pub(in crate::read) fn check(run: &DryRun<'_>, flows: &[Flow<'_>], findings: &mut Findings) -> BTreeSet<usize> {
@@ -27,7 +43,7 @@ pub(in crate::read) fn check(run: &DryRun<'_>, flows: &[Flow<'_>], findings: &mu
             let Some(queued) = hop.departures.first().and_then(|&it| run.trace.departures[it].queued) else { continue };
             let (node, address) = (topology.ports[hop.port].from, queued.mac_address());
             let own = entries.get(&(Some(node), address)).map_or(&[][..], Vec::as_slice);
-            if !needed.contains(&number) && own.iter().any(|entry| entry.origin != EntryOrigin::Lasting) {
+            if !needed.contains(&number) && own.iter().any(|entry| !entry.origin.forwards()) {
                 flooded.insert(index);
             }
             for entry in misleading(run, &flow.route, &needed, node, own) {
@@ -51,6 +67,12 @@ pub(in crate::read) fn check(run: &DryRun<'_>, flows: &[Flow<'_>], findings: &mu
                 findings.assume(stable_tables(node, &format!("several nodes have the address of {}", flow.name())));
             }
         }
+    }
+    let kept = facts.entries.iter().filter(|entry| entry.origin == EntryOrigin::Kept).map(|it| facts.module(it.table));
+    if let Some(table) = kept.min_by(|one, other| one.number("agingTime").total_cmp(&other.number("agingTime"))) {
+        let cause = format!("frames are flooded in a loop once {} has passed", table.cite("agingTime"));
+        let text = format!("the run ends before the first forwarding entry ages, after {}s", table.number("agingTime"));
+        findings.assume(Assumption::new(Claim::StableTables, &table.path, None, cause, text));
     }
     if let Some(entry) = facts.entries.iter().find(|entry| entry.origin == EntryOrigin::Aging) {
         findings.note(format!(
@@ -79,7 +101,7 @@ fn misleading<'e>(
     let topology = &run.topology;
     let port_of = |entry: &TableEntry| topology.port_of(entry.interface);
     let leaving = || route.hops.iter().enumerate().filter(|(_, hop)| topology.ports[hop.port].from == node);
-    let lasting: Vec<_> = entries.iter().filter(|it| it.origin == EntryOrigin::Lasting).map(|it| port_of(it)).collect();
+    let lasting: Vec<_> = entries.iter().filter(|it| it.origin.forwards()).map(|it| port_of(it)).collect();
     // What is learned in another VLAN does not concern a flow that a lasting entry forwards.
     let is_settled = leaving().all(|(_, hop)| lasting.contains(&Some(hop.port)));
     let is_on_the_way = leaving().any(|(number, _)| needed.contains(&number));
@@ -88,7 +110,7 @@ fn misleading<'e>(
             Some(hop.port) == port_of(entry) && (needed.contains(&number) || !is_on_the_way)
         };
         match entry.origin {
-            EntryOrigin::Lasting => true,
+            EntryOrigin::Lasting | EntryOrigin::Kept => true,
             EntryOrigin::Learned if is_settled => true,
             // Off the way, a flooded copy either goes to one of the same ports, or is dropped as it would go back.
             EntryOrigin::Learned | EntryOrigin::Aging if !is_on_the_way && !is_settled => true,

@@ -1,8 +1,9 @@
-//! Builds a flow's route from the departures of its frames. It is a tree, but for the copies that a merger eliminates.
+//! Builds a flow's route from the departures of its frames. It is a tree, but for copies that meet at a junction.
 
 use std::collections::BTreeSet;
 
 use super::copies::{self, Mergers};
+use super::duplicates::Duplicates;
 use super::route::{Hop, Route};
 use crate::read::DryRun;
 use crate::read::findings::{Findings, Scope};
@@ -20,15 +21,16 @@ struct Builder<'r, 'a> {
 /// The route has no ends yet. `index` is that of the `flow`.
 pub(super) fn follow<'a>(run: &DryRun<'a>, flow: &SentFlow<'a>, index: usize, findings: &mut Findings) -> Route<'a> {
     let Mergers { by_node, visits, echoes, fault } = copies::find_mergers(run, flow);
-    let build = |mergers| {
-        let route = Route { mergers, ..Route::from(flow.sender.talker) };
+    let duplicates = Duplicates::among(&run.trace, &visits, &by_node);
+    let build = |mergers, duplicates| {
+        let route = Route { mergers, duplicates, ..Route::from(flow.sender.talker) };
         let mut builder = Builder { run, name: &flow.name, flow: index, route, obstacles: Vec::new() };
         builder.add_departures(&visits, &echoes);
         builder
     };
-    let mut builder = build(by_node);
-    if !builder.route.mergers.is_empty() && !builder.can_follow_copies() {
-        builder = build(Default::default());
+    let mut builder = build(by_node, duplicates);
+    if builder.route.has_junctions() && !builder.can_follow_copies() {
+        builder = build(Default::default(), Duplicates::default());
     }
     builder.carry_largest_frame();
     builder.obstacles.into_iter().for_each(|(scope, reason)| findings.obstruct(scope, reason));
@@ -79,10 +81,10 @@ impl Builder<'_, '_> {
         let port = &topology.ports[departure.port];
         // None at the talker. Some(None) if it came by a way that is no hop.
         let parent = trace.way_in(&trace.visits[departure.visit]).map(|way_in| route.hop_at(way_in));
-        let is_merged = parent != Some(None) && route.mergers.contains_key(&port.from);
+        let is_merged = parent != Some(None) && route.is_junction(port.from);
         let known = route.hop_at(departure.port);
         let is_reached = port.to == route.talker || route.hops_into(topology, port.to).next().is_some();
-        let may_meet = route.mergers.contains_key(&port.to) && known.is_none();
+        let may_meet = route.is_junction(port.to) && known.is_none();
         if let Some(known) = known.filter(|&known| is_merged || parent == route.hops[known].parent.map(Some)) {
             self.join_hop(known, index);
         } else if parent == Some(None) || (is_reached && !may_meet) {
@@ -110,6 +112,7 @@ impl Builder<'_, '_> {
 
     fn join_hop(&mut self, known: usize, index: usize) {
         let DryRun { topology, trace, passages, .. } = self.run;
+        let is_single = self.route.duplicates.extra == 0;
         let (hop, departure, passage) =
             (&mut self.route.hops[known], &trace.departures[index], &passages.onward[index]);
         let (port, scope) = (&topology.ports[hop.port], Scope::Hop { flow: self.flow, port: hop.port });
@@ -120,7 +123,7 @@ impl Builder<'_, '_> {
             self.obstacles.extend(scopes.map(|scope| (scope, reason.clone())));
         }
         let frame_at = |index: usize| trace.visits[trace.departures[index].visit].frame;
-        if hop.departures.iter().any(|&earlier| frame_at(earlier) == frame_at(index)) {
+        if is_single && hop.departures.iter().any(|&earlier| frame_at(earlier) == frame_at(index)) {
             self.obstacles.push((scope, reason!(RepeatedFrame, port.interface.path, self.name)));
         }
         // The lower queue must not pass for one that this flow leaves alone.

@@ -39,6 +39,10 @@ impl<'a> Lane<'a> {
             (false, []) => (0, None),
             (false, &[[rank, _]]) => (rank, None),
             (true, &[[side, 2]]) => (side * (PRIORITIES as u8 - 1), Some(side == 1)),
+            // Each side numbers its queues from zero. Where there is room, the express ones get the highest numbers.
+            (true, &[[rank, count], [1, 2]]) if lane.queues_of_port(facts) <= PRIORITIES => {
+                (PRIORITIES as u8 - count + rank, Some(true))
+            }
             (true, &[[rank, _], [side, 2]]) => (rank, Some(side == 1)),
             _ => return Err(reason!(NotStrictPriority, queue.path)),
         };
@@ -59,6 +63,16 @@ impl<'a> Lane<'a> {
 
     pub(in crate::read) fn with(&self, role: Role) -> impl Iterator<Item = &'a Module> {
         self.modules.iter().copied().filter(move |module| module.role == role)
+    }
+
+    fn queues_of_port(&self, facts: &'a Facts) -> usize {
+        let mac = self.with(Role::PreemptingServer).filter_map(|server| server.parent).last();
+        mac.map_or(0, |mac| facts.parts(facts.module(mac), Role::Queue).count())
+    }
+
+    /// The modules that its frames pass bit by bit.
+    pub(in crate::read) fn streamed(&self) -> impl Iterator<Item = &'a Module> {
+        self.modules.iter().copied().skip_while(|module| !matches!(module.role, Role::Streamer | Role::Cutter))
     }
 
     /// The modules that hold its frames for credit or for a window.
@@ -145,8 +159,7 @@ fn check(lane: &Lane<'_>, others: &[Lane<'_>]) -> Result<(), Reason> {
     if !places.windows(2).all(|pair| pair[0] < pair[1] || pair == [3, 3]) {
         return Err(reason!(UnusualGateOrder, lane.queue().path));
     }
-    let mut streamed = lane.modules.iter().skip_while(|module| !matches!(module.role, Role::Streamer | Role::Cutter));
-    if let Some(gate) = streamed.find(|module| matches!(module.role, Role::Credit | Role::EligibilityGate)) {
+    if let Some(gate) = lane.streamed().find(|module| matches!(module.role, Role::Credit | Role::EligibilityGate)) {
         return Err(reason!(StreamedGate, gate.path));
     }
     match lane.modules.last().filter(|_| lane.is_express.is_none()) {

@@ -71,11 +71,11 @@ impl<'a> Links<'a> {
                     late.most += waits.longest;
                 }
                 widen(&mut egress[hop.port], late);
-                if let Some(parent) = hop.parent.filter(|_| !route.mergers.contains_key(&port.from)) {
+                if let Some(parent) = hop.parent.filter(|_| !route.is_junction(port.from)) {
                     widen(&mut self.ports[route.hops[parent].port].ingress_latency, early);
                 }
                 // Each input of a merger has a latency of its own, also if its copy was never the first.
-                if route.mergers.contains_key(&port.to) && route.leaves(topology, port.to) {
+                if route.is_junction(port.to) && route.leaves(topology, port.to) {
                     for passage in run.passages.behind(&run.trace, &hop.departures) {
                         widen(&mut self.ports[hop.port].ingress_latency, passage.latencies[0]);
                     }

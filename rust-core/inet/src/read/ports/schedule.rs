@@ -41,23 +41,27 @@ pub(super) fn read<'a>(
     let changing: Vec<_> = timings.iter().filter(|timing| timing.cycle.is_some()).collect();
     let Some(first) = changing.first().copied().or(timings.first()).map(|timing| timing.module) else { return Ok(()) };
     let is_nominal = |gate: &Module| !gate.is_ours() || gate.text("guardBand") == "nominal";
-    for &Timing { module, .. } in changing.iter().copied() {
+    let (guarded, unguarded): (Vec<&Timing<'_>>, Vec<_>) = changing.iter().partition(|it| has_guard_band(it.module));
+    let first_guarded = guarded.first().map(|timing| timing.module);
+    for &Timing { module, .. } in guarded {
         let rate = spec.rate.as_ref().map_or(f64::NAN, Rational::to_f64);
         expect(module, [("bitrate", rate), ("extraLength", 64.0), ("extraDuration", 0.0)])?;
-        if module.value("enableImplicitGuardBand") != true {
-            return Err(reason!(NoGuardBand, module.cite("enableImplicitGuardBand")));
-        }
-        if module.class != first.class || is_nominal(module) != is_nominal(first) {
-            return Err(reason!(MixedGates, module.path, first.path));
+        if let Some(other) = first_guarded.filter(|&other| is_nominal(module) != is_nominal(other)) {
+            return Err(reason!(MixedGates, module.path, other.path));
         }
     }
+    if let Some(other) = changing.iter().find(|other| other.module.class != first.class) {
+        return Err(reason!(MixedGates, other.module.path, first.path));
+    }
+    spec.unguarded = unguarded.iter().map(|timing| timing.class).collect();
+    spec.unguarded.sort_unstable();
     let clock = clock_of(run.facts, first);
     let is_idle = |&class: &u8| class > 0 && lanes.iter().all(|lane| lane.class != class);
     let ungated = (0..PRIORITIES as u8).filter(|it| !is_idle(it) && timings.iter().all(|gated| gated.class != *it));
     spec.base_time = if first.is_ours() { LocalTime::ZERO } else { first_reading(clock) };
     spec.gates = joined(&timings, &ungated.collect::<Vec<_>>(), spec.base_time)
         .ok_or_else(|| reason!(NoCommonCycle, first.path))?;
-    spec.nominal_guard_band = is_nominal(first);
+    spec.nominal_guard_band = first_guarded.is_none_or(is_nominal);
     spec.gate_pause = clocks.synchronization.runs_free().then_some(Duration::ZERO);
     let Some(clock) = clock.filter(|_| !changing.is_empty()) else { return Ok(()) };
     if !first.is_ours() && clocks.can_skip(clock) {
@@ -67,6 +71,11 @@ pub(super) fn read<'a>(
     }
     let steps = clocks.synchronization.steps.get(&clock.id);
     steps.map_or(Ok(()), |steps| steps.allow_at_gates(&run.topology, port, spec, allowance))
+}
+
+/// A gate that is not told the rate of its port cannot know when a frame ends.
+fn has_guard_band(gate: &Module) -> bool {
+    gate.value("enableImplicitGuardBand") == true && !gate.number("bitrate").is_nan()
 }
 
 fn timing<'a>(facts: &'a Facts, module: &'a Module, class: u8, clocks: &Clocks<'a>) -> Result<Timing<'a>, Reason> {

@@ -3,15 +3,15 @@
 use std::collections::BTreeSet;
 
 use skewline_core::Rational;
-use skewline_core::network::{Ethernet, PortSpec};
+use skewline_core::network::{CreditRules, Ethernet, PortSpec};
 use skewline_core::shaping::Credit;
 
-use super::lanes::{Lane, Lanes};
+use super::lanes::{Lane, Lanes, is_shaper};
 use super::schedule;
 use crate::catalogue::Role;
 use crate::facts::Module;
-use crate::read::clocks::Clocks;
 use crate::read::clocks::allowance::Allowance;
+use crate::read::clocks::{Clocks, Users};
 use crate::read::findings::{Findings, Scope};
 use crate::read::traffic::Flow;
 use crate::read::{DryRun, values};
@@ -32,17 +32,19 @@ impl Shapers {
         run: &DryRun<'a>,
         (flows, lanes): (&[Flow<'a>], &Lanes<'a>),
         ports: &[PortSpec],
-        clocks: &Clocks<'a>,
+        (clocks, users): (&Clocks<'a>, &Users),
         findings: &mut Findings,
     ) -> Self {
         let mut shapers = Self { ports: ports.to_vec(), allowance: Allowance::none(&clocks.specified) };
         for (&port, lanes) in &lanes.0 {
             let (mut spec, mut allowance) = (ports[port].clone(), shapers.allowance.clone());
             let mut faults = Vec::from_iter(read_gptp_queue(run, port, &mut spec).err());
-            faults.extend(read_preemption(lanes, &mut spec).err());
             faults.extend(schedule::read(run, port, lanes, clocks, &mut spec, &mut allowance).err());
+            faults.extend(read_preemption(lanes, &mut spec).err());
             for lane in lanes {
-                let credit = CreditReader { run, flows, port, has_gptp: clocks.synchronization.gptp.is_some() };
+                let has_gptp = clocks.synchronization.gptp.is_some();
+                let has_clock = users.clocked_nodes.contains(&run.topology.ports[port].from);
+                let credit = CreditReader { run, flows, port, has_gptp, has_clock };
                 faults.extend(credit.read(lane, &mut spec, &mut allowance, findings).err());
             }
             if faults.is_empty() {
@@ -67,8 +69,12 @@ fn read_gptp_queue(run: &DryRun<'_>, port: usize, spec: &mut PortSpec) -> Result
 
 fn read_preemption(lanes: &[Lane<'_>], spec: &mut PortSpec) -> Result<(), Reason> {
     for lane in lanes.iter().filter(|lane| lane.is_express.is_some()) {
-        if let Some(gate) = lane.shapers().find(|gate| gate.role == Role::Schedule) {
+        if let Some(gate) = lane.streamed().find(|gate| gate.role == Role::Schedule && is_shaper(gate)) {
             return Err(reason!(GatesWithPreemption, gate.path));
+        }
+        let is_exact = !spec.nominal_guard_band && spec.has_guard_band(lane.class.into());
+        if let Some(gate) = lane.shapers().find(|gate| gate.role == Role::Schedule && is_exact) {
+            return Err(reason!(UnsuitedValue, gate.cite("guardBand"), "\"nominal\""));
         }
         let rate = spec.rate.as_ref().map_or(f64::NAN, Rational::to_f64);
         lane.with(Role::PreemptingServer).try_for_each(|server| expect(server, [("datarate", rate)]))?;
@@ -83,6 +89,8 @@ struct CreditReader<'r, 'a> {
     flows: &'r [Flow<'a>],
     port: usize,
     has_gptp: bool,
+    /// Its node is not taken to run in true time.
+    has_clock: bool,
 }
 
 impl CreditReader<'_, '_> {
@@ -112,7 +120,10 @@ impl CreditReader<'_, '_> {
         let slope = slope.ok_or_else(|| values::out_of_range(gate, name))?;
         match gate.is_ours() {
             true => expect(gate, [("bitrate", rate.to_f64()), ("extraLength", 64.0), ("interframeGap", gap as f64)])?,
-            false => check_inets_credit(lane, gate, (&rate - &slope).to_f64())?,
+            false => {
+                expect(gate, [("transmitCreditSpendRate", (&rate - &slope).to_f64())])?;
+                spec.credit_rules[usize::from(lane.class)] = self.inets_rules(lane, gate, spec);
+            }
         }
         let unit = facts.resolution.unit().seconds();
         let units = |frame: u64| Rational::from(Ethernet::PREAMBLE + frame + gap) / &slope / &unit;
@@ -121,22 +132,24 @@ impl CreditReader<'_, '_> {
         let rounds = has_gptp || hops.iter().any(|(flow, hop)| flow.specification.sizes.vary || !is_whole(hop.frame));
         if rounds && !gate.is_ours() {
             allowance.rate_error = allowance.rate_error.max(1.0 / units(0).to_f64());
-            allowance.distrust_sync(|| "INET's credit gate rounds each wait".into());
+            // In true time, it is not taken to keep step with any clock.
+            if !self.has_clock {
+                allowance.distrust_sync(|| "INET's credit gate rounds each wait".into());
+            }
         }
         spec.idle_slopes.push((lane.class, slope));
         Ok(())
     }
-}
 
-fn check_inets_credit(lane: &Lane<'_>, gate: &Module, send_slope: f64) -> Result<(), Reason> {
-    expect(gate, [("transmitCreditSpendRate", send_slope)])?;
-    if lane.is_express == Some(false) {
-        return Err(reason!(PreemptedCredit, gate.path));
+    /// Those that make a difference in this `lane`.
+    fn inets_rules(&self, lane: &Lane<'_>, gate: &Module, spec: &PortSpec) -> CreditRules {
+        let (has_gate, mut rules) = (lane.shapers().count() > 1, CreditRules::default());
+        rules.follows_wire = has_gate || lane.is_express == Some(false);
+        rules.frozen_in_guard_band =
+            has_gate && spec.has_guard_band(lane.class.into()) && gate.value("accumulateCreditInGuardBand") != true;
+        rules.in_true_time = self.has_clock;
+        rules
     }
-    if lane.shapers().count() > 1 && gate.value("accumulateCreditInGuardBand") != true {
-        return Err(reason!(CreditInGuardBand, gate.cite("accumulateCreditInGuardBand")));
-    }
-    Ok(())
 }
 
 pub(super) fn expect<const N: usize>(module: &Module, wanted: [(&str, f64); N]) -> Result<(), Reason> {

@@ -62,7 +62,8 @@ impl<'r, 'a> Decider<'r, 'a> {
         };
         let is_proved = |flow: usize| offers[flow].assumption.is_none();
         let is_accepted = |flow: usize| offers[flow].assumption.is_none_or(|it| self.assumptions[it].accepted);
-        let is_real = |flow: usize| !flows[flow].specification.is_overstated;
+        let is_real =
+            |flow: usize| !flows[flow].specification.is_overstated && flows[flow].route.duplicates.meetings.is_empty();
         let has_bounds = all.analysis.paths.iter().any(|path| path.bound().is_some());
         let lacks_bounds = all.analysis.paths.iter().any(|path| path.bound().is_none());
         let is_mixed = (0..offers.len()).any(|flow| is_accepted(flow) && !is_proved(flow));

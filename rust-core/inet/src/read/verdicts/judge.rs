@@ -11,7 +11,7 @@ use crate::facts::Module;
 use crate::read::clocks::specification::explain;
 use crate::read::events::script::Scripts;
 use crate::read::evidence::delivery::Deliveries;
-use crate::read::evidence::{gptp_frames, history, shared_limits};
+use crate::read::evidence::{duplicates, gptp_frames, history, shared_limits};
 use crate::read::findings::Scope;
 use crate::read::marks::{Marks, Sites};
 use crate::read::scenario::{Scenario, Variant};
@@ -55,6 +55,7 @@ impl Judge<'_, '_> {
             let mut network = self.scenario.network(variant, &marks, false);
             let analysis = self.analyze(&mut network).map_err(|error| explain(&error, &network, self.configurator))?;
             let mut found = history::check(parts.topology, parts.flows, self.scripts, &network, &analysis);
+            found.extend(duplicates::check(parts, &network, &analysis));
             found.extend(analysis.paths.iter().filter_map(|path| self.deliveries.against(path)));
             for path in analysis.paths.iter().filter(|path| path.bound().is_some()) {
                 let scope = Scope::Listener { flow: path.flow, node: path.listener };
@@ -110,9 +111,9 @@ impl Judge<'_, '_> {
         let (topology, route) = (self.scenario.parts.topology, &self.scenario.parts.flows[path.flow].route);
         let upstream =
             std::iter::successors(route.hops_into(topology, path.listener).next(), |&hop| route.hops[hop].parent);
-        let on_the_way = match route.mergers.is_empty() {
-            true => marks.first_on(path.flow, upstream),
-            false => marks.first_on(path.flow, 0..route.hops.len()),
+        let on_the_way = match route.has_junctions() {
+            true => marks.first_on(path.flow, 0..route.hops.len()),
+            false => marks.first_on(path.flow, upstream),
         };
         let on_the_way = on_the_way.filter(|_| path.trouble().is_some_and(|trouble| trouble.is_unmodelled()));
         let is_open = path.verdict() != Verdict::Unbounded;

@@ -16,7 +16,7 @@ use crate::analysis::calculus::round_up;
 use crate::analysis::calculus::windows::{Blocker, Windows, is_open_within};
 use crate::analysis::reason::{Cause, Reason, Supply};
 use crate::curve::fixed::{Factor, Line, Traffic, amount, time_for};
-use crate::shaping::Gate;
+use crate::shaping::{Gate, LEAST_LEFT};
 use crate::{Duration, Rational};
 
 pub(super) struct TransmissionGate<'a> {
@@ -38,16 +38,23 @@ impl<'a> TransmissionGate<'a> {
             let credit = credit_based::sure_credit(port, class, idle_slope, higher)?;
             queues.iter_mut().for_each(|queue| queue.credit = Some(credit.clone()));
         }
+        if queues[0].credit.is_none() && !port.spec.has_guard_band(class) {
+            // Counted in bits, a frame that overruns into the queue's next window is no loss to it.
+            let fluid = GatedQueue { windows: self.windows_after(Duration::ZERO), frames: None, ..queues[0].clone() };
+            queues.push(fluid);
+        }
         let express = self.outputs(higher.iter().filter(|higher| port.mac.preempts(higher.class, class)))?;
         let express = (!express.is_empty()).then(|| Traffic::Sum(express).outline().flattest);
         let (mut delays, backlog) = (vec![None; port.queue(class).hops.len()], std::cell::Cell::new(None));
-        let mut shortage = (queues[0].clone(), demand.least_rate());
+        let mut shortage = (queues.clone(), demand.least_rate());
         for counting in Counting::all(port, class, queues[0].frames.is_some() && queues[0].credit.is_none()) {
             let Some(demand) = demand::recounted(port, class, &demand, counting) else { continue };
-            let frames = queues[0].frames.map(|sizes| Sizes { smallest: demand.smallest_frame, ..sizes });
-            let queues: Vec<_> = queues.iter().map(|queue| GatedQueue { frames, ..queue.clone() }).collect();
+            let frames =
+                |queue: &GatedQueue| queue.frames.map(|sizes| Sizes { smallest: demand.smallest_frame, ..sizes });
+            let queues: Vec<_> =
+                queues.iter().map(|queue| GatedQueue { frames: frames(queue), ..queue.clone() }).collect();
             if counting == Counting::Periods {
-                shortage = (queues[0].clone(), demand.least_rate());
+                shortage = (queues.clone(), demand.least_rate());
             }
             let delay = |demand: &Demand| {
                 let (wait, line) =
@@ -63,7 +70,8 @@ impl<'a> TransmissionGate<'a> {
             return Ok(served(inputs, delays, backlog.get()));
         }
         let schedule = schedule::on_own_clock(port.bounds, port.queue_id(class)).map(Box::new);
-        let supply = Supply::Gate { queue: Box::new(shortage.0), schedule };
+        let best = shortage.0.into_iter().rev().max_by_key(GatedQueue::rate).expect("there is always one");
+        let supply = Supply::Gate { queue: Box::new(best), schedule };
         Err(Cause::Shortage { queue: port.queue_id(class), load: shortage.1, supply }.into())
     }
 
@@ -164,8 +172,16 @@ impl<'a> TransmissionGate<'a> {
 
     /// Whether a `higher` queue can take the link at a time when this one could use it.
     pub(super) fn shares_windows(&self, higher: usize) -> bool {
-        let overlaps = |other: &Arc<Gate>| self.gate.windows().any(|window| is_open_within(other, window));
-        self.port.mac.preempts(higher, self.class) || self.port.port.gate(higher).is_none_or(overlaps)
+        self.port.mac.preempts(higher, self.class) || self.overlaps(higher)
+    }
+
+    pub(super) fn overlaps(&self, other: usize) -> bool {
+        self.port.port.gate(other).is_none_or(|other| self.gate.windows().any(|window| is_open_within(other, window)))
+    }
+
+    /// Whether what a frame of so many `bits` can have left at a closing is far too little to cut.
+    pub(super) fn ends_in_window(&self, bits: u64) -> bool {
+        self.pause() == Duration::ZERO && self.overrun(self.class, bits) <= self.port.port.shortest_time(LEAST_LEFT / 3)
     }
 
     /// Whether gPTP's frames can go before its own, in its windows.
@@ -198,6 +214,11 @@ impl<'a> TransmissionGate<'a> {
     }
 
     pub(super) fn windows(&self) -> Windows {
+        self.windows_after(self.overrun(self.class, self.sizes().largest) + self.late_start(self.class))
+    }
+
+    /// Where the queue's own frames can `overrun` a closing by so much.
+    fn windows_after(&self, overrun: Duration) -> Windows {
         let (port, class) = (self.port, self.class);
         let blocker = |other: usize, sizes: Sizes, blocking: u64| {
             // A frame that is cut resumes whether its gate is open or not.
@@ -211,7 +232,6 @@ impl<'a> TransmissionGate<'a> {
         let listed = senders.map(|(other, sizes)| blocker(other, sizes, port.mac.blocking(class, other, sizes)));
         let best_effort =
             port.port.best_effort_below().map(|it| blocker(0, it, port.mac.blocking_from_below(class, 0, it)));
-        let overrun = self.overrun(class, self.sizes().largest) + self.late_start(class);
         Windows::new(self.gate, overrun, &listed.chain(best_effort).collect::<Vec<_>>())
     }
 

@@ -13,6 +13,8 @@ pub(super) struct Mac<'a> {
     port: &'a Port<'a>,
     /// The longest that any preemptable frame of the port holds up an express one.
     pub(super) longest_fragment: u64,
+    /// The gates keep the two MACs apart, so that no frame is ever cut.
+    pub(super) never_cuts: bool,
 }
 
 pub(super) fn is_preemptable(port: &Port<'_>, class: usize) -> bool {
@@ -27,7 +29,7 @@ impl<'a> Mac<'a> {
             port.best_effort_below().map(|sizes| (0, sizes)).into_iter().chain(gptp::frames(bounds.input, id));
         let preemptable = queues.chain(unlisted).filter(|&(class, _)| is_preemptable(port, class));
         let fragments = preemptable.map(|(_, sizes)| uncut(port.preamble(), port.timing.gap, sizes));
-        Self { port, longest_fragment: fragments.max().unwrap_or(0) }
+        Self { port, longest_fragment: fragments.max().unwrap_or(0), never_cuts: false }
     }
 
     pub(super) fn is_preemptable(&self, class: usize) -> bool {
@@ -35,11 +37,11 @@ impl<'a> Mac<'a> {
     }
 
     pub(super) fn preempts(&self, higher: usize, class: usize) -> bool {
-        self.is_preemptable(class) && !self.is_preemptable(higher)
+        self.is_preemptable(class) && !self.is_preemptable(higher) && !self.never_cuts
     }
 
     pub(super) fn can_cut(&self, class: usize, sizes: Sizes) -> bool {
-        self.is_preemptable(class) && self.uncut(sizes) < sizes.largest
+        self.is_preemptable(class) && self.uncut(sizes) < sizes.largest && !self.never_cuts
     }
 
     /// How long a frame of these `sizes`, from an `other` queue, holds up this `class` once it has been selected.

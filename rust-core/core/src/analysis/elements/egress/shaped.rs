@@ -42,7 +42,22 @@ impl<'a> ShapedPort<'a> {
         let port = &bounds.input.ports[id];
         let spec = port.shaping?;
         let ranking = spec.ranking().into_iter().filter(|&class| bounds.queues.at(id)[class].is_used()).collect();
-        Some(Self { bounds, id, port, spec, mac: Mac::of(bounds, id), ranking, unqueued: None })
+        let mut shaped = Self { bounds, id, port, spec, mac: Mac::of(bounds, id), ranking, unqueued: None };
+        shaped.mac.never_cuts = !spec.express.is_empty() && !spec.gates.is_empty() && shaped.keeps_macs_apart();
+        Some(shaped)
+    }
+
+    /// Whether each preemptable frame is all but over when an express gate opens.
+    fn keeps_macs_apart(&self) -> bool {
+        let listed = self.ranking.iter().map(|&class| (class, self.queue(class).sizes));
+        let unlisted = self.port.best_effort_below().map(|sizes| (0, sizes));
+        let senders = listed.chain(unlisted).chain(gptp::frames(self.bounds.input, self.id));
+        let (preemptable, express): (Vec<_>, Vec<_>) = senders.partition(|it| self.mac.is_preemptable(it.0));
+        preemptable.iter().all(|&(class, sizes)| {
+            TransmissionGate::of(self, class).is_some_and(|gate| {
+                gate.ends_in_window(sizes.largest) && express.iter().all(|&(other, _)| !gate.overlaps(other))
+            })
+        })
     }
 
     pub(super) fn serve(&self) -> Vec<(usize, Service)> {
