@@ -159,3 +159,10 @@ fn tsnkit_s_tables_have_the_units_of_its_manual() {
         }
     }
 }
+
+#[test]
+fn frames_per_period_come_together_in_every_period() {
+    let desk = tables(&STREAMS.replace("PCP\n", "PCP,Frames per period\n").replace(",6\n", ",6,2\n"), LINKS);
+    assert!(scenario(&desk, IMPORT).contains("period = \"2ms\"\nframes = 2"));
+    assert_eq!(desk.json("simulate s.toml --for 5ms")["flows"][0]["sent"], 6);
+}

@@ -146,3 +146,53 @@ fn values_beyond_their_range_are_refused() {
         desk("long-burst-unregulated", &[(old, &format!("{old}\n{key}"))]).says("analyze s.toml", 2, &[words]);
     }
 }
+
+#[test]
+fn a_period_is_one_frame_whatever_its_size() {
+    // One best-effort frame with its gap, and then its own.
+    for (name, expected) in [
+        ("period-behind-credit", on_link(1_522.0) + GAP + on_link(1_500.0)),
+        ("class-a-at-its-own-rate", (on_link(1_522.0) + GAP + on_link(605.0)) / 10.0),
+    ] {
+        assert_near(&first_flow(&desk(name, &[]), "analyze s.toml")["bound_s"], expected, expected * 1e-3);
+    }
+}
+
+#[test]
+fn the_frames_of_a_period_leave_together_in_every_period() {
+    let burst = [("rate = \"10Mbps\"\nburst = \"15200B\"", "period = \"20ms\"\nframes = 10")];
+    let (desk, expected) =
+        (desk("long-burst-unregulated", &burst), 9.0 * (on_link(1_500.0) + GAP) + 8.0 * on_link(1_500.0));
+    let run = first_flow(&desk, "simulate s.toml --for 59ms");
+    assert_eq!(run["sent"], 30);
+    assert_near(&run["max_delay_s"], expected, 1e-12);
+    assert_near(&run["bound_s"], expected, 20e-9);
+}
+
+#[test]
+fn a_higher_queue_under_gates_takes_only_what_its_credit_allows() {
+    let desk = desk("higher-credit-under-gates", &[]);
+    let found = desk.json("witness s.toml --flow audio -o w.toml");
+    assert!(found["bound_s"].as_f64().unwrap() < 700e-6 && found["max_delay_s"].as_f64().unwrap() > 344e-6, "{found}");
+}
+
+#[test]
+fn backlogs_add_up_by_port_and_node_and_a_queue_of_that_size_loses_nothing() {
+    let result = desk("two-cameras", &[]).json("analyze s.toml");
+    let switch = result["buffers"].as_array().unwrap().iter().find(|node| node["node"] == "SW").unwrap();
+    // Two bursts come at once, and one leaves meanwhile.
+    let bytes = switch["backlog_bytes"].as_u64().unwrap();
+    assert!((277_000..300_000).contains(&bytes), "{switch}");
+    assert_eq!((&switch["ports"][0]["backlog_bytes"], &switch["regulators_bytes"]), (&bytes.into(), &0.into()));
+    let port = format!(
+        "[[port]]\nfrom = \"SW\"\nto = \"ECU\"\ncapacities = [{{ queue = 4, size = \"{bytes}B\" }}]\n[[flow]]\nname = \"camA\""
+    );
+    desk("two-cameras", &[("[[flow]]\nname = \"camA\"", &port)]).run("analyze s.toml", 0);
+
+    let result = desk("long-burst-regulated", &[]).json("analyze s.toml");
+    let sum = |list: &str, key: &str| {
+        let parts = result[list].as_array().unwrap().iter().filter(|part| part[key] == "s2");
+        parts.map(|part| part["backlog_bytes"].as_u64().unwrap()).sum::<u64>()
+    };
+    assert_eq!(sum("buffers", "node"), sum("ports", "from") + sum("regulators", "node"));
+}

@@ -1,0 +1,126 @@
+//! Schedules along lines, round rings, through regulators and through elimination.
+
+mod common;
+
+use common::{Desk, assert_near};
+use serde_json::Value;
+
+fn desk(name: &str, changes: &[(&str, &str)]) -> Desk {
+    Desk::with_scenario(&format!("schedules/{name}.toml"), changes)
+}
+
+fn microseconds(result: &Value, key: &str) -> Vec<f64> {
+    result["flows"].as_array().unwrap().iter().map(|flow| flow[key].as_f64().unwrap() * 1e6).collect()
+}
+
+/// From the preamble to the last bit of 128 B at 1 Gb/s, in us.
+const FRAME: f64 = 1.088;
+
+/// A controller sends to each of so many stations in a line, the farthest first, 1.3 us apart.
+fn daisy_chain(stations: usize, gates: &str) -> Desk {
+    let mut text = "format = 1\n[clocks]\npreset = \"gptp\"\n[regulators]\nkind = \"none\"\n".to_owned();
+    text += if gates.is_empty() { "[ethernet]\nbest-effort-frame = \"0B\"\n" } else { "" };
+    text += "[[node]]\nname = \"0\"\n";
+    for to in 1..=stations {
+        let (from, phase) = (to - 1, 5_000 + 1_300 * (stations - to));
+        text += &format!(
+            "[[node]]\nname = \"{to}\"\nlatency = \"1us\"\n[[link]]\nbetween = [\"{from}\", \"{to}\"]\nrate = \"1Gbps\"\n\
+             [[port]]\nfrom = \"{from}\"\nto = \"{to}\"\n{gates}\n\
+             [[flow]]\nname = \"f{to}\"\nfrom = \"0\"\nto = \"{to}\"\npriority = 7\nframe = \"128B\"\nmin-frame = \"128B\"\n\
+             period = \"1ms\"\nphase = \"{phase}ns\"\n"
+        );
+    }
+    let desk = Desk::new();
+    desk.write("s.toml", text);
+    desk
+}
+
+#[test]
+fn no_frame_waits_along_a_line_of_64_with_or_without_gates() {
+    for gates in [r#"gates = [{ for = "250us", open = [7] }, { for = "750us", open = [0] }]"#, ""] {
+        let result = daisy_chain(64, gates).json("analyze s.toml");
+        for (before, (bound, least)) in
+            microseconds(&result, "bound_s").iter().zip(microseconds(&result, "min_delay_s")).enumerate()
+        {
+            let occurs = FRAME + before as f64 * (FRAME + 1.0);
+            assert!(
+                (least - occurs).abs() < 1e-6 && (occurs - 1e-6..occurs * 1.01).contains(bound),
+                "{before}: {bound}"
+            );
+        }
+    }
+}
+
+#[test]
+fn delta_is_paid_once_along_a_line() {
+    let gates = r#"gates = [{ for = "250us", open = [7] }, { for = "750us", open = [0] }]"#;
+    // The last bit of the farthest frame leaves the last bridge so long before the closing.
+    let spare = 250.0 - (5.0 + 64.0 * FRAME + 63.0);
+    let tolerated = daisy_chain(64, gates).json("analyze s.toml")["gate_tolerance"]["delta_s"].as_f64().unwrap() * 1e6;
+    assert!((4.0..=spare).contains(&tolerated), "{tolerated}");
+}
+
+#[test]
+fn a_ring_and_regulators_cost_a_schedule_nothing() {
+    for name in ["ring", "line", "line-with-regulators"] {
+        let desk = desk(name, &[]);
+        let (result, run) = (desk.json("analyze s.toml"), desk.json("simulate s.toml --for 5ms"));
+        for (bound, occurs) in microseconds(&result, "bound_s").into_iter().zip(microseconds(&run, "max_delay_s")) {
+            assert!((occurs..occurs + 2.0).contains(&bound), "{name}: {bound} against {occurs}");
+        }
+        assert!(result["gate_tolerance"]["delta_s"].as_f64().unwrap() > 10e-6, "{name}");
+    }
+}
+
+#[test]
+fn a_frame_that_never_fits_its_first_window_has_little_jitter() {
+    // It waits for the next cycle, and the two clocks may be Delta apart either way.
+    let flow = desk("frame-that-never-fits", &[]).json("analyze s.toml")["flows"][0].take();
+    assert_near(&flow["min_delay_s"], 1_008.064e-6 - 1e-6, 0.2e-6);
+    assert_near(&flow["jitter_s"], 2e-6, 0.3e-6);
+}
+
+#[test]
+fn a_witness_finds_the_window_that_is_just_missed() {
+    let desk = desk("frame-that-never-fits", &[("phase = \"0us\"\n", "")]);
+    assert_near(&desk.json("witness s.toml -o w.toml")["share_of_bound"], 1.0, 1e-3);
+}
+
+#[test]
+fn a_witness_sets_the_clocks_apart_until_a_frame_misses_its_window() {
+    // On clocks that agree, its last bit leaves at 16.128 us.
+    let desk = desk("frame-that-never-fits", &[("\"12us\"", "\"16.5us\""), ("\"988us\"", "\"983.5us\"")]);
+    assert!(desk.json("simulate s.toml --for 5ms")["flows"][0]["max_delay_s"].as_f64().unwrap() < 17e-6);
+    assert_near(&desk.json("witness s.toml -o w.toml")["share_of_bound"], 1.0, 2e-3);
+}
+
+#[test]
+fn frames_without_a_guard_band_use_all_the_open_time() {
+    // The frame takes 8.16 us with its gap, and overruns from one window into the next.
+    let windows = r#"[{ for = "4.2us", open = [7] }, { for = "1us", open = [] }, { for = "4.2us", open = [7] }, { for = "990.6us", open = [] }]"#;
+    let old = r#"[{ for = "12us", open = [7] }, { for = "988us", open = [0] }]"#;
+    let unguarded = format!("{windows}\nunguarded = [7]");
+    let changes = [
+        (old, unguarded.as_str()),
+        ("phase = \"0us\"\n", ""),
+        ("min-frame = \"1000B\"\n", ""),
+        ("period = \"1ms\"", "rate = \"8.16Mbps\"\nburst = \"1020B\""),
+    ];
+    let desk = desk("frame-that-never-fits", &changes);
+    desk.run("analyze s.toml", 0);
+    desk.says("simulate s.toml --vary-sizes", 0, &["0 frame(s) over"]);
+}
+
+#[test]
+fn a_large_frame_that_fits_one_window_holds_up_the_small_ones() {
+    let gates = r#"{ for = "8.2us", open = [7] }, { for = "91.8us", open = [] }, { for = "7us", open = [7] }, { for = "893us", open = [] }"#;
+    let small = "[[flow]]\nname = \"g\"\npath = [\"a\", \"s\", \"b\"]\npriority = 7\nframe = \"64B\"\nperiod = \"10ms\"\n[[flow]]";
+    let old = r#"{ for = "12us", open = [7] }, { for = "988us", open = [0] }"#;
+    let desk = desk(
+        "frame-that-never-fits",
+        &[(old, gates), ("preset = \"gptp\"", "tolerance = \"1000ppm\""), ("[[flow]]", small)],
+    );
+    let found = desk.json("witness s.toml --flow g -o w.toml");
+    assert_near(&found["predicted_growth"], 1.0 - 0.999 / 1.001, 1e-6);
+    assert!(found["measured_growth"].as_f64().unwrap() > 0.9 * 2e-3, "{found}");
+}
