@@ -100,7 +100,7 @@ fn align(
         network.flows[flow].sending = sending;
     }
     if has_shapers {
-        let further = shapers::Search::new(&network, analysis, (path, &hops), duration).climb()?;
+        let further = shapers::Search::new(&network, analysis, (path, &hops), duration).climb(bound)?;
         // Some clocks have promises of their own, which an offset breaks.
         if analyze(&further).is_ok_and(|own| own.paths[path].bound().is_some()) {
             network = further;

@@ -18,9 +18,11 @@ use super::servo_cost;
 use crate::{Observer, Options, simulate};
 
 /// The link crossings that the search may take. Each trial also counts some for each hop, for its set-up.
-const BUDGET: u64 = 8_000_000;
+const BUDGET: u64 = 2_000_000;
 const CROSSINGS_PER_HOP: u64 = 4;
-const TRIALS_PER_FLOW: usize = 250;
+const TRIALS_PER_FLOW: usize = 150;
+/// It ends once it has come this near to the bound.
+const ENOUGH: f64 = 0.999;
 /// The points of a cycle at which the chosen flow is first tried.
 const STARTS: i128 = 48;
 /// A run with phases lasts so many of their longest period more.
@@ -169,7 +171,7 @@ impl<'a> Search<'a> {
     }
 
     /// From the starts that the network has.
-    pub(super) fn climb(mut self) -> Result<Network, Invalid> {
+    pub(super) fn climb(mut self, bound: Duration) -> Result<Network, Invalid> {
         let (mut best, mut crowded) = (self.run(self.choices())?, self.choices());
         for &flow in self.related.iter().filter(|&&flow| self.network.flows[flow].phase.is_some()) {
             crowded.starts[flow] = Some(LocalTime::ZERO);
@@ -184,7 +186,7 @@ impl<'a> Search<'a> {
             if trial.delay >= best.delay {
                 best = trial;
             }
-            if self.spent >= BUDGET {
+            if self.spent >= BUDGET || best.delay.seconds_f64() >= ENOUGH * bound.seconds_f64() {
                 break;
             }
         }

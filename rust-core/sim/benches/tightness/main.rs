@@ -13,9 +13,9 @@ use skewline_sim::witness::{Shown, witness};
 const TARGET: f64 = 5.0;
 
 fn main() {
-    let count = std::env::var("NETWORKS").map_or(6, |count| count.parse().unwrap());
+    let count = std::env::var("NETWORKS").map_or(4, |count| count.parse().unwrap());
     let wanted = |name: &str| std::env::var("ONLY").ok().is_none_or(|only| only.split(',').any(|it| it == name));
-    for name in ["regulated", "with-credit"].into_iter().filter(|name| wanted(name)) {
+    for name in ["strict-priority", "with-credit"].into_iter().filter(|name| wanted(name)) {
         let file = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("benches/tightness/vehicle/{name}.toml"));
         report(name, &[Scenario::read(&file).unwrap().network().unwrap()]);
     }
