@@ -20,6 +20,25 @@ QUEUE = "*.switch.eth[1].macLayer.queue"
 STEADY = ["sim-time-limit = 50ms", "*.client.app[*].source.productionInterval = 1ms"]
 UNSHAPED = [*STEADY, f'{QUEUE}.transmissionSelectionAlgorithm[*].typename = ""']
 
+TAPPED_GATE = """
+import inet.protocolelement.common.PacketEmitter;
+import inet.queueing.contract.IPacketGate;
+import inet.queueing.gate.PeriodicGate;
+
+module TappedGate like IPacketGate {
+    gates:
+        input in;
+        output out;
+    submodules:
+        tap: PacketEmitter { signalName = "packetPulled"; }
+        gate: PeriodicGate { durations = [1ms, 1ms]; bitrate = 100Mbps; extraLength = 8B; }
+    connections:
+        in --> tap.in;
+        tap.out --> gate.in;
+        gate.out --> out;
+}
+"""
+
 
 class ShapedModels(InetTest):
     def flows(self, model, lines, base="General"):
@@ -63,6 +82,11 @@ class ShapedModels(InetTest):
             with self.subTest(lines):
                 self.assert_all_bounded(WINDOWS, [*STEADY, *lines])
 
+    def test_a_credit_gate_must_be_right_before_its_transmission_gate(self):
+        model = self.variant(WINDOWS, [*STEADY, f'{QUEUE}.transmissionGate[*].typename = "TappedGate"'])
+        (model[0].parent / "TappedGate.ned").write_text(TAPPED_GATE)
+        self.assertEqual(self.skewline("analyze", *model)["flows"][0]["reason_code"], "unusual-gate-order")
+
     def test_gates_beside_preemption_where_both_sides_number_their_queue_zero(self):
         mac = "*.host1.eth[0].macLayer"
         lines = [
@@ -85,6 +109,9 @@ class ShapedModels(InetTest):
         (flow,) = self.skewline("simulate", DIAMOND, "-cEntriesAge", "--engine=inet")["flows"]
         self.assertEqual(flow["conditional_verdict"], "bounded")
         self.assertEqual([(each["code"], each["kept"]) for each in flow["assumptions"]], [("stable-tables", False)])
+        self.assertIn("within 10ms", flow["assumptions"][0]["text"])
+        early = self.assert_bounds_hold(*self.variant(DIAMOND, ["**.macTable.agingTime = 1s"], "EntriesAge"), "--for=1ms")
+        self.assertIsNone(early["a.app[0]"]["conditional_verdict"])
 
     def test_what_is_not_modelled_is_named(self):
         for name, model, base, value in [

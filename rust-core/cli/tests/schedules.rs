@@ -83,7 +83,8 @@ fn a_frame_that_never_fits_its_first_window_has_little_jitter() {
 #[test]
 fn a_witness_finds_the_window_that_is_just_missed() {
     let desk = desk("frame-that-never-fits", &[("phase = \"0us\"\n", "")]);
-    assert_near(&desk.json("witness s.toml -o w.toml")["share_of_bound"], 1.0, 1e-3);
+    // Between its two transmissions, it waits for the guard band and the closed gate.
+    assert_near(&desk.json("witness s.toml -o w.toml")["max_delay_s"], 988e-6 + 3.0 * 8.064e-6, 0.2e-6);
 }
 
 #[test]
@@ -123,4 +124,46 @@ fn a_large_frame_that_fits_one_window_holds_up_the_small_ones() {
     let found = desk.json("witness s.toml --flow g -o w.toml");
     assert_near(&found["predicted_growth"], 1.0 - 0.999 / 1.001, 1e-6);
     assert!(found["measured_growth"].as_f64().unwrap() > 0.9 * 2e-3, "{found}");
+}
+
+#[test]
+fn the_tolerated_delta_covers_every_gate_and_every_frame_of_a_period() {
+    let tolerated = |desk: Desk| desk.json("analyze s.toml")["gate_tolerance"]["delta_s"].as_f64();
+    // Its last bit leaves 2.08 us before the second gate closes, unless the other flow goes first.
+    assert_eq!(tolerated(desk("second-gate-is-shared", &[])), None);
+    let credit = [(
+        "{for = \"776us\", open = [0]}]",
+        "{for = \"776us\", open = [0]}]\nidle-slope = [{ queue = 7, rate = \"90Mbps\" }]",
+    )];
+    assert_eq!(tolerated(desk("second-gate-is-shared", &credit)), None);
+    assert_eq!(tolerated(desk("first-of-two-only-just-fits", &[])), None);
+}
+
+#[test]
+fn a_periods_frames_stay_spaced_out_through_regulators() {
+    let desk = desk("camera-through-regulators", &[]);
+    let occurs = desk.json("simulate s.toml --for 5ms")["flows"][0]["max_delay_s"].as_f64().unwrap();
+    assert_near(&desk.json("analyze s.toml")["flows"][0]["bound_s"], occurs * 1.01, occurs * 0.01);
+}
+
+#[test]
+fn a_flow_without_a_phase_costs_the_others_in_its_queue_little() {
+    let desk = daisy_chain(16, r#"gates = [{ for = "250us", open = [7] }, { for = "750us", open = [0] }]"#);
+    let rare = "[[flow]]\nname = \"x\"\npath = [\"0\", \"1\"]\npriority = 7\nframe = \"64B\"\nperiod = \"10ms\"\n";
+    desk.write("s.toml", desk.read("s.toml") + rare);
+    let farthest = microseconds(&desk.json("analyze s.toml"), "bound_s")[15];
+    assert!(farthest < 16.0 * FRAME + 15.0 + 5.0, "{farthest}");
+}
+
+#[test]
+fn a_witness_leaves_a_replicated_flow_only_its_slowest_way() {
+    let desk = Desk::new();
+    let links = [["a", "b"], ["a", "s"], ["s", "b"]]
+        .map(|ends| format!("{{ between = {ends:?}, rate = \"1Gbps\" }}"))
+        .join(", ");
+    let flow =
+        r#"name = "f", paths = [["a", "b"], ["a", "s", "b"]], eliminate = ["b"], frame = "128B", period = "1ms""#;
+    let nodes = r#"{ name = "a" }, { name = "b" }, { name = "s", latency = "500us" }"#;
+    desk.write("s.toml", format!("format = 1\nnode = [{nodes}]\nlink = [{links}]\nflow = [{{ {flow} }}]"));
+    assert_near(&desk.json("witness s.toml -o w.toml")["share_of_bound"], 1.0, 0.05);
 }

@@ -214,7 +214,7 @@ fn cut_through_shortens_the_least_delay_and_keeps_the_bound() {
 #[test]
 fn an_export_refuses_what_it_cannot_carry() {
     let both = desk("tas-scheduled", &[("gates = [", "express = [7]\ngates = [")]);
-    both.says("export s.toml --to inet -o out", 2, &["cannot carry", "gates and preemption"]);
+    both.says("export s.toml --to inet -o out", 2, &["cannot carry", "guard band and preemption"]);
 }
 
 #[test]

@@ -85,7 +85,7 @@ impl fmt::Display for Usual {
         f.write_str(match self {
             Self::DoesNotApply(NotFifo::NoBound) => "it has no bound to lower",
             Self::DoesNotApply(NotFifo::Regulated) => "it passes a regulator",
-            Self::DoesNotApply(NotFifo::Replicated) => "its member streams are eliminated",
+            Self::DoesNotApply(NotFifo::Replicated) => "copies of its frames meet on its way",
             Self::DoesNotApply(_) => "none of its ports has strict priority alone, and time to spare",
             Self::TooLarge => "its program would be too large",
             Self::OutOfTime => "the time ran out",

@@ -1,6 +1,6 @@
 //! The largest Delta that a gate schedule tolerates.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::bounds::Bounds;
 use super::calculus::schedule::Slot;
@@ -60,7 +60,10 @@ pub fn gate_tolerance(network: &Network) -> Result<Option<GateTolerance>, Invali
     let found = |delta: Option<Duration>, hop: HopId| {
         Ok(Some(GateTolerance { delta, flow: input.hops[hop].flow.index(), port: input.hops[hop].queue.port.index() }))
     };
-    if let Some(hop) = first_unsure(&planned) {
+    // Nothing is known of the window that a flow takes at a gate where it has no schedule.
+    let scheduled: BTreeSet<_> = planned.iter().filter(|it| it.1.is_some()).map(|it| input.hops[*it.0].flow).collect();
+    let unplanned = planned.iter().find(|(hop, slot)| slot.is_none() && scheduled.contains(&input.hops[**hop].flow));
+    if let Some(hop) = first_unsure(&planned).or(unplanned.map(|it| *it.0)) {
         return found(None, hop);
     }
     let cycle = |port: &PortSpec| port.gates.iter().map(|entry| entry.duration.fs()).sum::<i128>();

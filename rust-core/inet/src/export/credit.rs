@@ -1,5 +1,6 @@
 //! Which module keeps a queue's credit by its rules.
 
+use anyhow::{Result, bail};
 use skewline_core::clock::ClockSpec;
 use skewline_core::network::{Network, PortSpec, Routes};
 
@@ -36,12 +37,24 @@ pub(super) fn is_metered(routes: &Routes, hop: usize) -> bool {
     }
 }
 
-pub(super) fn has_no_module(network: &Network, routes: &Routes) -> bool {
-    routes.hops.iter().enumerate().any(|(index, hop)| {
+/// Refuses a credit that no module can keep.
+pub(super) fn check(network: &Network, routes: &Routes) -> Result<()> {
+    for (index, hop) in routes.hops.iter().enumerate() {
         let spec = routes.ports[hop.port].shaping(network).filter(|spec| spec.idle_slope(hop.class).is_some());
-        spec.is_some_and(|spec| match credit_module(network, spec, hop.class as u8) {
-            Some(module) => module == CreditModule::Inets && is_metered(routes, index),
-            None => true,
-        })
-    })
+        let Some(spec) = spec else { continue };
+        let why = match credit_module(network, spec, hop.class as u8) {
+            Some(CreditModule::Inets) if is_metered(routes, index) => {
+                "INET's credit gate cannot follow a regulator; give that node `regulator = \"none\"`"
+            }
+            Some(_) => continue,
+            None => {
+                "it has only some of INET's rules; set both `follows-wire` and `in-true-time`, and a nominal guard band"
+            }
+        };
+        let (queue, from, to) = (hop.class, &spec.from, &spec.to);
+        bail!(
+            "an export to INET cannot carry the credit of queue {queue} of {from} -> {to}: {why}, or use the built-in engine"
+        );
+    }
+    Ok(())
 }

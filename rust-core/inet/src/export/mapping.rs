@@ -44,6 +44,7 @@ impl<'a> Model<'a> {
             nodes.enumerate().for_each(|(item, node)| lists[node].push(item));
             lists
         };
+        super::credit::check(network, routes)?;
         if let Some(what) = beyond_export(network, routes) {
             bail!("an export to INET cannot carry {what}; use the built-in engine");
         }
@@ -137,10 +138,6 @@ fn beyond_export(network: &Network, routes: &Routes) -> Option<&'static str> {
         (
             preempting().any(|(_, spec)| !spec.gates.is_empty() && !spec.nominal_guard_band),
             "gates with an exact guard band and preemption on one port",
-        ),
-        (
-            super::credit::has_no_module(network, routes),
-            "a credit with only some of INET's rules, or with them behind a regulator",
         ),
         (
             preempting().any(|(port, _)| !network.links[port.link].down.is_empty()),

@@ -15,7 +15,7 @@ type Window = (u8, Duration, Duration);
 pub(crate) fn draw(seed: u64) -> Network {
     let mut draw = Draw::blank(seed ^ (1 << 43));
     draw.policy();
-    if draw.chance(0.7) {
+    if draw.chance(0.6) {
         (draw.network.regulators.kind, draw.network.regulators.method) = (Kind::None, Method::None);
     }
     (draw.network.regulators.margin, draw.network.regulators.max_residence) = (None, None);
@@ -28,7 +28,7 @@ pub(crate) fn draw(seed: u64) -> Network {
         let way = draw.way(switches);
         draw.busy_flow(way.clone(), 0.01);
         draw.network.flows.last_mut().unwrap().regulators.clear();
-        if draw.chance(0.9) {
+        if draw.chance(0.85) {
             draw.schedule_last_flow(first);
         }
         if replicates && way.len() > 3 && draw.chance(0.5) {

@@ -14,6 +14,7 @@ use crate::analysis::elements::scheduler::rules::Memo;
 use crate::analysis::elements::scheduler::{release, wait};
 use crate::analysis::input::{GroupId, Hop, HopId, Input, Point, PortId, QueueId};
 use crate::analysis::reason::{Cause, Outcome, Place, Reason};
+use crate::curve::fixed::{Line, Outline};
 
 /// Rounds of plain iteration, before a slowly converging cycle is overshot on purpose.
 const PATIENT_ROUNDS: usize = 200;
@@ -71,7 +72,9 @@ impl FixedPoint<'_, '_> {
         if !self.bounds.schedules.concern(port) {
             return self.serve_queues(port);
         }
-        let is_shared = self.bounds.queues.at(port).iter().filter(|queue| queue.is_used()).count() > 1;
+        let (input, queues) = (self.bounds.input, self.bounds.queues.at(port));
+        let is_shared = queues.iter().filter(|queue| queue.is_used()).count() > 1
+            || queues.iter().flat_map(|queue| &queue.hops).any(|&hop| !input.hops[hop].has_phase);
         for pass in 0..PASSES_AT_ONCE {
             let has_changed =
                 schedule::widen(self.bounds, port, self.rounds.done <= self.rounds.depth + PATIENT_ROUNDS);
@@ -106,7 +109,35 @@ impl FixedPoint<'_, '_> {
                 *own = by_flow.get(index).copied().unwrap_or(common).max(*own);
                 self.advance_behind(hop);
             }
+            self.raise_credit_output(queue, service.as_ref().ok().and_then(|served| served.by_credit));
             self.bounds.served[port].extend(service.map(|served| (class, served)));
+        }
+    }
+
+    /// What a credit can hoard depends on the higher queues, and shows in no stream of its own.
+    fn raise_credit_output(&mut self, queue: QueueId, found: Option<Outline>) {
+        let input = self.bounds.input;
+        if input.ports[queue.port].shaping.and_then(|spec| spec.idle_slope(queue.class())).is_none() {
+            return;
+        }
+        let is_patient = self.rounds.done <= self.rounds.depth + PATIENT_ROUNDS;
+        let found =
+            found.map(|it| [it.flattest, it.lowest]).filter(|lines| is_patient && lines.iter().all(|it| it.fits()));
+        let known = self.bounds.credit_outputs.get(&queue).copied();
+        let higher =
+            |one: Line, other: Line| Line { burst: one.burst.max(other.burst), rate: one.rate.max(other.rate) };
+        let raised = known.map_or(found, |known| {
+            known.zip(found).map(|(known, found)| [0, 1].map(|it| higher(known[it], found[it])))
+        });
+        if known != Some(raised) {
+            self.bounds.credit_outputs.insert(queue, raised);
+            self.bounds
+                .queues
+                .get(queue)
+                .hops
+                .clone()
+                .into_iter()
+                .for_each(|hop| self.mark_next_ports(input.hops[hop].onward));
         }
     }
 

@@ -21,6 +21,7 @@ use super::settings::Settings;
 use super::stream::{Span, Stream};
 use super::window::ArrivalWindow;
 use crate::Duration;
+use crate::curve::fixed::Line;
 use crate::network::PRIORITIES;
 
 pub(crate) struct Bounds<'a> {
@@ -36,6 +37,8 @@ pub(crate) struct Bounds<'a> {
     served: IndexVec<PortId, Vec<(usize, Served)>>,
     /// For each group that needs it, its longest wait in its own clock.
     pub(crate) waits: IndexVec<GroupId, Outcome>,
+    /// For each queue with a credit that has been served: two lines that limit what it sends, unless that is unknown.
+    pub(crate) credit_outputs: foldhash::HashMap<QueueId, Option<[Line; 2]>>,
     pub(crate) schedules: Schedules,
     /// For the groups whose flows keep to their phases.
     pub(crate) releases: foldhash::HashMap<GroupId, Release>,

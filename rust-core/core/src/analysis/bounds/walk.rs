@@ -75,6 +75,7 @@ pub(super) fn without_queueing<'a>(settings: &'a Settings<'a>) -> Bounds<'a> {
         served: index_vec![Vec::new(); input.ports.len()],
         waits: index_vec![ZERO; input.routes.group_schedulers.len()],
         schedules: Default::default(),
+        credit_outputs: Default::default(),
         releases: Default::default(),
         losses: Losses::default(),
         points: index_vec![unreached(); input.points.len()],

@@ -88,6 +88,8 @@ pub(crate) struct Served {
     pub(crate) own: Outline,
     /// The higher queues, and the frame that blocks.
     pub(crate) ahead: Outline,
+    /// What its credit lets it put on the wire in any time.
+    pub(crate) by_credit: Option<Outline>,
 }
 
 /// A queue and what goes before it, as lines.
@@ -147,7 +149,7 @@ impl Port {
         let filling = (own.flattest.rate <= left).then(|| time_for(ahead.flattest.burst.saturating_add(largest), left));
         let held = own.flattest.at(filling.map_or(delay, |filling| filling.min(delay)));
         let backlog = bits_at_least(held.min(own.lowest.at(delay)));
-        Served { delay, by_flow: Vec::new(), backlog, own: *own, ahead: *ahead }
+        Served { delay, by_flow: Vec::new(), backlog, own: *own, ahead: *ahead, by_credit: None }
     }
 
     /// A frame starts once the link has served all that is before it, and then goes at the link's rate.

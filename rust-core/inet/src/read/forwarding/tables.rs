@@ -5,11 +5,13 @@
 
 use std::collections::{BTreeSet, HashMap};
 
+use skewline_core::Duration;
+
 use super::duplicates::has_come_back;
 use super::route::Route;
 use super::trace::Trace;
 use crate::assumption::{Assumption, Claim};
-use crate::facts::{EntryOrigin, Facts, TableEntry};
+use crate::facts::{EntryOrigin, Facts, Module, TableEntry};
 use crate::read::DryRun;
 use crate::read::findings::{Findings, Scope};
 use crate::read::topology::Topology;
@@ -17,12 +19,18 @@ use crate::read::traffic::Flow;
 use crate::reason::reason;
 use crate::sighting::Address;
 
+/// In seconds. INET dates the entries that a `table` is given one second before the start.
+fn lifetime(table: &Module) -> f64 {
+    table.number("agingTime") - 1.0
+}
+
 /// Whether frames go round a loop once their entries have aged. Nothing has a bound from then on, so the model is better
 /// read for the time before.
 pub(crate) fn flood_a_loop(facts: &Facts) -> bool {
     let aging = facts.entries.iter().filter(|entry| entry.origin == EntryOrigin::Aging);
+    let lasts = aging.clone().all(|entry| lifetime(facts.module(entry.table)) > 0.0);
     let aging: BTreeSet<_> = aging.map(|entry| entry.address).collect();
-    !aging.is_empty() && {
+    lasts && !aging.is_empty() && {
         let trace = Trace::of(&Topology::of(facts), facts.sightings.iter().map(|(seen, note)| (seen, note.as_str())));
         let is_flooded =
             |departure: &usize| trace.departures[*departure].queued.is_some_and(|it| aging.contains(&it.mac_address()));
@@ -71,13 +79,16 @@ pub(in crate::read) fn check(run: &DryRun<'_>, flows: &[Flow<'_>], findings: &mu
     let kept = facts.entries.iter().filter(|entry| entry.origin == EntryOrigin::Kept).map(|it| facts.module(it.table));
     if let Some(table) = kept.min_by(|one, other| one.number("agingTime").total_cmp(&other.number("agingTime"))) {
         let cause = format!("frames are flooded in a loop once {} has passed", table.cite("agingTime"));
-        let text = format!("the run ends before the first forwarding entry ages, after {}s", table.number("agingTime"));
+        let text = format!(
+            "the run ends within {:.3}, before the first forwarding entry ages",
+            Duration::from_seconds_f64(lifetime(table))
+        );
         findings.assume(Assumption::new(Claim::StableTables, &table.path, None, cause, text));
     }
     if let Some(entry) = facts.entries.iter().find(|entry| entry.origin == EntryOrigin::Aging) {
         findings.note(format!(
             "the entries of forwarding tables age within this run, and their frames are then flooded, so the \
-             verdicts allow for that; to prevent it, raise {} above the sim-time-limit",
+             verdicts allow for that; to prevent it, raise {} to more than 1s above the sim-time-limit",
             facts.module(entry.table).cite("agingTime")
         ));
     } else if let Some(&first) = flooded.first() {

@@ -156,7 +156,10 @@ fn check(lane: &Lane<'_>, others: &[Lane<'_>]) -> Result<(), Reason> {
     }
     let parts = lane.modules.iter().filter(|module| module.role != Role::Schedule || is_shaper(module));
     let places: Vec<_> = parts.filter_map(|module| ORDER.iter().position(|&role| role == module.role)).collect();
-    if !places.windows(2).all(|pair| pair[0] < pair[1] || pair == [3, 3]) {
+    // A credit gate takes the very next module for its transmission gate, and knows of no other.
+    let mut behind_credit = lane.modules.iter().skip_while(|module| module.role != Role::Credit).skip(2);
+    let is_unseen = behind_credit.any(|module| is_shaper(module));
+    if is_unseen || !places.windows(2).all(|pair| pair[0] < pair[1] || pair == [3, 3]) {
         return Err(reason!(UnusualGateOrder, lane.queue().path));
     }
     if let Some(gate) = lane.streamed().find(|module| matches!(module.role, Role::Credit | Role::EligibilityGate)) {

@@ -122,6 +122,13 @@ impl CreditReader<'_, '_> {
             true => expect(gate, [("bitrate", rate.to_f64()), ("extraLength", 64.0), ("interframeGap", gap as f64)])?,
             false => {
                 expect(gate, [("transmitCreditSpendRate", (&rate - &slope).to_f64())])?;
+                if lane.is_express.is_some() && lane.with(Role::PreemptingServer).all(|server| !server.is_ours()) {
+                    findings.note(
+                        "INET's own credit gate on a port with preemption can make INET stop with \"Cannot send \
+                         transmission update packet\"; CreditGate does not"
+                            .into(),
+                    );
+                }
                 spec.credit_rules[usize::from(lane.class)] = self.inets_rules(lane, gate, spec);
             }
         }

@@ -7,7 +7,7 @@ mod trains;
 
 use std::collections::HashSet;
 
-use skewline_core::analysis::{Analysis, analyze};
+use skewline_core::analysis::{Analysis, HopBound, analyze};
 use skewline_core::network::Network;
 use skewline_core::source::Sending;
 use skewline_core::{Duration, Invalid, LocalTime, TrueTime};
@@ -35,6 +35,8 @@ impl Peak {
 }
 
 pub(super) fn search(network: &Network, analysis: &Analysis, path: usize, bound: Duration) -> Result<Witness, Invalid> {
+    let cut = with_slowest_member_alone(network, analysis, path);
+    let (network, analysis) = cut.as_ref().map_or((network, analysis), |(network, analysis)| (network, analysis));
     let blocked = best_effort::add(network, analysis, path, &hops_of(analysis, path));
     let (network, analysis) = blocked.as_ref().map_or((network, analysis), |(network, analysis)| (network, analysis));
     let (extreme, settled) = analysis.with_extreme_clocks(network, path);
@@ -61,12 +63,28 @@ pub(super) fn search(network: &Network, analysis: &Analysis, path: usize, bound:
     Ok(if slipping.0 > bursts.0 { slipping.1 } else { bursts.1 })
 }
 
-/// A path's hops, from the talker on.
+/// A path's hops, from the talker on. Of several member streams it is the slowest.
 fn hops_of(analysis: &Analysis, path: usize) -> Vec<usize> {
-    let end = analysis.routes.flows.iter().flat_map(|route| &route.ends).nth(path).copied();
-    let mut hops: Vec<_> = end.into_iter().flat_map(|end| analysis.routes.upstream(end)).collect();
-    hops.reverse();
-    hops
+    let (routes, own) = (&analysis.routes, analysis.routes.flows[analysis.paths[path].flow].hops.clone());
+    let hop = |step: &HopBound| {
+        own.clone().find(|&hop| (routes.port_of(hop).from, routes.port_of(hop).to) == (step.from, step.to))
+    };
+    analysis.paths[path].hops.iter().filter_map(hop).collect()
+}
+
+/// The `network` with the other member streams' last links down, since only the first copy is seen. There is none if
+/// that changes nothing, or costs the path its bound.
+fn with_slowest_member_alone(network: &Network, analysis: &Analysis, path: usize) -> Option<(Network, Analysis)> {
+    let (routes, way, mut cut) = (&analysis.routes, hops_of(analysis, path), network.clone());
+    for other in routes.flows[analysis.paths[path].flow].hops.clone().map(|hop| routes.port_of(hop)) {
+        let ports = || way.iter().map(|&hop| routes.port_of(hop));
+        if ports().any(|port| port.to == other.to) && ports().all(|port| port.link != other.link) {
+            (cut.links[other.link].down, cut.links[other.link].repeat) =
+                (vec![[TrueTime::ZERO, TrueTime::at(Duration::LONGEST_RUN)]], None);
+        }
+    }
+    let own = analyze(Some(&cut).filter(|&cut| cut != network)?).ok()?;
+    (own.paths[path].bound() == analysis.paths[path].bound()).then_some((cut, own))
 }
 
 /// The `network` with the starts that delay the path most, and how long to simulate it.
@@ -84,7 +102,8 @@ fn align(
     let mut start = rounded((lead + bound * 2).seconds_f64(), Duration::MICROSECOND);
     let duration = rounded((start + bound + shapers::rounds(&network)).seconds_f64(), Duration::MICROSECOND);
     network.flows.iter_mut().for_each(|flow| flow.sending = Sending::GREEDY);
-    if (duration - start).seconds_f64() * crossings_per_second(&network, analysis) + servo_cost(&network, duration)
+    if (bound + shapers::rounds(&network)).seconds_f64() * crossings_per_second(&network, analysis)
+        + servo_cost(&network, duration)
         > LONGEST_RUN as f64
     {
         let problem = format!("the bound of {bound:.3} spans too many frames to search for a witness");

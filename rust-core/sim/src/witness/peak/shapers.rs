@@ -21,6 +21,9 @@ use crate::{Observer, Options, simulate};
 const BUDGET: u64 = 2_000_000;
 const CROSSINGS_PER_HOP: u64 = 4;
 const TRIALS_PER_FLOW: usize = 150;
+const FEWEST_FLOWS: usize = 12;
+/// Now and then it goes on from a trial with only this share of the best delay, to leave a dead end.
+const SETBACK: f64 = 0.7;
 /// It ends once it has come this near to the bound.
 const ENOUGH: f64 = 0.999;
 /// The points of a cycle at which the chosen flow is first tried.
@@ -40,6 +43,7 @@ struct Stay {
 struct Log<'a> {
     path: usize,
     is_watched: &'a [bool],
+    end: TrueTime,
     stays: Vec<Stay>,
     /// The delay of the slowest frame, and when it arrived.
     slowest: (Duration, TrueTime),
@@ -56,12 +60,20 @@ impl Observer for Log<'_> {
     }
 
     fn queued(&mut self, hop: usize, number: u32, _bits: u32, _joined: TrueTime, ready: TrueTime) {
-        self.stays.extend(self.is_watched[hop].then_some(Stay { hop, number, ready, last_bit: ready }));
+        self.stays.extend((self.is_watched[hop] && ready <= self.end).then_some(Stay {
+            hop,
+            number,
+            ready,
+            last_bit: ready,
+        }));
     }
 
     fn sent(&mut self, hop: usize, number: u32, last_bit: TrueTime) {
         let mut watched = self.stays.iter_mut().rev().take_while(|_| self.is_watched[hop]);
-        watched.find(|it| (it.hop, it.number) == (hop, number)).into_iter().for_each(|it| it.last_bit = last_bit);
+        watched
+            .find(|it| (it.hop, it.number) == (hop, number))
+            .into_iter()
+            .for_each(|it| it.last_bit = last_bit.min(self.end));
     }
 }
 
@@ -172,25 +184,30 @@ impl<'a> Search<'a> {
 
     /// From the starts that the network has.
     pub(super) fn climb(mut self, bound: Duration) -> Result<Network, Invalid> {
-        let (mut best, mut crowded) = (self.run(self.choices())?, self.choices());
+        let (mut present, mut crowded) = (self.run(self.choices())?, self.choices());
+        let mut best = (present.delay, present.choices.clone());
         for &flow in self.related.iter().filter(|&&flow| self.network.flows[flow].phase.is_some()) {
             crowded.starts[flow] = Some(LocalTime::ZERO);
         }
         let mut next = Some(crowded);
-        for _ in 0..TRIALS_PER_FLOW * self.related.len().max(4) {
-            let mut choices = next.take().unwrap_or_else(|| best.choices.clone());
+        for _ in 0..TRIALS_PER_FLOW * self.related.len().max(FEWEST_FLOWS) {
+            let mut choices = next.take().unwrap_or_else(|| present.choices.clone());
             for _ in 0..self.one_of(&[1, 1, 1, 2, 3]) {
-                self.change(&mut choices, &best);
+                self.change(&mut choices, &present);
             }
             let trial = self.run(choices)?;
-            if trial.delay >= best.delay {
-                best = trial;
+            let is_near = trial.delay.seconds_f64() >= SETBACK * best.0.seconds_f64();
+            if trial.delay >= present.delay || (is_near && self.random.random_bool(0.02)) {
+                present = trial;
             }
-            if self.spent >= BUDGET || best.delay.seconds_f64() >= ENOUGH * bound.seconds_f64() {
+            if present.delay > best.0 {
+                best = (present.delay, present.choices.clone());
+            }
+            if self.spent >= BUDGET || best.0.seconds_f64() >= ENOUGH * bound.seconds_f64() {
                 break;
             }
         }
-        self.apply(&best.choices);
+        self.apply(&best.1);
         Ok(self.network)
     }
 
@@ -213,10 +230,12 @@ impl<'a> Search<'a> {
         Duration::from_seconds_f64(most.seconds_f64() * share)
     }
 
-    fn change(&mut self, choices: &mut Choices, best: &Trial) {
+    fn change(&mut self, choices: &mut Choices, present: &Trial) {
         let (routes, chosen) = (&self.analysis.routes, self.analysis.paths[self.path].flow);
-        let (flow, by) =
-            (self.related[self.random.random_range(0..self.related.len())], self.any_time(best.delay.max(self.cycle)));
+        let (flow, by) = (
+            self.related[self.random.random_range(0..self.related.len())],
+            self.any_time(present.delay.max(self.cycle)),
+        );
         let delta = self.network.clocks.sync.filter(|_| self.network.gptp.is_none() && self.cycle > Duration::ZERO);
         match (self.random.random_range(0..12), delta) {
             (0 | 1, Some(delta)) => {
@@ -228,15 +247,15 @@ impl<'a> Search<'a> {
             (2, _) => choices.starts.iter_mut().flatten().for_each(|start| *start += by),
             (3, _) if flow != chosen && self.random.random_bool(0.3) => choices.starts[flow] = None,
             (3..6, _) => choices.starts[flow] = choices.starts[flow].or(choices.starts[chosen]).map(|start| start + by),
-            _ => self.time_a_rival(choices, best),
+            _ => self.time_a_rival(choices, present),
         }
     }
 
     /// Brings one of its frames just before the slowest frame joins a queue, or a frame ahead of that does or leaves.
-    fn time_a_rival(&mut self, choices: &mut Choices, best: &Trial) {
+    fn time_a_rival(&mut self, choices: &mut Choices, present: &Trial) {
         let hops = &self.analysis.routes.hops;
-        let Some(victim) = best.victim.choose(&mut self.random) else { return };
-        let here = || best.stays.iter().filter(|stay| hops[stay.hop].port == hops[victim.hop].port);
+        let Some(victim) = present.victim.choose(&mut self.random) else { return };
+        let here = || present.stays.iter().filter(|stay| hops[stay.hop].port == hops[victim.hop].port);
         let Some(rival) = here().filter(|stay| stay.hop != victim.hop).choose(&mut self.random) else { return };
         let ahead = here().filter(|stay| stay.last_bit <= victim.last_bit && stay.last_bit >= victim.ready);
         let anchor = ahead.choose(&mut self.random).filter(|_| self.random.random_bool(0.5)).unwrap_or(victim);
@@ -268,8 +287,13 @@ impl<'a> Search<'a> {
 
     fn run(&mut self, choices: Choices) -> Result<Trial, Invalid> {
         self.apply(&choices);
-        let mut log =
-            Log { path: self.path, is_watched: &self.is_watched, stays: Vec::new(), slowest: Default::default() };
+        let mut log = Log {
+            path: self.path,
+            is_watched: &self.is_watched,
+            end: TrueTime::at(self.options.duration),
+            stays: Vec::new(),
+            slowest: Default::default(),
+        };
         let run = simulate(&self.network, self.analysis, &self.options, &mut log)?;
         self.spent += run.crossings + CROSSINGS_PER_HOP * self.is_watched.len() as u64;
         self.spent +=

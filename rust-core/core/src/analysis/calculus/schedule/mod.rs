@@ -61,7 +61,7 @@ pub(crate) struct Slot {
 }
 
 impl Slot {
-    /// Whether each frame of the largest size can take only one window.
+    /// Whether the frames of each period, at their largest, can take only one window.
     pub(crate) fn is_sure(&self) -> bool {
         self.first_windows >= self.last_windows
     }
@@ -142,16 +142,16 @@ impl ScheduledQueue {
         Some((slots, free))
     }
 
-    /// For each flow, the sum of the openings that its last frames get if each flow comes early and first in its
+    /// For each flow, the sum of the openings that the first frames of its periods get if each flow comes early and first in its
     /// cluster, and meets no other queue. Also returns when the round leaves the link `free`.
     fn first_windows(&self, clusters: &[Vec<Frame>], mut free: LocalTime) -> Option<(Vec<Duration>, LocalTime)> {
         let send = |frame: &Frame, mut free: LocalTime| {
-            let (flow, mut opens) = (&self.flows[frame.flow], free);
+            let (flow, mut opens) = (&self.flows[frame.flow], None);
             for _ in 0..flow.frames {
                 let start = self.link.first_start(frame.earliest.max(free), flow.needs.most)?;
-                (opens, free) = (start.window.opens, start.time + flow.work + self.link.noise);
+                (opens, free) = (opens.or(Some(start.window.opens)), start.time + flow.work + self.link.noise);
             }
-            Some((opens, free))
+            Some((opens?, free))
         };
         let mut sums = vec![Duration::ZERO; self.flows.len()];
         for cluster in clusters {

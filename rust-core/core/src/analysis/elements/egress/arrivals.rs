@@ -27,9 +27,13 @@ impl Arrivals<'_> {
             parts.push(self.of(bundle)?);
             *link = link.and_then(|link| bundle.members().try_fold(link, |link, member| self.widen(link, member)));
         }
-        for &(index, limit) in &queue.credit_limits {
+        for &(index, feeder, known) in &queue.credit_limits {
             if let (Some(link), parts) = &mut inputs[index] {
-                *parts = vec![Traffic::Sum(std::mem::take(parts)).min(Traffic::Fluid(limit.delayed(link.jitter())))];
+                // Like a delay, it starts from nothing. Only a cycle gets here before it is known.
+                let found = self.0.credit_outputs.get(&feeder).copied().unwrap_or(Some([Line::default(); 2]));
+                let limits = known.into_iter().chain(found.into_iter().flatten());
+                let limits = limits.map(|limit| Traffic::Fluid(limit.delayed(link.jitter())));
+                *parts = vec![limits.fold(Traffic::Sum(std::mem::take(parts)), Traffic::min)];
             }
         }
         inputs.retain(|input| !input.1.is_empty());

@@ -29,8 +29,9 @@ pub(crate) struct Queue {
     pub(super) bundles: Vec<Bundle>,
     /// Their jitter is left to the streams.
     pub(super) links: Vec<InputLink>,
-    /// For some of those, by their index, what the credit-based shaper before them lets through.
-    pub(super) credit_limits: Vec<(usize, Line)>,
+    /// For some of those, by their index: the queue with a credit that they come from, and what that lets through, if
+    /// that is known without any bound.
+    pub(super) credit_limits: Vec<(usize, QueueId, Option<Line>)>,
     /// They are zero for a queue that is not in use.
     pub(crate) sizes: Sizes,
     /// The least that a frame counts, if those of a period count as their largest.
@@ -145,7 +146,8 @@ impl Queues {
                 let is_alike = steps.all(|step| {
                     step.is_some_and(|(before, here)| before.queue == feeder && before.sizes == here.sizes)
                 });
-                Some((link, credit_based::at_next_node(input, self, feeder).filter(|_| is_alike)?))
+                input.ports[feeder.port].shaping?.idle_slope(feeder.class()).filter(|_| is_alike)?;
+                Some((link, feeder, credit_based::at_next_node(input, self, feeder)))
             };
             self.ports[id.port][id.class()].credit_limits = (0..queue.links.len()).filter_map(limit).collect();
         }

@@ -72,15 +72,16 @@ impl<'a> ShapedPort<'a> {
             let is_as_queued = self.unqueued.is_none_or(|(hop, _)| self.queue(class).hops != [hop]);
             let scheduled = schedule::delays(self.bounds, self.queue_id(class)).filter(|_| is_as_queued);
             let service = match (&inputs, scheduled) {
-                (Ok(inputs), Some(delays)) => Ok(with_schedule(service.ok(), inputs, delays)),
+                (Ok(inputs), Some(delays)) => with_schedule(service, inputs, delays),
                 _ => service,
             };
+            let by_credit = self.void(class).is_none().then(|| self.selection(class).most_sent(self, class, &higher));
+            let by_credit = by_credit.flatten();
+            let service =
+                service.map(|served| Served { by_credit: by_credit.as_ref().map(Traffic::outline), ..served });
             // Without gates and cuts, a lower queue counts from an instant at which no credit is positive.
-            let is_asked =
-                self.below(class).next().is_some() && !(self.spec.gates.is_empty() && self.spec.express.is_empty());
-            let by_credit =
-                (is_asked && self.void(class).is_none()).then(|| self.selection(class).most_sent(self, class, &higher));
-            higher.push(Higher { class, inputs, service, by_credit: by_credit.flatten() });
+            let by_credit = by_credit.filter(|_| !(self.spec.gates.is_empty() && self.spec.express.is_empty()));
+            higher.push(Higher { class, inputs, service, by_credit });
         }
         higher.into_iter().map(|queue| (queue.class, queue.service)).collect()
     }
@@ -224,16 +225,24 @@ pub(super) fn served(inputs: &[Input], delays: Vec<Duration>, backlog: Option<u6
     let own = inputs.iter().fold(Outline::default(), |sum, input| sum + input.traffic.outline());
     let delay = delays.iter().copied().max().unwrap_or_default();
     let backlog = backlog.into_iter().chain(arrived_within(inputs, delay)).min();
-    Served { delay, by_flow: delays, backlog, own, ahead: Outline::default() }
+    Served { delay, by_flow: delays, backlog, own, ahead: Outline::default(), by_credit: None }
 }
 
 /// The better of a queue's bounds at any phase, if it has those, and of the `delays` that its schedule gives its flows.
-pub(super) fn with_schedule(at_any_phase: Option<Served>, inputs: &[Input], mut delays: Vec<Duration>) -> Served {
-    let Some(known) = at_any_phase else { return served(inputs, delays, None) };
-    for (flow, delay) in delays.iter_mut().enumerate() {
-        *delay = known.by_flow.get(flow).copied().unwrap_or(known.delay).min(*delay);
-    }
-    Served { ahead: known.ahead, ..served(inputs, delays, known.backlog) }
+pub(super) fn with_schedule(at_any_phase: Service, inputs: &[Input], delays: Vec<Option<Duration>>) -> Service {
+    let known = match at_any_phase {
+        Ok(known) => known,
+        Err(reason) => {
+            return delays.into_iter().collect::<Option<_>>().map(|it| served(inputs, it, None)).ok_or(reason);
+        }
+    };
+    let better = |(flow, delay): (usize, Option<Duration>)| {
+        delay.into_iter().fold(known.by_flow.get(flow).copied().unwrap_or(known.delay), Ord::min)
+    };
+    Ok(Served {
+        ahead: known.ahead,
+        ..served(inputs, delays.into_iter().enumerate().map(better).collect(), known.backlog)
+    })
 }
 
 /// Every frame in a queue has joined within its `delay`.

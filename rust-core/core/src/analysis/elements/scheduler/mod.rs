@@ -50,7 +50,9 @@ pub(crate) fn pass(bounds: &Bounds<'_>, point: Point, stream: Stream, regulation
             (Curves { since_source, last_bucket: arrived.last_bucket, since_bucket, void }, stream.order)
         }
     };
-    let wait = regulation.wait.filter(|_| regulation.through.is_ok());
+    let paced = site.regulator().and_then(|group| bounds.releases.get(&group)?.paced_wait);
+    let paced = paced.map(|it| if it == Duration::ZERO { it } else { wait::in_true_time(bounds.input, point, it) });
+    let wait = regulation.wait.into_iter().chain(paced).min().filter(|_| regulation.through.is_ok());
     Stream {
         curves,
         order,

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 
 use crate::analysis::bounds::Bounds;
 use crate::analysis::calculus::schedule::{Order, Recurring};
-use crate::analysis::calculus::{Interval, round_up};
+use crate::analysis::calculus::{Interval, round_down, round_up};
 use crate::analysis::elements::egress::schedule::Schedules;
 use crate::analysis::input::{GroupId, Point, Timescale};
 use crate::analysis::window::{Anchor, ArrivalWindow};
@@ -18,6 +18,8 @@ pub(crate) struct Release {
     pub(super) windows: BTreeMap<Point, ArrivalWindow>,
     /// The longest, in the node's clock.
     pub(super) wait: Duration,
+    /// The same by the spacing of each period's frames on their link, where that tells.
+    pub(super) paced_wait: Option<Duration>,
 }
 
 /// Whether each flow of a `group` has a phase, and a bucket of its own that passes a period's frames in each period.
@@ -45,7 +47,7 @@ pub(crate) fn of_group(bounds: &Bounds<'_>, group: GroupId) -> Option<Release> {
     let arrivals: Vec<_> =
         points.iter().map(|&it| bounds.points[it].arrival_window.as_deref()).collect::<Option<_>>()?;
     let Some(own) = points.first().map(|&point| input.points[point].clock()) else {
-        return Some(Release { windows: BTreeMap::new(), wait: Duration::ZERO });
+        return Some(Release { windows: BTreeMap::new(), wait: Duration::ZERO, paced_wait: Some(Duration::ZERO) });
     };
     let times = |timescale: Timescale| {
         let recurring = |(&point, window): (&Point, &&ArrivalWindow)| {
@@ -78,5 +80,25 @@ pub(crate) fn of_group(bounds: &Bounds<'_>, group: GroupId) -> Option<Release> {
         (points[index], ArrivalWindow([Some(near), common]))
     };
     let wait = latest.iter().zip(&on_clock).map(|(&latest, flow)| latest - flow.joins.least).max()?;
-    Some(Release { windows: (0..points.len()).map(window).collect(), wait })
+    let own_waits: Option<Vec<_>> =
+        points.iter().zip(&on_clock).map(|(&it, flow)| own_wait(bounds, it, flow)).collect();
+    // A frame that waits holds up the other flows of its group, unless none ever does.
+    let paced_wait = own_waits.and_then(|waits| waits.into_iter().max());
+    let paced_wait = paced_wait.filter(|&wait| wait == Duration::ZERO || points.len() == 1);
+    Some(Release { windows: (0..points.len()).map(window).collect(), wait, paced_wait })
+}
+
+/// The longest that a `flow` waits for its own bucket at this `point`. That is the first frame of one period at its latest,
+/// less the last of the next at its earliest, and the link keeps both from the ends of their span.
+fn own_wait(bounds: &Bounds<'_>, point: Point, flow: &Recurring) -> Option<Duration> {
+    let (input, span) = (bounds.input, flow.joins.most - flow.joins.least);
+    let id = input.hop_into(point).filter(|_| !input.points[point].eliminates && span < flow.period)?;
+    let (hop, port, frames) = (&input.hops[id], input.port_of(id), input.flow(input.points[point].flow).frames);
+    let all = port.longest_time(hop.sizes.largest.max(input.metering(point).charge)) * frames.into();
+    let latency = port.timing.ingress_latency;
+    let early = port.rounding + port.timing.delay_jitter + latency.most - latency.least;
+    let spaced = port.shortest_time(hop.sizes.largest) * (frames - 1).into() - early;
+    let counted = round_down(&input.clock(input.points[point].clock()).counts_at_least(&spaced.seconds()));
+    (all <= flow.period && hop.cut_through_lead == 0)
+        .then(|| (span - counted.max(Duration::ZERO) * 2).max(Duration::ZERO))
 }

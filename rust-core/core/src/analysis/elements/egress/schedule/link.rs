@@ -28,6 +28,10 @@ pub(super) fn has_schedule(bounds: &Bounds<'_>, queue: QueueId) -> bool {
         && !port.above(class).any(|higher| port.mac.preempts(higher, class))
 }
 
+pub(super) fn unphased(bounds: &Bounds<'_>, queue: QueueId) -> impl Iterator<Item = HopId> {
+    bounds.queues.get(queue).hops.iter().copied().filter(|&hop| !bounds.input.hops[hop].has_phase)
+}
+
 /// On the timescale of one of the port's views.
 pub(super) fn of(bounds: &Bounds<'_>, queue: QueueId, view: usize) -> Option<Link> {
     let (input, class, port) = (bounds.input, queue.class(), &bounds.input.ports[queue.port]);
@@ -41,6 +45,11 @@ pub(super) fn of(bounds: &Bounds<'_>, queue: QueueId, view: usize) -> Option<Lin
     let (higher, lower) = ranking.split_at(ranking.iter().position(|&it| it == class)?);
 
     let mut unscheduled = control(bounds, queue, shaped.as_ref(), gate.as_ref());
+    // Its own flows without a phase do no worse than if they went first.
+    for hop in unphased(bounds, queue) {
+        let delay = bounds.own_delay(hop).ok()? + port.longest_time(port.timing.gap);
+        unscheduled = unscheduled + Arrivals(bounds).part_of(hop)?.flattest.delayed(delay);
+    }
     for &other in higher.iter().filter(|&&other| gate.as_ref().is_none_or(|gate| gate.shares_windows(other))) {
         let other = QueueId::new(queue.port, other);
         match visitors(bounds, other, view, |sizes, frames| counted(port.longest_time(sizes.largest)) * frames) {

@@ -126,18 +126,21 @@ pub(crate) fn joins(bounds: &Bounds<'_>, hop: HopId) -> Option<Interval> {
     queue::window_at(bounds, hop)?.on(bounds.input, Timescale::Clock(bounds.input.port_of(hop).clock()))
 }
 
-/// For each flow of a `queue`, from joining it until the last bit leaves, if each has a slot or has not been reached.
-pub(super) fn delays(bounds: &Bounds<'_>, queue: QueueId) -> Option<Vec<Duration>> {
+/// For each flow of a `queue`, from joining it until the last bit leaves, if each with a phase has a slot or has not been
+/// reached. Those without a phase get none.
+pub(super) fn delays(bounds: &Bounds<'_>, queue: QueueId) -> Option<Vec<Option<Duration>>> {
     let (input, schedules, hops) = (bounds.input, &bounds.schedules, &bounds.queues.get(queue).hops);
     let timescales = schedules.concern(queue.port).then(|| schedules.timescales[&queue.port])?;
     let delay = |&hop: &HopId| {
-        let Some(slots) = schedules.slots.get(&hop) else { return input.hops[hop].has_phase.then_some(Duration::ZERO) };
+        let Some(slots) = schedules.slots.get(&hop) else {
+            return Some(input.hops[hop].has_phase.then_some(Duration::ZERO));
+        };
         let wait =
             |view: usize| Some(round_up(&input.timescale(timescales[view]?).takes_for(&slots[view]?.wait.seconds())));
         let port = input.port_of(hop);
-        Some((0..2).filter_map(wait).min()? + port.longest_time(input.hops[hop].sizes.largest - port.timing.gap))
+        Some(Some((0..2).filter_map(wait).min()? + port.longest_time(input.hops[hop].sizes.largest - port.timing.gap)))
     };
-    hops.iter().map(delay).collect::<Option<Vec<_>>>().filter(|delays| !delays.is_empty())
+    hops.iter().map(delay).collect::<Option<Vec<_>>>().filter(|delays| delays.iter().any(Option::is_some))
 }
 
 /// At the end of the link, for a `hop` with a slot. Its frames take at `least` so long from their start.

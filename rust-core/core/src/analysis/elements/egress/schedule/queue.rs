@@ -19,7 +19,7 @@ pub(super) fn window_at(bounds: &Bounds<'_>, hop: HopId) -> Option<ArrivalWindow
     Some(window.after(until_queued(bounds.input, hop).interval()?))
 }
 
-/// Some `hops` of a queue whose flows all have a phase.
+/// Some `hops` of a queue, each with a phase.
 pub(super) struct Arrivals<'a> {
     bounds: &'a Bounds<'a>,
     id: QueueId,
@@ -44,9 +44,7 @@ struct InputLink {
 impl<'a> Arrivals<'a> {
     pub(super) fn of(bounds: &'a Bounds<'a>, id: QueueId, hops: &'a [HopId]) -> Option<Self> {
         let (input, queue) = (bounds.input, bounds.queues.get(id));
-        if queue.void.is_some()
-            || !queue.hops.iter().all(|&hop| input.hops[hop].has_phase)
-            || !link::has_schedule(bounds, id)
+        if queue.void.is_some() || !hops.iter().all(|&hop| input.hops[hop].has_phase) || !link::has_schedule(bounds, id)
         {
             return None;
         }
@@ -95,10 +93,14 @@ impl<'a> Arrivals<'a> {
             let lead = work(link.growth.times(amount(link.largest)).saturating_add(rate.saturating_mul(jitter.fs())));
             Feed { lead: lead + ROUNDING_PER_FRAME, ratio: Factor::at_least(&ratio) }
         };
+        let needs_of = |hop: HopId| gate.as_ref().map_or(Interval::default(), |gate| needs(gate, timescale, hop));
+        // A frame without a phase can be at the head of the queue, and no longer fit.
+        let unphased_needs = link::unphased(bounds, self.id).map(|hop| needs_of(hop).most).max().unwrap_or_default();
         let periodic = |((&hop, &joins), place): ((&HopId, &Interval), Option<usize>)| {
             let (flow, sizes) = (input.flow(input.hops[hop].flow), input.hops[hop].sizes);
             let ((due, period), own) = (flow.slots()?, work(amount(sizes.largest)));
-            let needs = gate.as_ref().map_or(Interval::default(), |gate| needs(gate, timescale, hop));
+            let mut needs = needs_of(hop);
+            needs.most = needs.most.max(unphased_needs);
             let spared = |place: usize| {
                 // A bound on the last bit holds for a small frame too. One on the start leaves time for the largest.
                 let (link, before) = (&links[place], input.hop_into(input.hops[hop].start));
@@ -128,7 +130,7 @@ impl<'a> Arrivals<'a> {
             // A frame that was cut can end just behind the one that cut it.
             let line = self.bounds.before(hop).line.filter(|line| !line.is_preemptable)?;
             let (port, jitter) = (input.hops[line.hop].queue.port, input.egress_jitter(hop));
-            let waits = input.points[input.hops[hop].start].regulator().is_some() || jitter > Duration::ZERO;
+            let waits = line.late + jitter > Duration::ZERO;
             let own = InputLink {
                 port,
                 growth: growth(input, line.hop, hop),

@@ -49,10 +49,10 @@ pub(in crate::analysis::elements::egress) fn serve_all(bounds: &Bounds<'_>, id: 
     };
     let found = classes().zip(served).zip(&known).map(|((class, served), queue)| {
         let scheduled = |served: Served| match schedule::delays(bounds, QueueId::new(id, class)) {
-            Some(delays) => with_schedule(Some(served), &queue.inputs, delays),
-            None => served,
+            Some(delays) => with_schedule(Ok(served), &queue.inputs, delays),
+            None => Ok(served),
         };
-        (class, check_load(class, served).map(scheduled))
+        (class, check_load(class, served).and_then(scheduled))
     });
     found.chain(classes().skip(known.len()).filter_map(|class| Some((class, Err(void.clone()?))))).collect()
 }
