@@ -100,7 +100,9 @@ class ShapedModels(InetTest):
     def test_member_streams_share_the_last_link(self):
         run = self.skewline("simulate", DIAMOND, "-cMergedInTheListener", "--engine=inet")
         ((seen,), (flow,)) = run["flows"], self.flows(DIAMOND, [], "MergedInTheListener")
-        self.assertEqual((seen["verdict"], seen["received"], run["violations"], run["bounds_void"]), ("bounded", 20, 0, None))
+        self.assertEqual(
+            (seen["verdict"], seen["received"], run["violations"], run["bounds_void"]), ("bounded", 20, 0, None)
+        )
         # The second copy is 100 us behind the first.
         self.assertTrue(flow["min_delay_s"] <= seen["min_delay_s"] <= seen["max_delay_s"] <= flow["bound_s"] - 100e-6)
         self.assertEqual(self.flows(DIAMOND, [], "WithACrash")[0]["reason_code"], "copies-at-risk")
@@ -110,7 +112,9 @@ class ShapedModels(InetTest):
         self.assertEqual(flow["conditional_verdict"], "bounded")
         self.assertEqual([(each["code"], each["kept"]) for each in flow["assumptions"]], [("stable-tables", False)])
         self.assertIn("within 10ms", flow["assumptions"][0]["text"])
-        early = self.assert_bounds_hold(*self.variant(DIAMOND, ["**.macTable.agingTime = 1s"], "EntriesAge"), "--for=1ms")
+        early = self.assert_bounds_hold(
+            *self.variant(DIAMOND, ["**.macTable.agingTime = 1s"], "EntriesAge"), "--for=1ms"
+        )
         self.assertIsNone(early["a.app[0]"]["conditional_verdict"])
 
     def test_what_is_not_modelled_is_named(self):

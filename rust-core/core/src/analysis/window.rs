@@ -4,7 +4,7 @@
 //! window has the common timescale, which lies midway between all clocks. Frames that wait for no clock stay on that,
 //! and pay Delta once however many bridges they pass.
 
-use super::calculus::{Interval, round_down, round_up};
+use super::calculus::Interval;
 use super::input::{Input, Timescale};
 use crate::Duration;
 use crate::network::ClockId;
@@ -32,8 +32,8 @@ impl Anchor {
 
     fn on(&self, input: &Input<'_>, timescale: Timescale) -> Option<Interval> {
         let (apart, clock) = (input.most_apart(self.timescale, timescale)?, input.timescale(timescale));
-        let least = self.starts.least - apart + round_down(&clock.counts_at_least(&self.takes.least.seconds()));
-        let most = self.starts.most + apart + round_up(&clock.counts_by_rate(&self.takes.most.seconds()));
+        let least = self.starts.least - apart + clock.counts_at_least(self.takes.least);
+        let most = self.starts.most + apart + clock.counts(self.takes.most);
         Some(Interval { least, most: most.max(least) })
     }
 
@@ -41,10 +41,10 @@ impl Anchor {
         let (apart, clock) =
             (input.most_apart(Timescale::Clock(source), self.timescale)?, input.timescale(self.timescale));
         // A frame is released up to a tick after it is due.
-        let lateness = (&clock.counted.eta).max(&input.time.counted(source).eta);
-        let least = clock.takes_at_least(&((self.starts.least - apart).seconds() - lateness));
-        let most = clock.takes_for(&(self.starts.most + apart).max(Duration::ZERO).seconds());
-        Some(Interval { least: round_down(&least) + self.takes.least, most: round_up(&most) + self.takes.most })
+        let lateness = clock.quickness.1.max(input.time.quickness(source).1);
+        let least = clock.takes_at_least(self.starts.least - apart - lateness);
+        let most = clock.takes((self.starts.most + apart).max(Duration::ZERO));
+        Some(Interval { least: least + self.takes.least, most: most + self.takes.most })
     }
 }
 

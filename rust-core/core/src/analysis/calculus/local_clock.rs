@@ -37,17 +37,8 @@ impl LocalClock<'_> {
 
     /// The least that it counts in so many true `seconds`.
     pub(crate) fn counts_at_least(self, seconds: &Rational) -> Rational {
-        self.least(self.elapsed, seconds)
-    }
-
-    /// The shortest true time in which it counts so many `seconds`.
-    pub(crate) fn takes_at_least(self, seconds: &Rational) -> Rational {
-        self.least(self.counted, seconds)
-    }
-
-    fn least(self, inverse: &Envelope, seconds: &Rational) -> Rational {
         let rounding = if self.is_ideal() { Rational::ZERO } else { ROUNDING.seconds() };
-        ((seconds - &inverse.eta - rounding) / &inverse.rho).max(Rational::ZERO)
+        ((seconds - &self.elapsed.eta - rounding) / &self.elapsed.rho).max(Rational::ZERO)
     }
 
     fn convert(self, envelope: &Envelope, seconds: &Rational) -> Rational {

@@ -3,6 +3,7 @@
 
 pub(super) mod credit_queue;
 pub(super) mod demand;
+pub(super) mod fixed_clock;
 pub(super) mod gated_queue;
 pub(super) mod local_clock;
 pub(super) mod priority_queue;
@@ -48,8 +49,4 @@ impl Interval {
 /// Rounds a bound up. Whatever is too large for [`chain`](super::reason::chain) stays so, without overflowing it.
 pub(crate) fn round_up(seconds: &Rational) -> Duration {
     Duration::at_least(seconds).min(Duration::LIMIT * 2)
-}
-
-pub(crate) fn round_down(seconds: &Rational) -> Duration {
-    -Duration::at_least(&-seconds)
 }

@@ -10,6 +10,7 @@ pub(crate) use time_model::{TimeModel, Timescale};
 
 use index_vec::IndexVec;
 
+use super::calculus::fixed_clock::FixedClock;
 use super::calculus::local_clock::LocalClock;
 use super::calculus::{Sizes, round_up};
 use super::specifications::Violations;
@@ -25,6 +26,8 @@ pub(crate) struct Input<'a> {
     pub(crate) ports: IndexVec<PortId, Port<'a>>,
     pub(crate) hops: IndexVec<HopId, Hop>,
     pub(crate) points: IndexVec<Point, Site>,
+    /// That of the `time` model, rounded up.
+    delta: Option<Duration>,
 }
 
 /// Kept small, because hops are visited port by port, and so out of order.
@@ -129,7 +132,8 @@ impl<'a> Input<'a> {
             }
         };
         let hops = routes.hops.iter().enumerate().map(hop).collect();
-        Self { network, routes, time, violations, ports, hops, points: (0..routes.points()).map(site).collect() }
+        let delta = time.delta.as_ref().map(round_up);
+        Self { network, routes, time, violations, delta, ports, hops, points: (0..routes.points()).map(site).collect() }
     }
 }
 
@@ -292,23 +296,20 @@ impl<'a> Input<'a> {
         LocalClock { counted, elapsed, delta: self.delta_to_true_time() }
     }
 
-    pub(crate) fn timescale(&self, timescale: Timescale) -> LocalClock<'a> {
-        let [counted, elapsed] = &self.time.common;
-        match timescale {
-            Timescale::Clock(clock) => self.clock(clock),
-            Timescale::Common => LocalClock { counted, elapsed, delta: self.delta_to_true_time() },
-        }
+    pub(crate) fn timescale(&self, timescale: Timescale) -> FixedClock {
+        self.time.fixed(timescale).near_true_time(self.delta.filter(|_| self.network.gptp.is_none()))
     }
 
     /// The largest difference of two readings at one time, if that is specified.
     pub(crate) fn most_apart(&self, one: Timescale, other: Timescale) -> Option<Duration> {
         match (one, other) {
             _ if one == other => Some(Duration::ZERO),
+            (Timescale::Clock(_), Timescale::Clock(_)) if self.violations.unproved.is_empty() => self.delta,
             (Timescale::Clock(one), Timescale::Clock(other)) => {
                 self.delta_between(one, other).max(self.delta_between(other, one)).map(round_up)
             }
             _ => {
-                let spread = round_up(self.time.delta.as_ref()?).max(self.violations.spread);
+                let spread = self.delta?.max(self.violations.spread);
                 Some(Duration::from_fs((spread.fs() + 1) / 2))
             }
         }

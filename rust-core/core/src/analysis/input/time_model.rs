@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
+use crate::analysis::calculus::fixed_clock::FixedClock;
 use crate::curve::fixed::Factor;
 use crate::network::{ClockId, Network, Routes};
 use crate::{Duration, Envelope, Promise, Rational};
@@ -17,8 +18,8 @@ pub(crate) enum Timescale {
 #[derive(Clone)]
 pub(crate) struct TimeModel {
     grades: Vec<Grade>,
-    /// The `counted` and the `elapsed` of the common timescale. It runs as some clock does at each time.
-    pub(super) common: [Envelope; 2],
+    /// The common timescale runs as some clock does at each time.
+    common: FixedClock,
     /// Each node's grade. The sources' own clocks have the first.
     of_nodes: Vec<usize>,
     pub(crate) delta: Option<Rational>,
@@ -34,16 +35,12 @@ struct Grade {
     /// What such a clock counts in a true time, and the true time in which it counts so much.
     counted: Envelope,
     elapsed: Envelope,
-    /// The rho and eta of those two, in fixed point.
-    quickness: (Factor, Duration),
-    slowness: (Factor, Duration),
+    fixed: FixedClock,
 }
 
 impl Grade {
     fn new(promise: &Promise, [twins, counted, elapsed]: [Envelope; 3]) -> Self {
-        let [quickness, slowness] =
-            [&counted, &elapsed].map(|it| (Factor::at_least(&it.rho), Duration::at_least(&it.eta)));
-        Self { promise: promise.clone(), twins, counted, elapsed, quickness, slowness }
+        Self { promise: promise.clone(), twins, fixed: FixedClock::new(&counted, &elapsed), counted, elapsed }
     }
 
     fn free(promise: &Promise) -> Self {
@@ -134,24 +131,31 @@ impl TimeModel {
         counted.rho == Rational::ONE && counted.eta == Rational::ZERO
     }
 
+    pub(super) fn fixed(&self, timescale: Timescale) -> FixedClock {
+        match timescale {
+            Timescale::Clock(clock) => self.grades[self.grade(clock)].fixed,
+            Timescale::Common => self.common,
+        }
+    }
+
     /// The rho and eta of [`Self::counted`], in fixed point.
     pub(crate) fn quickness(&self, clock: ClockId) -> (Factor, Duration) {
-        self.grades[self.grade(clock)].quickness
+        self.grades[self.grade(clock)].fixed.quickness
     }
 
     /// The rho and eta of [`Self::elapsed`], in fixed point.
     pub(crate) fn slowness(&self, clock: ClockId) -> (Factor, Duration) {
-        self.grades[self.grade(clock)].slowness
+        self.grades[self.grade(clock)].fixed.slowness
     }
 }
 
-fn worst_of(grades: &[Grade]) -> [Envelope; 2] {
+fn worst_of(grades: &[Grade]) -> FixedClock {
     let worst = |envelope: fn(&Grade) -> &Envelope| Envelope {
         rho: grades.iter().map(|grade| &envelope(grade).rho).fold(&Rational::ONE, Ord::max).clone(),
         eta: grades.iter().map(|grade| &envelope(grade).eta).fold(&Rational::ZERO, Ord::max).clone(),
         delta: None,
     };
-    [worst(|grade| &grade.counted), worst(|grade| &grade.elapsed)]
+    FixedClock::new(&worst(|grade| &grade.counted), &worst(|grade| &grade.elapsed))
 }
 
 fn jumps(network: &Network) -> HashMap<ClockId, Duration> {

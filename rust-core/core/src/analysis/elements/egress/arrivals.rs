@@ -12,6 +12,9 @@ use crate::analysis::stream::{Span, Stream};
 use crate::curve::fixed::{Line, Outline, Traffic, amount, exact_rate};
 use crate::{Duration, Rational};
 
+/// For each hop of a queue: its own outline, and which of the queue's links it keeps to.
+type FlowCurves = HashMap<HopId, (Outline, Option<usize>)>;
+
 pub(crate) struct Arrivals<'a>(pub(crate) &'a Bounds<'a>);
 
 impl Arrivals<'_> {
@@ -117,11 +120,8 @@ impl Arrivals<'_> {
         Some(self.of(self.0.queues.bundle_of(self.0.input, hop)).ok()?.outline())
     }
 
-    /// The limit of each link into a `queue`, and for each of its hops its own outline and which of those it keeps to.
-    pub(crate) fn by_flow(
-        &self,
-        queue: &Queue,
-    ) -> Result<(Vec<Line>, HashMap<HopId, (Outline, Option<usize>)>), Reason> {
+    /// The limit of each link into a `queue`, and of each of its flows.
+    pub(crate) fn by_flow(&self, queue: &Queue) -> Result<(Vec<Line>, FlowCurves), Reason> {
         let links: Vec<_> = self.at(queue)?.into_iter().filter_map(|input| input.link).collect();
         let mut flows = HashMap::new();
         for bundle in &queue.bundles {

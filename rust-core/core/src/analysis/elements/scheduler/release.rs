@@ -5,8 +5,8 @@
 use std::collections::BTreeMap;
 
 use crate::analysis::bounds::Bounds;
+use crate::analysis::calculus::Interval;
 use crate::analysis::calculus::schedule::{Order, Recurring};
-use crate::analysis::calculus::{Interval, round_down, round_up};
 use crate::analysis::elements::egress::schedule::Schedules;
 use crate::analysis::input::{GroupId, Point, Timescale};
 use crate::analysis::window::{Anchor, ArrivalWindow};
@@ -65,11 +65,11 @@ pub(crate) fn of_group(bounds: &Bounds<'_>, group: GroupId) -> Option<Release> {
     let latest = order.latest_behind_each_other(&on_clock)?;
 
     // Buckets that are fast enough for any clock refill in time on the common timescale too.
-    let (common, slowest) = (input.timescale(Timescale::Common), input.clock(own).elapsed);
-    let times_as_much = &common.counted.rho * &slowest.rho;
+    let (common, clock) = (input.timescale(Timescale::Common), input.timescale(Timescale::Clock(own)));
+    let times_as_much = common.quickness.0.exact() * clock.slowness.0.exact();
     let keeps_up = on_common.as_ref().filter(|_| points.iter().all(|&point| refills(bounds, point, &times_as_much)));
     let commonly_latest = keeps_up.and_then(|flows| order.latest_behind_each_other(flows));
-    let noise = round_up(&common.counts_by_rate(&input.clock(own).takes_for(&Rational::ZERO)));
+    let noise = common.counts(clock.takes(Duration::ZERO));
     let window = |index: usize| {
         let near = Anchor::at(Timescale::Clock(own), Interval { most: latest[index], ..on_clock[index].joins });
         let common =
@@ -98,7 +98,6 @@ fn own_wait(bounds: &Bounds<'_>, point: Point, flow: &Recurring) -> Option<Durat
     let latency = port.timing.ingress_latency;
     let early = port.rounding + port.timing.delay_jitter + latency.most - latency.least;
     let spaced = port.shortest_time(hop.sizes.largest) * (frames - 1).into() - early;
-    let counted = round_down(&input.clock(input.points[point].clock()).counts_at_least(&spaced.seconds()));
-    (all <= flow.period && hop.cut_through_lead == 0)
-        .then(|| (span - counted.max(Duration::ZERO) * 2).max(Duration::ZERO))
+    let counted = input.timescale(Timescale::Clock(input.points[point].clock())).counts_at_least(spaced);
+    (all <= flow.period && hop.cut_through_lead == 0).then(|| (span - counted * 2).max(Duration::ZERO))
 }

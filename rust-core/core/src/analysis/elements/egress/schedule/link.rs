@@ -1,19 +1,19 @@
 //! What the gate and the other queues of a port leave to a queue with a schedule.
 
+use crate::Duration;
 use crate::analysis::bounds::Bounds;
 use crate::analysis::calculus::local_clock::ROUNDING;
 use crate::analysis::calculus::priority_queue::Input;
 use crate::analysis::calculus::schedule::{Link, Slot, Visitor};
-use crate::analysis::calculus::{Interval, Sizes, round_up};
+use crate::analysis::calculus::{Interval, Sizes};
 use crate::analysis::elements::egress::arrivals::Arrivals;
 use crate::analysis::elements::egress::gate::TransmissionGate;
 use crate::analysis::elements::egress::gptp;
 use crate::analysis::elements::egress::shaped::ShapedPort;
 use crate::analysis::input::{HopId, QueueId, Timescale};
 use crate::analysis::window::Views;
-use crate::curve::fixed::{Factor, Line};
+use crate::curve::fixed::Line;
 use crate::network::PRIORITIES;
-use crate::{Duration, Rational};
 
 /// Whether only its gate and the frames of other queues can hold a `queue` back, and its own go out whole.
 pub(super) fn has_schedule(bounds: &Bounds<'_>, queue: QueueId) -> bool {
@@ -38,8 +38,8 @@ pub(super) fn of(bounds: &Bounds<'_>, queue: QueueId, view: usize) -> Option<Lin
     let (timescale, shaped) = (bounds.schedules.timescales[&queue.port][view]?, ShapedPort::of(bounds, queue.port));
     let (clock, gate) =
         (input.timescale(timescale), shaped.as_ref().and_then(|port| TransmissionGate::of(port, class)));
-    let counted = |time: Duration| round_up(&clock.counts_by_rate(&time.seconds()));
-    let mut link = Link { noise: round_up(&clock.counts_by_rate(&Rational::ZERO)), ..Link::default() };
+    let counted = |time: Duration| clock.counts(time);
+    let mut link = Link { noise: counted(Duration::ZERO), ..Link::default() };
     let used = (0..PRIORITIES).rev().filter(|&it| bounds.queues.at(queue.port)[it].is_used());
     let ranking = shaped.as_ref().map_or_else(|| used.collect(), |port| port.ranking.clone());
     let (higher, lower) = ranking.split_at(ranking.iter().position(|&it| it == class)?);
@@ -58,9 +58,8 @@ pub(super) fn of(bounds: &Bounds<'_>, queue: QueueId, view: usize) -> Option<Lin
         }
     }
     if unscheduled != Line::default() {
-        let (slowness, rate) =
-            (Factor::at_least(&clock.elapsed.rho), Factor::at_least(&clock.counted.rho).divide(port.slowest));
-        let line = unscheduled.in_another_clock(slowness, round_up(&clock.elapsed.eta) + ROUNDING);
+        let (slowness, rate) = (clock.slowness.0, clock.quickness.0.divide(port.slowest));
+        let line = unscheduled.in_another_clock(slowness, clock.slowness.1 + ROUNDING);
         link.higher = Some((Some(line).filter(|line| line.rate < rate)?, rate));
     }
 
@@ -120,10 +119,9 @@ fn visitors(
     }
     let visitor = |(hop, slots): (HopId, &Views<Slot>)| {
         let (hop, slot) = (&input.hops[hop], slots[view]?);
-        let (flow, last) =
-            (input.flow(hop.flow), clock.counts_by_rate(&port.longest_time(hop.sizes.largest).seconds()));
+        let (flow, last) = (input.flow(hop.flow), clock.counts(port.longest_time(hop.sizes.largest)));
         let (due, period) = flow.slots()?;
-        let on_link = Interval { least: slot.starts.least, most: slot.starts.most + round_up(&last) };
+        let on_link = Interval { least: slot.starts.least, most: slot.starts.most + last };
         Some(Visitor { due, period, on_link, holds: holds(hop.sizes, flow.frames.into()) })
     };
     own.hops.iter().filter_map(|&hop| Some((hop, bounds.schedules.slots.get(&hop)?))).map(visitor).collect()

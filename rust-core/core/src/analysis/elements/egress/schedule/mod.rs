@@ -11,8 +11,8 @@ use foldhash::HashMap;
 
 use crate::Duration;
 use crate::analysis::bounds::Bounds;
+use crate::analysis::calculus::Interval;
 use crate::analysis::calculus::schedule::{Order, ScheduledQueue, Slot};
-use crate::analysis::calculus::{Interval, round_up};
 use crate::analysis::input::{HopId, Input, Point, PortId, QueueId, Timescale};
 use crate::analysis::window::{Anchor, ArrivalWindow, Views};
 use crate::network::PRIORITIES;
@@ -135,8 +135,7 @@ pub(super) fn delays(bounds: &Bounds<'_>, queue: QueueId) -> Option<Vec<Option<D
         let Some(slots) = schedules.slots.get(&hop) else {
             return Some(input.hops[hop].has_phase.then_some(Duration::ZERO));
         };
-        let wait =
-            |view: usize| Some(round_up(&input.timescale(timescales[view]?).takes_for(&slots[view]?.wait.seconds())));
+        let wait = |view: usize| Some(input.timescale(timescales[view]?).takes(slots[view]?.wait));
         let port = input.port_of(hop);
         Some(Some((0..2).filter_map(wait).min()? + port.longest_time(input.hops[hop].sizes.largest - port.timing.gap)))
     };
@@ -153,7 +152,7 @@ pub(super) fn window_behind(bounds: &Bounds<'_>, hop: HopId, least: Duration) ->
     let wait = (bounds.own_delay(hop).ok()? - port.shortest_time(sizes.smallest - port.timing.gap)).max(Duration::ZERO);
     ArrivalWindow::of([0, 1].map(|view| {
         let (slot, timescale) = (slots[view]?, timescales[view]?);
-        let most = slot.joined + round_up(&input.timescale(timescale).counts_by_rate(&wait.seconds()));
+        let most = slot.joined + input.timescale(timescale).counts(wait);
         Some(Anchor { timescale, starts: slot.starts.and(Interval { least: slot.starts.least, most }), takes })
     }))
 }

@@ -2,8 +2,8 @@
 
 use super::{Schedules, link};
 use crate::analysis::bounds::Bounds;
+use crate::analysis::calculus::Interval;
 use crate::analysis::calculus::schedule::{Feed, Order, Periodic, Recurring, ScheduledQueue};
-use crate::analysis::calculus::{Interval, round_down, round_up};
 use crate::analysis::elements::egress::gate::TransmissionGate;
 use crate::analysis::elements::egress::queue::growth;
 use crate::analysis::elements::egress::shaped::ShapedPort;
@@ -84,12 +84,12 @@ impl<'a> Arrivals<'a> {
             (&input.ports[self.id.port], input.timescale(timescale), link::of(bounds, self.id, view)?);
         let shaped = ShapedPort::of(bounds, self.id.port);
         let gate = shaped.as_ref().and_then(|port| TransmissionGate::of(port, self.id.class()));
-        let (pace, (links, places)) = (Factor::at_least(&clock.counted.rho), self.input_links());
+        let (pace, (links, places)) = (clock.quickness.0, self.input_links());
         let work = |amount: i128| Duration::from_fs(pace.times(time_for(amount, port.slowest).fs()));
         let feed = |link: &InputLink| {
             let rate = link.growth.times(input.ports[link.port].fastest);
-            let ratio = &clock.counted.rho * &clock.elapsed.rho * Rational::new(rate, port.slowest);
-            let jitter = link.early + link.late + round_up(&clock.elapsed.eta) + ROUNDING_PER_FRAME;
+            let ratio = pace.exact() * clock.slowness.0.exact() * Rational::new(rate, port.slowest);
+            let jitter = link.early + link.late + clock.slowness.1 + ROUNDING_PER_FRAME;
             let lead = work(link.growth.times(amount(link.largest)).saturating_add(rate.saturating_mul(jitter.fs())));
             Feed { lead: lead + ROUNDING_PER_FRAME, ratio: Factor::at_least(&ratio) }
         };
@@ -175,13 +175,12 @@ fn needs(gate: &TransmissionGate<'_>, timescale: Timescale, hop: HopId) -> Inter
     let (shortest, longest) =
         (port.port.shortest_time(sizes.smallest - port.gap()), port.port.longest_time(sizes.largest - port.gap()));
     // A ticking clock shows an opening late. The exact guard band already allows for that.
-    let noise = round_up(&clock.counts_by_rate(&Rational::ZERO));
+    let noise = clock.counts(Duration::ZERO);
     match (port.spec.has_guard_band(gate.class), port.spec.nominal_guard_band) {
         (false, _) => Interval { least: Duration::ZERO, most: noise + Duration::FEMTOSECOND },
         (true, true) => Interval { least: shortest, most: longest + noise },
-        (true, false) => Interval {
-            least: round_down(&clock.counts_at_least(&(shortest - Duration::FEMTOSECOND).seconds())),
-            most: round_up(&clock.counts_by_rate(&longest.seconds())),
-        },
+        (true, false) => {
+            Interval { least: clock.counts_at_least(shortest - Duration::FEMTOSECOND), most: clock.counts(longest) }
+        }
     }
 }
