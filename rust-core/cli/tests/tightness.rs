@@ -196,3 +196,27 @@ fn backlogs_add_up_by_port_and_node_and_a_queue_of_that_size_loses_nothing() {
     };
     assert_eq!(sum("buffers", "node"), sum("ports", "from") + sum("regulators", "node"));
 }
+
+#[test]
+fn a_burst_that_one_credit_has_spread_out_hardly_waits_for_the_next() {
+    let slope = |from: &str, to: &str| {
+        format!("{{ from = \"{from}\", to = \"{to}\", idle-slope = [{{ queue = 4, rate = \"11Mbps\" }}] }}")
+    };
+    let desk = Desk::new();
+    desk.write(
+        "s.toml",
+        format!(
+            r#"format = 1
+            regulators = {{ kind = "none" }}
+            node = [{{ name = "a" }}, {{ name = "s" }}, {{ name = "z" }}]
+            link = [{{ between = ["a", "s"], rate = "100Mbps" }}, {{ between = ["s", "z"], rate = "100Mbps" }}]
+            port = [{}, {}]
+            flow = [{{ name = "f", from = "a", to = "z", priority = 4, frame = "1230B", rate = "10Mbps", burst = "250kB" }},
+                    {{ name = "g", from = "a", to = "z", priority = 7, frame = "64B", period = "1ms" }}]"#,
+            slope("a", "s"),
+            slope("s", "z")
+        ),
+    );
+    let at_first = 199.0 * 1_250.0 * 8.0 / 11e6;
+    assert_near(&first_flow(&desk, "analyze s.toml")["bound_s"], at_first * 1.015, at_first * 0.015);
+}

@@ -4,7 +4,7 @@
 
 use super::round_up;
 use crate::curve::LeakyBucket;
-use crate::curve::fixed::{Line, MOST_AMOUNT, Polyline, Traffic, amount};
+use crate::curve::fixed::{Line, MOST_AMOUNT, Polyline, Traffic, amount, rate_at_most};
 use crate::{Duration, Rational};
 
 /// What joins the queue.
@@ -47,12 +47,21 @@ impl Demand {
         let drained = served().filter(|it| gain(it).is_positive()).map(|it| round_up(&(at_first(it) / gain(it)))).min();
         let slack = fluid + Duration::NANOSECOND;
         let end = drained.map(|drained| drained.min(reach - slack)).filter(|&end| end > Duration::ZERO);
-        let by_curves = end.and_then(|end| {
+        let limited = || {
             let limits = served().filter_map(|it| Some(Line::new(&it.rate, it.burst.ceil().try_into().ok()?)));
-            let traffic = limits.map(Traffic::Fluid).fold(self.traffic.clone(), Traffic::min);
-            Some(self.deviation(&traffic, [end, end + slack], curves)?.max(from(end)?))
+            limits.map(Traffic::Fluid).fold(self.traffic.clone(), Traffic::min)
+        };
+        let by_curves =
+            end.and_then(|end| Some(self.deviation(&limited(), [end, end + slack], curves)?.max(from(end)?)));
+        // Beyond their reach the line serves. A long burst that a shaper has spread out needs that.
+        let by_line = drained.filter(|&drained| Some(drained) > end && drained <= Duration::LIMIT).and_then(|end| {
+            let (rate, horizon) = (rate_at_most(&line.rate), end + slack);
+            let debt = rate.checked_mul(round_up(&line.latency).fs()).filter(|&debt| debt < MOST_AMOUNT)?;
+            let fits = rate > 0 && Line { burst: 0, rate }.at(horizon) < MOST_AMOUNT;
+            let service = |_| fits.then(|| vec![Polyline::of(Line { burst: -debt, rate })]);
+            Some(self.deviation(&limited(), [end, horizon], service)?.max(from(end)?))
         });
-        Some(by_curves.map_or(fluid, |wait| wait.min(fluid)))
+        Some(by_curves.into_iter().chain(by_line).fold(fluid, Ord::min))
     }
 
     /// The most bits that have joined and not ended, where no frame is above the `largest`.
