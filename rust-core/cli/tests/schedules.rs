@@ -167,3 +167,17 @@ fn a_witness_leaves_a_replicated_flow_only_its_slowest_way() {
     desk.write("s.toml", format!("format = 1\nnode = [{nodes}]\nlink = [{links}]\nflow = [{{ {flow} }}]"));
     assert_near(&desk.json("witness s.toml -o w.toml")["share_of_bound"], 1.0, 0.05);
 }
+
+#[test]
+fn the_tolerated_delta_ends_where_a_frame_can_take_an_earlier_window() {
+    let tolerated = |name: &str| desk(name, &[]).json("analyze s.toml")["gate_tolerance"]["delta_s"].take();
+    // It comes 5.76 us after the closing, and takes as long. The large frames of its queue do not matter.
+    assert_near(&tolerated("small-frame-beside-a-large-one"), 11.52e-6, 2e-9);
+    // It comes 12.064 us after its phase and takes 120.64 us, of which both clocks may count 2% less.
+    assert_near(&tolerated("slow-clock-lets-a-frame-fit"), (12.064e-6 + 120.64e-6) * 0.98 - 100e-6, 2e-9);
+}
+
+#[test]
+fn the_tolerated_delta_names_the_flows_that_it_leaves_out() {
+    desk("lower-queue-has-no-schedule", &[]).says("analyze s.toml", 0, &["leaves out 1 flow(s)", "such as lo"]);
+}

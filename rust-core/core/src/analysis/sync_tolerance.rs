@@ -22,6 +22,9 @@ pub struct GateTolerance {
     /// With a nanosecond more, a frame of this flow may miss its window at this port, or take an earlier one.
     pub flow: usize,
     pub port: usize,
+    /// How many flows with a phase meet a gate, have a schedule at none, and so are not covered; and the first of them.
+    #[doc(hidden)]
+    pub left_out: Option<(usize, usize)>,
 }
 
 /// There is none if no flow has a schedule, or if no Delta matters to it.
@@ -57,12 +60,16 @@ pub fn gate_tolerance(network: &Network) -> Result<Option<GateTolerance>, Invali
             |hop: HopId| input.upstream(hop.end()).skip(1).all(|before| hops.iter().all(|it| it.0 != before));
         hops.iter().filter(|it| is_cause(it.0)).min_by_key(|it| it.1.spare).map(|it| it.0)
     };
+    let flow_of = |hop: &HopId| input.hops[*hop].flow;
+    let scheduled: BTreeSet<_> = planned.iter().filter(|it| it.1.is_some()).map(|it| flow_of(it.0)).collect();
+    let others: BTreeSet<_> = planned.keys().map(flow_of).filter(|flow| !scheduled.contains(flow)).collect();
+    let left_out = others.first().map(|first| (others.len(), first.index()));
     let found = |delta: Option<Duration>, hop: HopId| {
-        Ok(Some(GateTolerance { delta, flow: input.hops[hop].flow.index(), port: input.hops[hop].queue.port.index() }))
+        let (flow, port) = (flow_of(&hop).index(), input.hops[hop].queue.port.index());
+        Ok(Some(GateTolerance { delta, flow, port, left_out }))
     };
     // Nothing is known of the window that a flow takes at a gate where it has no schedule.
-    let scheduled: BTreeSet<_> = planned.iter().filter(|it| it.1.is_some()).map(|it| input.hops[*it.0].flow).collect();
-    let unplanned = planned.iter().find(|(hop, slot)| slot.is_none() && scheduled.contains(&input.hops[**hop].flow));
+    let unplanned = planned.iter().find(|(hop, slot)| slot.is_none() && scheduled.contains(&flow_of(hop)));
     if let Some(hop) = first_unsure(&planned).or(unplanned.map(|it| *it.0)) {
         return found(None, hop);
     }

@@ -11,6 +11,7 @@ mod search;
 mod seeds;
 #[path = "../checks/tight.rs"]
 mod tight;
+mod windows;
 
 use random::pairs::{Mechanism, Pair};
 use skewline_core::analysis::{Analysis, Verdict, analyze};
@@ -68,6 +69,17 @@ fn no_schedule_exceeds_its_bounds() {
         (network, Some(analysis))
     });
     assert!(median > 0.8);
+}
+
+#[test]
+fn no_schedule_changes_windows_within_its_tolerated_delta() {
+    let tolerant = seeds::each(300, |seed| {
+        windows::attack(random::schedules::draw(seed), seed)
+            .map_err(|network| format!("a frame takes another window in {}", keep(&format!("window-{seed}"), &network)))
+    });
+    let count = tolerant.iter().filter(|&&it| it).count();
+    println!("{count} schedules tolerate a Delta");
+    assert!(count * 50 > tolerant.len());
 }
 
 #[test]

@@ -5,12 +5,14 @@
 
 mod busy;
 mod clusters;
+mod first_window;
 mod link;
 mod order;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use busy::Feed;
+pub(crate) use first_window::Quickest;
 pub(crate) use link::{Link, Visitor};
 pub(crate) use order::{Order, Recurring};
 
@@ -41,6 +43,7 @@ pub(crate) struct Periodic {
     pub(crate) needs: Interval,
     /// From a frame's start until the end of its gap, without the clock's noise.
     pub(crate) work: Duration,
+    pub(crate) quickest: Quickest,
     /// The link that it comes over, and what its own frame takes off that link's lead: at any time of arrival, and
     /// at its latest.
     pub(crate) feed: Option<(usize, Interval)>,
@@ -86,14 +89,13 @@ impl ScheduledQueue {
     pub(crate) fn slots(&self) -> Option<Vec<Slot>> {
         let round = clusters::common_period(self)?;
         let clusters = clusters::of(self, round)?;
-        let first = clusters::begin(&clusters[0]);
-        let mut free = first;
+        let mut free = clusters::begin(&clusters[0]);
         for _ in 0..MOST_ROUNDS {
             let (mut slots, then) = self.follow(&clusters, round, free)?;
             if then - round <= free {
                 if self.link.windows.is_some() {
-                    let (_, carried) = self.first_windows(&clusters, first)?;
-                    let (sums, _) = self.first_windows(&clusters, carried - round)?;
+                    let flows: Vec<_> = self.flows.iter().map(|flow| (flow.frames, flow.quickest)).collect();
+                    let sums = first_window::sums(&self.link, &flows, &clusters, round)?;
                     slots.iter_mut().zip(sums).for_each(|(slot, sum)| slot.first_windows = sum);
                 }
                 return Some(slots);
@@ -140,28 +142,6 @@ impl ScheduledQueue {
             }
         }
         Some((slots, free))
-    }
-
-    /// For each flow, the sum of the openings that the first frames of its periods get if each flow comes early and first in its
-    /// cluster, and meets no other queue. Also returns when the round leaves the link `free`.
-    fn first_windows(&self, clusters: &[Vec<Frame>], mut free: LocalTime) -> Option<(Vec<Duration>, LocalTime)> {
-        let send = |frame: &Frame, mut free: LocalTime| {
-            let (flow, mut opens) = (&self.flows[frame.flow], None);
-            for _ in 0..flow.frames {
-                let start = self.link.first_start(frame.earliest.max(free), flow.needs.most)?;
-                (opens, free) = (opens.or(Some(start.window.opens)), start.time + flow.work + self.link.noise);
-            }
-            Some((opens?, free))
-        };
-        let mut sums = vec![Duration::ZERO; self.flows.len()];
-        for cluster in clusters {
-            let before = free;
-            for frame in cluster {
-                sums[frame.flow] += send(frame, before)?.0 - frame.due;
-                free = send(frame, free)?.1;
-            }
-        }
-        Some((sums, free))
     }
 
     /// Each frame as large as the largest, and behind all that can come before it. This may span several windows.

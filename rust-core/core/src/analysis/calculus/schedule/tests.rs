@@ -12,6 +12,7 @@ fn flow([early, late, size]: [i128; 3]) -> Periodic {
     Periodic {
         times: Recurring { due: LocalTime::ZERO, period: seconds(100), joins },
         frames: 1,
+        quickest: Quickest { needs: seconds(size), work: seconds(size) },
         needs: Interval { least: seconds(size), most: seconds(size) },
         work: seconds(size),
         feed: None,

@@ -3,7 +3,7 @@
 use super::{Schedules, link};
 use crate::analysis::bounds::Bounds;
 use crate::analysis::calculus::Interval;
-use crate::analysis::calculus::schedule::{Feed, Order, Periodic, Recurring, ScheduledQueue};
+use crate::analysis::calculus::schedule::{Feed, Order, Periodic, Quickest, Recurring, ScheduledQueue};
 use crate::analysis::elements::egress::gate::TransmissionGate;
 use crate::analysis::elements::egress::queue::growth;
 use crate::analysis::elements::egress::shaped::ShapedPort;
@@ -116,7 +116,11 @@ impl<'a> Arrivals<'a> {
                 (place, Interval { least, most: most.max(least) })
             };
             let times = Recurring { due, period, joins };
-            Some(Periodic { times, frames: flow.frames.into(), needs, work: own, feed: place.map(spared) })
+            let quickest = Quickest {
+                needs: gate.as_ref().map_or(Duration::ZERO, |gate| needs_at_least(gate, timescale, sizes.largest)),
+                work: clock.counts_at_least(port.shortest_time(sizes.largest)),
+            };
+            Some(Periodic { times, frames: flow.frames.into(), needs, work: own, quickest, feed: place.map(spared) })
         };
         let flows =
             self.hops.iter().zip(self.joins[view].as_ref()?).zip(places).map(periodic).collect::<Option<_>>()?;
@@ -172,15 +176,23 @@ impl InputLink {
 fn needs(gate: &TransmissionGate<'_>, timescale: Timescale, hop: HopId) -> Interval {
     let (port, input) = (gate.port, gate.port.bounds.input);
     let (clock, sizes) = (input.timescale(timescale), input.hops[hop].sizes);
-    let (shortest, longest) =
-        (port.port.shortest_time(sizes.smallest - port.gap()), port.port.longest_time(sizes.largest - port.gap()));
+    let longest = port.port.longest_time(sizes.largest - port.gap());
     // A ticking clock shows an opening late. The exact guard band already allows for that.
     let noise = clock.counts(Duration::ZERO);
+    let most = match (port.spec.has_guard_band(gate.class), port.spec.nominal_guard_band) {
+        (false, _) => noise + Duration::FEMTOSECOND,
+        (true, true) => longest + noise,
+        (true, false) => clock.counts(longest),
+    };
+    Interval { least: needs_at_least(gate, timescale, sizes.smallest), most }
+}
+
+/// With less left of a window, a frame of so many `bits` on the wire has no chance.
+fn needs_at_least(gate: &TransmissionGate<'_>, timescale: Timescale, bits: u64) -> Duration {
+    let (port, shortest) = (gate.port, gate.port.port.shortest_time(bits - gate.port.gap()));
     match (port.spec.has_guard_band(gate.class), port.spec.nominal_guard_band) {
-        (false, _) => Interval { least: Duration::ZERO, most: noise + Duration::FEMTOSECOND },
-        (true, true) => Interval { least: shortest, most: longest + noise },
-        (true, false) => {
-            Interval { least: clock.counts_at_least(shortest - Duration::FEMTOSECOND), most: clock.counts(longest) }
-        }
+        (false, _) => Duration::ZERO,
+        (true, true) => shortest,
+        (true, false) => port.bounds.input.timescale(timescale).counts_at_least(shortest - Duration::FEMTOSECOND),
     }
 }
