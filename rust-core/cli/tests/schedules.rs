@@ -181,3 +181,11 @@ fn the_tolerated_delta_ends_where_a_frame_can_take_an_earlier_window() {
 fn the_tolerated_delta_names_the_flows_that_it_leaves_out() {
     desk("lower-queue-has-no-schedule", &[]).says("analyze s.toml", 0, &["leaves out 1 flow(s)", "such as lo"]);
 }
+
+#[test]
+fn without_sync_a_witness_misses_the_window_at_every_bridge() {
+    let desk = daisy_chain(4, r#"gates = [{ for = "250us", open = [7] }, { for = "750us", open = [0] }]"#);
+    desk.write("s.toml", desk.read("s.toml").replace("\"gptp\"", "\"tsn\""));
+    let found = desk.json("witness s.toml --flow f4 -o w.toml");
+    assert!(found["max_delay_s"].as_f64().unwrap() > 3.0 * 750e-6, "{found}");
+}

@@ -44,7 +44,7 @@ impl Gate {
         })
     }
 
-    pub(crate) fn cycle(&self) -> Duration {
+    pub fn cycle(&self) -> Duration {
         self.cycle
     }
 
@@ -53,7 +53,7 @@ impl Gate {
     }
 
     /// Those of one cycle.
-    pub(crate) fn windows(&self) -> impl Iterator<Item = [LocalTime; 2]> {
+    pub fn windows(&self) -> impl Iterator<Item = [LocalTime; 2]> {
         self.windows.iter().map(|window| window.map(|offset| self.origin + offset))
     }
 

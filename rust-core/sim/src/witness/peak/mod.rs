@@ -1,6 +1,7 @@
 //! Drives a bounded flow's delay up: every rival's burst is timed to get to a shared port just before its last frame.
 
 mod best_effort;
+mod offsets;
 mod search;
 mod shapers;
 mod trains;
@@ -111,10 +112,11 @@ fn align(
     }
     network.flows.iter_mut().for_each(|flow| flow.sending = Sending::SILENT);
     let has_shapers = shapers::are_in(&network);
+    let options = Options { buffer: usize::MAX, ..Options::new(duration) };
     if has_shapers {
         start += shapers::Search::new(&network, analysis, (path, &hops), duration).worst_start(LocalTime::at(start))?;
+        offsets::miss_windows(&mut network, analysis, &hops, LocalTime::at(start), &options)?;
     }
-    let options = Options { buffer: usize::MAX, ..Options::new(duration) };
     for (flow, sending) in Search::new(&network, analysis, &hops, &options)?.align(TrueTime::at(start))? {
         network.flows[flow].sending = sending;
     }
