@@ -36,8 +36,8 @@ class Configurator(InetTest):
     def test_marks_what_it_does_not_model(self):
         for words, options in [
             (
-                "enableImplicitGuardBand",
-                [SHAPER + "transmissionGate[4].durations=[1ms, 1ms]", "--**.enableImplicitGuardBand=false"],
+                "bitrate",
+                [SHAPER + "transmissionGate[4].durations=[1ms, 1ms]", SHAPER + "transmissionGate[4].bitrate=10Mbps"],
             ),
             ("ignores eligibility times", [SHAPER + 'transmissionSelectionAlgorithm[4].typename=""']),
             ("runs at 150ppm", ["--*.talker.clock.oscillator.driftRate=150ppm"]),

@@ -102,11 +102,12 @@ class PlainModel(PlantTest):
         mapping = f"*.camera.bridging.streamIdentifier.identifier.mapping = {entries}"
         self.assert_spoils([VIDEO, BULK, CONTROL], "may not treat all frames of a flow alike", mapping)
 
-    def test_forwarding_entries_that_age_within_the_run_are_taken_for_flooding(self):
+    def test_forwarding_entries_that_age_into_a_loop_make_the_verdicts_conditional(self):
         # Over parallel links, a flooded frame goes round for ever.
         notes = self.skewline("analyze", *self.variant(PLANT, ["sim-time-limit = 200s"]))
         self.assertEqual({flow["verdict"] for flow in notes["flows"]}, {"unknown"})
-        self.assertIn("agingTime", " ".join(notes["notes"]))
+        self.assertEqual([each["code"] for each in notes["assumptions"]], ["stable-tables"])
+        self.assertIn("the run ends within 119s", notes["assumptions"][0]["text"])
         self.assertEqual(
             self.skewline("analyze", *self.variant(PLANT, ["sim-time-limit = 200s", "**.agingTime = 202s"]))["verdict"],
             "bounded",

@@ -31,6 +31,11 @@ class Sizes(InetTest):
             with self.subTest(config):
                 self.assertIn(words, self.flows(config)[-1]["reason"])
 
+    def test_frames_that_the_dry_run_sent_twice_void_no_bound(self):
+        run = self.skewline("simulate", SIZES / "omnetpp.ini", "-cTwiceGated", "--engine=inet")
+        self.assertEqual([flow["reason_code"] for flow in run["flows"]], ["repeated-frame", "proved"])
+        self.assertEqual((run["bounds_void"], run["violations"]), (None, 0))
+
     def test_small_frames_and_odd_gaps_keep_their_bounds(self):
         for config in ("Overhead", "TinyOver", "NoPad", "Gap25", "Reorder"):
             with self.subTest(config):

@@ -114,7 +114,8 @@ impl Monitor {
         let (hop, is_first, is_repeated) = (
             &routes.hops[index],
             frame.queued_at.is_empty(),
-            frame.queued_at.iter().filter(|&&it| it == index).count() >= watched.copies,
+            frame.queued_at.iter().filter(|&&it| it == index).count() >= watched.copies
+                && !watched.repeating_ports.contains(&queue.port),
         );
         frame.queued_at.push(index);
         (frame.copies, frame.last_seen) = (frame.copies + 1, now);

@@ -71,6 +71,8 @@ pub(crate) struct WatchedFlow {
     pub(crate) metered_ports: HashSet<usize>,
     /// The ports of its hops that no frame took.
     pub(crate) assumed_ports: HashSet<usize>,
+    /// Those that sent one frame twice in the dry run. That is an obstacle, so the bounds allow for any number there.
+    pub(crate) repeating_ports: HashSet<usize>,
     /// The listeners that drop all its frames.
     pub(crate) refusing: HashSet<usize>,
     /// The modules that discard its frames once they have given a socket its copy.
@@ -168,6 +170,7 @@ fn watched(
         meters: meters.into_iter().map(|meter| run.facts.module(meter).path.clone()).collect(),
         metered_ports: hops.iter().filter(|hop| hop.passage.meter.is_some()).map(|hop| hop.port).collect(),
         assumed_ports: hops.iter().filter(|hop| hop.is_assumed).map(|hop| hop.port).collect(),
+        repeating_ports: hops.iter().filter(|hop| hop.repeats_frames).map(|hop| hop.port).collect(),
         refusing: flow.route.listeners(&run.topology).filter(|&node| deliveries.is_refused(index, node)).collect(),
         discarding: discarding.map(|module| run.facts.module(module).path.clone()).collect(),
         unwatched: hops.iter().filter_map(|hop| Some(hop.passage.unwatched?.path.clone())).collect(),

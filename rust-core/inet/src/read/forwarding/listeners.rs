@@ -175,6 +175,7 @@ fn way_to(run: &DryRun<'_>, route: &mut Route<'_>, listener: usize) -> Option<us
             passage: Default::default(),
             departures: Vec::new(),
             is_assumed: true,
+            repeats_frames: false,
         });
         parent = Some(route.hops.len() - 1);
     }

@@ -38,6 +38,8 @@ pub(in crate::read) struct Hop<'a> {
     pub(in crate::read) departures: Vec<usize>,
     /// No frame took it. It only leads to a listener, so that this can have a verdict.
     pub(in crate::read) is_assumed: bool,
+    /// Its port sent one frame twice, which is an obstacle.
+    pub(in crate::read) repeats_frames: bool,
 }
 
 /// Paths from the talker, as hops, that together take every hop and pass no node twice.

@@ -105,6 +105,7 @@ impl Builder<'_, '_> {
                 passage: passage.clone(),
                 departures: vec![index],
                 is_assumed: false,
+                repeats_frames: false,
             });
             self.add_faults(index);
         }
@@ -124,6 +125,7 @@ impl Builder<'_, '_> {
         }
         let frame_at = |index: usize| trace.visits[trace.departures[index].visit].frame;
         if is_single && hop.departures.iter().any(|&earlier| frame_at(earlier) == frame_at(index)) {
+            hop.repeats_frames = true;
             self.obstacles.push((scope, reason!(RepeatedFrame, port.interface.path, self.name)));
         }
         // The lower queue must not pass for one that this flow leaves alone.

@@ -85,7 +85,17 @@ pub(super) fn flows<'a>(
         };
         findings.obstruct_all(Scope::Source(index), fault);
         let (class, departures) = (passage.class, Vec::new());
-        let hop = Hop { port, parent: None, class, frame, priority: class, passage, departures, is_assumed: false };
+        let hop = Hop {
+            port,
+            parent: None,
+            class,
+            frame,
+            priority: class,
+            passage,
+            departures,
+            is_assumed: false,
+            repeats_frames: false,
+        };
         let queue = queue.map_or(&ends.interface.path, |queue| &run.facts.module(queue).path);
         let name = format!("{} in {queue}", protocol.map_or("copies", Protocol::name));
         let sending = Sending::At { times: Vec::new(), repeat: None };
