@@ -44,6 +44,14 @@ class ShapedModels(InetTest):
     def flows(self, model, lines, base="General"):
         return self.skewline("analyze", *self.variant(model, lines, base))["flows"]
 
+    def test_gates_that_open_together_before_a_preempting_server_are_an_obstacle(self):
+        model = MODELS / "openings/omnetpp.ini"
+        for config in ("Express", "Starved", "Tick"):
+            with self.subTest(config):
+                self.assertEqual(self.flows(model, [], config)[0]["reason_code"], "simultaneous-openings")
+        run = self.skewline("simulate", model, "-cApart", "--engine=inet")
+        self.assertEqual([(flow["verdict"], flow["violations"]) for flow in run["flows"]], [("bounded", 0)] * 2)
+
     def assert_unknown(self, words, model, lines, base="General"):
         flow = self.flows(model, lines, base)[0]
         self.assertEqual(flow["verdict"], "unknown")

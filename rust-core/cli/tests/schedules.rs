@@ -179,7 +179,7 @@ fn the_tolerated_delta_ends_where_a_frame_can_take_an_earlier_window() {
 
 #[test]
 fn the_tolerated_delta_names_the_flows_that_it_leaves_out() {
-    desk("lower-queue-has-no-schedule", &[]).says("analyze s.toml", 0, &["leaves out 1 flow(s)", "such as lo"]);
+    desk("lower-queue-has-no-schedule", &[]).says("analyze s.toml", 0, &["no schedule at any gate: lo."]);
 }
 
 #[test]

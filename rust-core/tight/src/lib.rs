@@ -89,7 +89,7 @@ impl fmt::Display for Usual {
             Self::DoesNotApply(_) => "none of its ports has strict priority alone, and time to spare",
             Self::TooLarge => "its program would be too large",
             Self::OutOfTime => "the time ran out",
-            Self::NoLower => "its program gives no lower bound",
+            Self::NoLower => "its program gives no smaller bound",
         })
     }
 }

@@ -70,9 +70,8 @@ pub(crate) fn analysis(
         }
         flow
     });
-    let gate_tolerance = analyzed.gate_tolerance().map(|it| {
+    let gate_tolerance = analyzed.gate_tolerance().map(|(it, left_out)| {
         let ([from, to], flow) = (analyzed.port_ends(it.port), &analyzed.network.flows[it.flow].name);
-        let left_out = it.left_out.map_or(0, |(count, _)| count);
         json!({ "delta_s": seconds(it.delta), "flow": flow, "from": from, "to": to, "flows_left_out": left_out })
     });
     let mut summary = json!({

@@ -13,7 +13,7 @@ pub(crate) mod tables;
 pub(crate) mod text;
 
 use skewline_core::Duration;
-use skewline_core::analysis::{Analysis, GateTolerance, PathBound, Verdict, gate_tolerance};
+use skewline_core::analysis::{Analysis, GateTolerance, PathBound, Verdict, gate_tolerance_and_exceptions};
 use skewline_core::network::{Flow, Kind, Network};
 use skewline_core::units::{self, Dimension};
 use skewline_inet::Reading;
@@ -96,9 +96,10 @@ impl<'a> Analyzed<'a> {
         text
     }
 
-    /// A network that has been analyzed is valid.
-    pub(crate) fn gate_tolerance(self) -> Option<GateTolerance> {
-        gate_tolerance(self.network).ok().flatten()
+    /// With the flows that it leaves out. A network that has been analyzed is valid.
+    pub(crate) fn gate_tolerance(self) -> Option<(GateTolerance, Vec<&'a str>)> {
+        let (tolerance, left_out) = gate_tolerance_and_exceptions(self.network).ok()??;
+        Some((tolerance, left_out.into_iter().map(|flow| self.network.flows[flow].name.as_str()).collect()))
     }
 
     /// Each distinct reason with its verdict and the flows it holds for, the worst first.

@@ -65,16 +65,15 @@ fn worst_paths(order: &[usize], all: bool, table: impl Fn(&[usize]) -> Table) ->
 }
 
 pub(crate) fn gate_tolerance(analyzed: Analyzed<'_>) -> Option<String> {
-    let GateTolerance { delta, flow, port, left_out, .. } = analyzed.gate_tolerance()?;
+    let (GateTolerance { delta, flow, port, .. }, left_out) = analyzed.gate_tolerance()?;
     let ([from, to], flow) = (analyzed.port_ends(port), &analyzed.network.flows[flow].name);
     let unsure = format!("a frame of {flow} may miss its window at {from} -> {to}");
     let mut text = match delta {
         Some(delta) => format!("The gates tolerate a Delta of {delta}. Beyond that, {unsure}, or take an earlier one."),
         None => format!("The gates tolerate no Delta: even on clocks that agree, {unsure}."),
     };
-    if let Some((count, first)) = left_out {
-        let first = &analyzed.network.flows[first].name;
-        text += &format!(" This leaves out {count} flow(s) with a phase but no schedule at any gate, such as {first}.");
+    if !left_out.is_empty() {
+        text += &format!(" This leaves out the flows with no schedule at any gate: {}.", super::first_few(&left_out));
     }
     Some(text)
 }

@@ -27,6 +27,8 @@ pub use fault::Fault;
 pub use results::{Analysis, HopBound, PathBound, QueueBound, RegulatorBound};
 pub use settings::cure;
 pub use shares::{DelayShares, delay_shares};
+#[doc(hidden)]
+pub use sync_tolerance::gate_tolerance_and_exceptions;
 pub use sync_tolerance::{GateTolerance, gate_tolerance};
 pub use trouble::{Trouble, Verdict};
 

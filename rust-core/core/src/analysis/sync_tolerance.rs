@@ -22,13 +22,16 @@ pub struct GateTolerance {
     /// With a nanosecond more, a frame of this flow may miss its window at this port, or take an earlier one.
     pub flow: usize,
     pub port: usize,
-    /// How many flows with a phase meet a gate, have a schedule at none, and so are not covered; and the first of them.
-    #[doc(hidden)]
-    pub left_out: Option<(usize, usize)>,
 }
 
 /// There is none if no flow has a schedule, or if no Delta matters to it.
 pub fn gate_tolerance(network: &Network) -> Result<Option<GateTolerance>, Invalid> {
+    Ok(gate_tolerance_and_exceptions(network)?.map(|found| found.0))
+}
+
+/// The same, with the flows that it does not cover: they have a phase and meet a gate, but have a schedule at none.
+#[doc(hidden)]
+pub fn gate_tolerance_and_exceptions(network: &Network) -> Result<Option<(GateTolerance, Vec<usize>)>, Invalid> {
     if network.flows.iter().all(|flow| flow.phase.is_none()) || network.ports.iter().all(|port| port.gates.is_empty()) {
         return Ok(None);
     }
@@ -63,10 +66,10 @@ pub fn gate_tolerance(network: &Network) -> Result<Option<GateTolerance>, Invali
     let flow_of = |hop: &HopId| input.hops[*hop].flow;
     let scheduled: BTreeSet<_> = planned.iter().filter(|it| it.1.is_some()).map(|it| flow_of(it.0)).collect();
     let others: BTreeSet<_> = planned.keys().map(flow_of).filter(|flow| !scheduled.contains(flow)).collect();
-    let left_out = others.first().map(|first| (others.len(), first.index()));
+    let left_out = || others.iter().map(|flow| flow.index()).collect();
     let found = |delta: Option<Duration>, hop: HopId| {
         let (flow, port) = (flow_of(&hop).index(), input.hops[hop].queue.port.index());
-        Ok(Some(GateTolerance { delta, flow, port, left_out }))
+        Ok(Some((GateTolerance { delta, flow, port }, left_out())))
     };
     // Nothing is known of the window that a flow takes at a gate where it has no schedule.
     let unplanned = planned.iter().find(|(hop, slot)| slot.is_none() && scheduled.contains(&flow_of(hop)));

@@ -48,7 +48,7 @@ pub(super) fn check(network: &Network, routes: &Routes) -> Result<()> {
             }
             Some(_) => continue,
             None => {
-                "it has only some of INET's rules; set both `follows-wire` and `in-true-time`, and a nominal guard band"
+                "INET's credit gate needs all of `follows-wire`, `in-true-time` and `guard-band = \"nominal\"`; set those"
             }
         };
         let (queue, from, to) = (hop.class, &spec.from, &spec.to);

@@ -124,7 +124,9 @@ causes! {
     SameQueueNumber: "{0} has the same number as {1}", "use one of them, or give the two sides at most 8 queues together";
     UnusualGateOrder: "the gates behind {0} are in an unusual order", "use Ieee8021qTimeAwareShaper";
     StreamedGate: "{0} cannot hold frames that are already streamed", "put it in the queue";
-    EagerServer: "{0} takes frames before it can send them", "use EthernetMacLayer";
+    EagerServer: "the frames of {0} are not taken by a server that waits for the link", "use EthernetMacLayer";
+    SimultaneousOpenings: "{0} and {1} open together, and INET's preempting server then takes a frame of either",
+        "open the lower queue's gate more than {2} later";
     EarlyServer: "{0} serves one gate before the next has opened", "set it to 0";
     SplitGptp: "gPTP uses several queues of {0}", "give it one";
     UnusualPreemption: "{0} has a preempting MAC whose modules are arranged in a way that is not modelled",

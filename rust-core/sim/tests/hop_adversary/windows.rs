@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use rand::prelude::*;
-use skewline_core::analysis::{analyze, gate_tolerance};
+use skewline_core::analysis::{analyze, gate_tolerance_and_exceptions};
 use skewline_core::clock::ClockSpec;
 use skewline_core::network::Network;
 use skewline_core::source::Sending;
@@ -23,8 +23,8 @@ impl Observer for LastBits {
 
 /// Returns whether the `network` tolerates a Delta, or else the clocks on which a frame takes another window.
 pub(crate) fn attack(mut network: Network, seed: u64) -> Result<bool, Box<Network>> {
-    let tolerance = gate_tolerance(&network).unwrap().filter(|it| it.left_out.is_none());
-    let Some(delta) = tolerance.and_then(|it| it.delta) else { return Ok(false) };
+    let tolerance = gate_tolerance_and_exceptions(&network).unwrap().filter(|it| it.1.is_empty());
+    let Some(delta) = tolerance.and_then(|it| it.0.delta) else { return Ok(false) };
     network.clocks.sync = Some(delta);
     for flow in &mut network.flows {
         (flow.sending, flow.clock) = (Sending::Greedy { start: Some(LocalTime::at(START)) }, None);

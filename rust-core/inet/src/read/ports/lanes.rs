@@ -166,7 +166,7 @@ fn check(lane: &Lane<'_>, others: &[Lane<'_>]) -> Result<(), Reason> {
         return Err(reason!(StreamedGate, gate.path));
     }
     match lane.modules.last().filter(|_| lane.is_express.is_none()) {
-        Some(server) if server.role != Role::Server => Err(reason!(EagerServer, server.path)),
+        Some(server) if server.role != Role::Server => Err(reason!(EagerServer, lane.queue().path)),
         Some(server) if server.number("serveSchedulingPriority") < 0.0 => {
             Err(reason!(EarlyServer, server.cite("serveSchedulingPriority")))
         }

@@ -2,16 +2,16 @@
 
 use std::collections::BTreeSet;
 
-use skewline_core::Rational;
 use skewline_core::network::{CreditRules, Ethernet, PortSpec};
 use skewline_core::shaping::Credit;
+use skewline_core::{LocalTime, Rational};
 
 use super::lanes::{Lane, Lanes, is_shaper};
 use super::schedule;
 use crate::catalogue::Role;
 use crate::facts::Module;
 use crate::read::clocks::allowance::Allowance;
-use crate::read::clocks::{Clocks, Users};
+use crate::read::clocks::{Clocks, Users, clock_of};
 use crate::read::findings::{Findings, Scope};
 use crate::read::traffic::Flow;
 use crate::read::{DryRun, values};
@@ -41,6 +41,7 @@ impl Shapers {
             let mut faults = Vec::from_iter(read_gptp_queue(run, port, &mut spec).err());
             faults.extend(schedule::read(run, port, lanes, clocks, &mut spec, &mut allowance).err());
             faults.extend(read_preemption(lanes, &mut spec).err());
+            faults.extend(check_openings(run, lanes, clocks, &spec).err());
             for lane in lanes {
                 let has_gptp = clocks.synchronization.gptp.is_some();
                 let has_clock = users.clocked_nodes.contains(&run.topology.ports[port].from);
@@ -82,6 +83,26 @@ fn read_preemption(lanes: &[Lane<'_>], spec: &mut PortSpec) -> Result<(), Reason
     spec.express = lanes.iter().filter(|lane| lane.is_express == Some(true)).map(|lane| lane.class).collect();
     spec.express.sort_unstable();
     Ok(())
+}
+
+/// INET's preempting server takes a frame the moment that any gate opens. Of two that open at one instant, the first in the
+/// list of events therefore wins, whatever its priority. A clock's tick can make one instant of two.
+fn check_openings(run: &DryRun<'_>, lanes: &[Lane<'_>], clocks: &Clocks<'_>, spec: &PortSpec) -> Result<(), Reason> {
+    let is_hasty = |lane: &&Lane<'_>| lane.with(Role::PreemptingServer).any(|server| !server.is_ours());
+    let (mut openings, mut near) = (Vec::new(), clocks.specified.promise.tick);
+    for lane in lanes.iter().filter(is_hasty) {
+        let module = lane.shapers().find(|gate| gate.role == Role::Schedule);
+        let (Some(module), Some(gate)) = (module, spec.gate(lane.class.into())) else { continue };
+        near = near.max(clocks.grain(clock_of(run.facts, module)));
+        let cycle = gate.cycle().fs();
+        let in_two_cycles = |[opens, _]: [LocalTime; 2]| [0, cycle].map(|later| opens.fs().rem_euclid(cycle) + later);
+        openings.extend(gate.windows().flat_map(in_two_cycles).map(|time| (time, module)));
+    }
+    openings.sort_by_key(|opening| opening.0);
+    match openings.windows(2).find(|pair| pair[0].1.id != pair[1].1.id && pair[1].0 - pair[0].0 <= 2 * near.fs()) {
+        Some(pair) => Err(reason!(SimultaneousOpenings, pair[0].1.path, pair[1].1.path, near * 2)),
+        None => Ok(()),
+    }
 }
 
 struct CreditReader<'r, 'a> {
