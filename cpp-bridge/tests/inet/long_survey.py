@@ -1,5 +1,7 @@
 """The share of INET's own models that gets an answer. It takes minutes, so only .ci/long runs it."""
 
+from collections import Counter
+
 from harness import INET, TSN, InetTest
 
 ANSWERS = ("bounded", "unbounded", "conditional")
@@ -14,6 +16,8 @@ class Survey(InetTest):
         paths = [path for run in runs if "invehicle" not in run["model"] for path in run["paths"]]
         answers = [path["outcome"] in ANSWERS for path in paths]
         print(f"{folder.name}: {sum(answers)} of {len(paths)} paths are decided or conditional")
+        print(Counter(path["outcome"] for path in paths))
+        print(Counter(run["model"] for run in runs for path in run["paths"] if path["outcome"] not in ANSWERS))
         return answers
 
     def test_the_showcases_and_the_ethernet_examples(self):
