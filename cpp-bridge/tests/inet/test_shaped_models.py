@@ -44,6 +44,17 @@ class ShapedModels(InetTest):
     def flows(self, model, lines, base="General"):
         return self.skewline("analyze", *self.variant(model, lines, base))["flows"]
 
+    def test_a_copy_that_a_meter_keeps_dropping_may_go_anywhere(self):
+        for config in ("General", "Ats"):
+            with self.subTest(config):
+                result = self.skewline("analyze", MODELS / "hidden-copy/omnetpp.ini", "-c", config)
+                self.assertEqual([flow["verdict"] for flow in result["flows"]], ["unknown"] * 2)
+                self.assertIn("hidden-copy", [obstacle["code"] for obstacle in result["obstacles"]])
+
+    def test_a_note_warns_of_an_eligibility_gate_with_preemption(self):
+        notes = self.skewline("analyze", MODELS / "eligible-preemption/omnetpp.ini")["notes"]
+        self.assertIn("can make INET stop", " ".join(notes))
+
     def test_gates_that_open_together_before_a_preempting_server_are_an_obstacle(self):
         model = MODELS / "openings/omnetpp.ini"
         for config in ("Express", "Starved", "Tick"):

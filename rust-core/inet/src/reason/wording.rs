@@ -101,6 +101,8 @@ causes! {
     MismatchedFilter: "{0} does not go with the meter in front of it", "set its typename to \"AtsFilter\"";
     ForeignFrames: "frames of {1} from {2} take tokens from {0}", "keep them out of its stream, with has(udp) in the packet filter";
     ChargedCopies: "{0} charges each copy of the frames of {1}", "meter them before they are copied";
+    HiddenCopy: "{0} drops one of several copies of a frame of {1}, so it is not known where that one would go",
+        "meter them before they are copied, or raise its meter's rate and burst";
     SeveralGroups: "{0} is in several scheduler groups", "give it the flows of one input port and priority";
     FedMeter: "{0} passes its spare tokens to {1}, which is not modelled", "leave it empty";
     UnchargedPadding: "{0} does not count the padding of the frames of {1}, whose size varies",

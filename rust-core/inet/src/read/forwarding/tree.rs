@@ -35,6 +35,7 @@ pub(super) fn follow<'a>(run: &DryRun<'a>, flow: &SentFlow<'a>, index: usize, fi
     builder.carry_largest_frame();
     builder.obstacles.into_iter().for_each(|(scope, reason)| findings.obstruct(scope, reason));
     findings.obstruct_all(Scope::Flow(index), fault);
+    findings.obstruct_all(Scope::Everything, copies::find_hidden(run, flow));
     builder.route
 }
 

@@ -43,6 +43,10 @@ impl Shapers {
             faults.extend(read_preemption(lanes, &mut spec).err());
             faults.extend(check_openings(run, lanes, clocks, &spec).err());
             for lane in lanes {
+                if has_hasty_server(lane) && lane.with(Role::EligibilityGate).next().is_some() {
+                    findings
+                        .note("an eligibility gate on a port with preemption can make INET stop with an error".into());
+                }
                 let has_gptp = clocks.synchronization.gptp.is_some();
                 let has_clock = users.clocked_nodes.contains(&run.topology.ports[port].from);
                 let credit = CreditReader { run, flows, port, has_gptp, has_clock };
@@ -85,12 +89,16 @@ fn read_preemption(lanes: &[Lane<'_>], spec: &mut PortSpec) -> Result<(), Reason
     Ok(())
 }
 
-/// INET's preempting server takes a frame the moment that any gate opens. Of two that open at one instant, the first in the
-/// list of events therefore wins, whatever its priority. A clock's tick can make one instant of two.
+/// INET's preempting server takes a frame the moment that any gate opens.
+fn has_hasty_server(lane: &Lane<'_>) -> bool {
+    lane.with(Role::PreemptingServer).any(|server| !server.is_ours())
+}
+
+/// Of two gates that open before such a server at one instant, the first in the list of events
+/// wins, whatever its priority. A clock's tick can make one instant of two.
 fn check_openings(run: &DryRun<'_>, lanes: &[Lane<'_>], clocks: &Clocks<'_>, spec: &PortSpec) -> Result<(), Reason> {
-    let is_hasty = |lane: &&Lane<'_>| lane.with(Role::PreemptingServer).any(|server| !server.is_ours());
     let (mut openings, mut near) = (Vec::new(), clocks.specified.promise.tick);
-    for lane in lanes.iter().filter(is_hasty) {
+    for lane in lanes.iter().filter(|lane| has_hasty_server(lane)) {
         let module = lane.shapers().find(|gate| gate.role == Role::Schedule);
         let (Some(module), Some(gate)) = (module, spec.gate(lane.class.into())) else { continue };
         near = near.max(clocks.grain(clock_of(run.facts, module)));
@@ -143,7 +151,7 @@ impl CreditReader<'_, '_> {
             true => expect(gate, [("bitrate", rate.to_f64()), ("extraLength", 64.0), ("interframeGap", gap as f64)])?,
             false => {
                 expect(gate, [("transmitCreditSpendRate", (&rate - &slope).to_f64())])?;
-                if lane.is_express.is_some() && lane.with(Role::PreemptingServer).all(|server| !server.is_ours()) {
+                if has_hasty_server(lane) {
                     findings.note(
                         "INET's own credit gate on a port with preemption can make INET stop with \"Cannot send \
                          transmission update packet\"; CreditGate does not"
