@@ -2,6 +2,8 @@ import inet.networks.base.TsnNetworkBase;
 import inet.node.tsn.*;
 import inet.node.ethernet.EthernetLink;
 network N extends TsnNetworkBase {
+ parameters:
+  bool hasSecondLink = default(false);
  submodules:
   t: TsnDevice;
   s1: TsnSwitch;
@@ -17,4 +19,5 @@ network N extends TsnNetworkBase {
   s2.ethg++ <--> EthernetLink { datarate = 100Mbps; } <--> l.ethg++;
   s2.ethg++ <--> EthernetLink { datarate = 100Mbps; } <--> s3.ethg++;
   s3.ethg++ <--> EthernetLink { datarate = 100Mbps; } <--> w.ethg++;
+  s1.ethg++ <--> EthernetLink { datarate = 1000Mbps; } <--> s2.ethg++ if hasSecondLink;
 }

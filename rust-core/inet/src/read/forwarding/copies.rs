@@ -49,16 +49,6 @@ pub(super) fn find_mergers(run: &DryRun<'_>, flow: &SentFlow<'_>) -> Mergers {
     Mergers { by_node, visits, echoes: echoes().filter_map(|echo| echo.cause).collect(), fault }
 }
 
-/// A meter may drop one copy of each frame all through the dry run, and later another. The first then goes where none was
-/// seen to go, so no port is safe from it.
-pub(super) fn find_hidden(run: &DryRun<'_>, flow: &SentFlow<'_>) -> Option<Reason> {
-    let (visits, mut copies) = (flow.visits.iter().map(|&visit| &run.trace.visits[visit]), BTreeMap::new());
-    visits.clone().for_each(|visit| *copies.entry((visit.node, visit.frame)).or_insert(0) += 1);
-    let has_twin = |visit: &&Visit| copies[&(visit.node, visit.frame)] > 1 || !visit.departures.is_empty();
-    let mut droppers = visits.filter(has_twin).filter_map(|visit| Some(run.facts.module(visit.dropped_by?)));
-    droppers.find(|dropper| dropper.role.is_meter_filter()).map(|filter| reason!(HiddenCopy, filter.path, flow.name))
-}
-
 type Origins = BTreeSet<(Maker, Option<Address>)>;
 
 /// Whose frames each merger's history holds, and whose frames move each sequence counter on.

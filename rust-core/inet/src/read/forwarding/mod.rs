@@ -2,6 +2,7 @@
 
 pub(super) mod copies;
 mod duplicates;
+mod hidden;
 mod listeners;
 pub(super) mod passage;
 pub(super) mod route;

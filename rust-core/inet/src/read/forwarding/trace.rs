@@ -93,7 +93,7 @@ pub(in crate::read) struct Visit {
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(in crate::read) struct Merge {
     pub(in crate::read) module: usize,
-    stream: String,
+    pub(super) stream: String,
 }
 
 impl Visit {

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::copies::{self, Mergers};
 use super::duplicates::Duplicates;
+use super::hidden;
 use super::route::{Hop, Route};
 use crate::read::DryRun;
 use crate::read::findings::{Findings, Scope};
@@ -35,7 +36,7 @@ pub(super) fn follow<'a>(run: &DryRun<'a>, flow: &SentFlow<'a>, index: usize, fi
     builder.carry_largest_frame();
     builder.obstacles.into_iter().for_each(|(scope, reason)| findings.obstruct(scope, reason));
     findings.obstruct_all(Scope::Flow(index), fault);
-    findings.obstruct_all(Scope::Everything, copies::find_hidden(run, flow));
+    findings.obstruct_all(Scope::Everything, hidden::find(run, flow));
     builder.route
 }
 
