@@ -25,8 +25,7 @@ pub(super) fn find(run: &DryRun<'_>, flow: &SentFlow<'_>) -> Option<Reason> {
             match (module.role, &visit.merge) {
                 // These go by the frame's address or VLAN, and so always drop the same copy.
                 (Role::Addressing | Role::Relay | Role::Udp | Role::Ipv4, _) => {}
-                (Role::Merger, Some(merge))
-                    if !is_bridge || leave_alike(run, run.topology.nodes[visit.node], merge) => {}
+                (Role::Merger, Some(merge)) if !is_bridge || leave_alike(run, flow, visit.node, merge) => {}
                 (Role::Merger, _) => return Some(reason!(UntaggedMerge, module.path, flow.name)),
                 _ => return Some(reason!(HiddenCopy, module.path, flow.name)),
             }
@@ -35,18 +34,30 @@ pub(super) fn find(run: &DryRun<'_>, flow: &SentFlow<'_>) -> Option<Reason> {
     None
 }
 
-/// Whether a frame leaves a `node` with the same VLAN and priority, whichever copy wins a `merge`.
-fn leave_alike(run: &DryRun<'_>, node: &Module, merge: &Merge) -> bool {
+/// Whether a frame of a `flow` leaves a `node` with the same VLAN and priority, whichever copy wins a `merge`.
+fn leave_alike(run: &DryRun<'_>, flow: &SentFlow<'_>, node: usize, merge: &Merge) -> bool {
     let (facts, inputs) = (run.facts, run.facts.module(merge.module).value("mapping"));
-    let is_merged = |entry: &&Value| entry["stream"].as_str().is_some_and(|it| inputs[it] == merge.stream.as_str());
-    let is_its = |entry: &&Value| !merge.stream.is_empty() && entry["stream"] == merge.stream.as_str();
+    let mappings = |node: usize, role: Role| facts.parts(run.topology.nodes[node], role).flat_map(entries);
+    let splitters = |node: usize| {
+        let parts = facts.family(run.topology.nodes[node]).into_iter().filter(|it| it.class == "inet::StreamSplitter");
+        parts.filter_map(|splitter| splitter.value("mapping").as_object()).filter(|it| !it.is_empty())
+    };
+    let own = Value::from(merge.stream.as_str());
+    let split = splitters(node).find_map(|mapping| mapping.get(&merge.stream)?.as_array());
+    let names = split.map_or(std::slice::from_ref(&own), Vec::as_slice);
+    let is_merged = |entry: &&Value| entry["stream"].as_str().is_some_and(|it| inputs[it] == own);
+    // What the talker does before it copies a frame, it does to all copies.
+    let can_mark = |&other: &usize| other != node && (other != flow.sender.talker || splitters(other).next().is_some());
+    let visits = flow.visits.iter().map(|&visit| &run.trace.visits[visit]).filter(|it| !it.departures.is_empty());
+    let others: BTreeSet<_> = visits.map(|visit| visit.node).filter(can_mark).collect();
     ["vlan", "pcp"].into_iter().all(|field| {
         let value = |entry: &Value| entry[field].as_f64().map(|it| it as i64).filter(|&it| it >= 0);
-        let is_set_anew = facts.parts(node, Role::Encoder).flat_map(entries).find(is_its).and_then(value).is_some();
-        let decoded: BTreeSet<_> =
-            facts.parts(node, Role::Decoder).flat_map(entries).filter(is_merged).map(value).collect();
-        let given: BTreeSet<_> = facts.with_role(Role::Encoder).flat_map(entries).filter_map(value).collect();
-        is_set_anew || (decoded.len() == 1 && !decoded.contains(&None)) || given.len() <= 1
+        let encoded =
+            |name: &Value| mappings(node, Role::Encoder).find(|entry| entry["stream"] == *name).and_then(value);
+        let is_set_anew = !merge.stream.is_empty() && names.iter().all(|name| encoded(name).is_some());
+        let decoded: BTreeSet<_> = mappings(node, Role::Decoder).filter(is_merged).map(value).collect();
+        let is_never_set = || others.iter().all(|&other| mappings(other, Role::Encoder).all(|it| value(it).is_none()));
+        is_set_anew || (decoded.len() == 1 && !decoded.contains(&None)) || is_never_set()
     })
 }
 
