@@ -120,10 +120,20 @@ void FrameWatcher::seePacket(cModule *module, simsignal_t signal, Packet *packet
     else if (signal == packetPushedInSignal || (signal == packetReceivedSignal && applicationOf(module) != nullptr)) {
         bridge::Sighting sighting = sight(Kind::Passed, module, packet);
         sighting.details = {static_cast<int>(signal == packetReceivedSignal), packet->getId(), 0};
+        if (opp_strcmp(module->getClassName(), "inet::StreamMerger") == 0)
+            sighting.details[2] = appearanceOf(packet);
         receiver(sighting, streamOf(packet));
     }
     else if (signal == packetPushedOutSignal && dynamic_cast<queueing::PacketMeterBase *>(module) != nullptr)
         seeMetering(module, packet);
+}
+
+// As Rust's `Appearance` reads it.
+int64_t FrameWatcher::appearanceOf(const Packet *copy)
+{
+    constexpr int vlanBits = 16;
+    const int64_t number = appearances.try_emplace(describeCopy(copy), appearances.size() + 1).first->second;
+    return number << vlanBits | (receivedVlanOf(copy) + 1);
 }
 
 void FrameWatcher::seeQueueing(cModule *queue, Packet *packet)

@@ -60,6 +60,7 @@ class FrameWatcher : public omnetpp::cListener
     void seeResolution(omnetpp::cComponent *arp, omnetpp::simsignal_t signal, omnetpp::cObject *notification);
     const omnetpp::cModule *applicationOf(omnetpp::cModule *module);
     void seeMetering(omnetpp::cModule *meter, const inet::Packet *packet);
+    int64_t appearanceOf(const inet::Packet *copy);
 
     bool everyStep;
     bool readsContents = false;
@@ -69,6 +70,7 @@ class FrameWatcher : public omnetpp::cListener
     // Each clock's last report, in true time and in its own. A step is two reports at one true time.
     std::map<int, std::pair<omnetpp::simtime_t, omnetpp::simtime_t>> clockReports;
     std::map<int, const omnetpp::cModule *> applications;
+    std::map<std::string, int64_t> appearances;
 };
 
 } // namespace skewline

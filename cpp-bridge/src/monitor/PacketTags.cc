@@ -2,10 +2,17 @@
 
 #include "monitor/PacketTags.h"
 
+#include <inet/common/ProtocolTag_m.h>
+#include <inet/linklayer/common/DropEligibleTag_m.h>
 #include <inet/linklayer/common/MacAddressTag_m.h>
 #include <inet/linklayer/common/PcpTag_m.h>
+#include <inet/linklayer/common/UserPriorityTag_m.h>
+#include <inet/linklayer/common/VlanTag_m.h>
 #include <inet/protocolelement/fragmentation/tag/FragmentTag_m.h>
 #include <inet/protocolelement/redundancy/StreamTag_m.h>
+
+#include <set>
+#include <sstream>
 
 using namespace inet;
 
@@ -65,6 +72,38 @@ const char *streamOf(const Packet *packet)
         return requested->getStreamName();
     const auto& received = packet->findTag<StreamInd>();
     return received != nullptr ? received->getStreamName() : "";
+}
+
+int receivedVlanOf(const Packet *packet)
+{
+    const auto& received = packet->findTag<VlanInd>();
+    return received != nullptr ? received->getVlanId() : -1;
+}
+
+// These are the values that INET's PacketDirectionReverser keeps. Of any other tag, it counts that it is there.
+std::string describeCopy(const Packet *packet)
+{
+    std::ostringstream text;
+    text << packet->getDataLength();
+    std::set<std::string> kinds;
+    for (int index = 0; index < packet->getNumTags(); index++)
+        kinds.insert(packet->getTag(index)->getClassName());
+    for (const std::string& kind : kinds)
+        text << ' ' << kind;
+    if (const auto& addresses = packet->findTag<MacAddressInd>())
+        text << ' ' << addresses->getSrcAddress() << ' ' << addresses->getDestAddress();
+    if (const auto& priority = packet->findTag<PcpInd>())
+        text << ' ' << priority->getPcp();
+    if (const auto& priority = packet->findTag<UserPriorityInd>())
+        text << ' ' << priority->getUserPriority();
+    if (const auto& colour = packet->findTag<DropEligibleInd>())
+        text << ' ' << colour->getDropEligible();
+    if (const auto& content = packet->findTag<PacketProtocolTag>(); content && content->getProtocol() != nullptr)
+        text << ' ' << content->getProtocol()->getName();
+    if (const auto& headers = packet->findTag<EncapsulationProtocolInd>())
+        for (size_t index = 0; index < headers->getProtocolArraySize(); index++)
+            text << ' ' << headers->getProtocol(index)->getName();
+    return text.str();
 }
 
 } // namespace skewline

@@ -25,4 +25,10 @@ bool isForGroup(const inet::Packet *packet);
 
 const char *streamOf(const inet::Packet *packet);
 
+// The VLAN that it came in, or -1.
+int receivedVlanOf(const inet::Packet *packet);
+
+// Equal for two copies of a frame if a switch can tell them apart only by their VLAN, their stream and their way in.
+std::string describeCopy(const inet::Packet *packet);
+
 } // namespace skewline

@@ -53,12 +53,14 @@ class ShapedModels(InetTest):
 
     def test_a_merger_must_not_let_the_winning_copy_choose_the_way(self):
         model = MODELS / "hidden-copy/omnetpp.ini"
-        for config in ("Merger", "Renamed", "HalfTagged"):
+        for config in ("Merger", "Renamed", "HalfTagged", "TwoPriorities"):
             with self.subTest(config):
                 result = self.skewline("analyze", model, "-c", config)
                 self.assertEqual([flow["verdict"] for flow in result["flows"]], ["unknown"] * 2)
                 self.assertIn("untagged-merge", [obstacle["code"] for obstacle in result["obstacles"]])
-        self.assertEqual(self.skewline("analyze", model, "-cRetagged")["verdict"], "bounded")
+        for config in ("Retagged", "SameVlan"):
+            with self.subTest(config):
+                self.assertEqual(self.skewline("analyze", model, "-c", config)["verdict"], "bounded")
 
     def test_a_note_warns_of_an_eligibility_gate_with_preemption(self):
         notes = self.skewline("analyze", MODELS / "eligible-preemption/omnetpp.ini")["notes"]

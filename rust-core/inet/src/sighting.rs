@@ -11,7 +11,8 @@ pub enum Kind {
     /// An application hands a packet down.
     Released,
     /// The note is the packet's stream. The second detail tells this copy from others, here and in the other kinds that
-    /// have it, until it is copied again. The first is 1 if an application takes the packet in.
+    /// have it, until it is copied again. The first is 1 if an application takes the packet in. At a merger, the third is
+    /// how the copy looks.
     Passed,
     /// The details are the meter's clock, the eligibility time on that clock, and the same in true time.
     Metered,
@@ -85,6 +86,22 @@ pub struct Sighting {
     pub origin: i64,
     pub bits: u64,
     pub details: [i64; 3],
+}
+
+/// What a switch can tell the copies of a frame apart by, besides their streams and their ways in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Appearance {
+    pub(crate) vlan: u16,
+    /// Equal where size, addresses, priority, headers and all other tags are.
+    pub(crate) rest: i64,
+}
+
+impl Appearance {
+    /// From a sighting at a merger.
+    pub(crate) fn of(sighting: &Sighting) -> Option<Self> {
+        let packed = sighting.details[2];
+        (packed != 0).then_some(Self { vlan: packed as u16, rest: packed >> u16::BITS })
+    }
 }
 
 /// Where a frame is sent.

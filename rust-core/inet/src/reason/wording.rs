@@ -103,8 +103,8 @@ causes! {
     ChargedCopies: "{0} charges each copy of the frames of {1}", "meter them before they are copied";
     HiddenCopy: "{0} drops one of several copies of a frame of {1}, so it is not known where that one would go",
         "meter them before they are copied, or raise its meter's rate and burst";
-    UntaggedMerge: "{0} lets a copy of a frame of {1} go on with its own VLAN or priority, so its way may depend on which is first",
-        "give the merged stream a name, and a vlan and a pcp in that node's encoder";
+    UntaggedMerge: "{0} merges copies of a frame of {1} that differ in VLAN, priority or headers, so its way may depend on which is first",
+        "let the copies differ in their VLAN only, and give the merged stream a name and a vlan in that node's encoder";
     SeveralGroups: "{0} is in several scheduler groups", "give it the flows of one input port and priority";
     FedMeter: "{0} passes its spare tokens to {1}, which is not modelled", "leave it empty";
     UnchargedPadding: "{0} does not count the padding of the frames of {1}, whose size varies",

@@ -1,66 +1,76 @@
 //! Copies that the dry run saw dropped, where a later run may drop their twins instead. They then go where none was seen
 //! to go, and no port is safe from them. So a dropped copy is an obstacle, unless it is shown that this cannot matter.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
-use serde_json::Value;
-
-use super::trace::{Merge, Visit};
+use super::trace::Visit;
 use crate::catalogue::Role;
 use crate::facts::Module;
 use crate::read::DryRun;
 use crate::read::traffic::senders::SentFlow;
 use crate::reason::{Reason, reason};
 
+const REVERSER: &str = "inet::PacketDirectionReverser";
+/// They neither read a frame's VLAN nor choose between ways by anything that copies can differ in.
+const BLIND_TO_VLANS: [&str; 6] = [
+    REVERSER,
+    "inet::MessageDispatcher",
+    "inet::StreamIdentifier",
+    "inet::StreamSplitter",
+    "inet::queueing::PacketDelayer",
+    "inet::queueing::PacketMultiplexer",
+];
+
 pub(super) fn find(run: &DryRun<'_>, flow: &SentFlow<'_>) -> Option<Reason> {
-    let mut in_one_node = BTreeMap::<_, Vec<&Visit>>::new();
-    for visit in flow.visits.iter().map(|&visit| &run.trace.visits[visit]) {
-        in_one_node.entry((visit.node, visit.frame)).or_default().push(visit);
+    let DryRun { facts, topology, trace, .. } = run;
+    let mut in_one_node = BTreeMap::<_, Vec<usize>>::new();
+    for &index in &flow.visits {
+        in_one_node.entry((trace.visits[index].node, trace.visits[index].frame)).or_default().push(index);
     }
-    let dropper = |visit: &Visit| Some(run.facts.module(visit.dropped_by?));
-    for twins in in_one_node.values().filter(|twins| twins.len() > 1 || !twins[0].departures.is_empty()) {
-        let is_bridge =
-            twins.iter().any(|it| !it.departures.is_empty() || dropper(it).is_some_and(|it| it.role == Role::Relay));
-        for (visit, module) in twins.iter().filter_map(|visit| Some((visit, dropper(visit)?))) {
-            match (module.role, &visit.merge) {
+    for (&(node, _), twins) in &in_one_node {
+        let visits = || twins.iter().map(|&index| &trace.visits[index]);
+        let can_forward = || {
+            visits().any(|visit| visit.cause.is_some() && !visit.departures.is_empty())
+                || facts.parts(topology.nodes[node], Role::Relay).next().is_some()
+        };
+        for (visit, dropper) in visits().filter_map(|visit| Some((visit, facts.module(visit.dropped_by?)))) {
+            match dropper.role {
                 // These go by the frame's address or VLAN, and so always drop the same copy.
-                (Role::Addressing | Role::Relay | Role::Udp | Role::Ipv4, _) => {}
-                (Role::Merger, Some(merge)) if !is_bridge || leave_alike(run, flow, visit.node, merge) => {}
-                (Role::Merger, _) => return Some(reason!(UntaggedMerge, module.path, flow.name)),
-                _ => return Some(reason!(HiddenCopy, module.path, flow.name)),
+                Role::Addressing | Role::Relay | Role::Udp | Role::Ipv4 => {}
+                Role::Merger if !can_forward() || twins.iter().any(|&twin| stands_for(run, twin, visit)) => {}
+                Role::Merger => return Some(reason!(UntaggedMerge, dropper.path, flow.name)),
+                // A frame without a twin has taken its only way as far as it got.
+                _ if twins.len() == 1 && visit.departures.is_empty() => {}
+                _ => return Some(reason!(HiddenCopy, dropper.path, flow.name)),
             }
         }
     }
     None
 }
 
-/// Whether a frame of a `flow` leaves a `node` with the same VLAN and priority, whichever copy wins a `merge`.
-fn leave_alike(run: &DryRun<'_>, flow: &SentFlow<'_>, node: usize, merge: &Merge) -> bool {
-    let (facts, inputs) = (run.facts, run.facts.module(merge.module).value("mapping"));
-    let mappings = |node: usize, role: Role| facts.parts(run.topology.nodes[node], role).flat_map(entries);
-    let splitters = |node: usize| {
-        let parts = facts.family(run.topology.nodes[node]).into_iter().filter(|it| it.class == "inet::StreamSplitter");
-        parts.filter_map(|splitter| splitter.value("mapping").as_object()).filter(|it| !it.is_empty())
-    };
-    let own = Value::from(merge.stream.as_str());
-    let split = splitters(node).find_map(|mapping| mapping.get(&merge.stream)?.as_array());
-    let names = split.map_or(std::slice::from_ref(&own), Vec::as_slice);
-    let is_merged = |entry: &&Value| entry["stream"].as_str().is_some_and(|it| inputs[it] == own);
-    // What the talker does before it copies a frame, it does to all copies.
-    let can_mark = |&other: &usize| other != node && (other != flow.sender.talker || splitters(other).next().is_some());
-    let visits = flow.visits.iter().map(|&visit| &run.trace.visits[visit]).filter(|it| !it.departures.is_empty());
-    let others: BTreeSet<_> = visits.map(|visit| visit.node).filter(can_mark).collect();
-    ["vlan", "pcp"].into_iter().all(|field| {
-        let value = |entry: &Value| entry[field].as_f64().map(|it| it as i64).filter(|&it| it >= 0);
-        let encoded =
-            |name: &Value| mappings(node, Role::Encoder).find(|entry| entry["stream"] == *name).and_then(value);
-        let is_set_anew = !merge.stream.is_empty() && names.iter().all(|name| encoded(name).is_some());
-        let decoded: BTreeSet<_> = mappings(node, Role::Decoder).filter(is_merged).map(value).collect();
-        let is_never_set = || others.iter().all(|&other| mappings(other, Role::Encoder).all(|it| value(it).is_none()));
-        is_set_anew || (decoded.len() == 1 && !decoded.contains(&None)) || is_never_set()
-    })
+/// Whether a `twin` passed the merger that dropped the `loser`, and then went wherever that would have. This goes by what
+/// the dry run saw of both, and so does not depend on how they came to look that way.
+fn stands_for(run: &DryRun<'_>, twin: usize, loser: &Visit) -> bool {
+    let winner = &run.trace.visits[twin];
+    let Some((won, lost)) = winner.appearance.zip(loser.appearance) else { return false };
+    let has_passed = winner.merge == loser.merge && !winner.is_eliminated();
+    has_passed && won.rest == lost.rest && (won.vlan == lost.vlan || gets_new_vlan(run, twin))
 }
 
-fn entries(coder: &Module) -> impl Iterator<Item = &Value> {
-    coder.value("mapping").as_array().into_iter().flatten()
+/// Whether all that is made of a merged copy has its VLAN replaced before any module looks at it.
+fn gets_new_vlan(run: &DryRun<'_>, index: usize) -> bool {
+    let (visit, passages) = (&run.trace.visits[index], &run.passages);
+    let passage = visit.departures.first().map(|&it| &passages.onward[it]).or(passages.ending.get(&index));
+    let Some(encoder) = passage.and_then(|passage| passage.encoder_behind_merger) else { return false };
+    let entries = run.facts.module(encoder).value("mapping").as_array().map_or(&[][..], Vec::as_slice);
+    let vlan_of = |stream: &str| entries.iter().find(|entry| entry["stream"] == stream)?["vlan"].as_f64();
+    let mut streams = visit.encodings.iter().filter(|(at, _)| *at == encoder).map(|(_, stream)| stream).peekable();
+    streams.peek().is_some() && streams.all(|it| !it.is_empty() && vlan_of(it).is_some_and(|vlan| vlan >= 0.0))
+}
+
+/// The encoder that a `way` starts with, but for modules that are blind to VLANs. It acts only on reversed frames.
+pub(super) fn encoder_ahead(way: &[&Module]) -> Option<usize> {
+    let end = way.iter().position(|module| !BLIND_TO_VLANS.contains(&module.class.as_str()))?;
+    let is_reversed = way[..end].iter().any(|module| module.class == REVERSER);
+    (is_reversed && way[end].role == Role::Encoder).then_some(way[end].id)
 }

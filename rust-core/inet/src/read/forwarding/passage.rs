@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use skewline_core::network::{Capacity, Latency};
 
+use super::hidden;
 use super::trace::{Trace, Visit};
 use super::way::Ways;
 use crate::catalogue::Role;
@@ -34,6 +35,8 @@ pub(in crate::read) struct Passage<'a> {
     pub(in crate::read) class: u8,
     pub(in crate::read) lane: Option<Lane<'a>>,
     pub(in crate::read) meters_before_merger: bool,
+    /// The encoder that all frames get to from the merger, with no module between them that looks at their VLAN.
+    pub(super) encoder_behind_merger: Option<usize>,
     pub(in crate::read) capacity: Option<Capacity>,
     /// A module that is not recognised and lies behind the queue, where the monitor cannot time it.
     pub(in crate::read) unwatched: Option<&'a Module>,
@@ -101,6 +104,7 @@ impl<'a> Passage<'a> {
             way.iter().position(|module| passage.filter.or(passage.meter).is_some_and(|last| last.id == module.id));
         let merger = way.iter().position(|module| module.role == Role::Merger);
         passage.meters_before_merger = up_to_meter.is_some() && up_to_meter < merger;
+        passage.encoder_behind_merger = merger.and_then(|merger| hidden::encoder_ahead(&way[merger + 1..]));
         let at_port = if leaves { passage.read_port(topology.facts, &way) } else { Ok(()) };
         let others = [at_meter, passage.read_delayers(topology, &way), passage.check_shapers(&way)];
         let others: Vec<_> = others.into_iter().filter_map(Result::err).collect();

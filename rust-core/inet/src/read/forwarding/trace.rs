@@ -8,7 +8,7 @@ use skewline_core::network::Ethernet;
 use crate::catalogue::Role;
 use crate::facts::{Facts, ModuleKind};
 use crate::read::topology::Topology;
-use crate::sighting::{Address, Kind, Protocol, Sighting};
+use crate::sighting::{Address, Appearance, Kind, Protocol, Sighting};
 
 #[derive(Default)]
 pub(in crate::read) struct Trace {
@@ -76,6 +76,10 @@ pub(in crate::read) struct Visit {
     /// The modules that showed it, in order, up to the output queues.
     pub(in crate::read) modules: Vec<usize>,
     pub(in crate::read) merge: Option<Merge>,
+    /// How it came to that merger.
+    pub(super) appearance: Option<Appearance>,
+    /// Each encoder that it, or a copy made of it, came to, with its stream there.
+    pub(super) encodings: Vec<(usize, String)>,
     /// It gets its sequence number here.
     pub(in crate::read) is_numbered: bool,
     /// The identifier and the stream whose counter it moves on, numbered or not.
@@ -289,6 +293,9 @@ impl Builder {
             && module.role == Role::Merger
         {
             visit.merge = Some(Merge { module: module.id, stream: merged.to_owned() });
+            visit.appearance = Appearance::of(sighting);
+        } else if module.role == Role::Encoder {
+            visit.encodings.push((module.id, stream.to_owned()));
         }
     }
 
