@@ -62,6 +62,27 @@ class ShapedModels(InetTest):
             with self.subTest(config):
                 self.assertEqual(self.skewline("analyze", model, "-c", config)["verdict"], "bounded")
 
+    def test_a_copy_that_is_dropped_later_does_not_hide_an_earlier_drop(self):
+        result = self.skewline("analyze", MODELS / "hidden-copy/omnetpp.ini", "-cEgressMasked")
+        self.assertEqual([flow["verdict"] for flow in result["flows"]], ["unknown"] * 2)
+
+    def test_a_member_stream_is_a_spare_only_if_it_gets_through_with_the_same_numbers(self):
+        for model, config, code in (
+            ("dual-homed", "Crash", "dead-member"),
+            ("dual-homed", "SameAddressCrash", "proved"),
+            ("spare-member", "FilterCrash", "dead-member"),
+            ("spare-member", "FilterPolicer", "dead-member"),
+            ("spare-member", "RenumberPolicer", "numbered-twice"),
+            ("spare-member", "Crash", "proved"),
+            ("spare-member", "TwoMergers", "proved"),
+        ):
+            with self.subTest(f"{model} {config}"):
+                self.assertEqual(self.flows(MODELS / model / "omnetpp.ini", [], config)[0]["reason_code"], code)
+
+    def test_a_frame_is_not_lost_while_a_copy_that_no_filter_drops_is_on_its_way(self):
+        run = self.skewline("simulate", MODELS / "spare-member/omnetpp.ini", "-cFilter", "--engine=inet")
+        self.assertEqual((run["flows"][0]["dropped"], run["flows"][0]["received"]), (0, 355))
+
     def test_a_note_warns_of_an_eligibility_gate_with_preemption(self):
         notes = self.skewline("analyze", MODELS / "eligible-preemption/omnetpp.ini")["notes"]
         self.assertIn("can make INET stop", " ".join(notes))

@@ -219,7 +219,9 @@ impl Monitor {
             let (hops, is_replicated) =
                 (routes.flows[frame.flow].hops.clone(), !self.network.flows[frame.flow].eliminate.is_empty());
             // A replicated flow loses nothing by a later copy, or by one that would go back.
-            if is_replicated && is_here && !matches!(role, Role::Relay | Role::Merger) {
+            // A filter on addresses or VLANs need not drop the copies that are still on their way.
+            let has_spare = *role == Role::Addressing && port.is_none() && frame.copies > 0;
+            if is_replicated && is_here && !has_spare && !matches!(role, Role::Relay | Role::Merger) {
                 let way_in = hops.clone().find(|&hop| Some(routes.hops[hop].port ^ 1) == port && !was_queued_here);
                 match way_in.filter(|hop| frame.queued_at.contains(hop)) {
                     Some(hop) => frame.lost_on.push(hop),

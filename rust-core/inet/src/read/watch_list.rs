@@ -102,7 +102,7 @@ impl WatchList {
     ) -> Self {
         let (facts, topology) = (run.facts, &run.topology);
         let drops = |role: Role| {
-            matches!(role, Role::Relay | Role::Merger | Role::Udp | Role::Ipv4 | Role::QueueGroup)
+            matches!(role, Role::Addressing | Role::Relay | Role::Merger | Role::Udp | Role::Ipv4 | Role::QueueGroup)
                 || role.is_meter_filter()
         };
         let applications = facts.modules.iter().filter(|module| module.kind == ModuleKind::Application);
@@ -149,7 +149,7 @@ fn watched(
         Origin::Sent(sent) => Frames::Addressed(sent.sender.module.path.clone(), sent.destination),
     };
     let visits = flow.sent().into_iter().flat_map(|sent| &sent.visits).map(|&visit| &run.trace.visits[visit]);
-    let discarding = visits.clone().filter(|visit| visit.is_delivered).filter_map(|visit| visit.dropped_by);
+    let discarding = visits.clone().filter(|visit| visit.is_delivered).filter_map(|visit| visit.dropped_by());
     let meters: HashSet<_> = visits.flat_map(|visit| &visit.meterings).map(|metering| metering.module).collect();
     let first = hops.first().and_then(|hop| run.trace.departures[*hop.departures.first()?].queued);
     let is_assumed_fixed = !specification.sizes.vary && flow.sent().is_some_and(|sent| sent.sender.source.is_none());

@@ -83,6 +83,8 @@ causes! {
     MeterBeforeElimination: "{0} meters the member streams of {1} before they are merged",
         "move it to the egress filter, and name its scheduler group if it has one";
     ForwardingListener: "{0} eliminates, takes and forwards {1}", "put the listener behind it";
+    DeadMember: "{0} does not pass on the member stream of {1} that comes from {2}, so that is no spare",
+        "give a listener's interfaces one MAC address, and check that node's VLANs and tables";
     NumberedTwice: "several nodes number the frames of {0}", "number them before they are copied";
     LongHistory: "{0} is so long that the 16 bits of a sequence number wrap around within it", "lower it to {1}";
     ShortHistory: "{0} may forget a frame of {1} before its last copy", "{2}";
@@ -102,7 +104,7 @@ causes! {
     ForeignFrames: "frames of {1} from {2} take tokens from {0}", "keep them out of its stream, with has(udp) in the packet filter";
     ChargedCopies: "{0} charges each copy of the frames of {1}", "meter them before they are copied";
     HiddenCopy: "{0} drops one of several copies of a frame of {1}, so it is not known where that one would go",
-        "meter them before they are copied, or raise its meter's rate and burst";
+        "let every copy pass it, as by a higher rate and burst, or put it before the splitter";
     UntaggedMerge: "{0} merges copies of a frame of {1} that differ in VLAN, priority or headers, so its way may depend on which is first",
         "let the copies differ in their VLAN only, and give the merged stream a name and a vlan in that node's encoder";
     SeveralGroups: "{0} is in several scheduler groups", "give it the flows of one input port and priority";

@@ -81,7 +81,7 @@ impl Path<'_, '_> {
                 received += 1;
                 delivery.fault =
                     delivery.fault.take().or(self.check_listener(visit, findings).map(|reason| (own, reason)));
-            } else if let Some(dropper) = arrivals.iter().find_map(|&visit| trace.visits[visit].dropped_by) {
+            } else if let Some(dropper) = arrivals.iter().find_map(|&visit| trace.visits[visit].dropped_by()) {
                 refused += 1;
                 delivery.fault.get_or_insert((own, reason!(SomeDropped, facts.module(dropper).path, name)));
             } else {
@@ -111,13 +111,13 @@ impl Path<'_, '_> {
     /// With no socket open, a frame has still reached the node that it is for.
     fn is_taken(&self, visit: &Visit) -> bool {
         let is_passed_on = visit.is_delivered || !visit.departures.is_empty();
-        is_passed_on || visit.dropped_by.is_none_or(|dropper| self.run.facts.module(dropper).role == Role::Udp)
+        is_passed_on || visit.dropped_by().is_none_or(|dropper| self.run.facts.module(dropper).role == Role::Udp)
     }
 
     fn check_listener(&self, index: usize, findings: &mut Findings) -> Option<Reason> {
         let (visit, node) = (&self.run.trace.visits[index], &self.run.topology.nodes[self.node].path);
         let passage = self.run.passages.ending.get(&index)?;
-        if visit.dropped_by.is_some() && !visit.is_delivered {
+        if visit.dropped_by().is_some() && !visit.is_delivered {
             findings.note(format!(
                 "{node} has no socket for {}, so UDP discards frames that count as received",
                 self.sent.name
@@ -142,7 +142,7 @@ impl Path<'_, '_> {
             };
             let Some(visit) = visits.iter().map(|&visit| &trace.visits[visit]).find(is_here) else { continue };
             let departure = visit.departures.iter().map(|&it| &trace.departures[it]).find(|it| it.port == hop.port);
-            let dropper = departure.map_or(visit.dropped_by, |departure| departure.dropped.map(|it| it.module));
+            let dropper = departure.map_or(visit.dropped_by(), |departure| departure.dropped.map(|it| it.module));
             let holder = departure
                 .map_or(topology.nodes[port.from], |it| it.queued.map_or(port.interface, |it| facts.module(it.module)));
             return match dropper {

@@ -51,7 +51,7 @@ pub(in crate::read) fn in_sample(
                 let port = *ports.iter().find(|&&port| topology.ports[port].from == visit.node)?;
                 match visit.departures.iter().map(|&it| &trace.departures[it]).find(|it| it.port == port) {
                     Some(departure) => departure.dropped.map(|dropped| dropped.module),
-                    None => visit.dropped_by,
+                    None => visit.dropped_by(),
                 }
             };
             let droppers: Vec<_> = visits().filter(|it| !arrived.contains(&it.frame)).filter_map(dropper_of).collect();

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::members;
 use super::route::Route;
 use super::trace::{Maker, Merge, Trace, Visit};
 use crate::facts::Module;
@@ -38,11 +39,11 @@ pub(super) fn find_mergers(run: &DryRun<'_>, flow: &SentFlow<'_>) -> Mergers {
     let mut by_node = BTreeMap::new();
     for (&node, visits) in &arrivals {
         let arrived = visits.iter().filter(|visit| visit.arrived.is_some() && !is_echo(visit));
-        let mut merges = arrived.filter(|it| it.merge.is_some() || it.dropped_by.is_none()).map(|it| &it.merge);
+        let mut merges = arrived.filter(|it| it.merge.is_some() || it.dropped_by().is_none()).map(|it| &it.merge);
         let Some(Some(first)) = merges.next().filter(|_| node != flow.sender.talker) else { continue };
         if merges.all(|other| other.as_ref() == Some(first)) {
             by_node.insert(node, first.clone());
-        } else if visits.iter().any(|visit| visit.dropped_by == Some(first.module)) {
+        } else if visits.iter().any(|visit| visit.dropped_by() == Some(first.module)) {
             fault.get_or_insert(reason!(PartialElimination, run.facts.module(first.module).path, flow.name));
         }
     }
@@ -78,7 +79,7 @@ impl<'t> Histories<'t> {
         let counter = self.counted.iter().find(|(_, origins)| is_shared(origins) && !route.mergers.is_empty());
         let counter =
             counter.map(|((id, stream), _)| reason!(SharedCounter, run.facts.module(*id).path, flow.name, stream));
-        fault_of_copies(run, &flow.name, route).or(counter)
+        fault_of_copies(run, &flow.name, route).or(counter).or_else(|| members::fault(run, &flow.name, route))
     }
 }
 

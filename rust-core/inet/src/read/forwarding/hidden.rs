@@ -33,14 +33,15 @@ pub(super) fn find(run: &DryRun<'_>, flow: &SentFlow<'_>) -> Option<Reason> {
             visits().any(|visit| visit.cause.is_some() && !visit.departures.is_empty())
                 || facts.parts(topology.nodes[node], Role::Relay).next().is_some()
         };
-        for (visit, dropper) in visits().filter_map(|visit| Some((visit, facts.module(visit.dropped_by?)))) {
+        let drops = visits().flat_map(|visit| visit.drops.iter().map(move |&module| (visit, facts.module(module))));
+        for (visit, dropper) in drops {
             match dropper.role {
                 // These go by the frame's address or VLAN, and so always drop the same copy.
                 Role::Addressing | Role::Relay | Role::Udp | Role::Ipv4 => {}
                 Role::Merger if !can_forward() || twins.iter().any(|&twin| stands_for(run, twin, visit)) => {}
                 Role::Merger => return Some(reason!(UntaggedMerge, dropper.path, flow.name)),
                 // A frame without a twin has taken its only way as far as it got.
-                _ if twins.len() == 1 && visit.departures.is_empty() => {}
+                _ if twins.len() == 1 && visit.drops.len() == 1 && visit.departures.is_empty() => {}
                 _ => return Some(reason!(HiddenCopy, dropper.path, flow.name)),
             }
         }

@@ -129,7 +129,7 @@ fn dead_end(run: &DryRun<'_>, flow: &SentFlow<'_>, route: &Route<'_>, node: usiz
             findings.obstruct(Scope::Mates(meter.id), reason!(BusyListener, meter.path));
         }
         let fault = passage.and_then(|passage| passage.faults.first()).cloned();
-        let (cause, is_final) = match visit.dropped_by.map(|dropper| facts.module(dropper)) {
+        let (cause, is_final) = match visit.dropped_by().map(|dropper| facts.module(dropper)) {
             Some(dropper) => match (closed_gate_behind(facts, dropper), dropper.role) {
                 (Some(gate), _) if fault.is_none() => (Some(reason!(ClosedStreamGate, gate.cite("open"), name)), true),
                 (_, Role::Addressing | Role::Udp | Role::Ipv4) if !has_way_out => (None, true),

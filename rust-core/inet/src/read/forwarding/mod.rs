@@ -4,6 +4,7 @@ pub(super) mod copies;
 mod duplicates;
 mod hidden;
 mod listeners;
+mod members;
 pub(super) mod passage;
 pub(super) mod route;
 pub(super) mod tables;

@@ -76,7 +76,7 @@ impl<'a> Passages<'a> {
             passages.onward.push(read(&trace.visits[departure.visit], last, Some(departure.port)));
         }
         for (index, visit) in trace.visits.iter().enumerate().filter(|(_, visit)| visit.departures.is_empty()) {
-            passages.ending.insert(index, read(visit, visit.dropped_by.into_iter().collect(), None));
+            passages.ending.insert(index, read(visit, visit.dropped_by().into_iter().collect(), None));
         }
         passages
     }

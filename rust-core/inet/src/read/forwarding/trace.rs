@@ -87,7 +87,8 @@ pub(in crate::read) struct Visit {
     /// Its size when it was first seen outside its application.
     pub(in crate::read) first_bits: Option<u64>,
     pub(in crate::read) meterings: Vec<Sighting>,
-    pub(in crate::read) dropped_by: Option<usize>,
+    /// The modules that dropped it, or a copy that was made of it in this node.
+    pub(super) drops: Vec<usize>,
     /// An application took it in.
     pub(in crate::read) is_delivered: bool,
     pub(in crate::read) departures: Vec<usize>,
@@ -101,8 +102,12 @@ pub(in crate::read) struct Merge {
 }
 
 impl Visit {
+    pub(in crate::read) fn dropped_by(&self) -> Option<usize> {
+        self.drops.last().copied()
+    }
+
     pub(in crate::read) fn is_eliminated(&self) -> bool {
-        self.merge.as_ref().is_some_and(|merge| self.dropped_by == Some(merge.module))
+        self.merge.as_ref().is_some_and(|merge| self.drops.contains(&merge.module))
     }
 }
 
@@ -209,7 +214,7 @@ impl Builder {
             }
             (Kind::Dropped, _) => {
                 let visit = self.visit(node, sighting);
-                self.trace.visits[visit].dropped_by = Some(sighting.module);
+                self.trace.visits[visit].drops.push(sighting.module);
             }
             // What follows an output queue is found from the gates.
             (Kind::Passed, Some(port)) if self.is_waiting(sighting, port) => {}
@@ -277,7 +282,9 @@ impl Builder {
         }
         let before = visit.modules.last().map(|&last| facts.module(last));
         let numbers = |entry: &Value| entry["stream"] == stream && entry["sequenceNumbering"] == true;
-        let identifier = before.filter(|it| it.role == Role::Identifier && visit.merge.is_none());
+        // An identifier leaves a frame alone that a merger has given a stream.
+        let has_stream = visit.merge.as_ref().is_some_and(|merge| !merge.stream.is_empty());
+        let identifier = before.filter(|it| it.role == Role::Identifier && !has_stream);
         if let Some(identifier) = identifier.filter(|_| !stream.is_empty()) {
             visit.counter.get_or_insert_with(|| (identifier.id, stream.to_owned()));
         }

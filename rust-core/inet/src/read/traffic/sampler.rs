@@ -73,7 +73,7 @@ impl<'r, 'a> Sampler<'r, 'a> {
         let resolution = self.run.facts.resolution;
         let (mut by_origin, duration) = (trace.visits_by_origin(), resolution.duration(end).seconds_f64());
         // What IP or UDP drops before it shows an address had no route, or was for the own node. It is no flow's.
-        let dropper = |visit: usize| self.run.facts.find(trace.visits[visit].dropped_by?);
+        let dropper = |visit: usize| self.run.facts.find(trace.visits[visit].dropped_by()?);
         for (_, visits) in by_origin.iter_mut().filter(|((_, destination), _)| destination.is_none()) {
             visits.retain(|&visit| dropper(visit).is_none_or(|it| !matches!(it.role, Role::Ipv4 | Role::Udp)));
         }
@@ -116,7 +116,7 @@ fn arrivals<'v>(
         let bits = visit.departures.iter().map(|&departure| trace.departures[departure].bits()).max();
         Some((
             resolution.duration(trace.frame_of(visit).start()?).seconds_f64(),
-            bits.or(visit.dropped_by.map(|_| unknown))?,
+            bits.or(visit.dropped_by().map(|_| unknown))?,
         ))
     };
     let mut arrivals: Vec<_> = visits.filter_map(arrival).collect();
