@@ -74,10 +74,19 @@ class ShapedModels(InetTest):
             ("spare-member", "FilterPolicer", "dead-member"),
             ("spare-member", "RenumberPolicer", "numbered-twice"),
             ("spare-member", "Crash", "proved"),
+            ("flooded-member", "Aging", "flooded-members"),
+            ("flooded-member", "Learned2", "flooded-members"),
+            ("flooded-member", "FloodOnly", "proved"),
+            ("dual-homed-group", "One", "group-on-several-links"),
             ("spare-member", "TwoMergers", "proved"),
         ):
             with self.subTest(f"{model} {config}"):
                 self.assertEqual(self.flows(MODELS / model / "omnetpp.ini", [], config)[0]["reason_code"], code)
+
+    def test_a_meter_behind_a_splitter_limits_no_member_stream(self):
+        flows = self.flows(MODELS / "egress-meter/omnetpp.ini", [], "Victim")
+        self.assertEqual([flow["verdict"] for flow in flows], ["unknown"] * 2)
+        self.assertEqual(flows[0]["reason_code"], "behind-splitter")
 
     def test_a_frame_is_not_lost_while_a_copy_that_no_filter_drops_is_on_its_way(self):
         run = self.skewline("simulate", MODELS / "spare-member/omnetpp.ini", "-cFilter", "--engine=inet")

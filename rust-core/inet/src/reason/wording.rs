@@ -85,6 +85,12 @@ causes! {
     ForwardingListener: "{0} eliminates, takes and forwards {1}", "put the listener behind it";
     DeadMember: "{0} does not pass on the member stream of {1} that comes from {2}, so that is no spare",
         "give a listener's interfaces one MAC address, and check that node's VLANs and tables";
+    FloodedMembers: "the member streams of {1} come from flooding, and {0} can have an entry that leaves only one",
+        "make them with a splitter, and give each an entry that does not age";
+    GroupOnSeveralLinks: "{0} gets the IP multicast of {1} on several interfaces, and may have joined on only one",
+        "merge the member streams in the switch before it";
+    BehindSplitter: "{0} lies behind {1}, and it cannot be told which copies of a frame pass it",
+        "put it before that, or into the next node";
     NumberedTwice: "several nodes number the frames of {0}", "number them before they are copied";
     LongHistory: "{0} is so long that the 16 bits of a sequence number wrap around within it", "lower it to {1}";
     ShortHistory: "{0} may forget a frame of {1} before its last copy", "{2}";

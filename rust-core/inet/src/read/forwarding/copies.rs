@@ -79,7 +79,7 @@ impl<'t> Histories<'t> {
         let counter = self.counted.iter().find(|(_, origins)| is_shared(origins) && !route.mergers.is_empty());
         let counter =
             counter.map(|((id, stream), _)| reason!(SharedCounter, run.facts.module(*id).path, flow.name, stream));
-        fault_of_copies(run, &flow.name, route).or(counter).or_else(|| members::fault(run, &flow.name, route))
+        fault_of_copies(run, &flow.name, route).or(counter).or_else(|| members::fault(run, flow, route))
     }
 }
 

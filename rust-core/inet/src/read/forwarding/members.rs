@@ -1,16 +1,19 @@
 //! Member streams that meet. The analysis takes any of them to stand in for the others, when those are late or lost.
 //! That is granted only to a member that the dry run has shown to get through, and to carry the same numbers.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::route::{Hop, Route};
 use super::trace::{Trace, Visit};
 use crate::catalogue::Role;
 use crate::read::DryRun;
+use crate::read::traffic::senders::SentFlow;
 use crate::reason::{Reason, reason};
+use crate::sighting::Address;
 
-pub(super) fn fault(run: &DryRun<'_>, name: &str, route: &Route<'_>) -> Option<Reason> {
-    let DryRun { facts, topology, trace, .. } = run;
+pub(super) fn fault(run: &DryRun<'_>, flow: &SentFlow<'_>, route: &Route<'_>) -> Option<Reason> {
+    let (DryRun { facts, topology, trace, .. }, name) = (run, &flow.name);
+    let is_for_ip_group = flow.destination.is_some_and(|it| matches!(it, Address::Ip(_)) && it.is_group());
     for node in route.junctions().filter(|&node| route.eliminates_at(topology, node)) {
         let members = || route.hops_into(topology, node).map(|hop| &route.hops[hop]);
         for member in members().filter(|hop| !topology.is_disabled(hop.port)) {
@@ -19,6 +22,10 @@ pub(super) fn fault(run: &DryRun<'_>, name: &str, route: &Route<'_>) -> Option<R
                 let from = &topology.nodes[topology.ports[member.port].from].path;
                 return Some(reason!(DeadMember, dropper.unwrap_or(topology.nodes[node]).path, name, from));
             }
+        }
+        // IP takes such a frame only from the interfaces that have joined, and drops the others without a sign.
+        if is_for_ip_group && route.listeners(topology).any(|listener| listener == node) {
+            return Some(reason!(GroupOnSeveralLinks, topology.nodes[node].path, name));
         }
         let mut first_copies = BTreeMap::new();
         for copy in members().flat_map(|member| arrivals(trace, member)) {
@@ -33,6 +40,18 @@ pub(super) fn fault(run: &DryRun<'_>, name: &str, route: &Route<'_>) -> Option<R
         }
     }
     None
+}
+
+/// Whether a `hop` is one of several to the listeners that a switch took by flooding, so that an entry in its table
+/// would leave only one. `needed` are the hops that lead to the listeners.
+pub(super) fn are_flooded(run: &DryRun<'_>, route: &Route<'_>, needed: &BTreeSet<usize>, hop: &Hop<'_>) -> bool {
+    let DryRun { topology, trace, .. } = run;
+    let from = |hop: &Hop<'_>| topology.ports[hop.port].from;
+    let forks = needed.iter().filter(|&&other| from(&route.hops[other]) == from(hop)).count() > 1;
+    let has_multiplied = |visit: &Visit| visit.departures.len() + visit.drops.len() > visit.encodings.len().max(1);
+    forks
+        && route.junctions().any(|node| route.eliminates_at(topology, node))
+        && hop.departures.iter().any(|&departure| has_multiplied(&trace.visits[trace.departures[departure].visit]))
 }
 
 fn arrivals<'t>(trace: &'t Trace, member: &'t Hop<'_>) -> impl Iterator<Item = &'t Visit> {

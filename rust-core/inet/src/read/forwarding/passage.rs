@@ -106,7 +106,12 @@ impl<'a> Passage<'a> {
         passage.meters_before_merger = up_to_meter.is_some() && up_to_meter < merger;
         passage.encoder_behind_merger = merger.and_then(|merger| hidden::encoder_ahead(&way[merger + 1..]));
         let at_port = if leaves { passage.read_port(topology.facts, &way) } else { Ok(()) };
-        let others = [at_meter, passage.read_delayers(topology, &way), passage.check_shapers(&way)];
+        let others = [
+            check_copies(topology, &way),
+            at_meter,
+            passage.read_delayers(topology, &way),
+            passage.check_shapers(&way),
+        ];
         let others: Vec<_> = others.into_iter().filter_map(Result::err).collect();
         let early = up_to_meter.map(|last| ways.faults_on(&way[..=last])).unwrap_or_default();
         passage.meter_faults = [early, others.clone()].concat();
@@ -212,6 +217,21 @@ impl<'a> Passage<'a> {
             _ => Ok(()),
         }
     }
+}
+
+/// The copies that a node makes of a frame are told apart only by their interfaces. So between the two, it is not known
+/// which of them meet a module, and none that meters or delays may lie there.
+fn check_copies(topology: &Topology<'_>, way: &[&Module]) -> Result<(), Reason> {
+    let splits = |module: &Module| {
+        let mut outputs = module.value("mapping").as_object().into_iter().flatten();
+        module.class == "inet::StreamSplitter"
+            && outputs.any(|(_, names)| names.as_array().is_some_and(|it| it.len() > 1))
+    };
+    let mut behind = way.iter().skip_while(|module| !splits(module) && module.role != Role::Relay);
+    let Some(copier) = behind.next() else { return Ok(()) };
+    let acts = |module: &Module| module.role.is_meter() || matches!(module.role, Role::Delayer | Role::StreamGate);
+    let shared = behind.find(|module| acts(module) && topology.port_of(module.id).is_none());
+    shared.map_or(Ok(()), |module| Err(reason!(BehindSplitter, module.path, copier.path)))
 }
 
 /// For a queue, or a group of queues.

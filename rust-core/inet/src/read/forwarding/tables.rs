@@ -8,6 +8,7 @@ use std::collections::{BTreeSet, HashMap};
 use skewline_core::Duration;
 
 use super::duplicates::has_come_back;
+use super::members;
 use super::route::Route;
 use super::trace::Trace;
 use crate::assumption::{Assumption, Claim};
@@ -53,6 +54,12 @@ pub(in crate::read) fn check(run: &DryRun<'_>, flows: &[Flow<'_>], findings: &mu
             let own = entries.get(&(Some(node), address)).map_or(&[][..], Vec::as_slice);
             if !needed.contains(&number) && own.iter().any(|entry| !entry.origin.forwards()) {
                 flooded.insert(index);
+            }
+            if let Some(entry) = own.iter().find(|entry| !entry.origin.forwards())
+                && members::are_flooded(run, &flow.route, &needed, hop)
+            {
+                let reason = reason!(FloodedMembers, facts.module(entry.table).path, flow.name());
+                findings.obstruct(Scope::Flow(index), reason);
             }
             for entry in misleading(run, &flow.route, &needed, node, own) {
                 let (table, interface) = (facts.module(entry.table), facts.module(entry.interface));
