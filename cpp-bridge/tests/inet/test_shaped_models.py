@@ -74,9 +74,13 @@ class ShapedModels(InetTest):
             ("spare-member", "FilterPolicer", "dead-member"),
             ("spare-member", "RenumberPolicer", "numbered-twice"),
             ("spare-member", "Crash", "proved"),
-            ("flooded-member", "Aging", "flooded-members"),
-            ("flooded-member", "Learned2", "flooded-members"),
+            ("flooded-member", "Aging", "unsteady-members"),
+            ("flooded-member", "Learned2", "unsteady-members"),
             ("flooded-member", "FloodOnly", "proved"),
+            ("two-way-frer", "SwappedCrash", "unsteady-members"),
+            ("two-way-frer", "SwappedCrashNoLearn", "proved"),
+            ("two-way-frer", "SameCrash", "proved"),
+            ("egress-meter", "UnusedSplit", "proved"),
             ("dual-homed-group", "One", "group-on-several-links"),
             ("spare-member", "TwoMergers", "proved"),
         ):
@@ -87,6 +91,17 @@ class ShapedModels(InetTest):
         flows = self.flows(MODELS / "egress-meter/omnetpp.ini", [], "Victim")
         self.assertEqual([flow["verdict"] for flow in flows], ["unknown"] * 2)
         self.assertEqual(flows[0]["reason_code"], "behind-splitter")
+
+    def test_a_meter_in_one_interface_limits_no_other(self):
+        for config, verdicts in (
+            ("Overload", ["unbounded", "unknown", "unbounded"]),
+            ("Light", ["bounded", "unknown", "bounded"]),
+            ("Two", ["unknown"] * 3),
+            ("Unicast", ["bounded"] * 2),
+        ):
+            with self.subTest(config):
+                flows = self.flows(MODELS / "port-meter/omnetpp.ini", [], config)
+                self.assertEqual([flow["verdict"] for flow in flows], verdicts)
 
     def test_a_frame_is_not_lost_while_a_copy_that_no_filter_drops_is_on_its_way(self):
         run = self.skewline("simulate", MODELS / "spare-member/omnetpp.ini", "-cFilter", "--engine=inet")

@@ -85,8 +85,9 @@ causes! {
     ForwardingListener: "{0} eliminates, takes and forwards {1}", "put the listener behind it";
     DeadMember: "{0} does not pass on the member stream of {1} that comes from {2}, so that is no spare",
         "give a listener's interfaces one MAC address, and check that node's VLANs and tables";
-    FloodedMembers: "the member streams of {1} come from flooding, and {0} can have an entry that leaves only one",
-        "make them with a splitter, and give each an entry that does not age";
+    UnsteadyMembers: "{0} can get an entry that sends the member streams of {1} one way, by learning or until it ages",
+        "make them with a splitter, give each an entry that does not age, and turn the learner off";
+    UnevenMeter: "{0} meters {1} on only some of the ports that it leaves that node by", "meter it before it is copied";
     GroupOnSeveralLinks: "{0} gets the IP multicast of {1} on several interfaces, and may have joined on only one",
         "merge the member streams in the switch before it";
     BehindSplitter: "{0} lies behind {1}, and it cannot be told which copies of a frame pass it",

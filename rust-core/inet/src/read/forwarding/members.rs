@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::route::{Hop, Route};
 use super::trace::{Trace, Visit};
 use crate::catalogue::Role;
+use crate::facts::{EntryOrigin, TableEntry};
 use crate::read::DryRun;
 use crate::read::traffic::senders::SentFlow;
 use crate::reason::{Reason, reason};
@@ -42,16 +43,23 @@ pub(super) fn fault(run: &DryRun<'_>, flow: &SentFlow<'_>, route: &Route<'_>) ->
     None
 }
 
-/// Whether a `hop` is one of several to the listeners that a switch took by flooding, so that an entry in its table
-/// would leave only one. `needed` are the hops that lead to the listeners.
-pub(super) fn are_flooded(run: &DryRun<'_>, route: &Route<'_>, needed: &BTreeSet<usize>, hop: &Hop<'_>) -> bool {
+/// Whether a `hop` is one of several to the listeners that leave one switch, and an `entry` of its table can end that:
+/// one that takes the place of flooding, or of a given entry. `needed` are the hops that lead to the listeners.
+pub(super) fn may_unfork(
+    run: &DryRun<'_>,
+    route: &Route<'_>,
+    needed: &BTreeSet<usize>,
+    hop: &Hop<'_>,
+    entry: &TableEntry,
+) -> bool {
     let DryRun { topology, trace, .. } = run;
     let from = |hop: &Hop<'_>| topology.ports[hop.port].from;
     let forks = needed.iter().filter(|&&other| from(&route.hops[other]) == from(hop)).count() > 1;
-    let has_multiplied = |visit: &Visit| visit.departures.len() + visit.drops.len() > visit.encodings.len().max(1);
+    let is_flooded = |visit: &Visit| visit.copies() > visit.encodings.len().max(1);
+    let mut visits = hop.departures.iter().map(|&departure| &trace.visits[trace.departures[departure].visit]);
     forks
         && route.junctions().any(|node| route.eliminates_at(topology, node))
-        && hop.departures.iter().any(|&departure| has_multiplied(&trace.visits[trace.departures[departure].visit]))
+        && (entry.origin == EntryOrigin::Relearned || (!entry.origin.forwards() && visits.any(is_flooded)))
 }
 
 fn arrivals<'t>(trace: &'t Trace, member: &'t Hop<'_>) -> impl Iterator<Item = &'t Visit> {

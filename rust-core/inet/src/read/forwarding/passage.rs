@@ -41,6 +41,8 @@ pub(in crate::read) struct Passage<'a> {
     /// A module that is not recognised and lies behind the queue, where the monitor cannot time it.
     pub(in crate::read) unwatched: Option<&'a Module>,
     pub(in crate::read) faults: Vec<Reason>,
+    /// One more, for a frame that the node copies.
+    pub(super) fault_of_copies: Option<Reason>,
     /// Those that lie before the meter or at it, and so concern every flow of that meter.
     pub(in crate::read) meter_faults: Vec<Reason>,
 }
@@ -106,18 +108,14 @@ impl<'a> Passage<'a> {
         passage.meters_before_merger = up_to_meter.is_some() && up_to_meter < merger;
         passage.encoder_behind_merger = merger.and_then(|merger| hidden::encoder_ahead(&way[merger + 1..]));
         let at_port = if leaves { passage.read_port(topology.facts, &way) } else { Ok(()) };
-        let others = [
-            check_copies(topology, &way),
-            at_meter,
-            passage.read_delayers(topology, &way),
-            passage.check_shapers(&way),
-        ];
+        let others = [at_meter, passage.read_delayers(topology, &way), passage.check_shapers(&way)];
         let others: Vec<_> = others.into_iter().filter_map(Result::err).collect();
         let early = up_to_meter.map(|last| ways.faults_on(&way[..=last])).unwrap_or_default();
         passage.meter_faults = [early, others.clone()].concat();
         let deciding = if leaves { passage.find_unrecognised(topology.facts, &way, queue) } else { Vec::new() };
         passage.faults = [ways.faults_on(&way), deciding, others].concat();
         passage.faults.extend(at_port.err());
+        passage.fault_of_copies = check_copies(topology, &way).err();
         passage
     }
 
@@ -230,7 +228,8 @@ fn check_copies(topology: &Topology<'_>, way: &[&Module]) -> Result<(), Reason> 
     let mut behind = way.iter().skip_while(|module| !splits(module) && module.role != Role::Relay);
     let Some(copier) = behind.next() else { return Ok(()) };
     let acts = |module: &Module| module.role.is_meter() || matches!(module.role, Role::Delayer | Role::StreamGate);
-    let shared = behind.find(|module| acts(module) && topology.port_of(module.id).is_none());
+    let shared = behind.filter(|module| acts(module) && topology.port_of(module.id).is_none());
+    let shared = shared.min_by_key(|module| !module.role.is_meter());
     shared.map_or(Ok(()), |module| Err(reason!(BehindSplitter, module.path, copier.path)))
 }
 

@@ -55,10 +55,8 @@ pub(in crate::read) fn check(run: &DryRun<'_>, flows: &[Flow<'_>], findings: &mu
             if !needed.contains(&number) && own.iter().any(|entry| !entry.origin.forwards()) {
                 flooded.insert(index);
             }
-            if let Some(entry) = own.iter().find(|entry| !entry.origin.forwards())
-                && members::are_flooded(run, &flow.route, &needed, hop)
-            {
-                let reason = reason!(FloodedMembers, facts.module(entry.table).path, flow.name());
+            if let Some(entry) = own.iter().find(|entry| members::may_unfork(run, &flow.route, &needed, hop, entry)) {
+                let reason = reason!(UnsteadyMembers, facts.module(entry.table).path, flow.name());
                 findings.obstruct(Scope::Flow(index), reason);
             }
             for entry in misleading(run, &flow.route, &needed, node, own) {

@@ -102,6 +102,11 @@ pub(in crate::read) struct Merge {
 }
 
 impl Visit {
+    /// How many frames the node has made of it.
+    pub(super) fn copies(&self) -> usize {
+        self.departures.len() + self.drops.len()
+    }
+
     pub(in crate::read) fn dropped_by(&self) -> Option<usize> {
         self.drops.last().copied()
     }

@@ -143,10 +143,13 @@ impl Builder<'_, '_> {
 
     fn add_faults(&mut self, departure: usize) {
         let passage = &self.run.passages.onward[departure];
-        let scope = Scope::Hop { flow: self.flow, port: self.run.trace.departures[departure].port };
-        self.obstacles.extend(passage.faults.iter().map(|reason| (scope, reason.clone())));
+        let (trace, departure) = (&self.run.trace, &self.run.trace.departures[departure]);
+        let scope = Scope::Hop { flow: self.flow, port: departure.port };
+        let of_copies = passage.fault_of_copies.as_ref().filter(|_| trace.visits[departure.visit].copies() > 1);
+        self.obstacles.extend(of_copies.into_iter().chain(&passage.faults).map(|reason| (scope, reason.clone())));
         if let Some(meter) = passage.meter {
-            self.obstacles.extend(passage.meter_faults.iter().map(|reason| (Scope::Meter(meter.id), reason.clone())));
+            let faults = of_copies.into_iter().chain(&passage.meter_faults);
+            self.obstacles.extend(faults.map(|reason| (Scope::Meter(meter.id), reason.clone())));
         }
     }
 }

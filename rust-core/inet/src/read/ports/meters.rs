@@ -49,6 +49,13 @@ fn is_charged_once(trace: &Trace, meter: &Module, hops: [&Hop<'_>; 2]) -> bool {
     !first.is_disjoint(&second) && first.union(&second).all(|visit| charges(visit) <= 1)
 }
 
+/// A network's meter acts on all that a node sends of a flow. Whether the one before this `hop` of the `flow` does.
+fn meters_every_port(run: &DryRun<'_>, flow: &Flow<'_>, hop: &Hop<'_>) -> bool {
+    let (from, meter) =
+        (|hop: &Hop<'_>| run.topology.ports[hop.port].from, |hop: &Hop<'_>| hop.passage.meter.map(|it| it.id));
+    flow.route.hops.iter().all(|other| other.is_assumed || from(other) != from(hop) || meter(other) == meter(hop))
+}
+
 pub(in crate::read) fn read<'a>(
     run: &DryRun<'a>,
     flows: &[Flow<'a>],
@@ -81,10 +88,11 @@ pub(in crate::read) fn read<'a>(
         }
         let rivals =
             || groups.iter().filter(|&(&other, theirs)| other != id && !theirs.is_disjoint(own)).map(|it| *it.0);
-        let read = match references.get(&id) {
-            Some(reference) => Err(reason!(FedMeter, reference, module.path)),
-            None if own.len() > 1 && rivals().next().is_some() => Err(reason!(SeveralGroups, module.path)),
-            None => read_meter(run, module, users, is_to_be_set && !is_measured, &configured.network.ethernet),
+        let read = match (references.get(&id), users.iter().find(|(flow, hop)| !meters_every_port(run, flow, hop))) {
+            (Some(reference), _) => Err(reason!(FedMeter, reference, module.path)),
+            (_, Some((flow, _))) => Err(reason!(UnevenMeter, module.path, flow.name())),
+            _ if own.len() > 1 && rivals().next().is_some() => Err(reason!(SeveralGroups, module.path)),
+            _ => read_meter(run, module, users, is_to_be_set && !is_measured, &configured.network.ethernet),
         };
         match read {
             Ok(mut bucket) => {
