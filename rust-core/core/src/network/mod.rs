@@ -3,6 +3,7 @@
 //! The types mirror the scenario file. Rates are in bit/s and sizes in bits.
 
 mod clocks;
+mod gptp;
 mod meter;
 mod port;
 mod resolve;
@@ -11,6 +12,9 @@ mod validate;
 
 #[doc(hidden)]
 pub use clocks::{ClockId, RunningClock};
+#[doc(hidden)]
+pub use gptp::GPTP_SIZES;
+pub use gptp::Gptp;
 pub use meter::Meter;
 pub use port::{Capacity, CreditRules, GateEntry, HopSpec, Latency, PortSpec};
 #[doc(hidden)]
@@ -21,16 +25,11 @@ use std::collections::HashSet;
 use crate::adaptation::Steps;
 use crate::clock::ClockSpec;
 use crate::regulator::Setting;
-use crate::servo::ServoSpec;
 use crate::source::{Releases, Sending};
 use crate::{Duration, Envelope, Invalid, LocalTime, Promise, Rational, TrueTime};
 
 /// The number of priorities, and of queues at a port.
 pub const PRIORITIES: usize = 8;
-
-/// The smallest and the largest of gPTP's frames.
-#[doc(hidden)]
-pub const GPTP_SIZES: [u64; 2] = [64 * 8, 94 * 8];
 
 /// A network and its traffic, as a scenario file describes them. Its parts refer to each other by name.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -147,49 +146,6 @@ impl Ethernet {
     /// The frame that carries a `payload`, with its headers and padding.
     pub fn frame_around(payload: u64) -> u64 {
         (payload + Self::HEADERS).max(Self::SHORTEST_FRAME)
-    }
-}
-
-/// Synchronizes the nodes' clocks. Its frames count in the bounds.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Gptp {
-    /// The node whose clock the others follow.
-    pub grandmaster: String,
-    /// The links that carry time, each as master and slave. By default, the shortest paths.
-    pub tree: Vec<[String; 2]>,
-    /// Between Sync messages.
-    pub interval: Duration,
-    /// Between measurements of a link's delay.
-    pub pdelay_interval: Duration,
-    /// How each node corrects its clock.
-    pub servo: ServoSpec,
-    /// Its frames count this many times.
-    pub domains: u32,
-}
-
-impl Gptp {
-    /// With the defaults of a scenario file.
-    pub fn new(grandmaster: impl Into<String>) -> Self {
-        Self {
-            grandmaster: grandmaster.into(),
-            tree: Vec::new(),
-            interval: Duration::MILLISECOND * 125,
-            pdelay_interval: Duration::SECOND,
-            servo: ServoSpec::Pi(Default::default()),
-            domains: 1,
-        }
-    }
-
-    /// The token bucket that its frames keep on any port, if each takes this `overhead` in bits too.
-    #[doc(hidden)]
-    pub fn traffic(&self, overhead: u64) -> Setting {
-        let wire = |bytes: u64| (bytes * 8 + overhead) * u64::from(self.domains);
-        let (sync_and_follow_up, pdelay_exchange) = (wire(64) + wire(94), wire(72) * 3);
-        let rate = Rational::from(sync_and_follow_up) / self.interval.seconds()
-            + Rational::from(pdelay_exchange) / self.pdelay_interval.seconds();
-        // One round may be late and the next on time.
-        Setting { rate, burst: (sync_and_follow_up + pdelay_exchange) * 2 }
     }
 }
 
