@@ -72,6 +72,8 @@ pub struct Promise {
     pub jitter: Duration,
     /// The clock's resolution.
     pub tick: Duration,
+    /// The most by which the frequency changes in a second. Only gPTP's accuracy depends on it.
+    pub drift_rate: Option<Rational>,
 }
 
 impl Promise {
@@ -96,6 +98,8 @@ impl Promise {
         for (key, value) in [("jitter", self.jitter), ("tick", self.tick)] {
             require(value >= Duration::ZERO, key, "a bound cannot be negative", "give its size, as in \"2ns\"")?;
         }
+        let fits = self.drift_rate.as_ref().is_none_or(|rate| (Rational::ZERO..=Rational::ONE).contains(rate));
+        require(fits, "drift-rate", "this rate is out of range", "give its size, as in \"1ppm/s\"")?;
         let runs_forwards = self.frequency_error() <= Rational::new(1, 2);
         require(runs_forwards, "tolerance", "the frequency error is out of range", "keep it within 500000ppm")
     }

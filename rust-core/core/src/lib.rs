@@ -40,6 +40,8 @@ pub mod clock;
 pub mod curve;
 mod envelope;
 mod error;
+#[doc(hidden)]
+pub mod gptp;
 pub mod network;
 mod pace;
 mod rational;

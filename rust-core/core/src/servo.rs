@@ -55,6 +55,8 @@ pub struct Servo {
     /// The frequency correction that holds the offset steady, once it is known.
     steady: Option<f64>,
     step_threshold: Option<Duration>,
+    /// The seconds that a PI servo takes each interval to last. Without it, it measures them.
+    pace: Option<f64>,
 }
 
 impl Servo {
@@ -66,7 +68,7 @@ impl Servo {
             let bounded = max_correction.is_positive() && *max_correction <= Rational::new(1, 10);
             require(bounded, "max-correction", "the bound is out of range", "give more than 0ppm, up to 100000ppm")?;
         }
-        Ok(Self { spec, last: None, steady: None, step_threshold: None })
+        Ok(Self { spec, last: None, steady: None, step_threshold: None, pace: None })
     }
 
     /// A PI servo starts afresh, and so steps again, when its offset jumps by more than `threshold`, as linuxptp's
@@ -76,13 +78,42 @@ impl Servo {
         Self { step_threshold: Some(threshold), ..self }
     }
 
+    /// As in PTP stacks, the gains hold for the nominal `interval`, however early or late a measurement is.
+    pub(crate) fn paced(self, interval: Duration) -> Self {
+        Self { pace: Some(interval.seconds_f64()), ..self }
+    }
+
+    /// For a clock that has agreed with its grandmaster until its oscillator showed this.
+    pub(crate) fn locked_at(self, oscillator: LocalTime) -> Self {
+        Self { last: Some((oscillator, Duration::ZERO)), steady: Some(0.0), ..self }
+    }
+
+    /// Whether the next measurement makes it step, and work out the frequency from the one before.
+    pub(crate) fn will_step(&self) -> bool {
+        self.spec == ServoSpec::Step || self.steady.is_none()
+    }
+
+    pub(crate) fn has_frequency(&self) -> bool {
+        self.steady.is_some()
+    }
+
+    /// Forgets its last measurement, which was of another source or too long ago. A locked PI servo needs none.
+    pub(crate) fn forget(&mut self) {
+        self.last.take_if(|_| self.spec == ServoSpec::Step || self.steady.is_none());
+    }
+
+    pub(crate) fn last_measurement(&self) -> Option<LocalTime> {
+        self.last.map(|(oscillator, _)| oscillator)
+    }
+
     /// Takes the clock's `offset` from the grandmaster, measured when its free-running `oscillator` showed this.
     pub fn sample(&mut self, oscillator: LocalTime, offset: Duration) -> Correction {
         let jump = self.last.map(|(_, left)| (offset - left).abs());
         if self.step_threshold.zip(jump).is_some_and(|(threshold, jump)| jump > threshold) {
             (self.last, self.steady) = (None, None);
         }
-        let correction = match self.last.filter(|&(last, _)| oscillator > last) {
+        let needs_no_interval = self.pace.is_some() && !self.will_step();
+        let correction = match self.last.filter(|&(last, _)| oscillator > last || needs_no_interval) {
             Some((last, left)) => self.follow(offset, offset - left, (oscillator - last).seconds_f64()),
             None => Correction {
                 step: if self.spec == ServoSpec::Step { -offset } else { Duration::ZERO },
@@ -103,7 +134,7 @@ impl Servo {
             self.steady = Some(frequency);
             return Correction { step: -offset, frequency };
         };
-        let error = offset.seconds_f64() / interval;
+        let error = offset.seconds_f64() / self.pace.unwrap_or(interval);
         let next_steady = steady - gains.integral * error;
         let frequency = next_steady - gains.proportional * error;
         // Integrating while the output is clipped would overshoot afterwards.

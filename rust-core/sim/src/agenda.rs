@@ -68,10 +68,11 @@ pub(crate) struct Agenda {
 }
 
 impl Agenda {
+    /// gPTP's timers are served as one more port.
     pub(crate) fn new(routes: &Routes) -> Self {
         Self {
             releases: Tournament::new(routes.flows.len()),
-            services: Tournament::new(routes.ports.len()),
+            services: Tournament::new(routes.ports.len() + usize::from(!routes.masters.is_empty())),
             first_hops: routes.flows.iter().map(|route| route.hops.start as u32).collect(),
             flow_of_hop: routes.hops.iter().map(|hop| hop.flow as u32).collect(),
             frames: BinaryHeap::new(),

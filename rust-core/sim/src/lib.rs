@@ -20,6 +20,8 @@ mod agenda;
 pub mod clocks;
 mod delayer;
 mod engine;
+#[doc(hidden)]
+pub mod gptp;
 mod port;
 mod queue;
 #[doc(hidden)]
@@ -90,6 +92,10 @@ pub trait Observer {
     #[doc(hidden)]
     fn sent(&mut self, _hop: usize, _number: u32, _last_bit: TrueTime) {}
 
+    /// Under gPTP, what each node's synchronized clock shows, about four times in each Sync interval.
+    #[doc(hidden)]
+    fn clocks(&mut self, _now: TrueTime, _readings: &[LocalTime]) {}
+
     /// Called every few thousand events. `Break` ends the run early.
     fn progress(&mut self, _now: TrueTime) -> ControlFlow<()> {
         ControlFlow::Continue(())
@@ -126,6 +132,10 @@ impl<O: Observer> Observer for Lent<'_, O> {
         self.0.sent(hop, number, last_bit);
     }
 
+    fn clocks(&mut self, now: TrueTime, readings: &[LocalTime]) {
+        self.0.clocks(now, readings);
+    }
+
     fn progress(&mut self, now: TrueTime) -> ControlFlow<()> {
         self.0.progress(now)
     }
@@ -141,6 +151,8 @@ pub struct Run {
     pub simulated: Duration,
     /// Frames sent, counted once for each link.
     pub crossings: u64,
+    #[doc(hidden)]
+    pub gptp: gptp::Record,
 }
 
 /// Runs the `network` with the regulator settings of its `analysis`.

@@ -16,6 +16,8 @@ pub(crate) const BELOW_ALL: usize = PRIORITIES;
 pub(crate) const QUEUES: usize = PRIORITIES + 1;
 /// In place of the hop of a best-effort frame, which has no flow.
 pub(crate) const NO_HOP: u32 = u32::MAX;
+/// The same for a frame of gPTP. Its `sequence` finds its message.
+pub(crate) const GPTP_HOP: u32 = NO_HOP - 1;
 
 /// When a frame may be sent. The local time orders frames that become eligible within one tick.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -28,6 +30,11 @@ impl Eligibility {
     /// A frame that need not wait goes behind those that have waited until `now`.
     pub(crate) fn at_once(now: TrueTime) -> Self {
         Self { at: now, local: LocalTime::from_fs(i128::MAX) }
+    }
+
+    /// Whether it is still to come on a clock, so that a correction of that clock `now` moves it.
+    pub(crate) fn is_pending(&self, now: TrueTime) -> bool {
+        self.at > now && *self != Self::at_once(self.at)
     }
 }
 
@@ -87,6 +94,10 @@ impl Port {
         (self.wake_at > now) & (self.transmitter.free_at() <= now)
     }
 
+    pub(crate) fn holds_frames(&self) -> bool {
+        self.occupied != 0
+    }
+
     #[inline]
     pub(crate) fn waiting_in(&self, class: usize) -> usize {
         self.queues[class].len()
@@ -105,6 +116,24 @@ impl Port {
         let frame = self.queues[class].overflow()?;
         self.find_head(class);
         Some(frame)
+    }
+
+    /// After a correction of the node's clock, `when` tells when that shows each eligibility time that is still to come.
+    pub(crate) fn retime(&mut self, now: TrueTime, mut when: impl FnMut(LocalTime) -> TrueTime) {
+        for class in (0..QUEUES).filter({
+            let occupied = self.occupied;
+            move |class| occupied & 1 << class != 0
+        }) {
+            if self.queues[class].any(|frame| frame.eligibility.is_pending(now)) {
+                for mut frame in std::iter::from_fn(|| self.queues[class].pop()).collect::<Vec<_>>() {
+                    if frame.eligibility.is_pending(now) {
+                        frame.eligibility.at = when(frame.eligibility.local);
+                    }
+                    self.queues[class].push(frame);
+                }
+                self.find_head(class);
+            }
+        }
     }
 
     /// The first eligible frame of the highest queue that has one, if the link is free.

@@ -80,6 +80,15 @@ impl Queue {
         }
     }
 
+    pub(crate) fn any(&self, holds: impl Fn(&Waiting) -> bool) -> bool {
+        match self {
+            Self::Unlimited(queue) => {
+                queue.in_order.iter().rev().chain(queue.overtaking.iter().map(|it| &it.0)).any(holds)
+            }
+            Self::Finite(queue) => queue.frames.iter().rev().any(holds),
+        }
+    }
+
     /// Takes out a frame to drop, as long as the queue is over its capacity.
     pub(crate) fn overflow(&mut self) -> Option<Waiting> {
         let Self::Finite(queue) = self else { return None };

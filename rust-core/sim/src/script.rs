@@ -5,6 +5,7 @@ use skewline_core::network::Network;
 use skewline_core::{Duration, Invalid, TrueTime};
 
 use crate::engine::Engine;
+use crate::gptp::Tamper;
 use crate::{Lent, Observer, Options, Run};
 
 #[derive(Clone, Debug, Default)]
@@ -16,6 +17,10 @@ pub struct Script {
     pub commits_early: bool,
     /// The frames that are due before this time are left out.
     pub silent_until: Duration,
+    /// It chooses gPTP's errors and residence times, which are otherwise drawn.
+    pub gptp: Option<Tamper>,
+    /// gPTP sends no frame, and its servos measure the grandmaster directly. That is quicker, and enough for a search.
+    pub has_ideal_measurements: bool,
 }
 
 /// It joins its queue at that time, and ends at the next node.

@@ -7,9 +7,8 @@ use index_vec::{IndexVec, index_vec};
 use super::Analysis;
 use super::bounds::{Bounds, paths};
 use super::elements::egress::arrivals::Arrivals;
-use super::input::{HopId, Input, QueueId, TimeModel};
+use super::input::{HopId, Input, QueueId};
 use super::settings::Settings;
-use super::specifications::Violations;
 use crate::curve::fixed::{BIT, Line, Outline, exact_rate, time_for};
 use crate::network::Network;
 use crate::{Duration, Invalid, Rational};
@@ -93,8 +92,8 @@ pub enum NotFifo {
 
 /// For a `network` and its `analysis`.
 pub fn fifo_network(network: &Network, analysis: &Analysis) -> Result<FifoNetwork, Invalid> {
-    let (routes, time) = (&analysis.routes, TimeModel::of(network, &analysis.routes));
-    let violations = Violations::find(network, routes, &time)?.before_lock();
+    let (time, violations) = super::synchronization::time_model(network, &analysis.routes, analysis.margin.as_ref())?;
+    let (routes, violations) = (&analysis.routes, violations.before_lock());
     let input = Input::new(network, routes, &time, &violations);
     let settings = Settings::choose(&input, analysis.margin.as_ref())?;
     let bounds = Bounds::find(&settings);

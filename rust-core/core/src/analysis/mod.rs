@@ -18,6 +18,7 @@ mod shares;
 mod specifications;
 mod stream;
 mod sync_tolerance;
+mod synchronization;
 mod trouble;
 mod window;
 mod wording;
@@ -30,6 +31,8 @@ pub use shares::{DelayShares, delay_shares};
 #[doc(hidden)]
 pub use sync_tolerance::gate_tolerance_and_exceptions;
 pub use sync_tolerance::{GateTolerance, gate_tolerance};
+#[doc(hidden)]
+pub use synchronization::{Holdover, Reliance, Stated, gptp_waits, holdover};
 pub use trouble::{Trouble, Verdict};
 
 use crate::network::{Method, Network, Routes};
@@ -53,8 +56,7 @@ pub fn analyze_with_buffer(network: &Network, frames: u64) -> Result<Analysis, I
 
 fn analyze_within(network: &Network, buffer: Option<u64>) -> Result<Analysis, Invalid> {
     let routes = network.routes()?;
-    let time = TimeModel::of(network, &routes);
-    let violations = Violations::find(network, &routes, &time)?;
+    let (time, violations) = synchronization::time_model(network, &routes, None)?;
     if violations.unlocked.is_empty() {
         return solve(network, routes, &time, &violations, buffer);
     }
@@ -99,8 +101,12 @@ fn solve(
     let meters = meters.map(|(index, meter)| meter.setting.clone().or_else(|| chosen(index.into()))).collect();
     let mut settings = settings.at.raw;
     settings.truncate(routes.hops.len());
-    let (envelope, watched) = (network.envelope(), violations.watched.clone());
-    Ok(Analysis { envelope, margin, routes, settings, meters, paths, queues, regulators, watched })
+    let mut envelope = network.envelope();
+    if let Some(deltas) = &violations.deltas {
+        envelope.delta = deltas.nominal.map(crate::Duration::seconds);
+    }
+    let reliance = violations.reliance.clone();
+    Ok(Analysis { envelope, margin, routes, settings, meters, paths, queues, regulators, reliance })
 }
 
 fn verdicts(bounds: &Bounds<'_>) -> Vec<PathBound> {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::calculus::regulator::Rule;
 use super::counterexamples::Instability;
-use super::specifications::Watched;
+use super::synchronization::Reliance;
 use super::trouble::{Trouble, Verdict};
 use crate::network::{Flow, Kind, Routes};
 use crate::regulator::Setting;
@@ -30,7 +30,7 @@ pub struct Analysis {
     pub queues: Vec<QueueBound>,
     /// One for each scheduler group of `routes`.
     pub regulators: Vec<RegulatorBound>,
-    pub(super) watched: Vec<Watched>,
+    pub(super) reliance: Option<Arc<Reliance>>,
 }
 
 impl Analysis {

@@ -57,8 +57,8 @@ impl Add for DelayShares {
 
 /// For each path of the network's `analysis`, the shares of each of its hops that has a bound.
 pub fn delay_shares(network: &Network, analysis: &Analysis) -> Result<Vec<Vec<Option<DelayShares>>>, Invalid> {
-    let (routes, time) = (&analysis.routes, TimeModel::of(network, &analysis.routes));
-    let violations = Violations::find(network, routes, &time)?;
+    let routes = &analysis.routes;
+    let (time, violations) = super::synchronization::time_model(network, routes, analysis.margin.as_ref())?;
     let input = Input::new(network, routes, &time, &violations);
     let mut unadapted = network.clone();
     unadapted.regulators.method = Method::None;

@@ -4,14 +4,14 @@ mod disciplined;
 mod physical;
 mod spec;
 mod table;
-mod tracking;
+mod terms;
 
 #[doc(hidden)]
 pub use disciplined::DisciplinedClock;
 pub(crate) use physical::mix;
 pub use spec::ClockSpec;
 pub(crate) use spec::largest_run;
-pub(crate) use tracking::{Response, Tracking};
+pub(crate) use terms::Term;
 
 use crate::wide::{mul_div_ceil, mul_div_floor};
 use crate::{Duration, Invalid, LocalTime, Rational, TrueTime};

@@ -46,9 +46,10 @@ impl Network {
         }
     }
 
-    /// Starts a clock for a run with this `seed`.
+    /// Starts a clock for a run with this `seed`. Under gPTP it measures the grandmaster directly, as no run does: it
+    /// shows what the oscillators and the servo do, without the errors of the protocol.
     pub fn start_clock(&self, routes: &Routes, clock: ClockId, seed: u64) -> Result<RunningClock, Invalid> {
-        let oscillator = |clock: ClockId| Clock::new(self.clock_spec(clock), self.clock_seed(clock, seed));
+        let oscillator = |clock: ClockId| self.oscillator(clock, seed);
         Ok(match self.gptp.as_ref().zip(self.grandmaster_of(routes, clock)) {
             Some((gptp, grandmaster)) if grandmaster != clock => {
                 let servo = Servo::new(gptp.servo.clone())?;
@@ -57,6 +58,12 @@ impl Network {
             }
             _ => RunningClock::Free(oscillator(clock)?),
         })
+    }
+
+    /// That clock as it would run if nothing set it.
+    #[doc(hidden)]
+    pub fn oscillator(&self, clock: ClockId, seed: u64) -> Result<Clock, Invalid> {
+        Clock::new(self.clock_spec(clock), self.clock_seed(clock, seed))
     }
 
     /// Whether every source, regulator, idle slope and gate runs in true time.
@@ -100,7 +107,7 @@ impl Network {
     /// The grandmaster, if gPTP sets this clock for its sources and regulators.
     pub(crate) fn grandmaster_of(&self, routes: &Routes, clock: ClockId) -> Option<ClockId> {
         let follows = matches!(clock, ClockId::Node(_)) && !self.regulators.free_running;
-        routes.masters.iter().position(Option::is_none).filter(|_| follows).map(ClockId::Node)
+        routes.roles.sources().next().filter(|_| follows).map(ClockId::Node)
     }
 
     pub(crate) fn clock_spec(&self, clock: ClockId) -> &ClockSpec {

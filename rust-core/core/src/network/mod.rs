@@ -208,6 +208,9 @@ pub struct Link {
     pub drift: Rational,
     /// The propagation delay.
     pub delay: Duration,
+    /// The most by which its two directions differ, as gPTP's timestamps see them. In a run, the way from the first
+    /// node to the second is the slower.
+    pub asymmetry: Duration,
     /// From the first time until just before the second, a frame whose last bit leaves is lost.
     pub down: Vec<[TrueTime; 2]>,
     /// Those times come again so often.
@@ -226,6 +229,7 @@ impl Link {
             tolerance: Rational::ZERO,
             drift: Rational::ZERO,
             delay: Duration::ZERO,
+            asymmetry: Duration::ZERO,
             down: Vec::new(),
             repeat: None,
             unmodelled: [None, None],

@@ -6,6 +6,7 @@ use petgraph::graph::DiGraph;
 use petgraph::visit::{Dfs, Walker};
 
 use super::{Capacity, ClockId, Kind, Latency, Network, PortSpec};
+use crate::gptp::Roles;
 use crate::regulator::Setting;
 use crate::{Duration, Rational};
 
@@ -27,6 +28,7 @@ pub struct Routes {
     pub(crate) group_schedulers: Vec<Vec<usize>>,
     /// Under gPTP, each node's master; the grandmaster has none. Empty without gPTP.
     pub masters: Vec<Option<usize>>,
+    pub(crate) roles: Roles,
 }
 
 /// One direction of a link.
@@ -77,6 +79,15 @@ impl Port {
     /// Its description, if it has idle slopes, gates or preemption.
     pub fn shaping<'a>(&self, network: &'a Network) -> Option<&'a PortSpec> {
         Some(&network.ports[self.spec?]).filter(|own| self.is_timed || !own.express.is_empty())
+    }
+
+    pub(crate) fn spec<'a>(&self, network: &'a Network) -> Option<&'a PortSpec> {
+        Some(&network.ports[self.spec?])
+    }
+
+    /// The least and the most that a frame takes from one end to the other.
+    pub fn delay_range(&self) -> [Duration; 2] {
+        [self.delay - self.delay_jitter, self.delay]
     }
 
     /// The nominal rate.

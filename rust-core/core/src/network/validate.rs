@@ -1,11 +1,11 @@
 //! The checks that need no look-up of names.
 
-use super::{Contract, Flow, Kind, Latency, Link, Meter, Method, Network, Node, PRIORITIES, PortSpec};
+use super::gptp::LARGEST_ERROR;
+use super::{Contract, Flow, Gptp, Kind, Latency, Link, Meter, Method, Network, Node, PRIORITIES, PortSpec};
 use crate::adaptation::check_margin;
 use crate::clock::{Clock, ClockSpec};
 use crate::error::require;
 use crate::regulator::{MOST_BITS, Scheduler, Setting};
-use crate::servo::Servo;
 use crate::shaping::Credit;
 use crate::transmitter::Transmitter;
 use crate::{Duration, Invalid, Rational, TrueTime};
@@ -13,7 +13,6 @@ use crate::{Duration, Invalid, Rational, TrueTime};
 const MOST_NODES: usize = 100_000;
 const MOST_LINKS: usize = 1_000_000;
 const MOST_FLOWS: usize = 1_000_000;
-const MOST_DOMAINS: u32 = 256;
 const MOST_GATE_ENTRIES: usize = 4_096;
 const LONGEST_CYCLE: Duration = Duration::from_fs(1_000 * Duration::SECOND.fs());
 const LONGEST_NAME: usize = 256;
@@ -42,16 +41,11 @@ impl Network {
         self.clocks.promise.validate().map_err(|error| error.within("clocks"))?;
         self.envelope().validate().map_err(|error| error.within("clocks"))?;
         self.validate_regulators().map_err(|error| error.within("regulators"))?;
-        self.validate_gptp().map_err(|error| error.within("gptp"))
+        self.gptp.iter().try_for_each(Gptp::validate).map_err(|error| error.within("gptp"))
     }
 
     fn validate_port(&self, port: &PortSpec) -> Result<(), Invalid> {
         port.validate()?;
-        let varies = port.min_delay.map(|_| "min-delay").or(port.peak_rate.as_ref().map(|_| "peak-rate"));
-        if let Some(key) = varies.filter(|_| self.gptp.is_some()) {
-            let remedy = "leave out [gptp], and specify its accuracy with `sync`";
-            return Err(Invalid::new("gPTP is modelled only over links that do not vary", remedy).within(key));
-        }
         let follows_gptp = self.gptp.is_some() && !port.gates.is_empty() && port.gate_pause.is_none();
         let has_two_clocks = follows_gptp && self.regulators.free_running;
         let problem = "gates need the synchronized clock, and the regulators' `clock` is free-running";
@@ -121,17 +115,6 @@ impl Network {
         }
     }
 
-    fn validate_gptp(&self) -> Result<(), Invalid> {
-        let Some(gptp) = &self.gptp else { return Ok(()) };
-        for (key, interval) in [("interval", gptp.interval), ("pdelay-interval", gptp.pdelay_interval)] {
-            let fits = (Duration::MILLISECOND..=Duration::SECOND * 1_000).contains(&interval);
-            require(fits, key, "the interval is out of range", "keep it between 1ms and 1000s")?;
-        }
-        let domains_fit = (1..=MOST_DOMAINS).contains(&gptp.domains);
-        require(domains_fit, "domains", "the number of domains is out of range", "give 1 to 256")?;
-        Servo::new(gptp.servo.clone()).map(drop)
-    }
-
     /// ADAM's proof needs a service curve, and none is known for an interleaved regulator.
     pub(super) fn check_method_suits(&self, kind: Kind, node: &Node) -> Result<(), Invalid> {
         if kind != Kind::Interleaved || self.regulators.method != Method::Adam {
@@ -166,6 +149,8 @@ impl Node {
 impl Link {
     fn validate(&self) -> Result<(), Invalid> {
         require(self.delay >= Duration::ZERO, "delay", "the delay is negative", "give 0s or more")?;
+        let asymmetry_fits = (Duration::ZERO..=LARGEST_ERROR).contains(&self.asymmetry);
+        require(asymmetry_fits, "asymmetry", "the asymmetry is out of range", "keep it between 0s and 1ms")?;
         require(self.between[0] != self.between[1], "between", "a link joins a node to itself", "name two nodes")?;
         self.name.as_deref().map_or(Ok(()), validate_name)?;
         let tolerance_fits = (Rational::ZERO..=Rational::new(1, 2)).contains(&self.tolerance);

@@ -21,6 +21,11 @@ impl Credit {
         self.zero_at = self.zero_at.max(FineTime::whole(now.fs()));
     }
 
+    /// It is zero `now`, whatever it was.
+    pub fn restart_at(&mut self, now: Duration) {
+        self.zero_at = FineTime::whole(now.fs());
+    }
+
     /// A frame starts that takes so many `bits` on the wire.
     pub fn spend(&mut self, bits: u64) {
         self.zero_at = self.pace.add(self.zero_at, self.pace.time_for(bits));

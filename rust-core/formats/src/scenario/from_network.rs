@@ -8,7 +8,7 @@ use skewline_core::{Duration, Promise, Rational};
 
 use super::schema;
 use super::values::{
-    Aging, FreeRunning, Frequency, KindWord, MethodWord, Number, Rate, Size, Stepping, Temperature, Time,
+    Aging, DriftRate, FreeRunning, Frequency, KindWord, MethodWord, Number, Rate, Size, Stepping, Temperature, Time,
 };
 
 fn unless<T: PartialEq + Clone>(value: &T, default: &T) -> Option<T> {
@@ -48,7 +48,8 @@ impl From<&Network> for schema::File {
 }
 
 fn clocks(network: &Network) -> schema::Clocks {
-    let unstated = schema::Clocks { sync: network.clocks.sync.map(Time), ..Default::default() };
+    let drift_rate = network.clocks.promise.drift_rate.clone().map(DriftRate);
+    let unstated = schema::Clocks { sync: network.clocks.sync.map(Time), drift_rate, ..Default::default() };
     if let Some((rho, eta)) = &network.clocks.pair_bounds {
         return schema::Clocks { rho: Some(Number(rho.clone())), eta: Some(Time(Duration::at_least(eta))), ..unstated };
     }
@@ -65,6 +66,7 @@ fn promise(own: &Promise, inherited: &Promise) -> schema::Promise {
         servo: unless(&own.servo, &inherited.servo).map(Frequency),
         jitter: unless(&own.jitter, &inherited.jitter).map(Time),
         tick: unless(&own.tick, &inherited.tick).map(Time),
+        drift_rate: unless(&own.drift_rate, &inherited.drift_rate).flatten().map(DriftRate),
     }
 }
 
@@ -84,6 +86,7 @@ fn regulators(regulators: &Regulators) -> schema::Regulators {
 fn gptp(gptp: &Gptp) -> schema::Gptp {
     let gains = if let ServoSpec::Pi(gains) = &gptp.servo { Some(gains) } else { None };
     let number = |gain: f64| Rational::from_f64(gain).ok().map(Number);
+    let usual = Gptp::new("");
     schema::Gptp {
         grandmaster: gptp.grandmaster.clone(),
         tree: given(&gptp.tree),
@@ -94,6 +97,15 @@ fn gptp(gptp: &Gptp) -> schema::Gptp {
         integral: gains.and_then(|gains| number(gains.integral)),
         max_correction: gains.map(|gains| Frequency(gains.max_correction.clone())),
         domains: unless(&gptp.domains, &1),
+        timestamp_error: gptp.timestamp_error.map(Time),
+        residence: given(&gptp.residence).map(Time),
+        min_residence: given(&gptp.min_residence).map(Time),
+        receipt_timeout: unless(&gptp.receipt_timeout, &usual.receipt_timeout),
+        backups: given(&gptp.backups),
+        election: unless(&gptp.election, &usual.election).map(Time),
+        standby: gptp.standby.clone(),
+        step_threshold: unless(&gptp.step_threshold, &usual.step_threshold).map(Time),
+        derive_sync: unless(&gptp.derive_sync, &usual.derive_sync),
     }
 }
 
@@ -136,6 +148,7 @@ fn link(link: &Link) -> schema::Link {
         tolerance: given(&link.tolerance).map(Frequency),
         drift: given(&link.drift).map(Frequency),
         delay: given(&link.delay).map(Time),
+        asymmetry: given(&link.asymmetry).map(Time),
         down: list(&link.down, |span| span.map(|time| Time(time.since_zero()))),
         repeat: link.repeat.map(Time),
         name: link.name.clone(),

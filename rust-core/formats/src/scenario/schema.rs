@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::values::{
-    Aging, DropsFirst, FreeRunning, Frequency, KindWord, MethodWord, NominalGuardBand, Number, Preset, Rate,
+    Aging, DriftRate, DropsFirst, FreeRunning, Frequency, KindWord, MethodWord, NominalGuardBand, Number, Preset, Rate,
     SignedSize, Size, Stepping, Temperature, Time,
 };
 
@@ -58,11 +58,14 @@ tables! {
         jitter: Option<Time>,
         /// The resolution. Default: unlimited.
         tick: Option<Time>,
+        /// The most by which an oscillator's frequency changes in a second. It bears on gPTP's accuracy.
+        /// Default: as the node's `clock` does, or else 1ppm/s.
+        drift_rate: Option<DriftRate>,
         /// The stability bound of any two clocks; with eta, it replaces the keys above.
         rho: Option<Number>,
         /// The jitter bound of any two clocks.
         eta: Option<Time>,
-        /// Delta, the largest difference between two clocks. Absent if they are not synchronized.
+        /// Delta, the largest difference between two clocks. Default: what [gptp] can be shown to keep, or else none.
         sync: Option<Time>,
     }
 
@@ -74,6 +77,7 @@ tables! {
         servo: Option<Frequency>,
         jitter: Option<Time>,
         tick: Option<Time>,
+        drift_rate: Option<DriftRate>,
     }
 
     #[derive(Default)]
@@ -125,6 +129,24 @@ tables! {
         max_correction: Option<Frequency>,
         /// Its frames count this many times. Default: 1.
         domains: Option<u32>,
+        /// The most that a PHY adds to a timestamp, either way, besides the tick. Default: 0ns.
+        timestamp_error: Option<Time>,
+        /// The longest that a relay holds a Sync before it joins its queue. Default: 0s.
+        residence: Option<Time>,
+        /// The shortest. Default: 0s.
+        min_residence: Option<Time>,
+        /// After so many intervals without a Sync, a node gives up on its master. Default: 3.
+        receipt_timeout: Option<u32>,
+        /// The nodes that become grandmaster, in this order.
+        backups: Option<Vec<String>>,
+        /// From the receipt timeout, or a link's return, until the new tree is in force. Default: 1s.
+        election: Option<Time>,
+        /// The grandmaster of a second domain, which takes over at the receipt timeout.
+        standby: Option<String>,
+        /// A node steps its clock if a new source of time is further off than this. Default: 20us.
+        step_threshold: Option<Time>,
+        /// Whether the bounds may use the Delta that follows from this section. Default: true.
+        derive_sync: Option<bool>,
     }
 
     struct Node {
@@ -185,6 +207,8 @@ tables! {
         drift: Option<Frequency>,
         /// Default: 0s.
         delay: Option<Time>,
+        /// The most by which its two directions differ, as gPTP's timestamps see them. Default: 0s.
+        asymmetry: Option<Time>,
         /// Pairs of true times between which it loses every frame.
         down: Option<Vec<[Time; 2]>>,
         /// Those times come again so often.

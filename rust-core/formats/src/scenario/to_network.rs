@@ -60,8 +60,8 @@ impl schema::File {
 
 impl schema::Clocks {
     fn convert(self) -> Result<network::Clocks, Invalid> {
-        let Self { tolerance, wander, servo, jitter, tick, .. } = self;
-        let promise = schema::Promise { tolerance, wander, servo, jitter, tick };
+        let Self { tolerance, wander, servo, jitter, tick, drift_rate, .. } = self;
+        let promise = schema::Promise { tolerance, wander, servo, jitter, tick, drift_rate: None };
         let mut clocks = network::Clocks::default();
         clocks.pair_bounds = match (self.rho, self.eta) {
             (Some(_), Some(_)) if promise != schema::Promise::default() => {
@@ -73,7 +73,7 @@ impl schema::Clocks {
             (None, Some(_)) => return Err(conflict("eta", "eta needs rho", "add it, as in rho = \"1.0002\"")),
             (None, None) => None,
         };
-        clocks.promise = promise.over(clocks.promise);
+        clocks.promise = schema::Promise { drift_rate, ..promise }.over(clocks.promise);
         let preset = self.preset.and_then(|preset| preset.0).map(|delta| Duration::at_least(&delta));
         clocks.sync = self.sync.map(|sync| sync.0).or(preset);
         Ok(clocks)
@@ -83,6 +83,7 @@ impl schema::Clocks {
 impl schema::Promise {
     fn over(self, mut promise: Promise) -> Promise {
         override_with!(self => promise; tolerance, wander, servo, jitter, tick);
+        promise.drift_rate = self.drift_rate.map(|rate| rate.0).or(promise.drift_rate);
         promise
     }
 }
@@ -104,7 +105,11 @@ impl schema::Gptp {
     fn convert(self) -> Result<network::Gptp, Invalid> {
         let mut gptp = network::Gptp::new(self.grandmaster);
         gptp.tree = self.tree.unwrap_or_default();
-        override_with!(self => gptp; interval, pdelay_interval);
+        override_with!(self => gptp; interval, pdelay_interval, residence, min_residence, election, step_threshold);
+        gptp.timestamp_error = self.timestamp_error.map(|error| error.0);
+        gptp.receipt_timeout = self.receipt_timeout.unwrap_or(gptp.receipt_timeout);
+        (gptp.backups, gptp.standby) = (self.backups.unwrap_or_default(), self.standby);
+        gptp.derive_sync = self.derive_sync.unwrap_or(gptp.derive_sync);
         gptp.domains = self.domains.unwrap_or(gptp.domains);
         let tuned = self.proportional.is_some() || self.integral.is_some() || self.max_correction.is_some();
         let mut gains = PiGains::default();
@@ -168,7 +173,7 @@ impl schema::Link {
     fn convert(self) -> network::Link {
         let [a, b] = self.between;
         let mut link = network::Link::new(a, b, self.rate.0);
-        override_with!(self => link; tolerance, drift, delay);
+        override_with!(self => link; tolerance, drift, delay, asymmetry);
         link.name = self.name;
         link.repeat = self.repeat.map(|time| time.0);
         link.down = self.down.into_iter().flatten().map(|span| span.map(|time| TrueTime::at(time.0))).collect();

@@ -111,6 +111,12 @@ string_value!(
 quantity!(Rate, Dimension::Rate, "100Mbps");
 quantity!(Frequency, Dimension::Frequency, "100ppm");
 quantity!(Aging, Dimension::Aging, "1ppm/year");
+string_value!(
+    DriftRate(Rational),
+    |text| units::parse(text, Dimension::Aging),
+    |rate| units::format(rate, Dimension::Frequency, None) + "/s",
+    { "type": "string", "examples": ["1ppm/s"] }
+);
 quantity!(Temperature, Dimension::Temperature, "25degC");
 quantity!(Number, Dimension::Number, "1.05");
 

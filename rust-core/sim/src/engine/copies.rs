@@ -8,11 +8,15 @@ use crate::Observer;
 use crate::port::Frame;
 
 impl<O: Observer> Engine<'_, O> {
+    pub(super) fn is_down(&self, link: usize, time: TrueTime) -> bool {
+        let (outages, repeat) = &self.outages[link];
+        let time = repeat.map_or(time, |repeat| TrueTime::from_fs(time.fs() % repeat.fs()));
+        outages.get(outages.partition_point(|span| span[1] <= time)).is_some_and(|span| span[0] <= time)
+    }
+
     /// The last bit `leaves` for the link of this hop, and gets to its end.
     pub(super) fn deliver_unusually(&mut self, index: usize, frame: Frame, [leaves, last_bit]: [TrueTime; 2]) {
-        let (outages, repeat) = &self.outages[self.routes.port_of(index).link];
-        let leaves = repeat.map_or(leaves, |repeat| TrueTime::from_fs(leaves.fs() % repeat.fs()));
-        if outages.get(outages.partition_point(|span| span[1] <= leaves)).is_some_and(|span| span[0] <= leaves) {
+        if self.is_down(self.routes.port_of(index).link, leaves) {
             return self.lose(index, frame);
         }
         let hop = &self.hops[index];

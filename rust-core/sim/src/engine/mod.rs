@@ -2,6 +2,7 @@
 
 mod copies;
 mod counter;
+mod gptp;
 mod loops;
 mod rehearsal;
 mod setup;
@@ -22,7 +23,7 @@ use skewline_core::{Duration, TrueTime};
 
 use crate::agenda::{Agenda, Event};
 use crate::delayer::Delayer;
-use crate::port::{Eligibility, Frame, NEVER, NO_HOP, Port};
+use crate::port::{Eligibility, Frame, GPTP_HOP, NEVER, NO_HOP, Port, Waiting};
 use crate::shaped::{ShapedPort, Step};
 use crate::{Observer, Run};
 
@@ -145,13 +146,15 @@ pub(crate) struct Engine<'a, O> {
     preamble: u64,
     counter: counter::Counter,
     crossings: u64,
+    gptp: Option<Box<gptp::Synchronization>>,
 }
 
 // A frame's steps are inlined, since passing it through memory stalls the processor.
 impl<O: Observer> Engine<'_, O> {
     pub(crate) fn run(mut self) -> Run {
         self.run_to_end();
-        Run { tally: self.counter.finish(), simulated: self.end.since_zero(), crossings: self.crossings }
+        let gptp = self.gptp.map(|gptp| gptp.protocol.witnesses.record).unwrap_or_default();
+        Run { tally: self.counter.finish(), simulated: self.end.since_zero(), crossings: self.crossings, gptp }
     }
 
     fn run_to_end(&mut self) {
@@ -162,7 +165,8 @@ impl<O: Observer> Engine<'_, O> {
                 Event::Arrival { hop } => self.arrive(hop, now),
                 Event::Join { hop } => {
                     let (frame, eligibility) = self.egress.take();
-                    self.join(hop, frame, eligibility.unwrap_or(Eligibility::at_once(now)), now);
+                    let eligibility = eligibility.map_or(Eligibility::at_once(now), |it| self.as_of(it, hop, now));
+                    self.join(hop, frame, eligibility, now);
                 }
                 Event::Serve { port } => self.serve(port, now),
             }
@@ -190,13 +194,24 @@ impl<O: Observer> Engine<'_, O> {
 
     fn plan_release(&mut self, flow: usize, now: TrueTime) {
         let source = &mut self.sources[flow];
-        let next =
-            source.releases.next().and_then(|local| self.clocks[source.clock as usize].when(local, now, self.end));
+        let due = source.releases.next();
+        self.gptp.iter_mut().for_each(|gptp| gptp.releases[flow] = due);
+        let next = due.and_then(|local| self.clocks[source.clock as usize].when(local, now, self.end));
         if let Some((flow, hop)) = self.agenda.set_release(flow, next) {
             prefetch_index(&self.sources, flow);
             prefetch_index(&self.hops, hop);
             prefetch_index(&self.counter.tally.sent, flow);
         }
+    }
+
+    /// gPTP may have corrected the clock while a frame was in the egress latency of this `hop`.
+    fn as_of(&mut self, eligibility: Eligibility, hop: usize, now: TrueTime) -> Eligibility {
+        let is_steered = self.gptp.as_ref().is_some_and(|gptp| gptp.unused_clocks.is_none());
+        if !is_steered || eligibility == Eligibility::at_once(eligibility.at) {
+            return eligibility;
+        }
+        let at = self.clocks[self.routes.port_of(hop).from].when(eligibility.local, now, self.end).unwrap_or(NEVER);
+        Eligibility { at: if at > now { at } else { eligibility.at.min(now) }, ..eligibility }
     }
 
     fn arrive(&mut self, index: usize, now: TrueTime) {
@@ -282,9 +297,7 @@ impl<O: Observer> Engine<'_, O> {
             let is_heeded = shaped && self.shaped_ports[port].as_deref_mut().is_some_and(heeds);
             self.ports[port].push(class, eligibility, index as u32, bits, frame);
             while finite && let Some(dropped) = self.ports[port].overflow(class) {
-                if dropped.hop != NO_HOP {
-                    self.lose(dropped.hop as usize, dropped.frame);
-                }
+                self.discard(&dropped);
             }
             match shaped {
                 true if is_heeded => self.wake_by(port, now),
@@ -293,6 +306,14 @@ impl<O: Observer> Engine<'_, O> {
             }
         } else {
             self.lose(index, frame);
+        }
+    }
+
+    fn discard(&mut self, dropped: &Waiting) {
+        match dropped.hop {
+            NO_HOP => {}
+            GPTP_HOP => self.drop_gptp(dropped.frame.sequence),
+            hop => self.lose(hop as usize, dropped.frame),
         }
     }
 
@@ -311,15 +332,20 @@ impl<O: Observer> Engine<'_, O> {
     }
 
     fn serve(&mut self, port: usize, now: TrueTime) {
-        if let Some(shaped) = &mut self.shaped_ports[port] {
+        let Some(shaped) = self.shaped_ports.get_mut(port) else { return self.serve_gptp(now) };
+        if let Some(shaped) = shaped {
             let Step { sent, next } = shaped.serve(&mut self.ports[port], &mut self.clocks, now, self.end);
-            if let Some((sent, last_bit)) = sent.filter(|(sent, _)| sent.hop != NO_HOP) {
-                self.deliver(sent.hop as usize, sent.frame, last_bit);
+            match sent {
+                Some((sent, last_bit)) if sent.hop < GPTP_HOP => self.deliver(sent.hop as usize, sent.frame, last_bit),
+                Some((sent, last_bit)) if sent.hop == GPTP_HOP => self.deliver_gptp(port, &sent, last_bit),
+                _ => {}
             }
             return self.wake_at(port, next);
         }
-        if let Some(next) = self.ports[port].pop(now) {
-            self.transmit(next.hop as usize, next.frame, now);
+        match self.ports[port].pop(now) {
+            Some(next) if next.hop == GPTP_HOP => self.transmit_gptp(port, &next, now),
+            Some(next) => self.transmit(next.hop as usize, next.frame, now),
+            None => {}
         }
         self.wake_at(port, self.ports[port].first_eligible_at().max(self.ports[port].transmitter.free_at()));
     }

@@ -7,6 +7,7 @@ use skewline_core::tally::{FrameEvent, PathTally};
 use skewline_core::{Duration, Invalid, TrueTime};
 
 use super::Engine;
+use crate::script::Script;
 use crate::{Observer, Options};
 
 /// The frame that took longest from its release to the end of some hop.
@@ -45,7 +46,8 @@ impl<'a> Rehearsal<'a> {
         watched: &[usize],
     ) -> Result<Self, Invalid> {
         let probe = Probe { first_path: analysis.paths.len(), slowest: vec![Slowest::default(); watched.len()] };
-        let mut engine = Engine::new(silent, analysis, options, probe)?;
+        let script = Script { has_ideal_measurements: true, ..Script::default() };
+        let mut engine = Engine::scripted(silent, analysis, options, &script, probe)?;
         for &hop in watched {
             engine.hops[hop].path = Some(engine.counter.tally.paths.len() as u32);
             engine.counter.tally.paths.push(PathTally::default());

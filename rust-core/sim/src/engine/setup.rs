@@ -4,7 +4,9 @@ use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
 use skewline_core::analysis::Analysis;
-use skewline_core::network::{self, Bucket, ClockId, Ethernet, Flow, Network, PortSpec, Routes};
+use skewline_core::clock::DisciplinedClock;
+use skewline_core::gptp::queue_of;
+use skewline_core::network::{self, Bucket, ClockId, Ethernet, Flow, Gptp, Network, PortSpec, Routes, RunningClock};
 use skewline_core::regulator::{Scheduler, SchedulerGroup};
 use skewline_core::shaping::Eliminator;
 use skewline_core::source::Sizes;
@@ -13,9 +15,11 @@ use skewline_core::transmitter::Transmitter;
 use skewline_core::{Duration, Invalid, TrueTime};
 
 use super::counter::Counter;
+use super::gptp::Synchronization;
 use super::{Engine, Hop, Ingress, Metering, Regulator, Source};
 use crate::agenda::Agenda;
 use crate::delayer::Delayer;
+use crate::gptp::{Now, Protocol};
 use crate::port::{BELOW_ALL, Eligibility, Frame, NO_HOP, Port};
 use crate::queue::Queue;
 use crate::script::{BestEffortFrame, Script};
@@ -46,7 +50,20 @@ impl<'a, O: Observer> Engine<'a, O> {
         observer: O,
     ) -> Result<Self, Invalid> {
         let routes = &analysis.routes;
-        let ids = routes.used_clocks();
+        let gptp = network.gptp.as_ref().filter(|_| !script.has_ideal_measurements);
+        let mut ids = routes.used_clocks();
+        if gptp.is_some() {
+            ids.retain(|clock| !matches!(clock, ClockId::Node(_)));
+            ids.splice(..0, (0..network.nodes.len()).map(ClockId::Node));
+        }
+        let steered = |id: ClockId| {
+            Ok(RunningClock::Disciplined(Box::new(DisciplinedClock::steered(network.oscillator(id, options.seed)?))))
+        };
+        let is_steered = |id: ClockId| gptp.is_some() && matches!(id, ClockId::Node(_));
+        let start = |&id: &ClockId| match is_steered(id) && !network.regulators.free_running {
+            true => steered(id),
+            false => network.start_clock(routes, id, options.seed),
+        };
         let port = |port: &network::Port| {
             let queues = std::array::from_fn(|class| Queue::new(port.capacity(network, class)));
             Transmitter::new(&port.actual_rate(network)).map(|transmitter| Port::new(transmitter, queues))
@@ -64,7 +81,7 @@ impl<'a, O: Observer> Engine<'a, O> {
             buffer: options.buffer,
             steps_told: routes.schedulers.iter().filter(|_| limited).map(told).collect(),
             agenda: Agenda::new(routes),
-            clocks: ids.iter().map(|&id| network.start_clock(routes, id, options.seed)).collect::<Result<_, _>>()?,
+            clocks: ids.iter().map(start).collect::<Result<_, _>>()?,
             groups: vec![SchedulerGroup::default(); routes.schedulers.iter().map(|it| it.group + 1).max().unwrap_or(0)],
             sources: Vec::new(),
             hops: Vec::new(),
@@ -85,7 +102,13 @@ impl<'a, O: Observer> Engine<'a, O> {
             preamble: network.ethernet.preamble,
             counter: Counter::new(Tally::new(network, analysis)),
             crossings: 0,
+            gptp: None,
         };
+        if let Some(gptp) = gptp {
+            let unused = ids.iter().copied().filter(|&id| is_steered(id)).map(steered);
+            let unused = network.regulators.free_running.then(|| unused.collect()).transpose()?;
+            engine.add_gptp((network, gptp, analysis), options, script, &ids, unused)?;
+        }
         let clock_index: HashMap<ClockId, usize> = ids.into_iter().zip(0..).collect();
         engine.add_regulators(analysis, &clock_index)?;
         engine.add_hops(network);
@@ -104,6 +127,32 @@ impl<'a, O: Observer> Engine<'a, O> {
             engine.plan_release(engine.sources.len() - 1, TrueTime::ZERO);
         }
         Ok(engine)
+    }
+
+    fn add_gptp(
+        &mut self,
+        scenario @ (network, ..): (&Network, &Gptp, &Analysis),
+        options: &Options,
+        script: &Script,
+        ids: &[ClockId],
+        mut unused_clocks: Option<Vec<RunningClock>>,
+    ) -> Result<(), Invalid> {
+        let (routes, clocks) = (self.routes, unused_clocks.as_mut().unwrap_or(&mut self.clocks));
+        let protocol =
+            Protocol::new(scenario, options, script.gptp.clone(), ids, &mut Now { time: TrueTime::ZERO, clocks })?;
+        let [mut ports, mut flows] = [(); 2].map(|()| vec![Vec::new(); network.nodes.len()]);
+        routes.ports.iter().enumerate().for_each(|(index, port)| ports[port.from].push(index));
+        for (flow, route) in routes.flows.iter().enumerate() {
+            if let ClockId::Node(node) = route.clock {
+                flows[node].push(flow);
+            }
+        }
+        let queues = (0..routes.ports.len()).map(|port| queue_of(network, routes, port)).collect();
+        let (releases, readings) = (vec![None; routes.flows.len()], Vec::new());
+        self.gptp =
+            Some(Box::new(Synchronization { protocol, unused_clocks, queues, ports, flows, releases, readings }));
+        self.wake_gptp();
+        Ok(())
     }
 
     /// Best-effort frames are queued beforehand, and become eligible at their times.
@@ -125,6 +174,9 @@ impl<'a, O: Observer> Engine<'a, O> {
                 used[port].push(class);
                 has_best_effort[port] = true;
             }
+        }
+        for (used, &queue) in used.iter_mut().zip(self.gptp.iter().flat_map(|gptp| &gptp.queues)) {
+            used.push(queue);
         }
         for (index, port) in routes.ports.iter().enumerate().filter(|&(index, _)| !used[index].is_empty()) {
             if let Some(spec) = port.shaping(network).or(has_best_effort[index].then_some(&plain)) {

@@ -12,6 +12,8 @@ use crate::port::NEVER;
 #[derive(Clone)]
 pub(super) struct CreditBased {
     credit: Credit,
+    /// Its clock has stepped since the last update.
+    must_restart: bool,
     /// It had no eligible frame when it was last looked at.
     was_empty: bool,
     /// The end of its last frame's gap.
@@ -57,11 +59,16 @@ impl CreditBased {
         };
         Ok(Self {
             credit: Credit::new(idle_slope)?,
+            must_restart: false,
             was_empty: true,
             sends_until: TrueTime::from_fs(-1),
             pays_by_fragment: rules.follows_wire && is_preemptable,
             stopwatch: (rules != CreditRules::default()).then(|| Box::new(stopwatch)),
         })
+    }
+
+    pub(super) fn restart(&mut self) {
+        self.must_restart = true;
     }
 
     pub(super) fn heeds_arrival(&mut self, is_first: bool) -> bool {
@@ -79,6 +86,12 @@ impl CreditBased {
     /// Takes the positive credit from a queue that has been idle.
     #[inline]
     pub(super) fn update(&mut self, gate: &TransmissionGate, head: Option<Head<'_>>, now: &mut Now<'_>) -> TrueTime {
+        if std::mem::take(&mut self.must_restart) {
+            match &mut self.stopwatch {
+                Some(stopwatch) => stopwatch.last = None,
+                None => self.credit.restart_at(gate.open_time(now.reading)),
+            }
+        }
         self.stopwatch.iter_mut().for_each(|stopwatch| stopwatch.advance(gate, now));
         if self.was_empty && head.is_some() && self.sends_until < now.time {
             self.credit.idle_until(self.grown_for(gate, now));

@@ -103,6 +103,11 @@ impl ShapedPort {
             || (is_first && self.mac.may_take_a_frame(port, now))
     }
 
+    /// A credit cannot tell a step of its clock from time that has passed, so it starts anew.
+    pub(crate) fn clock_has_stepped(&mut self) {
+        self.queues.0.iter_mut().for_each(|queue| queue.selection.restart());
+    }
+
     /// Call it at the step's `next` time, and whenever a frame joins a queue, if it `heeds` that.
     pub(crate) fn serve(
         &mut self,

@@ -51,6 +51,12 @@ impl Selection {
         }
     }
 
+    pub(super) fn restart(&mut self) {
+        if let Self::CreditBased(credit) = self {
+            credit.restart();
+        }
+    }
+
     /// It is told of each step of the frames that it lets go.
     #[inline]
     pub(super) fn follow(&mut self, step: Transmission) {

@@ -34,7 +34,12 @@ pub(crate) fn attack(mut draw: Draw, analysis: &Analysis, options: &Options) -> 
         // Other clocks may break a promise, or change the rule. Greedy sources that start late enough cannot.
         let own = changes_a_clock.then(|| analyze(&draw.network).unwrap());
         let judged = own.as_ref().unwrap_or(&analysis);
-        let tally = simulate(&draw.network, judged, &options, &mut ()).unwrap().tally;
+        let run = simulate(&draw.network, judged, &options, &mut ()).unwrap();
+        if super::is_void(&run, judged)? {
+            draw.network = kept;
+            continue;
+        }
+        let tally = run.tally;
         share_of_bound(&tally, judged).map_err(|fault| format!("the adversary's trial {trial} shows that {fault}"))?;
         let reached = share(&tally.paths[path]);
         first.get_or_insert(reached);

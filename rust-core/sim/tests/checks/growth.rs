@@ -25,7 +25,11 @@ pub(crate) fn run_while_rising(
     let mut last_rises = vec![Duration::ZERO; analysis.paths.len()];
     for runs in 1..=MOST_RUNS {
         let mut watch = Watch::new(analysis, options.duration);
-        let tally = simulate(network, analysis, &options, &mut watch).unwrap().tally;
+        let run = simulate(network, analysis, &options, &mut watch).unwrap();
+        if super::is_void(&run, analysis)? {
+            return Ok((run.tally, runs));
+        }
+        let tally = run.tally;
         share_of_bound(&tally, analysis)?;
         if let Some(path) = rising.iter().find(|&&path| tally.paths[path].received < watch.due[path]) {
             return Err(format!("a frame is overdue on path {path}"));

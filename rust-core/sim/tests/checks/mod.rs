@@ -9,6 +9,14 @@ pub(crate) use adversary::attack;
 pub(crate) use growth::run_while_rising;
 use skewline_core::analysis::Analysis;
 use skewline_core::tally::{PathTally, Tally};
+use skewline_sim::Run;
+
+/// Whether a `run` has broken an assumption of its scenario, so that its bounds claim nothing. What is proved must hold.
+fn is_void(run: &Run, analysis: &Analysis) -> Result<bool, String> {
+    let Some((breach, reliance)) = run.gptp.breaches.first().zip(analysis.reliance()) else { return Ok(false) };
+    let is_assumed = reliance.assumptions.iter().any(|it| it.code == breach.code) || reliance.widened.is_some();
+    if is_assumed { Ok(true) } else { Err(format!("what was proved of gPTP is false: {breach}")) }
+}
 
 /// The largest share of its bound that a frame has taken, unless a frame with a bound was early, late or lost.
 fn share_of_bound(tally: &Tally, analysis: &Analysis) -> Result<f64, String> {

@@ -47,6 +47,7 @@ impl Draw {
         promise.wander = &promise.tolerance * Rational::new(self.one_of(&[0, 0, 1]), 10);
         promise.servo = &promise.tolerance * Rational::new(self.one_of(&[0, 0, 1]), 4);
         promise.jitter = Duration::NANOSECOND * self.one_of(&[0, 2, 200]);
+        promise.drift_rate = self.chance(0.05).then(|| promise.tolerance.clone());
         let coarse =
             self.network.clocks.sync.map_or(Duration::MICROSECOND * 20, |delta| delta.min(Duration::MICROSECOND * 20));
         promise.tick = self.one_of(&[Duration::ZERO, Duration::ZERO, Duration::NANOSECOND * 8, coarse, coarse]);
@@ -69,6 +70,24 @@ impl Draw {
         let max_correction = Rational::new(self.tolerance_ppm * self.one_of(&[1, 5, 5, 5]), 1_000_000);
         let gains = PiGains { proportional, integral, max_correction };
         gptp.servo = if self.chance(0.1) { ServoSpec::Step } else { ServoSpec::Pi(gains) };
+        if self.chance(0.4) {
+            gptp.timestamp_error = Some(Duration::NANOSECOND * self.one_of(&[0, 1, 8]));
+            gptp.residence = Duration::MICROSECOND * self.one_of(&[0, 10, 100]);
+            gptp.min_residence = gptp.residence * self.one_of(&[0, 1]);
+            let asymmetry = Duration::NANOSECOND * self.one_of(&[0, 10]);
+            self.network.links.iter_mut().for_each(|link| link.asymmetry = asymmetry);
+            let drift_rate = self.chance(0.3).then(|| Rational::new(self.tolerance_ppm, 1_000_000));
+            self.network.clocks.promise.drift_rate = drift_rate;
+        }
+        if self.chance(0.3) {
+            let other = ((master + 1) % size).to_string();
+            (gptp.backups, gptp.standby) =
+                if self.chance(0.5) { (vec![other], None) } else { (Vec::new(), Some(other)) };
+            (gptp.election, gptp.receipt_timeout) =
+                (Duration::MILLISECOND * self.one_of(&[0, 10]), self.one_of(&[2, 3]));
+            gptp.step_threshold = Duration::MICROSECOND * self.one_of(&[1, 20]);
+        }
+        gptp.derive_sync = self.chance(0.9);
         self.network.gptp = Some(gptp);
         self.network.regulators.free_running = self.chance(0.1);
     }

@@ -43,8 +43,7 @@ pub(super) fn round(bounds: &Bounds<'_>, candidates: &[Point]) -> Option<Round> 
 /// Whether this flow's clock keeps delta with such a `tick`, and gives no servo anything to correct.
 fn may_tick(input: &Input<'_>, point: Point, tick: Duration) -> bool {
     let is_set = input.network.grandmaster_of(input.routes, input.source_clock(point)).is_some();
-    let is_measured = input.network.gptp.as_ref().is_some_and(|gptp| is_set && gptp.interval.fs() % tick.fs() != 0);
-    !is_measured && tick > NUDGE && input.time.delta.as_ref().is_none_or(|delta| tick.seconds() <= *delta)
+    !is_set && tick > NUDGE && input.time.delta.as_ref().is_none_or(|delta| tick.seconds() <= *delta)
 }
 
 /// Each turn counts only as its whole ticks, and the hand-over back to the first flow costs one more.

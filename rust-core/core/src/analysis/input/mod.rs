@@ -302,15 +302,15 @@ impl<'a> Input<'a> {
 
     /// The largest difference of two readings at one time, if that is specified.
     pub(crate) fn most_apart(&self, one: Timescale, other: Timescale) -> Option<Duration> {
+        let deltas = self.violations.deltas.as_ref();
         match (one, other) {
             _ if one == other => Some(Duration::ZERO),
-            (Timescale::Clock(_), Timescale::Clock(_)) if self.violations.unproved.is_empty() => self.delta,
             (Timescale::Clock(one), Timescale::Clock(other)) => {
-                self.delta_between(one, other).max(self.delta_between(other, one)).map(round_up)
+                self.delta.map(|usual| deltas.and_then(|it| it.of([one, other])).map_or(usual, |it| it.0))
             }
             _ => {
                 let spread = self.delta?.max(self.violations.spread);
-                Some(Duration::from_fs((spread.fs() + 1) / 2))
+                Some(Duration::from_fs((deltas.map_or(spread, |it| it.spread).fs() + 1) / 2))
             }
         }
     }
@@ -323,7 +323,7 @@ impl<'a> Input<'a> {
     /// The most by which two clocks differ at one time, if they are synchronized.
     pub(crate) fn delta_between(&self, upstream: ClockId, later: ClockId) -> Option<&'a Rational> {
         let specified = self.time.delta.as_ref()?;
-        Some(self.violations.unproved.get(&[upstream, later]).unwrap_or(specified))
+        Some(self.violations.deltas.as_ref().and_then(|it| it.of([upstream, later])).map_or(specified, |it| &it.1))
     }
 
     /// How much longer a window of due times in one clock can be than the readings of a `later` one, if the two are

@@ -21,7 +21,7 @@ struct Scored {
 /// As given or as chosen. There is none without ADAM.
 pub(crate) fn margin(input: &Input<'_>) -> Result<Option<Rational>, Invalid> {
     match (input.network.regulators.method, &input.network.regulators.margin) {
-        (Method::Adam, None) => choose(input).map(Some),
+        (Method::Adam, None) => input.violations.margin.clone().map_or_else(|| choose(input), Ok).map(Some),
         (Method::Adam, given) => Ok(given.clone()),
         _ => Ok(None),
     }

@@ -6,16 +6,15 @@ mod rates;
 mod samples;
 mod servos;
 
-pub(super) use samples::Watched;
-
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 use super::input::TimeModel;
+use super::synchronization::Reliance;
 use super::trouble::Trouble;
 use crate::network::{ClockId, Network, Route, Routes};
 use crate::{Duration, Invalid, Rational};
-use servos::Servos;
+use servos::{Deltas, Servos};
 
 const CLOCK_REMEDY: &str = "widen the clock specification, or change that clock";
 
@@ -27,12 +26,13 @@ pub(super) struct Violations {
     pub(super) clocks: HashMap<ClockId, Arc<Trouble>>,
     /// The flows that send more than their contract allows.
     pub(super) sources: HashMap<usize, Arc<Trouble>>,
-    /// The pairs that are shown neither to keep delta nor to break it. Bounds use the larger one that is shown, in seconds.
-    pub(super) unproved: HashMap<Pair, Rational>,
+    /// Where gPTP sets the clocks, these take the place of the network's one Delta, and of `spread`.
+    pub(super) deltas: Option<Deltas>,
     /// The most by which any two of the clocks that time flows with a phase are shown to differ, if that is above delta.
     pub(super) spread: Duration,
-    /// The same pairs, for a run to check.
-    pub(super) watched: Vec<Watched>,
+    pub(super) reliance: Option<Arc<Reliance>>,
+    /// ADAM's, if those rest on it.
+    pub(super) margin: Option<Rational>,
     /// The slaves that are in use before their servo has locked. They are not among `clocks`.
     pub(super) unlocked: HashMap<ClockId, Arc<Trouble>>,
 }
@@ -48,7 +48,13 @@ struct Subject<'a> {
 }
 
 impl Violations {
-    pub(super) fn find(network: &Network, routes: &Routes, time: &TimeModel) -> Result<Self, Invalid> {
+    /// `waits` are those of gPTP's frames.
+    pub(super) fn find(
+        network: &Network,
+        routes: &Routes,
+        time: &TimeModel,
+        waits: &[Option<Duration>],
+    ) -> Result<Self, Invalid> {
         let mut broken = Self::default();
         for (index, (flow, route)) in network.flows.iter().zip(&routes.flows).enumerate() {
             if flow.unpromised.is_none() && !flow.conforms(route.wire_bits) {
@@ -63,7 +69,9 @@ impl Violations {
                 broken.sources.insert(index, Trouble::broken_promise(reason, "move them, or leave out the phase"));
             }
         }
-        let servos = Servos::of(network, routes)?;
+        let gptp = Servos::of(network, routes, waits);
+        let mut reliance = gptp.as_ref().map(|gptp| gptp.rely_on_frames(waits));
+        let servos = gptp.filter(|_| servos::are_in_use(network, routes));
         let needs_pairs = servos.is_some() || network.clocks.pair_bounds.is_some() || time.delta.is_some();
         let pairs = if needs_pairs { pairs(network, routes) } else { BTreeMap::new() };
         let subject = Subject { network, routes, time, used: routes.used_clocks(), pairs };
@@ -75,8 +83,10 @@ impl Violations {
         for (clock, what) in culprits {
             broken.blame(network, clock, &what, CLOCK_REMEDY);
         }
-        servos.map_or(Ok(()), |servos| servos.check(&subject, &mut broken))?;
-        Ok(broken)
+        if let Some((servos, reliance)) = servos.zip(reliance.as_mut()) {
+            servos.check(&subject, &mut broken, reliance)?;
+        }
+        Ok(Self { reliance: reliance.map(Arc::new), ..broken })
     }
 
     /// Whether that `flow`'s own source, or any clock, breaks its specification.

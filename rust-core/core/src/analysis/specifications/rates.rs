@@ -3,7 +3,8 @@
 use super::Subject;
 use super::offsets::error_differences;
 use super::servos::Servos;
-use crate::clock::{ClockSpec, Tracking};
+use crate::clock::ClockSpec;
+use crate::gptp::accuracy;
 use crate::network::ClockId;
 use crate::units::{self, Dimension};
 use crate::{Duration, Envelope, Invalid, Rational};
@@ -27,7 +28,7 @@ pub(super) struct Course<'a> {
 pub(super) enum Wobble<'a> {
     None,
     Free(&'a ClockSpec),
-    Slave(&'a Tracking<'a>),
+    Slave(accuracy::Wobble),
 }
 
 impl<'a> Course<'a> {
@@ -40,7 +41,10 @@ impl<'a> Course<'a> {
         match self.wobble {
             Wobble::None => 0.0,
             Wobble::Free(spec) => spec.error_beyond(sign, headroom) + (spec.jitter + spec.tick).seconds_f64(),
-            Wobble::Slave(tracking) => tracking.beyond(sign, headroom),
+            Wobble::Slave(accuracy::Wobble { swing, slope, noise }) if headroom < slope => {
+                noise + swing * (1.0 - headroom / slope)
+            }
+            Wobble::Slave(slave) => slave.noise,
         }
     }
 

@@ -1,36 +1,21 @@
-//! Checks in a run of the servos what the clocks' descriptions leave open.
+//! Runs the servos on ideal measurements, to see whether the oscillators alone break a stated Delta.
 
-use super::Pair;
 use crate::analysis::Analysis;
-use crate::network::{Network, Routes};
+use crate::gptp::{Together, Watch};
+use crate::network::{ClockId, Network, Routes};
 use crate::{Duration, Invalid, TrueTime};
-
-/// So many samples in each interval of gPTP.
-const SAMPLES: i128 = 4;
-
-/// Two clocks that must stay within delta `from` their first frame on.
-#[derive(Clone, Copy, Debug)]
-pub(in crate::analysis) struct Watched {
-    pub(super) pair: Pair,
-    pub(super) from: TrueTime,
-    /// The delta that can be shown for them.
-    pub(super) shown: Duration,
-}
 
 impl Analysis {
     /// The largest delta that a bound may use in place of the promised one, because no smaller can be shown.
     pub fn widened_delta(&self) -> Option<Duration> {
-        self.watched.iter().map(|watched| watched.shown).max()
+        self.reliance()?.widened
     }
 
-    /// The promise that the analyzed `network`'s clocks break in a run with this `seed` and `duration`, if any. It
-    /// samples the clocks that the analysis could show neither to keep their promise nor to break it.
+    /// The promise that the analyzed `network`'s oscillators break in a run with this `seed` and `duration`, if any, when
+    /// their servos measure the grandmaster directly. A simulation also checks what gPTP's own errors add.
     pub fn broken_in_run(&self, network: &Network, seed: u64, duration: Duration) -> Result<Option<String>, Invalid> {
-        let Some(delta) = self.envelope.delta.as_ref().map(Duration::at_least) else { return Ok(None) };
-        let mut breaches = self
-            .watched
-            .iter()
-            .map(|&watched| first_breach(network, &self.routes, watched, TrueTime::at(duration), delta, seed));
+        let groups = self.reliance().filter(|it| it.widened.is_some()).into_iter().flat_map(|it| &it.watch.groups);
+        let mut breaches = groups.map(|group| first_breach(network, &self.routes, group, TrueTime::at(duration), seed));
         breaches.find_map(Result::transpose).transpose()
     }
 }
@@ -38,23 +23,20 @@ impl Analysis {
 pub(super) fn first_breach(
     network: &Network,
     routes: &Routes,
-    Watched { pair, from, .. }: Watched,
+    group: &Together,
     until: TrueTime,
-    delta: Duration,
     seed: u64,
 ) -> Result<Option<String>, Invalid> {
     let Some(gptp) = &network.gptp else { return Ok(None) };
-    let (mut one, mut other) =
-        (network.start_clock(routes, pair[0], seed)?, network.start_clock(routes, pair[1], seed)?);
-    // Three picoseconds more keep the samples from always falling on a tick.
-    let step = Duration::from_fs(gptp.interval.fs() / SAMPLES) + Duration::PICOSECOND * 3;
-    let mut times = (1..).map(|count| from + step * count).take_while(|&time| time <= until);
+    let start = |&clock: &ClockId| network.start_clock(routes, clock, seed);
+    let mut clocks = group.clocks.iter().map(start).collect::<Result<Vec<_>, _>>()?;
+    let (watch, mut readings) = (Watch { groups: vec![group.clone()], ..Watch::default() }, Vec::new());
+    let step = Watch::step(gptp.interval);
+    let mut times = (1..).map(|count| group.from + step * count).take_while(|&time| time <= until);
     Ok(times.find_map(|time| {
-        let lead = one.read(time) - other.read(time);
-        let [ahead, behind] = if lead > Duration::ZERO { pair } else { [pair[1], pair[0]] };
-        (lead.abs() > delta).then(|| {
-            let [ahead, behind] = [ahead, behind].map(|clock| network.clock_name(clock));
-            format!("at {time:.6}, {ahead} is {:.3} ahead of {behind}, more than specified", lead.abs())
-        })
+        readings.clear();
+        readings.extend(clocks.iter_mut().map(|clock| clock.read(time)));
+        let reading = |clock: ClockId| Some(readings[group.clocks.binary_search(&clock).ok()?]);
+        watch.check_clocks(time, reading, |clock| network.clock_name(clock)).map(|breach| breach.to_string())
     }))
 }

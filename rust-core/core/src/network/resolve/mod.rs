@@ -5,13 +5,11 @@ mod ports;
 mod replicas;
 mod schedulers;
 
-use petgraph::graph::DiGraph;
-use petgraph::visit::{Bfs, Walker};
-
-use foldhash::{HashMap, HashMapExt};
+use foldhash::{HashMap, HashMapExt, HashSet};
 
 use super::{ClockId, Flow, Hop, Kind, Network, Port, Route, Routes};
 use crate::Invalid;
+use crate::gptp::{Roles, Tree};
 
 const LONGEST_PATH: usize = 1_000;
 
@@ -59,6 +57,7 @@ impl<'a> Resolver<'a> {
                 schedulers: vec![],
                 group_schedulers: vec![],
                 masters: vec![],
+                roles: Roles::default(),
             },
         };
         for link in 0..network.links.len() {
@@ -249,16 +248,10 @@ impl<'a> Resolver<'a> {
             port.map(|port| self.routes.ports[port]).map_err(|error| error.within(index).within("tree"))
         });
         let ports = if gptp.tree.is_empty() { self.routes.ports.clone() } else { listed.collect::<Result<_, _>>()? };
-        // A node's master is the first of its neighbours that the search has found, and that takes the first port first.
-        let mut links = DiGraph::<(), ()>::new();
-        self.network.nodes.iter().for_each(|_| _ = links.add_node(()));
-        links.extend_with_edges(ports.iter().rev().map(|port| (port.from as u32, port.to as u32)));
-        let mut masters = vec![None; self.network.nodes.len()];
-        for master in Bfs::new(&links, (grandmaster as u32).into()).iter(&links) {
-            for slave in links.neighbors(master).filter(|slave| slave.index() != grandmaster) {
-                masters[slave.index()].get_or_insert(master.index());
-            }
-        }
+        let is_listed: HashSet<_> = ports.iter().map(|port| (port.from, port.to)).collect();
+        let (nodes, all) = (self.network.nodes.len(), &self.routes.ports);
+        let tree = Tree::spanning(nodes, all, [grandmaster], |port| is_listed.contains(&(port.from, port.to)));
+        let masters: Vec<_> = tree.slave_ports.iter().map(|port| port.map(|port| all[port].from)).collect();
         if let Some(lost) = (0..masters.len()).find(|&node| masters[node].is_none() && node != grandmaster) {
             let problem = format!("the grandmaster's time does not reach `{}`", self.network.nodes[lost].name);
             return Err(Invalid::new(problem, "link it to the others").within("tree"));
@@ -266,7 +259,19 @@ impl<'a> Resolver<'a> {
         if gptp.tree.len() >= masters.len() {
             return Err(Invalid::new("a node has two masters", "list each node once as a slave").within("tree"));
         }
-        self.routes.masters = masters;
+        let mut sources = vec![grandmaster];
+        let backups = gptp.backups.iter().enumerate().map(|(index, name)| (name, "backups", Some(index)));
+        for (name, key, index) in backups.chain(gptp.standby.iter().map(|name| (name, "standby", None))) {
+            let placed = |error: Invalid| index.into_iter().fold(error, Invalid::within).within(key);
+            let node = self.node(name).map_err(placed)?;
+            if sources.contains(&node) {
+                let problem = format!("`{name}` is a grandmaster already");
+                return Err(placed(Invalid::new(problem, "name another node")));
+            }
+            sources.push(node);
+        }
+        let standby = sources.pop_if(|_| gptp.standby.is_some());
+        (self.routes.masters, self.routes.roles) = (masters, Roles { tree, candidates: sources, standby });
         Ok(())
     }
 }

@@ -28,6 +28,8 @@ pub(super) fn is_master(instance: &Module) -> bool {
 pub(super) fn traffic(run: &DryRun<'_>, instances: &[&Module], findings: &mut Findings) -> Option<Gptp> {
     let DryRun { topology, trace, .. } = run;
     let mut gptp = Gptp::new(&topology.nodes[topology.node_of(instances.first()?.id)?].path);
+    // Its tree and its links' symmetry are not read, so nothing follows from them.
+    gptp.derive_sync = false;
     let mut times_as_often = 1;
     for (name, interval) in [("syncInterval", &mut gptp.interval), ("pdelayInterval", &mut gptp.pdelay_interval)] {
         let fastest = instances.iter().min_by(|one, other| one.number(name).total_cmp(&other.number(name)))?;

@@ -33,13 +33,13 @@ pub(super) fn line(input: &Input<'_>, port: PortId) -> Line {
 pub(super) fn queued(input: &Input<'_>, port: PortId, delay: Duration) -> (i128, i128) {
     let Some(gptp) = &input.network.gptp else { return (0, 0) };
     let rounds = pace(input, port) * delay.seconds() / gptp.interval.min(gptp.pdelay_interval).seconds();
-    let frames = (rounds.floor() + 2) * FRAMES_IN_A_ROUND * i128::from(gptp.domains);
+    let frames = (rounds.floor() + 2) * FRAMES_IN_A_ROUND * i128::from(gptp.counted_domains());
     (frames, frames * i128::from(GPTP_SIZES[1]))
 }
 
-/// How fast the clocks that time them can run: the grandmaster's, and those at the link's ends.
+/// How fast the clocks that time them can run: those that may be grandmaster, and those at the link's ends.
 fn pace<'a>(input: &Input<'a>, port: PortId) -> &'a Rational {
-    let (port, grandmaster) = (input.ports[port].timing, input.routes.masters.iter().position(Option::is_none));
+    let port = input.ports[port].timing;
     let pace = |node: usize| &input.time.counted(ClockId::Node(node)).rho;
-    grandmaster.into_iter().map(pace).fold(pace(port.from).max(pace(port.to)), Ord::max)
+    input.routes.roles.sources().map(pace).fold(pace(port.from).max(pace(port.to)), Ord::max)
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
-use super::Servos;
+use super::{Servos, node_of};
 use crate::analysis::specifications::{Subject, Violations};
 use crate::analysis::trouble::Trouble;
 use crate::clock::Clock;
@@ -37,7 +37,7 @@ impl Servos<'_> {
             let meterings = route.hops.clone().filter_map(|hop| routes.hops[hop].metering).chain(route.metering);
             let regulators = meterings.map(|it| ClockId::Node(routes.schedulers[it.scheduler].node));
             let ports = route.hops.clone().filter_map(|hop| routes.port_clock(hop));
-            for slave in [route.clock].into_iter().chain(regulators).chain(ports).filter(|&clock| self.sets(clock)) {
+            for slave in [route.clock].into_iter().chain(regulators).chain(ports).filter(|&clock| self.steps(clock)) {
                 latest = latest.max(*last_reading);
                 early.extend(first.filter(|first| first <= last_reading).map(|_| (slave, &flow.name)));
             }
@@ -65,13 +65,18 @@ impl Servos<'_> {
         Ok(first_frames)
     }
 
+    fn steps(&self, clock: ClockId) -> bool {
+        self.sets(clock) && node_of(clock).is_some_and(|node| self.described.lock(node).is_some())
+    }
+
     /// The most that a source's `clock` can show until just after the lock, with any seed.
     fn last_reading_before_lock(&self, clock: ClockId, oscillator: &Clock, master: &Clock) -> LocalTime {
         let noise = |clock: ClockId| {
             let spec = self.network.clock_spec(clock);
             spec.jitter + spec.tick + Duration::at_least(&(&spec.wander * self.lock.since_zero().seconds()))
         };
-        let noise = (noise(clock) + noise(self.grandmaster)) * 6;
+        let of_protocol = node_of(clock).map_or(0.0, |node| self.described.noise(node).min(1e6));
+        let noise = (noise(clock) + noise(self.grandmaster) + Duration::from_seconds_f64(of_protocol)) * 6;
         let own = oscillator.read(self.lock);
         if !self.sets(clock) {
             return own + noise;
