@@ -27,6 +27,8 @@ pub use model::{Model, Monitored, read_own_model};
 pub use ned_path::with_includes;
 pub use plugin::{Plugin, find_inet, find_omnetpp};
 pub use reading::{Grounds, Obstacle, Reading};
+#[doc(hidden)]
+pub use retrofit::retrofit_with_gptp;
 pub use retrofit::{Retrofit, retrofit};
 
 /// Gives a text to each of this crate's parsers.

@@ -1,6 +1,8 @@
 //! Runs an exported scenario, and reads the frames back from its monitor's log.
 
 use std::collections::HashMap;
+use std::fs::File;
+use std::io::{BufRead, BufReader};
 use std::ops::ControlFlow;
 use std::path::Path;
 use std::process::Command;
@@ -9,7 +11,7 @@ use anyhow::{Context, Result};
 use skewline_core::analysis::{Analysis, analyze};
 use skewline_core::network::Network;
 use skewline_core::tally::{FrameEvent, Tally};
-use skewline_core::{Duration, Rational, TrueTime};
+use skewline_core::{Duration, LocalTime, Rational, TrueTime};
 use skewline_formats::frame_log;
 use skewline_sim::{Observer, Options};
 
@@ -17,7 +19,7 @@ use super::mapping::Model;
 use crate::process::{self, Line};
 use crate::{Plugin, line_rounding};
 
-const QUIET: [&str; 9] = [
+const QUIET: [&str; 10] = [
     "-uCmdenv",
     "--cmdenv-status-frequency=0.2s",
     "--cmdenv-autoflush=true",
@@ -27,6 +29,7 @@ const QUIET: [&str; 9] = [
     "--*.atsConfigurator.alert=false",
     "--*.boundMonitor.alert=false",
     "--*.boundMonitor.frameLogFile=\"frames.csv\"",
+    "--*.clockRecorder.sampleFile=\"clocks.csv\"",
 ];
 
 /// Returns the counts, and the time that was simulated.
@@ -56,7 +59,27 @@ pub fn simulate(
             observer.frame(&event);
         }
     })?;
+    if network.gptp.is_some() {
+        read_clocks(&folder.path().join("clocks.csv"), &model, observer)
+            .context("cannot read the clocks that INET recorded")?;
+    }
     Ok((tally, stopped_at.unwrap_or(options.duration)))
+}
+
+fn read_clocks(file: &Path, model: &Model<'_>, observer: &mut impl Observer) -> Result<()> {
+    let mut lines = BufReader::new(File::open(file)?).lines();
+    let header = lines.next().transpose()?.unwrap_or_default();
+    let columns =
+        model.node_names.iter().map(|name| header.split(',').skip(1).position(|it| it == name).map(|it| it + 1));
+    let columns: Vec<_> = columns.collect::<Option<_>>().context("a node is missing")?;
+    for line in lines {
+        let times = line?.split(',').map(|it| Ok(model.resolution * it.parse()?)).collect::<Result<Vec<_>>>();
+        // An interrupted run may leave half a row.
+        let Some(times) = times.ok().filter(|times| times.len() > columns.len()) else { break };
+        let readings: Vec<_> = columns.iter().map(|&column| LocalTime::at(times[column])).collect();
+        observer.clocks(TrueTime::at(times[0]), &readings);
+    }
+    Ok(())
 }
 
 /// With the bounds for the lines as INET runs them.

@@ -30,6 +30,12 @@ pub(super) fn write(model: &Model<'_>) -> String {
         let [x, y] = [LEFT_OF_NODES + x * PIXELS_PER_LINK, ABOVE_NODES + y * PIXELS_PER_LINK];
         lines.push(format!("        {name}: {kind} {{ @display(\"p={x:.0},{y:.0}\"); }}"));
     }
+    lines.extend(
+        network
+            .gptp
+            .as_ref()
+            .map(|_| "        clockRecorder: skewline.ClockRecorder { @display(\"p=200,500;is=s\"); }".into()),
+    );
     lines.push("    connections:".into());
     for (link, port) in network.links.iter().zip(routes.ports.iter().step_by(2)) {
         let (rate, delay) = (units::format(&link.rate, Dimension::Rate, None), link.delay);

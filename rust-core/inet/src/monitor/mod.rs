@@ -329,6 +329,7 @@ impl Monitor {
             {
                 return;
             }
+            (Kind::Changed, _) if self.watch.allowed_commands.contains(&now) => return,
             (Kind::Changed, _) => (Deviation::Changed, note.to_owned()),
             (_, Some(span)) if !(span.least..=span.most).contains(&sighting.drift()) => {
                 (Deviation::Drift, format!("drifts by {:.1}ppm", sighting.drift() * 1e6))

@@ -31,7 +31,7 @@ use anyhow::{Result, bail};
 use skewline_core::analysis::PathBound;
 
 use crate::facts::Facts;
-use crate::retrofit::Fittings;
+use crate::retrofit::{Fittings, GptpFittings};
 use crate::{Reading, assumption};
 use clocks::specification::Configured;
 use clocks::{Clocks, Users};
@@ -100,17 +100,19 @@ pub(crate) fn read(facts: &Facts, sample_run: SampleRun<'_>, accepted: &[String]
     let flooded_for_a_time = &forwarding::tables::check(run, flows, &mut findings);
 
     // What happens later.
-    let scripts = &Scripts::of(run, flows, &mut findings);
+    let mut scripts = Scripts::of(run, flows, &mut findings);
     let waits = &Waits::of(run, flows, &mut findings);
     events::icmp::check_sockets(run, flows, &mut findings);
     events::memberships::check(run, &mut findings);
 
     // Ports, and the clocks that they run on.
-    let links = &Links::of(run, flows, scripts, waits, ethernet, &mut findings);
+    let links = &Links::of(run, flows, &scripts, waits, ethernet, &mut findings);
     events::icmp::check_routers(run, links.can_fail(), &mut findings);
     let lanes = &Lanes::of(run, flows, &mut findings);
     let buckets = &ports::meters::read(run, flows, &configured, &mut findings)?;
-    let clocks = &Clocks::of(run, (flows, lanes, links), &configured, sampler, &mut findings)?;
+    let clocks = &Clocks::of(run, (flows, lanes, links), &scripts.changeovers, &configured, sampler, &mut findings)?;
+    scripts.settle(facts, clocks.outlast_changes, &mut findings);
+    let scripts = &scripts;
     let users = &Users::of(run, (flows, lanes), clocks, &mut findings);
     let shapers = &Shapers::of(run, (flows, lanes), &links.ports, (clocks, users), &mut findings);
 
@@ -138,12 +140,13 @@ pub(crate) fn read(facts: &Facts, sample_run: SampleRun<'_>, accepted: &[String]
     let judge = Judge { scenario, sites, marks, scripts, deliveries, sampled_loss, gptp_slack, configurator };
     let Verdicts { network, assumed, analysis, ideal, grounds, offers, assumptions, obstacles, is_complete, notes } =
         verdicts::decide(&judge, sampler, &patterns, findings)?;
+    let for_gptp = GptpFittings::of(facts, &run.topology.nodes, run.topology.ports.iter().map(|port| port.interface));
     Ok(Reading {
         listed: flows.iter().filter_map(|flow| flow.sent()).filter(|flow| flow.sender.stated.is_some()).count(),
         to_set: (0..buckets.len()).filter(|&meter| buckets[meter].meter.setting.is_none()).collect(),
         time_limit: facts.run.time_limit.and_then(|limit| values::seconds(&values::exact(limit).ok()?).ok()),
         watch: WatchList::of(run, (flows, &offers, deliveries, &assumed), (lanes, clocks, scripts, waits)),
-        fittings: Fittings::of(facts, clocks.used.is_empty(), &network),
+        fittings: Fittings::of(facts, clocks.used.is_empty(), &network, for_gptp),
         levers: Levers::of(run, flows, lanes),
         network,
         assumed,

@@ -38,6 +38,8 @@ pub(crate) struct WatchList {
     pub(crate) failing_nodes: HashSet<usize>,
     /// Each `no-script` assumption, with the time of the first command that breaks it, and its manager.
     pub(crate) first_commands: Vec<(usize, TrueTime, String)>,
+    /// The times of the commands that the bounds allow for.
+    pub(crate) allowed_commands: Vec<TrueTime>,
     /// The longest wait for ARP that the bounds allow for.
     pub(crate) longest_arp_wait: Duration,
     /// In the order of the network's.
@@ -108,6 +110,8 @@ impl WatchList {
         let applications = facts.modules.iter().filter(|module| module.kind == ModuleKind::Application);
         let largest_step = clocks.synchronization.steps.values().map(|steps| steps.largest).max();
         let step = |clock: usize| largest_step.filter(|_| clocks.synchronization.steps.contains_key(&clock));
+        let changed_over = scripts.changeovers.iter().filter(|[_, part]| clocks.used.contains_key(part));
+        let changed_over = changed_over.map(|&[whole, part]| (facts.module(whole).path.clone(), step(part)));
         // Whatever runs on any other has an obstacle, so no bound depends on it.
         let relied_on = clocks.used.values().filter(|(_, spec)| spec.is_ok());
         Self {
@@ -117,10 +121,11 @@ impl WatchList {
             applications: applications.map(|application| application.path.clone()).collect(),
             queues: (0..topology.ports.len()).flat_map(|port| ranked_queues(run, lanes, port)).collect(),
             roles: facts.modules.iter().filter(|it| drops(it.role)).map(|it| (it.path.clone(), it.role)).collect(),
-            clocks: relied_on.map(|(clock, _)| (clock.path.clone(), step(clock.id))).collect(),
+            clocks: relied_on.map(|(clock, _)| (clock.path.clone(), step(clock.id))).chain(changed_over).collect(),
             drifts: clocks.drifts.0.iter().map(|(&id, &span)| (facts.module(id).path.clone(), span)).collect(),
             failing_nodes: scripts.failing_nodes.keys().copied().collect(),
             first_commands: scripts.first_commands.clone(),
+            allowed_commands: scripts.on_time.iter().filter_map(|command| command.time).collect(),
             longest_arp_wait: waits.longest,
             flows: (0..flows.len())
                 .map(|index| watched(run, index, &flows[index], &offers[index], clocks, deliveries, assumed))

@@ -105,9 +105,11 @@ impl Ini<'_> {
             parameters.extend([("jitter", promise.jitter.to_string()), ("tick", promise.tick.to_string())]);
         }
         // The scenario's own analysis has checked that its flows start after the lock.
-        let needs_lock = network.gptp.is_some() && network.clocks.sync.is_none() && !network.regulators.free_running;
+        let derived = analysis.envelope.delta.as_ref().map(|delta| Duration::at_least(delta).in_whole_nanoseconds());
+        let sync = network.clocks.sync.or(derived);
+        let needs_lock = network.gptp.is_some() && sync.is_none() && !network.regulators.free_running;
         parameters.extend(needs_lock.then(|| ("assume", "\"locked\"".to_owned())));
-        parameters.extend(network.clocks.sync.map(|sync| ("sync", sync.to_string())));
+        parameters.extend(sync.map(|sync| ("sync", sync.to_string())));
         parameters.push(("bestEffortFrame", size(network.ethernet.best_effort_frame)));
         parameters.push(("interframeGap", size(network.ethernet.gap)));
         parameters.push(("configuration", array((0..network.flows.len()).map(|flow| self.entry(flow)))));

@@ -9,10 +9,11 @@ mod shapers;
 use std::fmt::Display;
 
 use anyhow::Result;
-use skewline_core::Rational;
+use skewline_core::gptp::Watch;
 use skewline_core::network::Ethernet;
 use skewline_core::servo::ServoSpec;
 use skewline_core::units::{self, Dimension};
+use skewline_core::{Duration, Rational};
 
 use super::mapping::Model;
 use crate::Plugin;
@@ -78,6 +79,8 @@ impl Ini<'_> {
         self.set("*.*.hasTimeSynchronization", true);
         self.set("*.*.gptp.syncInterval", gptp.interval);
         self.set("*.*.gptp.pdelayInterval", gptp.pdelay_interval);
+        let step = Watch::step(gptp.interval).fs();
+        self.set("*.clockRecorder.sampleInterval", Duration::from_fs(step - step % self.model.resolution.fs()));
         if network.regulators.free_running {
             self.set("*.*.regulatorClock", quoted("free-running"));
         }

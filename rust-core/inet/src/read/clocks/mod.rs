@@ -40,12 +40,15 @@ pub(super) struct Clocks<'a> {
     pub(super) specified: skewline_core::network::Clocks,
     pub(super) synchronization: Synchronization<'a>,
     pub(super) drifts: Drifts,
+    /// The bounds hold if a source of time is cut off, and through the script's changeovers.
+    pub(super) outlast_changes: bool,
 }
 
 impl<'a> Clocks<'a> {
     pub(super) fn of(
         run: &DryRun<'a>,
         (flows, lanes, links): (&[Flow<'a>], &Lanes<'a>, &Links<'a>),
+        changeovers: &[[usize; 2]],
         configured: &Configured<'_>,
         sampler: &Sampler<'_, 'a>,
         findings: &mut Findings,
@@ -55,7 +58,10 @@ impl<'a> Clocks<'a> {
         let users = hops.flat_map(|hop| [hop.passage.meter, hop.passage.gate]).flatten();
         let users = users.chain(flows.iter().filter_map(|flow| flow.specification.timer));
         let users = users.chain(lanes.timers().map(|(_, timer)| timer));
-        let clocks: BTreeMap<_, _> = users.filter_map(|user| clock_of(facts, user)).map(|it| (it.id, it)).collect();
+        let mut clocks: BTreeMap<_, _> = users.filter_map(|user| clock_of(facts, user)).map(|it| (it.id, it)).collect();
+        let parts = changeovers.iter().map(|&[whole, part]| [active_clock(facts, facts.module(whole)).id, part]);
+        let parts: Vec<_> = parts.filter(|[first, _]| clocks.contains_key(first)).collect();
+        clocks.extend(parts.iter().map(|&[_, part]| (part, facts.module(part))));
         // Where any clock is set, those that give it the time count too.
         let is_synchronized = facts.modules.iter().any(|it| matches!(it.role, Role::Gptp | Role::Synchronizer));
         let mut relevant: Vec<_> = facts.with_role(Role::Clock).collect();
@@ -71,10 +77,11 @@ impl<'a> Clocks<'a> {
         };
         let mut used: UsedClocks<'a> = clocks.into_iter().map(|(id, clock)| (id, (clock, describe(clock)))).collect();
         let stepper = Stepper { facts, promise: &specified.promise, describe: &describe };
-        let synchronization = Synchronization::of(run, &links.ports, &stepper, &mut used, findings);
+        let mut synchronization = Synchronization::of(run, &links.ports, &stepper, &mut used, findings);
+        let outlast_changes = synchronization.allow_for(&parts, &used);
         configured.adopt_tick(&mut specified, &used, synchronization.grandmaster.is_some());
         note_unused_drift(run, flows, findings);
-        Ok(Self { facts, used, specified, synchronization, drifts })
+        Ok(Self { facts, used, specified, synchronization, drifts, outlast_changes })
     }
 
     /// There is none for one that cannot be described.

@@ -24,6 +24,8 @@ pub(in crate::read) struct Steps<'a> {
     interval: Duration,
     /// The most by which the oscillators of its domain differ.
     spread: Rational,
+    /// The steps that can come besides, at any time.
+    extra: i128,
 }
 
 /// How a clock is set.
@@ -96,13 +98,24 @@ impl<'a> Stepper<'_, 'a> {
         } else if largest * 4 > interval || interval <= Duration::ZERO {
             format!("one of {largest:.3} would be more than a quarter of the time between two")
         } else {
-            return Ok(Steps { setter, largest, interval, spread: fastest - slowest });
+            return Ok(Steps { setter, largest, interval, spread: fastest - slowest, extra: 0 });
         };
         Err(reason!(UnlimitedSteps, setter.path, because))
     }
 }
 
 impl Steps<'_> {
+    /// The clock steps as it goes over to a `later` one, whose own next step may follow at once.
+    pub(super) fn change_over(&mut self, later: &Self) {
+        (self.largest, self.interval) = (self.largest.max(later.largest), self.interval.min(later.interval));
+        (self.spread, self.extra) = (self.spread.clone().max(later.spread.clone()), self.extra + 2);
+    }
+
+    /// What the steps add to the jitter of a source.
+    pub(super) fn jitter(&self) -> Duration {
+        self.largest * (2 + self.extra)
+    }
+
     /// For a token bucket or a credit on that clock.
     pub(super) fn obstacle(&self) -> Reason {
         reason!(SteppedBucket, self.setter.path)
@@ -123,7 +136,7 @@ impl Steps<'_> {
             return Err(reason!(FrequentSteps, self.setter.path, self.interval, cycle, format!("{:.3}", pause * 4)));
         }
         let slip = spec.gate_pause.unwrap_or_default();
-        spec.gate_pause = Some(slip + pause * 2);
+        spec.gate_pause = Some(slip + pause * (2 + self.extra));
         let slower = pause.seconds() / self.interval.seconds() + &self.spread * Rational::from(2);
         allowance.widen(
             topology.ports[port].from,

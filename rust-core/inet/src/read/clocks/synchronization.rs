@@ -180,6 +180,21 @@ impl<'a> Synchronization<'a> {
         });
     }
 
+    /// Lets each first clock of these `changeovers` stand for the second too. That takes clocks that are stepped: a
+    /// changeover is then one more step. Returns whether the bounds need no source of time to stay.
+    pub(super) fn allow_for(&mut self, changeovers: &[[usize; 2]], used: &UsedClocks<'_>) -> bool {
+        let is_stepped =
+            |id: &usize| self.steps.contains_key(id) && used[id].1.is_ok() && !self.losses.contains_key(id);
+        if self.grandmaster.is_some() || !changeovers.iter().flatten().all(is_stepped) {
+            return false;
+        }
+        for [first, later] in changeovers {
+            let later = self.steps[later].clone();
+            self.steps.entry(*first).and_modify(|steps| steps.change_over(&later));
+        }
+        true
+    }
+
     /// The model has gPTP, and its sources and shapers do not run on clocks that gPTP steers.
     pub(in crate::read) fn runs_free(&self) -> bool {
         self.gptp.is_some() && self.grandmaster.is_none()

@@ -4,3 +4,4 @@ pub(super) mod arp;
 pub(super) mod icmp;
 pub(super) mod memberships;
 pub(super) mod script;
+pub(super) mod time_sources;

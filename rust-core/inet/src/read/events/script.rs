@@ -6,6 +6,7 @@ use serde_json::Value;
 use skewline_core::TrueTime;
 use skewline_core::units::{self, Dimension};
 
+use super::time_sources;
 use crate::assumption::{Assumption, Claim};
 use crate::catalogue::Role;
 use crate::facts::{Facts, Module, ModuleKind};
@@ -22,6 +23,17 @@ pub(in crate::read) struct Scripts {
     pub(in crate::read) failing_nodes: BTreeMap<usize, Option<String>>,
     /// Each `no-script` assumption, with the time of the first command that breaks it, and its manager.
     pub(in crate::read) first_commands: Vec<(usize, TrueTime, String)>,
+    /// The commands that touch only the synchronization. Whether the bounds hold through them depends on the clocks.
+    pub(in crate::read) on_time: Vec<Command>,
+    /// The ids of each `MultiClock` that those change over, and of the part that it then shows.
+    pub(in crate::read) changeovers: Vec<[usize; 2]>,
+}
+
+pub(in crate::read) struct Command {
+    pub(in crate::read) time: Option<TrueTime>,
+    manager: usize,
+    tag: String,
+    target: String,
 }
 
 impl Scripts {
@@ -43,17 +55,44 @@ impl Scripts {
                     scripts.add_outage(run, node, time, restarts.then(|| manager.cite("script")));
                     continue;
                 }
-                let when = time.map(|time| format!(" at {time}")).unwrap_or_default();
-                let target = if path.is_empty() { String::new() } else { format!(" for {path}") };
-                let cause = format!("{} has a <{tag}>{target}{when}", manager.cite("script"));
-                let text = format!("{} runs no command of its script, which starts with <{tag}>{when}", manager.path);
-                let assumption = findings.assume(Assumption::new(Claim::NoScript, &manager.path, None, cause, text));
-                if scripts.first_commands.iter().all(|(known, ..)| *known != assumption) {
-                    scripts.first_commands.push((assumption, time.unwrap_or(TrueTime::ZERO), manager.path.clone()));
+                let target = resolve(facts, manager, path).filter(|_| time.is_some());
+                let changeover = target.and_then(|target| time_sources::changeover(facts, command, target));
+                let cuts_off =
+                    target.is_some_and(|target| time_sources::cuts_off_bystander(run, flows, command, target));
+                let command = Command { time, manager: manager.id, tag: tag.to_owned(), target: path.to_owned() };
+                match changeover.is_some() || cuts_off {
+                    true => scripts.on_time.push(command),
+                    false => scripts.assume_away(facts, &command, findings),
                 }
+                scripts.changeovers.extend(changeover.map(|it| [it.whole.id, it.part.id]));
             }
         }
         scripts
+    }
+
+    /// The commands `on_time` become assumptions too, unless the clocks `allow` for them and no other command is one.
+    pub(in crate::read) fn settle(&mut self, facts: &Facts, allow: bool, findings: &mut Findings) {
+        if !allow || !self.first_commands.is_empty() {
+            std::mem::take(&mut self.on_time).iter().for_each(|command| self.assume_away(facts, command, findings));
+        }
+    }
+
+    fn assume_away(
+        &mut self,
+        facts: &Facts,
+        Command { time, manager, tag, target }: &Command,
+        findings: &mut Findings,
+    ) {
+        let (manager, when) = (facts.module(*manager), time.map(|time| format!(" at {time}")).unwrap_or_default());
+        let target = if target.is_empty() { String::new() } else { format!(" for {target}") };
+        let cause = format!("{} has a <{tag}>{target}{when}", manager.cite("script"));
+        let text = format!("{} runs no command of its script, which has <{tag}>{when}", manager.path);
+        let assumption = findings.assume(Assumption::new(Claim::NoScript, &manager.path, None, cause, text));
+        let time = time.unwrap_or(TrueTime::ZERO);
+        match self.first_commands.iter_mut().find(|(known, ..)| *known == assumption) {
+            Some((_, first, _)) => *first = time.min(*first),
+            None => self.first_commands.push((assumption, time, manager.path.clone())),
+        }
     }
 
     /// With the script that `restarts` it, the switch comes up at this `time`.

@@ -1,5 +1,9 @@
 //! The few ini lines that give a model drifting clocks, and the settings that it needs on them.
 
+mod gptp;
+
+pub(crate) use gptp::GptpFittings;
+
 use std::collections::{BTreeSet, HashSet};
 use std::fmt::Write;
 use std::path::Path;
@@ -35,10 +39,11 @@ pub(crate) struct Fittings {
     eligibility_gates: Vec<String>,
     /// The meters whose rate and burst have INET's usual names.
     pub(crate) settable: HashSet<String>,
+    gptp: GptpFittings,
 }
 
 impl Fittings {
-    pub(crate) fn of(facts: &Facts, needs_clocks: bool, network: &Network) -> Self {
+    pub(crate) fn of(facts: &Facts, needs_clocks: bool, network: &Network, gptp: GptpFittings) -> Self {
         let nodes = || {
             facts
                 .modules
@@ -70,6 +75,7 @@ impl Fittings {
             credit_gates: credit_gates.map(|gate| gate.path.clone()).collect(),
             eligibility_gates: eligibility_gates.map(|gate| gate.path.clone()).collect(),
             settable: settable.map(|meter| meter.path.clone()).collect(),
+            gptp,
         }
     }
 }
@@ -104,6 +110,12 @@ pub struct Retrofit {
 
 /// `included` is the way from the new file to the model's ini file.
 pub fn retrofit(reading: &Reading, included: &Path) -> Result<Retrofit> {
+    retrofit_with_gptp(reading, included, None)
+}
+
+/// The same, with gPTP from this `grandmaster`, if there is one.
+#[doc(hidden)]
+pub fn retrofit_with_gptp(reading: &Reading, included: &Path, grandmaster: Option<&str>) -> Result<Retrofit> {
     let Reading { network, fittings, .. } = reading;
     let mut raised = cure(&with_rounding(reading))?;
     raised.retain(|(meter, _)| fittings.settable.contains(&network.meters[*meter].name));
@@ -114,7 +126,16 @@ pub fn retrofit(reading: &Reading, included: &Path) -> Result<Retrofit> {
     }
     .to_owned();
     lines.extend(raised.iter().map(|(meter, setting)| meter_lines(&network.meters[*meter].name, setting)));
-    let cured = on_clocks(reading, included, "Cured", "the meter settings that those need", &lines)?;
+    let mut cured = match grandmaster {
+        Some(_) => on_clocks(reading, included, "Gptp", "gPTP and the meter settings that those need", &lines)?,
+        None => on_clocks(reading, included, "Cured", "the meter settings that those need", &lines)?,
+    };
+    if let Some(grandmaster) = grandmaster {
+        // The first line that matches counts, so gPTP's come before those of the clocks. They follow the first empty one.
+        let head = cured.text.match_indices("\n\n").nth(1).map_or(cured.text.len(), |(at, _)| at + 1);
+        cured.text.insert_str(head, &fittings.gptp.lines(network, grandmaster)?);
+        cured.text.insert_str(0, "# A servo's corrections need this, and OMNeT++ takes it from no other section.\n[General]\nsimtime-resolution = fs\n\n");
+    }
     Ok(Retrofit { raised_meters: raised.len(), ..cured })
 }
 
