@@ -9,6 +9,7 @@ mod parallel;
 mod report;
 mod run;
 mod sweep;
+mod sync;
 mod tight;
 mod view;
 
@@ -40,6 +41,8 @@ enum Command {
     Design(design::Arguments),
     /// Simulate the network, and compare the delays with their bounds
     Simulate(simulate::Arguments),
+    /// Bound and simulate gPTP's error at each node, and say what would reach a wanted Delta
+    Sync(commands::sync::Arguments),
     /// Write a scenario with the worst clocks and traffic that can be found within their specifications
     Witness(witness::Arguments),
     /// Measure recorded clocks: their rate ratio (rho), timing jitter (eta) and largest difference (Delta)
@@ -68,6 +71,7 @@ fn main() -> ExitCode {
         Command::Analyze(arguments) => analyze::run(&arguments),
         Command::Design(arguments) => design::run(&arguments),
         Command::Simulate(arguments) => simulate::run(&arguments),
+        Command::Sync(arguments) => commands::sync::run(&arguments),
         Command::Witness(arguments) => witness::run(&arguments),
         Command::Audit(arguments) => commands::audit::run(&arguments),
         Command::Replay(arguments) => replay::run(&arguments),

@@ -39,12 +39,16 @@ pub(crate) struct Arguments {
     /// With --to inet, give every node without a clock one that keeps the clock specification
     #[arg(long, value_enum, ignore_case = true)]
     clocks: Option<Clocks>,
+    /// With --to ini, also synchronize the clocks by gPTP, with this node as the grandmaster
+    #[arg(long, value_name = "NODE")]
+    gptp: Option<String>,
     #[command(flatten)]
     model: ModelOptions,
 }
 
 pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     keep_apart(&arguments.file, [&arguments.output])?;
+    ensure!(arguments.gptp.is_none() || matches!(arguments.to, Target::Ini), "--gptp goes with --to ini");
     let mut input = arguments.model.load(&arguments.file, None)?;
     if let Some(clocks) = arguments.clocks {
         ensure!(matches!(arguments.to, Target::Inet), "--clocks goes with --to inet");
@@ -73,7 +77,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
                 plugin.as_ref(),
                 &arguments.output,
             )?;
-            analyzed.left_out_by_inet().into_iter().for_each(console::note);
+            analyzed.left_out_by_inet().for_each(console::note);
             console::note(match plugin {
                 Some(_) => "run it in that folder with `opp_run -u Cmdenv`",
                 None => "the plugin was not found, so the ini file does not load it; see `skewline doctor`",
@@ -89,7 +93,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
 fn retrofit(model: &Model, reading: &Reading, arguments: &Arguments) -> Result<Status> {
     let file = &arguments.output;
     let (retrofit, cured) = addition::write(model, arguments.model.accepted(), file, |included| {
-        skewline_inet::retrofit(reading, included)
+        skewline_inet::retrofit_with_gptp(reading, included, arguments.gptp.as_deref())
     })?;
     let bounded = |reading: &Reading| reading.analysis.paths.iter().filter(|path| path.bound().is_some()).count();
     console::print(format_args!(
@@ -102,5 +106,12 @@ fn retrofit(model: &Model, reading: &Reading, arguments: &Arguments) -> Result<S
         cured.analysis.paths.len(),
         bounded(reading),
     ))?;
+    let conditional =
+        (0..cured.analysis.paths.len()).filter_map(|path| Analyzed::of(&cured).conditional_bound(path)).count();
+    if conditional > 0 {
+        console::print(format_args!(
+            "{conditional} more have a bound on assumptions, which `skewline analyze` lists."
+        ))?;
+    }
     Ok(Status::Well)
 }

@@ -10,6 +10,7 @@ pub(crate) mod init;
 pub(crate) mod replay;
 pub(crate) mod simulate;
 pub(crate) mod survey;
+pub(crate) mod sync;
 pub(crate) mod witness;
 
 use std::path::{Path, PathBuf};

@@ -63,7 +63,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     }
     let analyzed @ Analyzed { network, analysis, .. } = input.analyzed();
     let options = arguments.limits.options(arguments.seed, analyzed.reading.and_then(|reading| reading.time_limit))?;
-    analyzed.model_notes().for_each(console::note);
+    analyzed.gptp_notes().chain(analyzed.model_notes()).for_each(console::note);
     if analyzed.runs_on_ideal_clocks(arguments.engine) {
         console::note(match arguments.clocks {
             None if runs_model => "all clocks are ideal, so this run shows no clock error",
@@ -84,11 +84,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
         (Input::Model(model), Engine::Inet) => run::monitor(&model.0, &model.1, &options, wishes)?,
         _ => {
             analyzed.left_out_by_engine().for_each(console::note);
-            analyzed
-                .left_out_by_inet()
-                .filter(|_| arguments.engine == Engine::Inet)
-                .into_iter()
-                .for_each(console::note);
+            analyzed.left_out_by_inet().filter(|_| arguments.engine == Engine::Inet).for_each(console::note);
             let outcome = run::simulate(network, analysis, arguments.engine, &options, wishes)?;
             note_silent_flows(analyzed, &outcome.tally.sent);
             outcome
@@ -102,11 +98,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     if let Some(path) = &arguments.report {
         report::write(path, &arguments.file, analyzed, Some((&outcome, arguments.seed)))?;
     }
-    Ok(if outcome.partial {
-        Status::Interrupted
-    } else {
-        Status::well_if(outcome.tally.all_is_well() && outcome.void.is_none())
-    })
+    Ok(if outcome.partial { Status::Interrupted } else { Status::well_if(outcome.all_is_well()) })
 }
 
 fn note_silent_flows(Analyzed { network, .. }: Analyzed<'_>, sent: &[u64]) {

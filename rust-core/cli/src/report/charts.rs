@@ -1,14 +1,20 @@
 use anyhow::Result;
+use plotters::coord::CoordTranslate;
 use plotters::prelude::*;
 use skewline_core::{Duration, TrueTime};
 
-use crate::run::Outcome;
+use crate::run::{ClockSamples, Outcome};
+use crate::sync::{NodeError, Study};
 use crate::view::Analyzed;
 use crate::view::attention::{self, Gravity};
 
 pub(super) const DELAYS_CAPTION: &str = "The largest delay in each slice of time, for the worst flows.";
 pub(super) const CLOCKS_CAPTION: &str = "How far the clocks of sources and regulators move from true time, for the eight \
-    that move most. Under gPTP, this is the built-in model of the servo.";
+    that move most. Under gPTP, this is what the servos do with ideal measurements.";
+pub(super) const SAMPLES_CAPTION: &str = "How far each clock was ahead of the first grandmaster's, for the eight that were \
+    furthest. The chart starts with the first frame.";
+pub(super) const HOPS_CAPTION: &str = "The difference from the grandmaster, for the worst node at each number of hops. The \
+    scale is logarithmic.";
 
 const LEAST_CHARTS: usize = 2;
 const MOST_CHARTS: usize = 4;
@@ -68,6 +74,10 @@ pub(super) fn clock_errors(
             times.map(|time| (time.seconds_f64(), (clock.read(TrueTime::at(time)) - start - time).seconds_f64()));
         lines.push(Line { label: format!("{:.40}", network.clock_name(id)), colour: BLACK, points: points.collect() });
     }
+    furthest(lines, duration)
+}
+
+fn furthest(mut lines: Vec<Line>, duration: Duration) -> Result<String> {
     lines.sort_by(|a, b| reach(b).total_cmp(&reach(a)));
     lines.truncate(COLOURS.len());
     if lines.iter().all(|line| reach(line) == 0.0) {
@@ -77,6 +87,71 @@ pub(super) fn clock_errors(
     draw("", (1_068, 300), duration.seconds_f64(), &lines)
 }
 
+pub(super) fn clock_samples(analyzed: Analyzed<'_>, (samples, duration): (&ClockSamples, Duration)) -> Result<String> {
+    let from =
+        analyzed.analysis.reliance().map(|it| it.from).filter(|it| it.since_zero() < duration).unwrap_or_default();
+    let line = |node: usize| {
+        let slices = samples.slices.iter().filter(|(time, _)| *time >= from);
+        let points = slices.map(|(time, errors)| (time.since_zero().seconds_f64(), errors[node])).collect();
+        Line { label: format!("{:.40}", analyzed.node(node)), colour: BLACK, points }
+    };
+    furthest(
+        (0..analyzed.network.nodes.len()).filter(|&node| node != samples.grandmaster).map(line).collect(),
+        duration,
+    )
+}
+
+pub(super) fn error_by_hops(study: &Study<'_>) -> Result<String> {
+    let most_hops = study.nodes.iter().map(|node| node.hops).max().unwrap_or(0);
+    let line = |label: &str, colour: RGBColor, of: &dyn Fn(&NodeError) -> Option<f64>| {
+        let mut worst = vec![0.0_f64; most_hops + 1];
+        study.nodes.iter().for_each(|node| worst[node.hops] = worst[node.hops].max(of(node).unwrap_or(0.0)));
+        let points = worst.into_iter().enumerate().filter(|it| it.1 > 0.0).map(|(hops, error)| (hops as f64, error));
+        Line { label: label.into(), colour, points: points.collect() }
+    };
+    let mut lines = vec![
+        line("bound", COLOURS[2], &|node| Some(node.budget.as_ref().ok()?.total())),
+        line("bound to its master", COLOURS[5], &|node| Some(node.to_master?.seconds_f64())),
+        line("largest simulated", COLOURS[0], &|node| Some(node.seen?.largest)),
+        line("r.m.s. simulated", COLOURS[4], &|node| Some(node.seen?.root_mean_square())),
+    ];
+    lines.retain(|line| !line.points.is_empty());
+    let values = || lines.iter().flat_map(|line| &line.points).map(|point| point.1);
+    let Some((low, high)) = values().reduce(f64::min).zip(values().reduce(f64::max)) else {
+        return Ok("<p>No node has a bound or an error.</p>".into());
+    };
+    let mut svg = String::new();
+    {
+        let area = SVGBackend::with_string(&mut svg, (1_068, 340)).into_drawing_area();
+        let mut chart = ChartBuilder::on(&area)
+            .margin(6)
+            .margin_right(24)
+            .x_label_area_size(44)
+            .y_label_area_size(62)
+            .build_cartesian_2d(0..most_hops + 1, (low / 4.0..high * 2.0).log_scale())?;
+        let mut mesh = chart.configure_mesh();
+        mesh.x_desc("hops from the grandmaster").max_light_lines(0).label_style(("sans-serif", 15));
+        mesh.y_label_formatter(&time_label).draw()?;
+        for Line { label, colour, points } in &lines {
+            let (style, points) = (colour.stroke_width(2), points.iter().map(|&(hops, error)| (hops as usize, error)));
+            let series = chart.draw_series(LineSeries::new(points, style.filled()).point_size(2))?;
+            series.label(label).legend(move |(x, y)| PathElement::new([(x, y), (x + 16, y)], style));
+        }
+        draw_legend(&mut chart)?;
+    }
+    Ok(svg)
+}
+
+fn time_label(seconds: &f64) -> String {
+    format!("{:.3}", Duration::from_seconds_f64(*seconds))
+}
+
+fn draw_legend<'a, C: CoordTranslate>(chart: &mut ChartContext<'a, SVGBackend<'a>, C>) -> Result<()> {
+    let mut legend = chart.configure_series_labels();
+    legend.position(SeriesLabelPosition::LowerRight).label_font(("sans-serif", 15)).background_style(WHITE.mix(0.85));
+    Ok(legend.draw()?)
+}
+
 fn reach(line: &Line) -> f64 {
     line.points.iter().map(|point| point.1.abs()).fold(0.0, f64::max)
 }
@@ -84,7 +159,6 @@ fn reach(line: &Line) -> f64 {
 fn draw(title: &str, size: (u32, u32), end: f64, lines: &[Line]) -> Result<String> {
     let values = || lines.iter().flat_map(|line| &line.points).map(|point| point.1);
     let (low, high) = (values().fold(0.0, f64::min), values().fold(1e-12, f64::max));
-    let label = |seconds: &f64| format!("{:.3}", Duration::from_seconds_f64(*seconds));
     let mut svg = String::new();
     {
         let area = SVGBackend::with_string(&mut svg, size).into_drawing_area();
@@ -97,18 +171,13 @@ fn draw(title: &str, size: (u32, u32), end: f64, lines: &[Line]) -> Result<Strin
             .build_cartesian_2d(0.0..end.max(1e-12), low * 1.08..high * 1.08)?;
         let mut mesh = chart.configure_mesh();
         mesh.x_labels(6).y_labels(6).max_light_lines(0).label_style(("sans-serif", 15));
-        mesh.x_label_formatter(&label).y_label_formatter(&label).draw()?;
+        mesh.x_label_formatter(&time_label).y_label_formatter(&time_label).draw()?;
         for Line { label, colour, points } in lines {
             let style = colour.stroke_width(2);
             let series = chart.draw_series(LineSeries::new(points.iter().copied(), style))?;
             series.label(label).legend(move |(x, y)| PathElement::new([(x, y), (x + 16, y)], style));
         }
-        let mut legend = chart.configure_series_labels();
-        legend
-            .position(SeriesLabelPosition::LowerRight)
-            .label_font(("sans-serif", 15))
-            .background_style(WHITE.mix(0.85))
-            .draw()?;
+        draw_legend(&mut chart)?;
     }
     Ok(svg)
 }

@@ -13,9 +13,10 @@ use skewline_core::analysis::Verdict;
 use skewline_formats::output;
 
 use crate::run::Outcome;
+use crate::sync::{Question, Study};
 use crate::view::attention::{self, Count, Gravity};
 use crate::view::tables::{self, Table};
-use crate::view::{Analyzed, assumptions, text};
+use crate::view::{Analyzed, assumptions, gptp, sync, text};
 
 /// The page itself holds so many rows of a table. Its script fetches more from the data.
 const FIRST_ROWS: usize = 25;
@@ -39,7 +40,7 @@ pub(crate) fn write(path: &Path, scenario: &Path, analyzed: Analyzed<'_>, run: O
 
     let mut body = format!("<h1>{title}</h1>\n{}", summary(analyzed, outcome));
     body += &table(0, &all[0], Some(CHOICE_CAPTION));
-    for (title, lines) in assumptions::sections(analyzed, outcome.and_then(|outcome| outcome.checks.as_ref()), true) {
+    for (title, lines) in assumptions::sections(analyzed, outcome, true) {
         let items: String = lines.iter().map(|line| format!("<li>{}</li>\n", encode_text(line))).collect();
         body += &format!("<details open><summary>{title} ({})</summary>\n<ul>{items}</ul></details>\n", lines.len());
     }
@@ -52,19 +53,42 @@ pub(crate) fn write(path: &Path, scenario: &Path, analyzed: Analyzed<'_>, run: O
     if let Some(outcome) = outcome {
         body += &section("Delay over time", charts::DELAYS_CAPTION, &charts::delays(analyzed, outcome, &order)?);
     }
-    if !analyzed.network.has_ideal_clocks(&analyzed.analysis.routes) {
+    if let Some(samples) = outcome.and_then(|outcome| Some((outcome.clocks.as_ref()?, outcome.simulated))) {
+        body += &section("Clock errors", charts::SAMPLES_CAPTION, &charts::clock_samples(analyzed, samples)?);
+    } else if !analyzed.network.has_ideal_clocks(&analyzed.analysis.routes) {
         let (duration, seed) = run.map_or((Duration::SECOND, 0), |(outcome, seed)| (outcome.simulated, seed));
         body += &section("Clock errors", charts::CLOCKS_CAPTION, &charts::clock_errors(analyzed, duration, seed)?);
     }
+    if let Some(study) = Study::of(analyzed, &Question::default()).filter(|_| analyzed.reading.is_none()) {
+        body += &section("gPTP's accuracy", charts::HOPS_CAPTION, &charts::error_by_hops(&study)?);
+    }
     body.extend(all.iter().enumerate().skip(1).map(|(index, each)| table(index, each, None)));
+    body += &format!(
+        "<script id=\"data\" type=\"application/json\">{}</script>\n<script type=\"module\">\n{}</script>\n",
+        data::json(analyzed, outcome, &all)?,
+        include_str!("page.js"),
+    );
+    write_page(path, &title, &body)
+}
+
+/// The page of `skewline sync`.
+pub(crate) fn write_study(path: &Path, scenario: &Path, study: &Study<'_>) -> Result<()> {
+    let title = encode_text(&scenario.file_name().unwrap_or_default().to_string_lossy()).into_owned();
+    let mut body = format!("<h1>{title}</h1>\n");
+    body.extend(sync::headlines(study).iter().chain(&sync::conclusions(study)).map(|text| paragraph(text)));
+    body += &section("gPTP's accuracy", charts::HOPS_CAPTION, &charts::error_by_hops(study)?);
+    for each in [sync::terms(study), sync::nodes(study, true)] {
+        body += &format!("<h2>{}</h2>\n{}", each.title, grid(&each, usize::MAX));
+    }
+    write_page(path, &title, &body)
+}
+
+fn write_page(path: &Path, title: &str, body: &str) -> Result<()> {
     let page = format!(
         "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
-         <title>{title}: Skewline report</title>\n<style>\n{}</style>\n{body}\
-         <script id=\"data\" type=\"application/json\">{}</script>\n<script type=\"module\">\n{}</script>\n</html>\n",
+         <title>{title}: Skewline report</title>\n<style>\n{}</style>\n{body}</html>\n",
         include_str!("style.css"),
-        data::json(analyzed, outcome, &all)?,
-        include_str!("page.js"),
     );
     Ok(output::write(path, page)?)
 }
@@ -90,7 +114,13 @@ fn summary(analyzed: Analyzed<'_>, outcome: Option<&Outcome>) -> String {
     html.extend(
         more.map(|more| paragraph(&format!("There are {} more reasons. Choose a flow to see its own.", more + 1))),
     );
-    html.extend(text::gate_tolerance(analyzed).into_iter().chain(analyzed.warnings()).map(|text| paragraph(&text)));
+    html.extend(
+        text::gate_tolerance(analyzed)
+            .into_iter()
+            .chain(gptp::holdover_text(analyzed))
+            .chain(analyzed.warnings())
+            .map(|text| paragraph(&text)),
+    );
     html
 }
 
@@ -112,6 +142,18 @@ fn section(title: &str, caption: &str, pictures: &str) -> String {
 
 /// One with a `caption` starts unfolded.
 fn table(index: usize, table: &Table, caption: Option<&str>) -> String {
+    format!(
+        "<details data-table=\"{index}\"{}><summary>{} ({})</summary>\n{}{}{}</details>\n",
+        if caption.is_some() { " open" } else { "" },
+        table.title,
+        table.rows.len(),
+        caption.map_or(String::new(), |caption| format!("<p class=\"caption\">{caption}</p>\n")),
+        grid(table, FIRST_ROWS),
+        if table.rows.len() > FIRST_ROWS { "<noscript>The other rows need JavaScript.</noscript>" } else { "" },
+    )
+}
+
+fn grid(table: &Table, most_rows: usize) -> String {
     let row = |tag: &str, cells: &mut dyn Iterator<Item = &str>| {
         let cell = |(column, text): (usize, &str)| {
             let class = if column >= table.first_number { " class=\"number\"" } else { "" };
@@ -119,16 +161,10 @@ fn table(index: usize, table: &Table, caption: Option<&str>) -> String {
         };
         format!("<tr>{}</tr>\n", cells.enumerate().map(cell).collect::<String>())
     };
-    let rows = table.rows.iter().take(FIRST_ROWS).map(|each| row("td", &mut each.cells.iter().map(String::as_str)));
+    let rows = table.rows.iter().take(most_rows).map(|each| row("td", &mut each.cells.iter().map(String::as_str)));
     format!(
-        "<details data-table=\"{index}\"{}><summary>{} ({})</summary>\n{}\
-         <div class=\"rows\"><table>\n<thead>{}</thead>\n<tbody>{}</tbody></table></div>\n{}</details>\n",
-        if caption.is_some() { " open" } else { "" },
-        table.title,
-        table.rows.len(),
-        caption.map_or(String::new(), |caption| format!("<p class=\"caption\">{caption}</p>\n")),
+        "<div class=\"rows\"><table>\n<thead>{}</thead>\n<tbody>{}</tbody></table></div>\n",
         row("th", &mut table.header.iter().copied()),
         rows.collect::<String>(),
-        if table.rows.len() > FIRST_ROWS { "<noscript>The other rows need JavaScript.</noscript>" } else { "" },
     )
 }

@@ -1,5 +1,6 @@
 //! One simulation on either engine.
 
+mod clock_samples;
 mod recorder;
 
 use std::path::Path;
@@ -12,8 +13,10 @@ use skewline_core::tally::Tally;
 use skewline_inet::monitor::Checks;
 use skewline_inet::{Model, Monitored, Reading};
 use skewline_sim::Options;
+use skewline_sim::gptp::{Incident, Record};
 
 use crate::console::{self, Progress};
+pub(crate) use clock_samples::ClockSamples;
 pub(crate) use recorder::Peaks;
 use recorder::{Recorder, Trace};
 
@@ -85,6 +88,17 @@ pub(crate) struct Outcome {
     pub(crate) void: Option<String>,
     /// For a model that INET has run.
     pub(crate) checks: Option<Checks>,
+    /// For a scenario with gPTP.
+    pub(crate) gptp: Record,
+    pub(crate) clocks: Option<ClockSamples>,
+}
+
+impl Outcome {
+    /// No frame was late or lost, the bounds stand, and no change of grandmaster stepped a clock.
+    pub(crate) fn all_is_well(&self) -> bool {
+        let has_stepped = self.gptp.incidents.iter().any(|(_, _, incident)| matches!(incident, Incident::Step(_)));
+        self.tally.all_is_well() && self.void.is_none() && !has_stepped
+    }
 }
 
 pub(crate) fn simulate(
@@ -95,28 +109,23 @@ pub(crate) fn simulate(
     wishes: Wishes<'_>,
 ) -> Result<Outcome> {
     let (trace, mut recorder) = (wishes.trace, Recorder::new(network, analysis, options, wishes)?);
-    let (tally, simulated) = match engine {
+    recorder.clocks = ClockSamples::new(network, analysis, options.duration, engine == Engine::Inet);
+    let (tally, simulated, mut gptp) = match engine {
         Engine::Builtin => {
             recorder.trace = trace.map(|path| Trace::create(path, network, analysis)).transpose()?;
             let run = skewline_sim::simulate(network, analysis, options, &mut recorder)?;
-            (run.tally, run.simulated)
+            (run.tally, run.simulated, run.gptp)
         }
-        Engine::Inet => skewline_inet::simulate(network, analysis, options, trace, &mut recorder)?,
+        Engine::Inet => {
+            let (tally, simulated) = skewline_inet::simulate(network, analysis, options, trace, &mut recorder)?;
+            (tally, simulated, Record::default())
+        }
     };
-    let broken = match engine {
-        Engine::Builtin => analysis.broken_in_run(network, options.seed, simulated)?,
-        Engine::Inet => None,
-    };
-    let void = broken.or_else(|| overflow(&tally, options));
-    Ok(Outcome {
-        engine,
-        tally,
-        simulated,
-        partial: simulated < options.duration,
-        peaks: recorder.finish()?,
-        void,
-        checks: None,
-    })
+    let clocks = recorder.clocks.take();
+    gptp.breaches.extend(clocks.as_ref().and_then(|clocks| clocks.breach.clone()));
+    let void = gptp.breaches.first().map(ToString::to_string).or_else(|| overflow(&tally, options));
+    let (partial, peaks) = (simulated < options.duration, recorder.finish()?);
+    Ok(Outcome { engine, tally, simulated, partial, peaks, void, checks: None, gptp, clocks })
 }
 
 /// The default buffer is not part of the verdicts, so a run that fills it has to say so.
@@ -149,5 +158,7 @@ pub(crate) fn monitor(model: &Model, reading: &Reading, options: &Options, wishe
         peaks: recorder.finish()?,
         void,
         checks: Some(checks),
+        gptp: Record::default(),
+        clocks: None,
     })
 }

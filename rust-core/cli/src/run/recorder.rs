@@ -15,7 +15,7 @@ use skewline_formats::frame_log::FrameLog;
 use skewline_formats::trace::{Entry, TraceWriter};
 use skewline_sim::{Observer, Options};
 
-use super::Wishes;
+use super::{ClockSamples, Wishes};
 use crate::console::{self, Progress};
 
 /// Each path's largest delay in each slice of time. Its size does not depend on the length of the run.
@@ -83,6 +83,7 @@ pub(super) struct Recorder {
     peaks: Peaks,
     frames: Option<FrameLog>,
     pub(super) trace: Option<Trace>,
+    pub(super) clocks: Option<ClockSamples>,
     progress: Option<Progress>,
     /// The first write that failed. It ends the run.
     failure: Option<FileError>,
@@ -95,6 +96,7 @@ impl Recorder {
             peaks: Peaks::new(analysis.paths.len(), options.duration, wishes.slices),
             frames: wishes.frames.map(|path| FrameLog::create(path, network, analysis)).transpose()?,
             trace: None,
+            clocks: None,
             progress: wishes.progress,
             failure: None,
         })
@@ -138,6 +140,10 @@ impl Observer for Recorder {
 
     fn stepped_back(&mut self, hop: usize, now: LocalTime, by: Duration) {
         self.trace(hop, |regulator, _| Entry::SteppedBack { regulator, now, by });
+    }
+
+    fn clocks(&mut self, now: TrueTime, readings: &[LocalTime]) {
+        self.clocks.iter_mut().for_each(|clocks| clocks.add(now, readings));
     }
 
     fn progress(&mut self, now: TrueTime) -> ControlFlow<()> {

@@ -1,4 +1,4 @@
-//! The assumptions and obstacles of an INET model, for a person and as JSON.
+//! The assumptions of a model or a scenario, and the obstacles of a model, for a person and as JSON.
 
 use serde_json::{Value, json};
 use skewline_core::Duration;
@@ -6,8 +6,9 @@ use skewline_core::analysis::{PathBound, Verdict};
 use skewline_inet::monitor::Checks;
 use skewline_inet::{Assumption, Obstacle};
 
-use super::Analyzed;
 use super::json::seconds;
+use super::{Analyzed, gptp};
+use crate::run::Outcome;
 
 /// It follows a bound or a verdict that rests on assumptions.
 pub(crate) const MARK: &str = "*";
@@ -53,11 +54,12 @@ impl<'a> Analyzed<'a> {
 
     /// For outputs that have no place of their own for them.
     pub(crate) fn assumption_notes(self) -> impl Iterator<Item = String> {
-        self.assumptions_in_use().map(|(_, assumption)| {
+        let stated = self.stated().iter().map(|it| format!("the verdicts assume {}: {}", gptp::name(it), it.text));
+        stated.chain(self.assumptions_in_use().map(|(_, assumption)| {
             let standing =
                 if assumption.accepted { "the verdicts assume" } else { "there would be more verdicts with --assume" };
             format!("{standing} {}: {}", assumption.name(), assumption.text)
-        })
+        }))
     }
 
     /// The same, for the head of a scenario or an ini file.
@@ -66,7 +68,10 @@ impl<'a> Analyzed<'a> {
     }
 
     pub(crate) fn assumptions_as_json(self) -> Value {
-        self.assumptions_in_use().map(|(_, assumption)| json(assumption)).collect()
+        self.assumptions_in_use()
+            .map(|(_, assumption)| json(assumption))
+            .chain(gptp::assumptions_json(self, None))
+            .collect()
     }
 }
 
@@ -118,10 +123,16 @@ pub(crate) fn obstacle_lines(analyzed: Analyzed<'_>, all: bool) -> Vec<String> {
     groups.map(line).collect()
 }
 
-/// The assumptions and the obstacles, each under its heading.
-pub(crate) fn sections(analyzed: Analyzed<'_>, checks: Option<&Checks>, all: bool) -> Vec<(&'static str, Vec<String>)> {
+/// The assumptions, the obstacles and what befell gPTP, each under its heading.
+pub(crate) fn sections(
+    analyzed: Analyzed<'_>,
+    outcome: Option<&Outcome>,
+    all: bool,
+) -> Vec<(&'static str, Vec<String>)> {
     let mut sections = vec![
-        ("Assumptions, marked * above", lines(analyzed, checks, all)),
+        ("Assumptions, marked * above", lines(analyzed, outcome.and_then(|it| it.checks.as_ref()), all)),
+        ("Assumptions", gptp::assumption_lines(analyzed, outcome)),
+        ("gPTP", outcome.map(|outcome| gptp::incident_lines(analyzed, outcome)).unwrap_or_default()),
         ("Obstacles", obstacle_lines(analyzed, all)),
     ];
     sections.retain(|(_, lines)| !lines.is_empty());
@@ -134,16 +145,25 @@ fn json(assumption: &Assumption) -> Value {
 }
 
 /// Adds the keys of one `path` to its object.
-pub(super) fn add_to_path(object: &mut Value, analyzed: Analyzed<'_>, path: usize, checks: Option<&Checks>) {
+pub(super) fn add_to_path(object: &mut Value, analyzed: Analyzed<'_>, path: usize, outcome: Option<&Outcome>) {
+    let checks = outcome.and_then(|outcome| outcome.checks.as_ref());
     let with_check = |(index, assumption): (usize, &Assumption)| {
         let mut object = json(assumption);
         checks.into_iter().for_each(|checks| object["kept"] = (!checks.broken[path].contains(&index)).into());
         object
     };
+    let is_decided = analyzed.analysis.paths[path].verdict() != Verdict::Unknown;
+    let stated = gptp::assumptions_json(analyzed, outcome).into_iter().filter(|_| is_decided).map(|mut object| {
+        object
+            .as_object_mut()
+            .into_iter()
+            .for_each(|it| it.retain(|key, _| !["broken_at_s", "place", "cause"].contains(&&**key)));
+        object
+    });
     object["reason_code"] = analyzed.reason_code(path).into();
     object["conditional_bound_s"] = seconds(analyzed.conditional_bound(path));
     object["conditional_verdict"] = analyzed.conditional(path).map(|it| it.verdict().to_string()).into();
-    object["assumptions"] = analyzed.assumptions_of(path).map(with_check).collect();
+    object["assumptions"] = analyzed.assumptions_of(path).map(with_check).chain(stated).collect();
     if let Some(checks) = checks {
         object["waited_for_arp"] = checks.waited_for_arp[path].into();
         object["over_conditional_bound"] = checks.over_conditional_bound[path].into();
@@ -151,7 +171,8 @@ pub(super) fn add_to_path(object: &mut Value, analyzed: Analyzed<'_>, path: usiz
 }
 
 /// Adds the keys of the whole result to its object.
-pub(super) fn add_to_summary(object: &mut Value, analyzed: Analyzed<'_>, checks: Option<&Checks>) {
+pub(super) fn add_to_summary(object: &mut Value, analyzed: Analyzed<'_>, outcome: Option<&Outcome>) {
+    let checks = outcome.and_then(|outcome| outcome.checks.as_ref());
     let with_check = |(index, assumption): (usize, &Assumption)| {
         let mut object = json(assumption);
         if let Some(breach) = checks.map(|checks| checks.breaches[index].as_ref()) {
@@ -166,6 +187,11 @@ pub(super) fn add_to_summary(object: &mut Value, analyzed: Analyzed<'_>, checks:
         let flows: Vec<_> = flows.iter().map(|&flow| &analyzed.network.flows[flow].name).collect();
         json!({ "code": code, "problem": problem, "remedy": remedy, "flows": flows })
     };
-    object["assumptions"] = analyzed.assumptions_to_show(checks).into_iter().map(with_check).collect();
+    object["assumptions"] = analyzed
+        .assumptions_to_show(checks)
+        .into_iter()
+        .map(with_check)
+        .chain(gptp::assumptions_json(analyzed, outcome))
+        .collect();
     object["obstacles"] = analyzed.reading.into_iter().flat_map(|reading| &reading.obstacles).map(obstacle).collect();
 }

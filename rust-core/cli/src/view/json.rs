@@ -7,7 +7,7 @@ use skewline_core::tally::PathTally;
 use skewline_core::{Duration, Rational};
 
 use super::shares::{self, Shares};
-use super::{Analyzed, assumptions, buffers, kind_name};
+use super::{Analyzed, assumptions, buffers, gptp, kind_name};
 use crate::run::Outcome;
 use crate::tight::Attempts;
 
@@ -82,6 +82,7 @@ pub(crate) fn analysis(
         "delta_s": envelope.delta.as_ref().map(Rational::to_f64),
         "margin": margin.as_ref().map(Rational::to_f64),
         "gate_tolerance": gate_tolerance,
+        "holdover": gptp::holdover_json(analyzed),
         "notes": analyzed.warnings(),
     });
     assumptions::add_to_summary(&mut summary, analyzed, None);
@@ -153,11 +154,12 @@ pub(crate) fn simulation(analyzed: Analyzed<'_>, outcome: &Outcome, seed: u64) -
         "partial": outcome.partial,
         "seed": seed,
         "bounds_void": outcome.void,
+        "gptp_events": gptp::incidents_json(analyzed, outcome),
         "ideal_clocks": analyzed.runs_on_ideal_clocks(outcome.engine),
     });
-    assumptions::add_to_summary(&mut summary, analyzed, outcome.checks.as_ref());
+    assumptions::add_to_summary(&mut summary, analyzed, Some(outcome));
     let flows = simulated_flows(analyzed, outcome).enumerate().map(|(index, mut flow)| {
-        assumptions::add_to_path(&mut flow, analyzed, index, outcome.checks.as_ref());
+        assumptions::add_to_path(&mut flow, analyzed, index, Some(outcome));
         flow
     });
     with_list(summary, "flows", flows)

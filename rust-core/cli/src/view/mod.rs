@@ -5,10 +5,12 @@ pub(crate) mod attention;
 pub(crate) mod audit;
 pub(crate) mod buffers;
 pub(crate) mod design;
+pub(crate) mod gptp;
 pub(crate) mod json;
 pub(crate) mod settings;
 pub(crate) mod shares;
 pub(crate) mod survey;
+pub(crate) mod sync;
 pub(crate) mod tables;
 pub(crate) mod text;
 
@@ -88,10 +90,15 @@ impl<'a> Analyzed<'a> {
     pub(crate) fn summary(self) -> String {
         let Analysis { envelope, margin, .. } = self.analysis;
         let mut text = format!("rho = {:.9}, eta = {:.4}, ", envelope.rho, Duration::at_least(&envelope.eta));
-        text += &envelope
-            .delta
-            .as_ref()
-            .map_or("not synchronized".into(), |delta| format!("Delta = {}", Duration::at_least(delta)));
+        text += &envelope.delta.as_ref().map_or("not synchronized".into(), |delta| {
+            format!("Delta = {}", gptp::rounded(self, Duration::at_least(delta)))
+        });
+        text.extend(
+            self.analysis
+                .reliance()
+                .filter(|_| envelope.delta.is_some() && self.network.clocks.sync.is_none())
+                .map(|_| " derived"),
+        );
         text.extend(margin.as_ref().map(|margin| format!(", ADAM's margin = {margin}")));
         text
     }
@@ -125,13 +132,10 @@ impl<'a> Analyzed<'a> {
             let needed = needed.in_whole_nanoseconds();
             format!("a max-residence of {limit} may drop conforming frames; {needed} never does")
         };
-        let widened = self.analysis.widened_delta().map(|delta| {
-            format!("gPTP can only be shown to keep these clocks within {delta}, so the bounds allow for that")
-        });
         too_short
             .map(warning)
             .into_iter()
-            .chain(widened)
+            .chain(self.gptp_notes())
             .chain(self.best_effort_note())
             .chain(self.model_notes())
             .collect()
@@ -191,11 +195,11 @@ impl<'a> Analyzed<'a> {
     }
 
     /// Where an export cannot do what the scenario says.
-    pub(crate) fn left_out_by_inet(self) -> Option<&'static str> {
+    pub(crate) fn left_out_by_inet(self) -> impl Iterator<Item = String> {
         let varies = self.network.nodes.iter().any(|node| node.min_latency.is_some_and(|least| least < node.latency));
-        varies.then_some(
-            "INET cannot vary a latency and keep the order, so nodes with a min-latency take their whole latency",
-        )
+        let latency =
+            "INET cannot vary a latency and keep the order, so nodes with a min-latency take their whole latency";
+        varies.then(|| latency.to_owned()).into_iter().chain(gptp::left_out_by_inet(self))
     }
 }
 

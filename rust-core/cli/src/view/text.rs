@@ -32,7 +32,7 @@ pub(crate) fn analysis(
     parts.extend((!tried.is_empty()).then(|| worst_paths(&tried, details, |paths| attempts.table(analyzed, paths))));
     parts.extend(grounds(analyzed, None, details));
     parts.push(reasons(analyzed, Verdict::Bounded));
-    parts.extend(gate_tolerance(analyzed));
+    parts.extend(gate_tolerance(analyzed).into_iter().chain(super::gptp::holdover_text(analyzed)));
     let is_whole = details || analyzed.analysis.routes.hops.len() <= FEW_HOPS;
     let bounded = order.iter().copied().filter(|&path| analyzed.analysis.paths[path].bound().is_some());
     let explained: Vec<_> = bounded.take(if is_whole { usize::MAX } else { EXPLAINED }).collect();
@@ -91,9 +91,9 @@ pub(crate) fn simulation(analyzed: Analyzed<'_>, outcome: &Outcome, details: boo
         .join("\n\n")
 }
 
-/// The assumptions and the obstacles of a model.
+/// The assumptions, the obstacles of a model, and what befell gPTP.
 pub(crate) fn grounds(analyzed: Analyzed<'_>, outcome: Option<&Outcome>, all: bool) -> impl Iterator<Item = String> {
-    let sections = assumptions::sections(analyzed, outcome.and_then(|outcome| outcome.checks.as_ref()), all);
+    let sections = assumptions::sections(analyzed, outcome, all);
     sections.into_iter().map(|(title, lines)| format!("{title}\n {}", lines.join("\n ")))
 }
 
