@@ -92,6 +92,13 @@ class ShapedModels(InetTest):
         self.assertEqual([flow["verdict"] for flow in flows], ["unknown"] * 2)
         self.assertEqual(flows[0]["reason_code"], "behind-splitter")
 
+    def test_an_entry_in_another_vlan_excuses_no_learned_one(self):
+        for config, codes in ("NoFrer", ["stable-tables"]), ("Crash", ["stable-tables"]), ("NoLearn", []):
+            with self.subTest(config):
+                flow = self.flows_of(MODELS / "other-vlan/omnetpp.ini", f"-cOtherVlan{config}")["t.app[0]"]
+                self.assertEqual(flow["verdict"], "unknown" if codes else "bounded")
+                self.assertEqual([each["code"] for each in flow["assumptions"]], codes)
+
     def test_a_meter_in_one_interface_limits_no_other(self):
         for config, verdicts in (
             ("Overload", ["unbounded", "unknown", "unbounded"]),
@@ -283,6 +290,8 @@ class ShapedModels(InetTest):
         self.assertFalse(any(path["exceeded"] for run in runs.values() for path in run["paths"]))
         for key, outcome in [
             (("gptpandtas", "NormalOperation"), "conditional"),
+            (("gptpandtas", "LinkFailure"), "conditional"),
+            (("gptpandtas", "Failover"), "conditional"),
             (("automaticfailureprotection", "FrameReplication"), "bounded"),
             (("automaticfailureprotection", "NoFrameReplication"), "not kept"),
             (("automaticmultipathconfiguration", "General"), "bounded"),

@@ -55,11 +55,10 @@ pub(super) fn may_unfork(
     let DryRun { topology, trace, .. } = run;
     let from = |hop: &Hop<'_>| topology.ports[hop.port].from;
     let forks = needed.iter().filter(|&&other| from(&route.hops[other]) == from(hop)).count() > 1;
-    let is_flooded = |visit: &Visit| visit.copies() > visit.encodings.len().max(1);
     let mut visits = hop.departures.iter().map(|&departure| &trace.visits[trace.departures[departure].visit]);
     forks
         && route.junctions().any(|node| route.eliminates_at(topology, node))
-        && (entry.origin == EntryOrigin::Relearned || (!entry.origin.forwards() && visits.any(is_flooded)))
+        && (entry.origin == EntryOrigin::Relearned || (!entry.origin.forwards() && visits.any(Visit::was_flooded)))
 }
 
 fn arrivals<'t>(trace: &'t Trace, member: &'t Hop<'_>) -> impl Iterator<Item = &'t Visit> {

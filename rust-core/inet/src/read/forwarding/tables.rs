@@ -9,8 +9,8 @@ use skewline_core::Duration;
 
 use super::duplicates::has_come_back;
 use super::members;
-use super::route::Route;
-use super::trace::Trace;
+use super::route::{Hop, Route};
+use super::trace::{Trace, Visit};
 use crate::assumption::{Assumption, Claim};
 use crate::facts::{EntryOrigin, Facts, Module, TableEntry};
 use crate::read::DryRun;
@@ -119,10 +119,10 @@ fn misleading<'e>(
     let leaving = || route.hops.iter().enumerate().filter(|(_, hop)| topology.ports[hop.port].from == node);
     let lasting: Vec<_> = entries.iter().filter(|it| it.origin.forwards()).map(|it| port_of(it)).collect();
     // What is learned in another VLAN does not concern a flow that a lasting entry forwards.
-    let is_settled = leaving().all(|(_, hop)| lasting.contains(&Some(hop.port)));
+    let is_settled = leaving().all(|(_, hop)| lasting.contains(&Some(hop.port)) && was_looked_up(run, hop));
     let is_on_the_way = leaving().any(|(number, _)| needed.contains(&number));
     let is_right = |entry: &TableEntry| {
-        let is_its_port = |(number, hop): (usize, &super::route::Hop<'_>)| {
+        let is_its_port = |(number, hop): (usize, &Hop<'_>)| {
             Some(hop.port) == port_of(entry) && (needed.contains(&number) || !is_on_the_way)
         };
         match entry.origin {
@@ -134,6 +134,14 @@ fn misleading<'e>(
         }
     };
     entries.iter().copied().filter(|entry| !is_right(entry)).collect()
+}
+
+/// Whether the dry run shows that an entry sent the frames over this `hop`. Each of INET's relays has its own idea of a
+/// frame's VLAN, so only the number of copies tells. With two ports, a flood looks the same.
+fn was_looked_up(run: &DryRun<'_>, hop: &Hop<'_>) -> bool {
+    let DryRun { topology, trace, .. } = run;
+    let mut visits = hop.departures.iter().map(|&departure| &trace.visits[trace.departures[departure].visit]);
+    topology.ports_from(topology.ports[hop.port].from).count() > 2 && !visits.any(Visit::was_flooded)
 }
 
 pub(in crate::read) fn stable_tables(node: usize, cause: &str) -> Assumption {
