@@ -71,7 +71,8 @@ class ClockRecorder : public SimpleModule
     {
         const std::string named = par("referenceNode");
         for (const auto& [id, name] : clocks)
-            if (named.empty() ? isGrandmaster(getSimulation()->getModule(id)->getParentModule()) : named == name.getName())
+            if (named.empty() ? isGrandmaster(getSimulation()->getModule(id)->getParentModule())
+                              : named == name.getName())
                 return id;
         if (!named.empty())
             throw cRuntimeError("The referenceNode, %s, is no node with a clock", named.c_str());
@@ -81,7 +82,8 @@ class ClockRecorder : public SimpleModule
     static bool isGrandmaster(const cModule *node)
     {
         const auto parts = descendantsOf(node);
-        const auto first = std::find_if(parts.begin(), parts.end(), [](auto *it) { return hasClass(it, "inet::Gptp"); });
+        const auto first =
+            std::find_if(parts.begin(), parts.end(), [](auto *it) { return hasClass(it, "inet::Gptp"); });
         return first != parts.end() && (*first)->par("gptpNodeType").stdstringValue() == "MASTER_NODE";
     }
 

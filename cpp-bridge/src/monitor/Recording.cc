@@ -34,7 +34,8 @@ class Recording : public cISimulationLifecycleListener
     {
         cModule *network = getSimulation()->getSystemModule();
         const auto modules = descendantsOf(network);
-        if (std::any_of(modules.begin(), modules.end(), [&](auto *it) { return hasClass(it, ("skewline::" + type).c_str()); }))
+        if (std::any_of(modules.begin(), modules.end(),
+                        [&](auto *it) { return hasClass(it, ("skewline::" + type).c_str()); }))
             return;
         cModule *added = cModuleType::get(("skewline." + type).c_str())->create(name, network);
         added->finalizeParameters();

@@ -10,6 +10,7 @@ use common::{best_seconds, report, run, skewline};
 
 const QUIET: [&str; 4] =
     ["-uCmdenv", "--**.statistic-recording=false", "--**.scalar-recording=false", "--**.param-recording=false"];
+const LINE: &str = "../../simulations/industrial-line";
 const VEHICLE: &str = "tsn/combiningfeatures/invehicle/omnetpp.ini";
 
 fn main() {
@@ -50,6 +51,16 @@ fn main() {
             "500 or more",
         );
     }
+
+    // Its flows start at 3 s, so each side's run up to then is taken away.
+    let (line, imported) = (Path::new(env!("CARGO_MANIFEST_DIR")).join(LINE), scratch.path().join("line.toml"));
+    run(skewline().current_dir(&line).args(["import", "omnetpp.ini", "-cSteady", "-o"]).arg(&imported));
+    let inet = |limit: &str| plain(&line, &["-cSteady", &format!("--sim-time-limit={limit}")]);
+    let builtin = |limit: &str| ours(&["simulate", imported.to_str().unwrap(), "--for", limit]);
+    let [long, short, whole, start_up] =
+        best_seconds(2, [&mut builtin("503s"), &mut builtin("3s"), &mut inet("5s"), &mut inet("3s")]);
+    let ratio = (whole - start_up) / 2.0 / ((long - short) / 500.0);
+    report("The built-in engine against INET, on the industrial line", ratio, ratio >= 500.0, "500 or more");
 
     // Each side's start-up, and so our dry run, is taken away.
     let overhead = |what: &str, [bare, bare_start, watched, watched_start]: [f64; 4]| {

@@ -13,6 +13,8 @@ fn desk() -> Desk {
         std::fs::copy(test_file(&format!("fixtures/{name}")), desk.path(name)).unwrap();
     }
     desk.write("gated.toml", test_text("shapers/tas-scheduled.toml"));
+    desk.write("synchronized.toml", test_text("gptp/two-hops.toml"));
+    desk.write("failing.toml", test_text("gptp/dead-link.toml"));
     desk.write("clock.csv", "0,0\n1,1e-7\n");
     desk
 }
@@ -55,6 +57,9 @@ fn json_keys_only_grow() {
         "audit clock.csv",
         "replay format-1-inet-gptp.trace",
         "doctor",
+        "analyze synchronized.toml",
+        "simulate failing.toml --for 6s",
+        "sync synchronized.toml --seeds 1",
     ] {
         collect_keys(arguments.split(' ').next().unwrap(), &desk.json(arguments), &mut keys);
     }

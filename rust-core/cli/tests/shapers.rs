@@ -137,7 +137,7 @@ fn what_gptp_needs_of_a_port_is_checked() {
     for (name, reason) in [
         ("gptp-express", "gPTP frames may preempt"),
         ("gptp-gate-never-opens", "has no window for them"),
-        ("gptp-link-down", "goes down"),
+        ("gptp-link-down", "may miss gPTP's frames from 0s on"),
     ] {
         desk(name, &[]).says("analyze s.toml", 1, &["unknown", reason]);
     }

@@ -85,7 +85,8 @@ fn without_regulators_a_policer_keeps_its_setting() {
 #[test]
 fn a_witness_is_as_short_as_its_own_flow_needs() {
     let said = desk("gptp-with-a-slow-stranger", &[]).run("witness s.toml --flow f -o w.toml", 0);
-    let duration: Duration = said.split_once("--for ").unwrap().1.trim().trim_end_matches('.').parse().unwrap();
+    let duration: Duration =
+        said.split_once("--for ").unwrap().1.lines().next().unwrap().trim_end_matches('.').parse().unwrap();
     assert!(duration < Duration::SECOND, "{said}");
 }
 

@@ -143,7 +143,8 @@ fn a_witness_needs_no_part_of_the_network_removed() {
     assert!(capped.json("witness s.toml -o w.toml")["dropped"].as_u64() > Some(0));
     assert!(capped.read("w.toml").contains("max-residence"));
 
-    first_flow(&desk("gptp-without-sync", &[]), "unknown", &["`sync`"]);
+    first_flow(&desk("gptp-without-sync", &[("[gptp]", "[gptp]\nderive-sync = false")]), "unknown", &["`sync`"]);
+    assert_holds(&desk("gptp-without-sync", &[]), "100s");
     assert_holds(&desk("gptp-without-sync", &[("[regulators]", "[clocks]\nsync = \"1us\"\n[regulators]")]), "100s");
     let own_clock = desk("gptp-without-sync", &[("start = \"5s\"", "start = \"5s\"\nclock = {}")]);
     // Only the source's own clock can run away, by its 100 ppm.

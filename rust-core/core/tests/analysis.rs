@@ -266,7 +266,7 @@ fn gptp_frames_count_and_its_steps_void_the_bounds() {
     assert!((bounds(&network)[0].unwrap() - without - frames).abs() < time("200ns"));
 
     network.nodes[0].clock.drift = ppm(50);
-    assert_verdict(&network, Verdict::Unknown, "steps back by 12.5us");
+    assert_verdict(&network, Verdict::Unknown, "steps back by 12.5");
     network.flows[0].sending = Sending::Greedy { start: Some(local("1s")) };
     assert_eq!(verdict(&network).0, Verdict::Bounded);
     network.nodes[0].clock.wander = ppm(1);

@@ -120,6 +120,10 @@ fn a_further_promise_never_loosens_a_bound() {
     for (seed, _) in networks(150) {
         let draw = if seed % 5 == 4 { random::busy_network(seed) } else { random::any_network(seed) };
         let mut network = without_clocks_and_traffic(&draw.network);
+        // Without this figure, a stated `sync` may stand for errors of the PHYs, and takes the place of a derived one.
+        if let Some(gptp) = &mut network.gptp {
+            gptp.timestamp_error.get_or_insert(Duration::ZERO);
+        }
         let before = analyze(&network).unwrap();
         freeze_settings(&mut network, &before);
         let before = analyze(&network).unwrap();

@@ -128,12 +128,13 @@ pub(super) fn error_by_hops(study: &Study<'_>) -> Result<String> {
             .margin_right(24)
             .x_label_area_size(44)
             .y_label_area_size(62)
-            .build_cartesian_2d(0..most_hops + 1, (low / 4.0..high * 2.0).log_scale())?;
+            .build_cartesian_2d(0.0..most_hops as f64 + 1.0, (low / 4.0..high * 2.0).log_scale())?;
         let mut mesh = chart.configure_mesh();
-        mesh.x_desc("hops from the grandmaster").max_light_lines(0).label_style(("sans-serif", 15));
+        mesh.x_desc("hops from the grandmaster").light_line_style(TRANSPARENT).label_style(("sans-serif", 15));
+        mesh.x_labels((most_hops + 2).min(10)).x_label_formatter(&|hops| format!("{hops:.0}"));
         mesh.y_label_formatter(&time_label).draw()?;
         for Line { label, colour, points } in &lines {
-            let (style, points) = (colour.stroke_width(2), points.iter().map(|&(hops, error)| (hops as usize, error)));
+            let (style, points) = (colour.stroke_width(2), points.iter().copied());
             let series = chart.draw_series(LineSeries::new(points, style.filled()).point_size(2))?;
             series.label(label).legend(move |(x, y)| PathElement::new([(x, y), (x + 16, y)], style));
         }

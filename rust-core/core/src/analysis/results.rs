@@ -38,6 +38,12 @@ impl Analysis {
     pub fn verdict(&self) -> Verdict {
         self.paths.iter().map(PathBound::verdict).max().unwrap_or(Verdict::Bounded)
     }
+
+    /// There is none without gPTP.
+    #[doc(hidden)]
+    pub fn reliance(&self) -> Option<&Reliance> {
+        self.reliance.as_deref()
+    }
 }
 
 /// The delay from a frame's release to its last bit at one listener, in true time.

@@ -134,9 +134,10 @@ impl Elections {
     }
 
     /// All of them, starting with the one in which every link is up. There is no answer if there are more than `most`.
+    /// The last is that at the end of the longest run, and counts as lasting for ever.
     pub fn situations(&self, most: usize) -> Option<Vec<Situation>> {
         let (mut time, mut has_failed) = (TrueTime::from_fs(-1), vec![false; self.outages.len()]);
-        let mut situations = Vec::new();
+        let (mut situations, is_in_a_run) = (Vec::new(), |time: &TrueTime| time.since_zero() <= Duration::LONGEST_RUN);
         while situations.len() < most {
             let tree = self.tree_at(time);
             let feeds = (0..tree.slave_ports.len()).map(|node| self.feed(&tree, node, time)).collect();
@@ -145,7 +146,7 @@ impl Elections {
                 has_failed[link] |= outages.is_down(time, Duration::ZERO);
             }
             let changes = self.outages.iter().filter_map(|link| link.next_change(time, Duration::ZERO));
-            match changes.chain(self.next_after(time)).min().filter(|_| self.has_failures()) {
+            match changes.chain(self.next_after(time)).min().filter(|next| self.has_failures() && is_in_a_run(next)) {
                 Some(next) => time = next,
                 None => return Some(situations),
             }

@@ -110,7 +110,7 @@ pub(crate) fn read(facts: &Facts, sample_run: SampleRun<'_>, accepted: &[String]
     events::icmp::check_routers(run, links.can_fail(), &mut findings);
     let lanes = &Lanes::of(run, flows, &mut findings);
     let buckets = &ports::meters::read(run, flows, &configured, &mut findings)?;
-    let clocks = &Clocks::of(run, (flows, lanes, links), &scripts.changeovers, &configured, sampler, &mut findings)?;
+    let clocks = &Clocks::of(run, (flows, lanes, links), &scripts, &configured, sampler, &mut findings)?;
     scripts.settle(facts, clocks.outlast_changes, &mut findings);
     let scripts = &scripts;
     let users = &Users::of(run, (flows, lanes), clocks, &mut findings);

@@ -30,6 +30,8 @@ pub(crate) struct GptpFittings {
     filters: Vec<(String, String)>,
     /// Each time at which a source starts or stops.
     times: Vec<(String, String)>,
+    /// Each script, with its text if the ini file has that.
+    scripts: Vec<(String, Option<String>)>,
     time_limit: Option<Duration>,
 }
 
@@ -43,8 +45,15 @@ impl GptpFittings {
             "inet::queueing::PeriodicGate" if *module.value("durations") != serde_json::json!([]) => {
                 Some((module.path.clone(), "ScheduledGate"))
             }
+            // gPTP's frames pass no meter, and so have no eligibility time.
+            "inet::queueing::PacketQueue" if module.type_name() == "EligibilityTimeQueue" => {
+                Some((module.path.clone(), "AtsQueue"))
+            }
             _ => None,
         };
+        let has_commands =
+            |manager: &Module| manager.value("script")["children"].as_array().is_some_and(|it| !it.is_empty());
+        let script_of = |manager: &Module| written(facts, manager, "script").filter(|text| text.starts_with("xml("));
         let is_timed_source =
             |it: &&Module| it.role == Role::Source && facts.around(it, ModuleKind::Application).is_some();
         let sources = facts.modules.iter().filter(is_timed_source);
@@ -56,6 +65,11 @@ impl GptpFittings {
             filters: facts.modules.iter().flat_map(|module| guarded_filters(facts, module)).collect(),
             times: sources
                 .flat_map(|source| TIMES_OF_A_SOURCE.into_iter().filter_map(|name| time_of(facts, source, name)))
+                .collect(),
+            scripts: facts
+                .with_role(Role::Script)
+                .filter(|it| has_commands(it))
+                .map(|it| (it.path.clone(), script_of(it)))
                 .collect(),
             time_limit: facts.run.time_limit.map(Duration::from_seconds_f64),
         }
@@ -97,7 +111,7 @@ impl GptpFittings {
         }
         text += "**.clockServo.typename = \"PiClockServo\"\n";
         if !self.replaced.is_empty() {
-            text += "\n# Timestamps need a frame's first bit, and INET's periodic gate slips when its clock is set\n";
+            text += "\n# Types that give a frame's first bit a timestamp, keep to a clock that is set, and take frames without a meter\n";
             self.replaced.iter().try_for_each(|(path, kind)| writeln!(text, "*.{path}.typename = \"{kind}\""))?;
         }
         if !self.filters.is_empty() {
@@ -108,6 +122,12 @@ impl GptpFittings {
         writeln!(text, "\n# The sources start {delay} later, when the servos have locked")?;
         self.time_limit.iter().try_for_each(|&limit| writeln!(text, "sim-time-limit = {}", limit + delay))?;
         self.times.iter().try_for_each(|(key, time)| writeln!(text, "*.{key} = {delay} + {time}"))?;
+        for (manager, script) in &self.scripts {
+            match script.as_deref().and_then(|script| delayed(script, delay)) {
+                Some(script) => writeln!(text, "*.{manager}.script = {script}")?,
+                None => writeln!(text, "# Add {delay} to the times in the script of {manager} yourself")?,
+            }
+        }
         writeln!(text, "\n# Bounds, delays and clock errors, as scalars and vectors\nskewline-record = true")?;
         writeln!(text, "*.clockRecorder.startTime = {delay}")?;
         Ok(text)
@@ -180,6 +200,17 @@ fn guarded(text: &str) -> String {
         }
     }
     result
+}
+
+/// An `xml("...")` with every `t='...'` so much later, if each can be read.
+fn delayed(script: &str, delay: Duration) -> Option<String> {
+    let mut parts = script.split(" t='");
+    let head = parts.next().filter(|_| script.matches(" t=").count() == script.matches(" t='").count())?;
+    parts.try_fold(head.to_owned(), |done, part| {
+        let (time, rest) = part.split_once('\'')?;
+        let time: Duration = time.parse().or_else(|_| format!("{time}s").parse()).ok()?;
+        Some(format!("{done} t='{}'{rest}", time + delay))
+    })
 }
 
 fn delay_of_sources(network: &Network) -> Duration {

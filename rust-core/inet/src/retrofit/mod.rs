@@ -133,6 +133,8 @@ pub fn retrofit_with_gptp(reading: &Reading, included: &Path, grandmaster: Optio
     if let Some(grandmaster) = grandmaster {
         // The first line that matches counts, so gPTP's come before those of the clocks. They follow the first empty one.
         let head = cured.text.match_indices("\n\n").nth(1).map_or(cured.text.len(), |(at, _)| at + 1);
+        cured.text =
+            cured.text.split_inclusive('\n').filter(|line| !line.contains("\"OscillatorBasedClock\"")).collect();
         cured.text.insert_str(head, &fittings.gptp.lines(network, grandmaster)?);
         cured.text.insert_str(0, "# A servo's corrections need this, and OMNeT++ takes it from no other section.\n[General]\nsimtime-resolution = fs\n\n");
     }

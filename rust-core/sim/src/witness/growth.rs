@@ -47,8 +47,10 @@ pub(super) fn measure(network: Network, analysis: &Analysis, path: usize, predic
     let onset = spare_seconds(analysis, path) / predicted;
     let until_missed =
         deadline.map(|deadline| 1.2 * (onset + deadline.seconds_f64() / predicted)).filter(|&time| time < longest);
-    let mut seconds =
-        (first_bits / route.contract.rate.to_f64()).max(until_missed.unwrap_or(0.0)).max(2.0 * onset).min(longest);
+    // gPTP's frames may be in the way of one half's peak, and not of the other's.
+    let above_gptp = 2.0 * gptp_seconds(&network) / (CLOSE_ENOUGH * predicted);
+    let least = [first_bits / route.contract.rate.to_f64(), until_missed.unwrap_or(0.0), 2.0 * onset, above_gptp];
+    let mut seconds = least.into_iter().fold(0.0, f64::max).min(longest);
     loop {
         let duration = rounded(seconds, Duration::MILLISECOND);
         let mut peaks = Peaks { path, half: TrueTime::from_fs(duration.fs() / 2), peaks: [None; 2] };
@@ -74,6 +76,12 @@ pub(super) fn measure(network: Network, analysis: &Analysis, path: usize, predic
         }
         seconds = (seconds * 4.0).min(longest);
     }
+}
+
+/// What gPTP's frames can take at once on the slowest link.
+fn gptp_seconds(network: &Network) -> f64 {
+    let burst = network.gptp.as_ref().map_or(0.0, |gptp| gptp.traffic(0).burst as f64);
+    network.links.iter().map(|link| burst / link.rate.to_f64()).fold(0.0, f64::max)
 }
 
 /// How far the flow must get ahead of the tightest meter on its way before that meter's bucket is empty.

@@ -72,7 +72,11 @@ fn a_backup_or_a_standby_keeps_the_schedule_that_holdover_loses() {
     // An election ends 1 s after the timeout.
     for (network, [earliest, latest]) in [(elected, ["21.375s", "21.375s"]), (standing_by, ["20.25s", "20.5s"])] {
         let (analysis, (samples, run)) = (analyze(&network).unwrap(), run(&network, "70s"));
-        assert!(analysis.paths[0].is_guaranteed(&network.flows[0]) && run.tally.all_is_well());
+        assert!(
+            analysis.paths[0].is_guaranteed(&network.flows[0]) && run.tally.all_is_well(),
+            "{}",
+            analysis.paths[0].reason()
+        );
         let (when, ..) = run.gptp.incidents.iter().find(|it| (it.1, it.2) == (4, Incident::Grandmaster)).unwrap();
         assert!((at(earliest)..=at(latest)).contains(when) && incidents(&run, 1).last() == Some(&Incident::Follows(4)));
         let bound = accuracy(&network, &analysis, Figures::Specified).between([1, 2], at("10s")).unwrap();
@@ -84,7 +88,8 @@ fn a_backup_or_a_standby_keeps_the_schedule_that_holdover_loses() {
         (analysis.verdict(), analysis.paths[0].meets_deadline(&alone.flows[0])),
         (Verdict::Bounded, Some(false))
     );
-    let (_, run) = run(&alone, "70s");
+    // The talker is 120 us ahead about 49 s after the loss, and from then on each frame waits too long for its window.
+    let (_, run) = run(&alone, "80s");
     assert!(run.tally.paths[0].missed_deadlines > 10_000 && run.tally.violations() == 0);
 }
 

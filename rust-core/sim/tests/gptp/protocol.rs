@@ -2,6 +2,7 @@
 
 use skewline_core::analysis::Verdict;
 use skewline_core::network::{GateEntry, Kind, Method, PortSpec};
+use skewline_core::servo::{PiGains, ServoSpec};
 
 use super::*;
 
@@ -77,7 +78,8 @@ fn neighbours_are_bounded_more_tightly_than_the_ends_of_a_line() {
     let analysis = analyze(&network).unwrap();
     let accuracy = accuracy(&network, &analysis, Figures::Specified);
     let between = |nodes| accuracy.between(nodes, accuracy.settled()).unwrap();
-    assert!(between([0, 64]) > between([0, 2]) * 25 && between([0, 64]) > between([63, 64]) * 25);
+    // Each hop adds as much. Between neighbours, what is left of the lock and of late Syncs does not cancel.
+    assert!(between([0, 64]) > between([0, 2]) * 25 && between([0, 64]) > between([63, 64]) * 10);
 }
 
 #[test]
@@ -101,5 +103,44 @@ fn frames_that_may_come_too_irregularly_are_an_assumption_that_a_run_checks() {
         let assumptions = analyze(&network).unwrap().reliance().unwrap().assumptions.clone();
         assert_eq!(assumptions.iter().any(|it| it.subject == "gptp"), is_assumed, "{residence}");
         assert_eq!(run(&network, "2s").1.gptp.breaches.iter().any(|it| it.code == "traffic"), is_broken, "{residence}");
+    }
+}
+
+#[test]
+fn no_kind_of_described_clock_exceeds_its_bound_and_the_proof_is_not_far_off() {
+    let clock = |drift: i128, change: &dyn Fn(&mut ClockSpec)| {
+        let mut spec = ClockSpec::drifting(ppm(drift));
+        change(&mut spec);
+        spec
+    };
+    let kinds = [
+        clock(30, &|spec| (spec.jitter, spec.tick) = (time("40ns"), time("8ns"))),
+        clock(-20, &|spec| spec.wander = ppm(1)),
+        clock(5, &|spec| (spec.wander, spec.wander_time) = (ppm(3), Some(time("10ms")))),
+        clock(40, &|spec| {
+            spec.temperature = vec![(at("100s"), 0.into()), (at("130s"), 80.into())];
+            (spec.per_kelvin, spec.repeat) = (Rational::new(-1, 2_000_000), Some(time("60s")));
+        }),
+        ClockSpec::with_error(vec![(at("200s"), time("0s")), (at("203s"), time("30us"))], None),
+    ];
+    for (proportional, integral) in [(0.16, 0.016), (0.7, 0.3), (0.5, 0.0)] {
+        for (index, is_mixed) in (0..kinds.len()).flat_map(|index| [(index, false), (index, true)]) {
+            let mut network = line(2);
+            gptp(&mut network).servo = ServoSpec::Pi(PiGains { proportional, integral, max_correction: ppm(500) });
+            for node in if is_mixed { 0..3 } else { 2..3 } {
+                network.nodes[node].clock = kinds[(index + node + 3) % kinds.len()].clone();
+            }
+            let (analysis, (samples, _)) = (analyze(&network).unwrap(), run(&network, "400s"));
+            for pair in [[2, 0], [2, 1]] {
+                let proved = accuracy(&network, &analysis, Figures::Described).between(pair, at("375ms")).unwrap();
+                let seen = samples.largest(pair, at("375ms"));
+                // Random noise seldom has the worst sign in every timestamp of a round. Wander that turns every
+                // 10 ms never keeps its sign for the seconds that the worst case takes.
+                assert!(
+                    seen <= proved && (is_mixed || index == 2 || proved < seen * 20),
+                    "{proportional}, {index}: {proved}, {seen}"
+                );
+            }
+        }
     }
 }

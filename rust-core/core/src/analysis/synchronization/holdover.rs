@@ -4,7 +4,8 @@ use crate::analysis::bounds::{Bounds, paths};
 use crate::analysis::input::{HopId, Input, TimeModel};
 use crate::analysis::settings::Settings;
 use crate::analysis::specifications::Violations;
-use crate::analysis::{Analysis, PathBound};
+use crate::analysis::{Analysis, PathBound, analyze};
+use crate::gptp::Elections;
 use crate::gptp::accuracy::{Accuracy, Figures};
 use crate::network::{ClockId, Network};
 use crate::{Duration, Invalid};
@@ -25,11 +26,16 @@ pub struct Holdover {
     pub guarantees: Duration,
 }
 
-/// There is none unless gPTP keeps the clocks together, and some path has a guarantee.
+/// It starts from a network whose links are all up. There is none unless gPTP keeps the clocks together, and some path has a guarantee.
 pub fn holdover(network: &Network, analysis: &Analysis) -> Result<Option<Holdover>, Invalid> {
     let (Some(gptp), Some(reliance), routes) = (&network.gptp, analysis.reliance(), &analysis.routes) else {
         return Ok(None);
     };
+    if Elections::of(network, gptp, routes).has_failures() {
+        let mut whole = network.clone();
+        whole.links.iter_mut().for_each(|link| (link.down, link.repeat) = (Vec::new(), None));
+        return holdover(&whole, &analyze(&whole)?);
+    }
     let is_guaranteed = |path: &PathBound| path.is_guaranteed(&network.flows[path.flow]);
     if analysis.envelope.delta.is_none() || !analysis.paths.iter().any(is_guaranteed) {
         return Ok(None);

@@ -6,7 +6,6 @@ mod waits;
 pub use holdover::{Holdover, holdover};
 pub use waits::gptp_waits;
 
-use super::Analysis;
 use super::input::{Input, TimeModel};
 use super::settings;
 use super::specifications::Violations;
@@ -40,14 +39,6 @@ pub struct Stated {
     pub code: &'static str,
     pub subject: &'static str,
     pub text: String,
-}
-
-impl Analysis {
-    /// There is none without gPTP.
-    #[doc(hidden)]
-    pub fn reliance(&self) -> Option<&Reliance> {
-        self.reliance.as_deref()
-    }
 }
 
 /// The time model of a `network`, and where its own clocks and sources break it. ADAM's `margin` spares choosing one.

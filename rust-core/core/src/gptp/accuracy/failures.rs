@@ -156,8 +156,7 @@ impl Failures {
         let timeout = if feed.domain == Domain::Standby { gptp.timeout().seconds_f64() } else { 0.0 };
         let since = now + (timeout + 3.0 * hardware.interval + hardware.widest) * hardware.spread + follower.end;
         let apart = self.distance(hardware, [own.timescale, source.timescale], since);
-        let may_be_new = now - self.timescales[own.timescale].since > 0.0 || feed.grandmaster != own.reference;
-        if may_be_new && apart.offset + follower.noise > gptp.step_threshold.seconds_f64() {
+        if apart.offset + follower.noise > gptp.step_threshold.seconds_f64() {
             let name = &hardware.network.nodes[feed.grandmaster].name;
             let (lost, when, off) = (self.timescales[own.timescale].since, seconds(now), seconds(apart.offset));
             let what = format!(

@@ -4,6 +4,7 @@ use super::oscillator::Oscillator;
 use super::reception::Reception;
 use super::servo_loop::{Irregularity, Outputs, Start};
 use super::{Budget, Hardware, Obstacle};
+use crate::clock::Term;
 use crate::gptp::slave::LEAST_BASELINE;
 use crate::servo::{MOST_STEPPING_CORRECTION, ServoSpec};
 
@@ -105,7 +106,7 @@ impl Follower {
     }
 
     /// What the two oscillators alone make the loop do.
-    pub(super) fn drift(&self, hardware: &Hardware<'_>) -> Outputs {
+    fn drift(&self, hardware: &Hardware<'_>) -> Outputs {
         let [own, grandmaster] = self.oscillators(hardware).map(|it| hardware.drift_of(it));
         let rounding = if self.noise > 0.0 { hardware.rounding() } else { Outputs::default() };
         own + grandmaster + rounding
@@ -113,10 +114,12 @@ impl Follower {
 
     /// It has started, or resumed, this far from its grandmaster.
     pub(super) fn starting(self, hardware: &Hardware<'_>, since: f64, start: Start) -> Self {
-        // The steady course of the oscillators' answer may be as far off on the other side.
-        let Outputs { offset, rate, .. } = self.drift(hardware);
-        let proportional = hardware.servo.as_ref().map_or(0.0, |servo| servo.proportional);
-        let start = Start { offset: start.offset + offset, rate: start.rate + rate + proportional * offset };
+        // The steady bound takes each frequency to have stood still before the start. That breaks a limit on the phase,
+        // and without an integral gain it doubles the range. Either costs at most one more step of frequency.
+        let forgets = hardware.servo.as_ref().is_none_or(|servo| servo.forgets);
+        let step = |term: &Term| if term.phase.is_finite() || !forgets { term.frequency } else { 0.0 };
+        let steps: f64 = self.oscillators(hardware).iter().map(|it| it.sum(step)).sum();
+        let start = Start { rate: start.rate + hardware.margin() * hardware.interval * steps, ..start };
         Self { since, start, ..self }
     }
 
@@ -144,8 +147,12 @@ impl Follower {
         servo.transient(self.start, hardware.irregularity(width), round)
     }
 
+    fn outputs(&self, hardware: &Hardware<'_>, from: f64) -> Outputs {
+        self.steady + self.transient(hardware, self.width, from).unwrap_or(self.steady * f64::INFINITY)
+    }
+
     pub(super) fn reach(&self, hardware: &Hardware<'_>, from: f64) -> Reach {
-        let outputs = self.steady + self.transient(hardware, self.width, from).unwrap_or(self.steady * f64::INFINITY);
+        let outputs = self.outputs(hardware, from);
         let sag: f64 = self.oscillators(hardware).iter().map(|it| hardware.sag_of(it)).sum();
         Reach {
             offset: between_rounds(outputs, hardware.irregularity(self.width)) + sag + hardware.reading(self.node),
@@ -177,7 +184,7 @@ impl Follower {
     pub(super) fn check_range(&self, hardware: &Hardware<'_>, master: [f64; 2]) -> Result<(), Obstacle> {
         let [low, high] = hardware.oscillators[self.node].rates;
         let apart = (master[1] / low - 1.0).max(1.0 - master[0] / high);
-        let needed = apart + self.reach(hardware, 0.0).rate / hardware.interval * hardware.spread;
+        let needed = apart + self.outputs(hardware, 0.0).rate / hardware.interval * hardware.spread;
         match &hardware.gptp.servo {
             ServoSpec::Pi(gains) if needed > gains.max_correction.to_f64() => Err(Obstacle::new(
                 format!("may need a correction of {:.3}ppm", needed * 1e6),

@@ -15,6 +15,7 @@ use anyhow::Result;
 use skewline_core::clock::ClockSpec;
 use skewline_core::{Duration, LocalTime};
 
+use super::events::script::Scripts;
 use super::findings::Findings;
 use super::ports::lanes::Lanes;
 use super::ports::links::Links;
@@ -48,7 +49,7 @@ impl<'a> Clocks<'a> {
     pub(super) fn of(
         run: &DryRun<'a>,
         (flows, lanes, links): (&[Flow<'a>], &Lanes<'a>, &Links<'a>),
-        changeovers: &[[usize; 2]],
+        scripts: &Scripts,
         configured: &Configured<'_>,
         sampler: &Sampler<'_, 'a>,
         findings: &mut Findings,
@@ -59,7 +60,8 @@ impl<'a> Clocks<'a> {
         let users = users.chain(flows.iter().filter_map(|flow| flow.specification.timer));
         let users = users.chain(lanes.timers().map(|(_, timer)| timer));
         let mut clocks: BTreeMap<_, _> = users.filter_map(|user| clock_of(facts, user)).map(|it| (it.id, it)).collect();
-        let parts = changeovers.iter().map(|&[whole, part]| [active_clock(facts, facts.module(whole)).id, part]);
+        let parts =
+            scripts.changeovers.iter().map(|&[whole, part]| [active_clock(facts, facts.module(whole)).id, part]);
         let parts: Vec<_> = parts.filter(|[first, _]| clocks.contains_key(first)).collect();
         clocks.extend(parts.iter().map(|&[_, part]| (part, facts.module(part))));
         // Where any clock is set, those that give it the time count too.
@@ -78,7 +80,7 @@ impl<'a> Clocks<'a> {
         let mut used: UsedClocks<'a> = clocks.into_iter().map(|(id, clock)| (id, (clock, describe(clock)))).collect();
         let stepper = Stepper { facts, promise: &specified.promise, describe: &describe };
         let mut synchronization = Synchronization::of(run, &links.ports, &stepper, &mut used, findings);
-        let outlast_changes = synchronization.allow_for(&parts, &used);
+        let outlast_changes = scripts.on_time.is_empty() || synchronization.allow_for(&parts, &used);
         configured.adopt_tick(&mut specified, &used, synchronization.grandmaster.is_some());
         note_unused_drift(run, flows, findings);
         Ok(Self { facts, used, specified, synchronization, drifts, outlast_changes })

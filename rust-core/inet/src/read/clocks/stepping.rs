@@ -26,6 +26,8 @@ pub(in crate::read) struct Steps<'a> {
     spread: Rational,
     /// The steps that can come besides, at any time.
     extra: i128,
+    /// A script may cut it, or the clock that it follows, off its Syncs.
+    pub(super) may_hold_over: bool,
 }
 
 /// How a clock is set.
@@ -44,15 +46,18 @@ pub(super) struct Stepper<'r, 'a> {
 }
 
 impl<'a> Stepper<'_, 'a> {
-    /// For a `clock` that this `servo` sets in the `domain` of a `master`.
+    /// For a `clock` that this `servo` sets in the `domain` of a `master`, whose own clock may be stepped too.
     pub(super) fn by_servo(
         &self,
         [clock, servo, master]: [&'a Module; 3],
         domain: &[&'a Module],
+        is_cascaded: bool,
     ) -> Result<Steps<'a>, Reason> {
         let (interval, first) = (values::time(master, "syncInterval")?, values::time(master, "syncInitialOffset")?);
         let clocks: Vec<_> = domain.iter().filter_map(|instance| clock_of(self.facts, instance)).collect();
-        let setting = Setting { setter: servo, intervals: [interval, interval.max(first)], errors: Default::default() };
+        // The master's own drift comes on top, as it steps that away.
+        let longest = interval.max(first) * (1 + i128::from(is_cascaded));
+        let setting = Setting { setter: servo, intervals: [interval, longest], errors: Default::default() };
         self.steps(clock, &clocks, setting)
     }
 
@@ -98,7 +103,7 @@ impl<'a> Stepper<'_, 'a> {
         } else if largest * 4 > interval || interval <= Duration::ZERO {
             format!("one of {largest:.3} would be more than a quarter of the time between two")
         } else {
-            return Ok(Steps { setter, largest, interval, spread: fastest - slowest, extra: 0 });
+            return Ok(Steps { setter, largest, interval, spread: fastest - slowest, extra: 0, may_hold_over: false });
         };
         Err(reason!(UnlimitedSteps, setter.path, because))
     }
@@ -114,6 +119,11 @@ impl Steps<'_> {
     /// What the steps add to the jitter of a source.
     pub(super) fn jitter(&self) -> Duration {
         self.largest * (2 + self.extra)
+    }
+
+    /// What holdover adds to its frequency error: as much as would have made its next step.
+    pub(super) fn drift_in_holdover(&self) -> Rational {
+        if self.may_hold_over { self.largest.seconds() / self.interval.seconds() } else { Rational::ZERO }
     }
 
     /// For a token bucket or a credit on that clock.

@@ -57,7 +57,13 @@ impl<'a> Synchronization<'a> {
             let read = match setters.iter().filter(|setter| setter.clock.id == id).collect::<Vec<_>>()[..] {
                 [] => Ok(()),
                 [setter] => run.recognition.require(setter.module).and_then(|()| {
-                    let (master, master_clock) = master_of(facts, &instances, &setters, setter)?;
+                    let (master, master_clock) = master_of(facts, &instances, setter)?;
+                    // Only INET's stepping servo may follow a clock that another like it sets, as a standby's.
+                    let steps = |it: &Setter<'_>| it.instance.is_some() && !it.module.is_ours();
+                    let upstream: Vec<_> = setters.iter().filter(|it| it.clock.id == master_clock.id).collect();
+                    if !upstream.iter().all(|it| steps(setter) && steps(it)) {
+                        return Err(reason!(NoGrandmaster, setter.instance.unwrap_or(setter.module).path));
+                    }
                     match setter.instance {
                         Some(instance) if setter.module.is_ours() => {
                             let first = *first_servo.get_or_insert(setter.module);
@@ -72,8 +78,13 @@ impl<'a> Synchronization<'a> {
                         }
                         Some(instance) => {
                             let mut domain = instances.clone();
-                            domain.retain(|other| other.value("domainNumber") == instance.value("domainNumber"));
-                            found.steps.insert(id, stepper.by_servo([clock, setter.module, master], &domain)?);
+                            let is_cascaded = !upstream.is_empty();
+                            domain.retain(|other| {
+                                is_cascaded || other.value("domainNumber") == instance.value("domainNumber")
+                            });
+                            found
+                                .steps
+                                .insert(id, stepper.by_servo([clock, setter.module, master], &domain, is_cascaded)?);
                         }
                         None => drop(found.steps.insert(id, stepper.by_synchronizer([clock, master, master_clock])?)),
                     }
@@ -183,15 +194,19 @@ impl<'a> Synchronization<'a> {
     /// Lets each first clock of these `changeovers` stand for the second too. That takes clocks that are stepped: a
     /// changeover is then one more step. Returns whether the bounds need no source of time to stay.
     pub(super) fn allow_for(&mut self, changeovers: &[[usize; 2]], used: &UsedClocks<'_>) -> bool {
-        let is_stepped =
-            |id: &usize| self.steps.contains_key(id) && used[id].1.is_ok() && !self.losses.contains_key(id);
+        let is_stepped = |id: &usize| self.steps.contains_key(id) && used[id].1.is_ok();
         if self.grandmaster.is_some() || !changeovers.iter().flatten().all(is_stepped) {
             return false;
         }
         for [first, later] in changeovers {
-            let later = self.steps[later].clone();
-            self.steps.entry(*first).and_modify(|steps| steps.change_over(&later));
+            let steps_later = self.steps[later].clone();
+            self.steps.entry(*first).and_modify(|steps| steps.change_over(&steps_later));
+            if let Some(loss) = self.losses.get(later).cloned() {
+                let known = self.losses.entry(*first).or_default();
+                *known = loss.max(known.clone());
+            }
         }
+        self.steps.values_mut().for_each(|steps| steps.may_hold_over = true);
         true
     }
 
@@ -230,7 +245,6 @@ fn setters<'a>(facts: &'a Facts, instances: &[&'a Module]) -> Vec<Setter<'a>> {
 fn master_of<'a>(
     facts: &'a Facts,
     instances: &[&'a Module],
-    setters: &[Setter<'a>],
     setter: &Setter<'a>,
 ) -> Result<(&'a Module, &'a Module), Reason> {
     let masters: Vec<_> = match setter.instance {
@@ -245,7 +259,7 @@ fn master_of<'a>(
         }
     };
     match masters[..] {
-        [(master, clock)] if setters.iter().all(|other| other.clock.id != clock.id) => Ok((master, clock)),
+        [(master, clock)] => Ok((master, clock)),
         _ => Err(reason!(NoGrandmaster, setter.instance.unwrap_or(setter.module).path)),
     }
 }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use skewline_core::clock::ClockSpec;
 use skewline_core::source::Sending;
-use skewline_core::{Duration, Rational, TrueTime};
+use skewline_core::{Duration, TrueTime};
 
 use super::allowance::Allowance;
 use super::{Clocks, clock_of};
@@ -209,7 +209,7 @@ impl<'a> Checker<'_, 'a> {
         // Only a node's specification can be widened.
         let mut fault = if is_the_nodes { self.fault(clock, flow) } else { self.fault_for_bucket(clock, flow) };
         if let Some(steps) = clock.and_then(|clock| synchronization.steps.get(&clock)) {
-            fault = fault.or(allowance.widen(talker, sender, Rational::ZERO, steps.jitter()).err());
+            fault = fault.or(allowance.widen(talker, sender, steps.drift_in_holdover(), steps.jitter()).err());
         }
         findings.obstruct_all(Scope::Source(index), fault);
         (!is_the_nodes).then(|| self.spec(clock))

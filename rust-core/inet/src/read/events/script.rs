@@ -73,6 +73,7 @@ impl Scripts {
     /// The commands `on_time` become assumptions too, unless the clocks `allow` for them and no other command is one.
     pub(in crate::read) fn settle(&mut self, facts: &Facts, allow: bool, findings: &mut Findings) {
         if !allow || !self.first_commands.is_empty() {
+            self.changeovers.clear();
             std::mem::take(&mut self.on_time).iter().for_each(|command| self.assume_away(facts, command, findings));
         }
     }

@@ -109,11 +109,16 @@ impl Servos<'_> {
                 doubtful.extend((choice.used > choice.checked).then(|| together.clone()));
             }
             reliance.is_derived |= stated.is_none_or(|sync| choice.used < sync);
-            let widened = stated.filter(|&sync| choice.used > sync).map(|_| choice.used.in_whole_nanoseconds());
-            reliance.widened = reliance.widened.max(widened);
             reliance.watch.groups.push(together);
         }
         self.look_for_breaches(subject, &doubtful, broken)?;
+        let kept = groups
+            .iter()
+            .zip(&choices)
+            .filter(|((clocks, _), _)| clocks.iter().all(|it| !broken.clocks.contains_key(it)));
+        let widest = kept.map(|(_, choice)| choice.used).max();
+        reliance.widened =
+            widest.filter(|&used| stated.is_some_and(|sync| used > sync)).map(Duration::in_whole_nanoseconds);
         let assumed = || findings.iter().zip(&choices).filter(|it| it.1.is_assumed).map(|it| it.0.shown);
         if let Some(sync) = stated.filter(|_| assumed().next().is_some()) {
             let shown = match assumed().collect::<Option<Vec<_>>>().and_then(|all| all.into_iter().max()) {

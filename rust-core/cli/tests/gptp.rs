@@ -1,0 +1,103 @@
+//! `skewline sync`, and what the other commands say of gPTP.
+
+mod common;
+
+use common::{Desk, test_text};
+use serde_json::Value;
+
+fn desk(name: &str, changes: &[(&str, &str)]) -> Desk {
+    let (desk, mut text) = (Desk::with_case("drift-none", &[]), test_text(&format!("gptp/{name}.toml")));
+    for (old, new) in changes {
+        assert!(text.contains(old), "{old}");
+        text = text.replace(old, new);
+    }
+    desk.write("s.toml", text);
+    desk
+}
+
+fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap()
+}
+
+#[test]
+fn a_dead_link_makes_as_many_frames_late_as_no_gptp_does() {
+    let [with, without] =
+        [&[][..], &[("[gptp]\ngrandmaster = \"gm\"", ""), ("drift = \"10ppm\", ", ""), ("\"-10ppm\"", "\"0ppm\"")]]
+            .map(|changes| desk("dead-link", changes).json("simulate s.toml --for 70s"));
+    assert_eq!(
+        (&with["flows"][0]["missed_deadlines"], &with["flows"][0]["verdict"]),
+        (&50_752.into(), &"unknown".into())
+    );
+    assert_eq!(with["flows"][0]["missed_deadlines"], without["flows"][0]["missed_deadlines"]);
+    assert_eq!(with["gptp_events"][0]["event"], "holdover");
+}
+
+#[test]
+fn a_grandmaster_that_steps_the_time_is_a_finding() {
+    let desk = desk("dead-link", &[("1000s", "30s"), ("deadline = \"100us\"", "")]);
+    desk.says("simulate s.toml --for 29s", 0, &["in holdover"]);
+    desk.says("simulate s.toml --for 33s", 1, &["following gm", "talker: the time STEPS"]);
+}
+
+#[test]
+fn a_sync_that_cannot_be_shown_is_an_assumption_that_a_run_checks() {
+    let found = desk("two-hops", &[]).json("analyze s.toml");
+    assert_eq!(
+        (&found["assumptions"][0]["code"], &found["flows"][0]["assumptions"][0]["accepted"]),
+        (&"sync".into(), &true.into())
+    );
+    assert_eq!(desk("two-hops", &[]).json("simulate s.toml --for 11s")["assumptions"][0]["kept"], true);
+    let skewed = desk("two-hops", &[("delay = \"50ns\"", "delay = \"50ns\"\nasymmetry = \"80ns\"")]);
+    skewed.says("simulate s.toml --for 11s", 1, &["The bounds are void", "sync (accepted; BROKEN at 10."]);
+    assert_eq!(
+        desk("two-hops", &[("sync = \"50ns\"", "sync = \"1us\"")]).json("analyze s.toml")["assumptions"],
+        serde_json::json!([])
+    );
+}
+
+#[test]
+fn without_sync_the_analysis_takes_the_delta_that_sync_shows() {
+    let desk = desk("two-hops", &[("sync = \"50ns\"", "")]);
+    let [analysis, study] = ["analyze s.toml", "sync s.toml --seeds 2"].map(|command| desk.json(command));
+    assert_eq!(analysis["delta_s"], study["delta_s"]);
+    let nodes = study["nodes"].as_array().unwrap();
+    assert_eq!(nodes.iter().map(|node| node["hops"].as_u64().unwrap()).collect::<Vec<_>>(), [0, 1, 2]);
+    assert!(nodes[1..].iter().all(|node| (1e-9..number(&node["bound_s"])).contains(&number(&node["max_error_s"]))));
+    assert!(
+        number(&nodes[2]["bound_s"]) > 1.7 * number(&nodes[1]["bound_s"]) && nodes[2]["largest_term"] == "timestamps"
+    );
+    assert_eq!(study, desk.json("sync s.toml --seeds 2"));
+}
+
+#[test]
+fn the_advice_reaches_the_wanted_delta() {
+    let changes = [("sync = \"50ns\"", "drift-rate = \"1ppm/s\""), ("start = \"10s\"", "start = \"60s\"")];
+    let study = desk("two-hops", &changes).json("sync s.toml --seeds 0 --want 500ns");
+    assert_eq!(study["nodes"][2]["largest_term"], "drift");
+    let interval = format!("\ninterval = {}", study["changes"][0]["settings"]["interval"]);
+    let advised = desk("two-hops", &[changes[0], changes[1], ("\ninterval = \"125ms\"", &interval)]);
+    advised.run("sync s.toml --seeds 0 --want 500ns", 0);
+}
+
+#[test]
+fn the_reports_chart_the_error_against_the_hops() {
+    let desk = desk("two-hops", &[("sync = \"50ns\"", "")]);
+    for command in ["sync s.toml --seeds 1", "analyze s.toml"] {
+        desk.run(&format!("{command} --report r.html"), 0);
+        assert!(desk.read("r.html").contains("hops from the grandmaster"));
+    }
+}
+
+#[test]
+fn what_does_not_fit_is_refused() {
+    for (keys, words) in [
+        ("backups = [\"plc\"]", "is a grandmaster already"),
+        ("backups = [\"d9\"]", "d9"),
+        ("standby = \"d1\"\nbackups = [\"d2\"]", "leave out `backups`"),
+        ("min-residence = \"1ms\"", "between 0s and `residence`"),
+        ("timestamp-error = \"-1ns\"", "out of range"),
+    ] {
+        desk("two-hops", &[("[gptp]", &format!("[gptp]\n{keys}"))]).says("sync s.toml", 2, &[words]);
+    }
+    Desk::with_case("drift-none", &[]).says("sync s.toml", 2, &["has no gPTP"]);
+}
