@@ -70,10 +70,13 @@ class Pitfalls(InetTest):
                 self.assert_bounds_hold(PITFALLS, "-c", config, "--for=" + ("5.2s" if config == "Peers" else "0.2s"))
 
     def test_a_stated_delta_is_an_assumption_that_runs_check(self):
-        for config, is_kept in (("General", True), ("Asymmetric", False)):
-            (flow,) = self.assert_bounds_hold(PITFALLS.with_name("sync.ini"), "-c", config).values()
-            self.assertEqual([(each["code"], each["kept"]) for each in flow["assumptions"]], [("sync", is_kept)])
-            self.assertEqual((flow["verdict"], flow["violations"] == 0), ("bounded", is_kept))
+        (flow,) = self.assert_bounds_hold(PITFALLS.with_name("sync.ini")).values()
+        self.assertEqual([(each["code"], each["kept"]) for each in flow["assumptions"]], [("sync", True)])
+        self.assertEqual((flow["verdict"], flow["violations"]), ("bounded", 0))
+
+    def test_a_link_that_puts_a_clock_far_beyond_the_stated_delta_leaves_no_bound(self):
+        (flow,) = self.flows_of(PITFALLS.with_name("sync.ini"), "-cAsymmetric").values()
+        self.assertEqual((flow["verdict"], flow["conditional_bound_s"]), ("unknown", None))
 
     def test_frames_over_a_conditional_bound_are_counted_as_they_are_once_it_is_accepted(self):
         open_, accepted = [self.assert_bounds_hold(PITFALLS, "-cHotPlug", *more)[A] for more in ([], ["--assume=all"])]

@@ -93,8 +93,9 @@ class ShapedModels(InetTest):
         self.assertEqual(flows[0]["reason_code"], "behind-splitter")
 
     def test_an_entry_in_another_vlan_excuses_no_learned_one(self):
-        for config, codes in ("NoFrer", ["stable-tables"]), ("Crash", ["stable-tables"]), ("NoLearn", []):
+        for config in "NoFrer", "Crash", "TwoCoders", "NoLearn":
             with self.subTest(config):
+                codes = [] if config == "NoLearn" else ["stable-tables"]
                 flow = self.flows_of(MODELS / "other-vlan/omnetpp.ini", f"-cOtherVlan{config}")["t.app[0]"]
                 self.assertEqual(flow["verdict"], "unknown" if codes else "bounded")
                 self.assertEqual([each["code"] for each in flow["assumptions"]], codes)

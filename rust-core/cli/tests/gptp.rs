@@ -47,12 +47,38 @@ fn a_sync_that_cannot_be_shown_is_an_assumption_that_a_run_checks() {
         (&"sync".into(), &true.into())
     );
     assert_eq!(desk("two-hops", &[]).json("simulate s.toml --for 11s")["assumptions"][0]["kept"], true);
-    let skewed = desk("two-hops", &[("delay = \"50ns\"", "delay = \"50ns\"\nasymmetry = \"80ns\"")]);
-    skewed.says("simulate s.toml --for 11s", 1, &["The bounds are void", "sync (accepted; BROKEN at 10."]);
+    let noisy = desk(
+        "two-hops",
+        &[("[gptp]", "[gptp]\ntimestamp-error = \"200ns\""), ("servo = \"0ppm\"", "servo = \"50ppm\"")],
+    );
+    noisy.says("simulate s.toml --for 11s", 1, &["The bounds are void", "sync (accepted; BROKEN at 10."]);
     assert_eq!(
         desk("two-hops", &[("sync = \"50ns\"", "sync = \"1us\"")]).json("analyze s.toml")["assumptions"],
         serde_json::json!([])
     );
+}
+
+#[test]
+fn a_stated_asymmetry_or_a_small_queue_is_not_assumed_away() {
+    let skewed = desk("two-hops", &[("delay = \"50ns\"", "delay = \"50ns\"\nasymmetry = \"200ns\"")]);
+    assert!(skewed.run("analyze s.toml", 0).contains("so the bounds allow for that"));
+    assert_eq!(skewed.json("simulate s.toml --for 11s")["bounds_void"], Value::Null);
+    let port = "[[port]]\nfrom = \"gm\"\nto = \"sw\"\ncapacities = [{ queue = 0, size = \"70B\" }]\n[[flow]]";
+    desk("parting", &[("[[flow]]", port)]).says("analyze s.toml", 1, &["too small for them"]);
+}
+
+#[test]
+fn a_holdover_is_harmless_only_while_no_clock_steps_or_leaves_its_rate() {
+    for name in ["parting", "returning"] {
+        let lasts = number(&desk(name, &[]).json("analyze s.toml")["holdover"]["guarantees_s"]);
+        // At 1 ppm/s, a clock and its grandmaster can be the 20 us of a step apart after 4.5 s.
+        assert!((1.0..4.5).contains(&lasts), "{lasts}");
+        for (length, is_late) in [(lasts, false), (100.0, true)] {
+            let down = format!("down = [[\"20s\", \"{:.3}s\"]]", 20.0 + length);
+            let run = desk(name, &[("#DOWN", &down)]).json("simulate s.toml --for 125s");
+            assert_eq!(run["flows"][0]["missed_deadlines"] != 0, is_late, "{name}, {length}");
+        }
+    }
 }
 
 #[test]

@@ -26,3 +26,15 @@ network B extends TsnNetworkBase {
   sa.ethg++ <--> EthernetLink <--> s2.ethg++;
   s2.ethg++ <--> EthernetLink <--> l.ethg++;
 }
+network G extends TsnNetworkBase {
+ parameters: int third = default(0);
+ submodules:
+  t: TsnDevice; s1: TsnSwitch; sa: <default("TsnSwitch")> like inet.node.contract.IEthernetNetworkNode; s2: TsnSwitch; l: TsnDevice; y: TsnDevice if third > 0;
+ connections allowunconnected:
+  t.ethg++ <--> EthernetLink <--> s1.ethg++;
+  s1.ethg++ <--> EthernetLink <--> sa.ethg++;
+  s1.ethg++ <--> EthernetLink <--> s2.ethg++;
+  sa.ethg++ <--> EthernetLink <--> s2.ethg++;
+  s2.ethg++ <--> EthernetLink <--> l.ethg++;
+  y.ethg++ <--> EthernetLink { disabled = parent.third == 2; } <--> sa.ethg++ if third > 0;
+}

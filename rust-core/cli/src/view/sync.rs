@@ -147,6 +147,11 @@ pub(crate) fn conclusions(study: &Study<'_>) -> Vec<String> {
             }
             changes => format!("A Delta of {} can be shown with: {changes}.", advice.wanted),
         });
+        let mut keys = advice.changes.iter().flat_map(|change| &change.settings).map(|(key, _)| *key);
+        let is_finer = keys.any(|key| ["tick", "jitter"].contains(&key));
+        lines.extend(
+            is_finer.then(|| "Lower the tick and the jitter of each node's `clock` by the same factor.".into()),
+        );
     }
     lines
 }

@@ -105,7 +105,7 @@ fn a_ring_takes_the_other_way_unless_its_tree_is_fixed() {
 
 #[test]
 fn a_schedule_outlasts_its_syncs_for_as_long_as_is_said_and_not_for_twice_that() {
-    let mut network = orphans(|_| {});
+    let mut network = orphans(|gptp| gptp.step_threshold = time("1ms"));
     // The talker falls behind, and its frames miss their window once that is about 38 us.
     (network.links[0].down, network.nodes[1].clock.per_kelvin) = (Vec::new(), ppm(-1));
     let lasts = holdover(&network, &analyze(&network).unwrap()).unwrap().unwrap();

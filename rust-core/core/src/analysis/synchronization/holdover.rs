@@ -15,7 +15,7 @@ const GROWTHS: [f64; 2] = [1e-10, 100.0];
 const LENGTHS: [f64; 2] = [1e-6, 1e9];
 const SEARCHES: [usize; 2] = [10, 50];
 
-/// The longest holdover, of any nodes at any time, that is shown to be harmless. `Duration::LIMIT` stands for any.
+/// The longest holdover, of any nodes at any time, that is shown to be harmless, with no step at its end. `Duration::LIMIT` stands for any.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Holdover {
@@ -74,7 +74,7 @@ pub fn holdover(network: &Network, analysis: &Analysis) -> Result<Option<Holdove
         })
     };
     let guarantees = match keeps(&without_delta) {
-        true => Duration::LIMIT,
+        true => lasts(f64::MAX)?,
         false => lasts(largest(GROWTHS, SEARCHES[0], |growth| Ok(keeps(&trial.delays(Some(growth))?)))?)?,
     };
     Ok(Some(Holdover { schedule, guarantees }))

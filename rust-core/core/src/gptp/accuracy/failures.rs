@@ -6,7 +6,6 @@
 
 use super::follower::{Follower, Reach};
 use super::reception::Reception;
-use super::servo_loop::Start;
 use super::{Hardware, Obstacle};
 use crate::gptp::{Domain, Elections, Feed, Situation};
 use crate::{Duration, TrueTime};
@@ -165,11 +164,8 @@ impl Failures {
             );
             return Err(Obstacle::new(what, "give gPTP `backups` or a `standby`, or raise its `step-threshold`"));
         }
-        // The integrator was off the last correction by the proportional share of the last measurement.
         let last = self.timescales[own.timescale].parting.offset + self.last_noise(node);
-        let proportional = hardware.servo.as_ref().map_or(0.0, |servo| servo.proportional);
-        let start = Start { offset: apart.offset + apart.rate, rate: apart.rate + proportional * last };
-        let follower = follower.starting(hardware, since, start);
+        let follower = follower.resuming(hardware, since, apart, last);
         let slack = self.wobble_of(hardware, source.timescale);
         let [low, high] = hardware.oscillators[hardware.grandmaster()].rates;
         follower.check_range(hardware, [low - slack, high + slack]).map(|()| follower)

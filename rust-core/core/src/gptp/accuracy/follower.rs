@@ -113,7 +113,7 @@ impl Follower {
     }
 
     /// It has started, or resumed, this far from its grandmaster.
-    pub(super) fn starting(self, hardware: &Hardware<'_>, since: f64, start: Start) -> Self {
+    fn starting(self, hardware: &Hardware<'_>, since: f64, start: Start) -> Self {
         // The steady bound takes each frequency to have stood still before the start. That breaks a limit on the phase,
         // and without an integral gain it doubles the range. Either costs at most one more step of frequency.
         let forgets = hardware.servo.as_ref().is_none_or(|servo| servo.forgets);
@@ -121,6 +121,14 @@ impl Follower {
         let steps: f64 = self.oscillators(hardware).iter().map(|it| it.sum(step)).sum();
         let start = Start { rate: start.rate + hardware.margin() * hardware.interval * steps, ..start };
         Self { since, start, ..self }
+    }
+
+    /// Syncs have returned, with it so far `apart` from their source. Its `last` measurement before was no larger than this.
+    pub(super) fn resuming(self, hardware: &Hardware<'_>, since: f64, apart: Reach, last: f64) -> Self {
+        // The integrator was off the last correction by the proportional share of the last measurement.
+        let proportional = hardware.servo.as_ref().map_or(0.0, |servo| servo.proportional);
+        let start = Start { offset: apart.offset + apart.rate, rate: apart.rate + proportional * last };
+        self.starting(hardware, since, start)
     }
 
     /// It steps at its second measurement, or at its third if the second comes too soon.

@@ -83,12 +83,18 @@ impl<'a> Hardware<'a> {
     pub(super) fn blockage(&self, port: usize) -> Option<Obstacle> {
         let network = self.network;
         [port, port ^ 1].into_iter().map(|port| (port, &self.routes.ports[port])).find_map(|(index, port)| {
+            let [from, to] = [port.from, port.to].map(|node| &network.nodes[node].name);
+            let spec = port.spec(network)?;
+            let mut capacities = spec.capacities.iter().filter(|capacity| capacity.queue == spec.gptp_queue);
+            if capacities.any(|capacity| capacity.bits.is_some_and(|bits| bits < GPTP_SIZES[1])) {
+                let what = format!("misses gPTP's frames, as their queue at {from} -> {to} is too small for them");
+                return Some(Obstacle::new(what, "let it hold a frame of 94B"));
+            }
             let spec = port.shaping(network).filter(|_| self.waits[index].is_none())?;
             let gate = spec.gate(spec.gptp_queue.into())?;
             let needs = Rational::from(network.ethernet.preamble + GPTP_SIZES[1]) / port.rate(network);
             let passes = gate.cycle() <= self.gptp.interval
                 && gate.windows().any(|[opens, closes]| (closes - opens).seconds() > needs);
-            let [from, to] = [port.from, port.to].map(|node| &network.nodes[node].name);
             let what = || format!("may miss gPTP's frames, as {from} -> {to} has no window for them");
             (!passes).then(|| Obstacle::new(what(), "open their queue for a frame of 94B in each sync interval"))
         })

@@ -6,6 +6,7 @@
 mod failures;
 mod follower;
 mod hardware;
+mod holdover;
 mod oscillator;
 mod reception;
 mod servo_loop;
@@ -17,7 +18,7 @@ use super::{Elections, Timeliness};
 use crate::network::{Gptp, Network, Routes};
 use crate::{Duration, TrueTime};
 use failures::Failures;
-use follower::{Follower, Reach, between_rounds};
+use follower::{Follower, between_rounds};
 use hardware::Hardware;
 use reception::Reception;
 
@@ -102,7 +103,7 @@ pub struct Accuracy<'a> {
     /// While all links are up. The grandmaster has none.
     followers: Vec<Result<Option<Follower>, Obstacle>>,
     receptions: Vec<Reception>,
-    /// By node, a gate on its way that never lets gPTP's frames through.
+    /// By node, a gate or a queue on its way that never lets gPTP's frames through.
     blockages: Vec<Option<Obstacle>>,
     failures: Option<Failures>,
 }
@@ -279,6 +280,11 @@ impl<'a> Accuracy<'a> {
         hardware.drift_of(oscillator).offset + hardware.sag_of(oscillator) + hardware.reading(node)
     }
 
+    /// The most by which the links on its way, as the scenario describes them, put a `node`'s clock off.
+    pub(crate) fn of_links(&self, node: usize) -> f64 {
+        self.receptions[node].asymmetry
+    }
+
     /// Whether no measurement ever finds an offset.
     pub(crate) fn is_idle(&self) -> bool {
         let is_exact = (0..self.receptions.len()).all(|node| self.noise(node) == 0.0 && !self.hardware.is_cold[node]);
@@ -309,21 +315,6 @@ impl<'a> Accuracy<'a> {
                 Wobble { swing: 2.0 * reach.offset, slope: reach.rate / hardware.interval * hardware.spread, noise }
             }
         }
-    }
-
-    /// The most by which the difference of two of these `nodes` grows in a holdover of this `length`, whichever of them
-    /// lose their Syncs, at any time `from` this on.
-    pub fn growth_in_holdover(&self, nodes: &[usize], from: TrueTime, length: f64) -> Option<f64> {
-        let hardware = &self.hardware;
-        let grows = |&node: &usize| {
-            let Some(follower) = self.followers[node].as_ref().ok()? else { return Some(0.0) };
-            let rate = follower.reach(hardware, seconds(from)).rate;
-            Some(hardware.hold(Reach { offset: 0.0, rate }, &[node], length).offset)
-        };
-        let mut growths: Vec<_> = nodes.iter().map(grows).collect::<Option<_>>()?;
-        growths.sort_by(f64::total_cmp);
-        let of_grandmaster = hardware.hold(Reach::default(), &[hardware.grandmaster()], length).offset;
-        Some(growths.iter().rev().take(2).sum::<f64>() + of_grandmaster)
     }
 
     /// What is assumed of gPTP's frames, where their queues' bounds do not show it.

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::route::{Hop, Route};
 use super::trace::{Trace, Visit};
 use crate::catalogue::Role;
-use crate::facts::{EntryOrigin, TableEntry};
+use crate::facts::TableEntry;
 use crate::read::DryRun;
 use crate::read::traffic::senders::SentFlow;
 use crate::reason::{Reason, reason};
@@ -44,7 +44,7 @@ pub(super) fn fault(run: &DryRun<'_>, flow: &SentFlow<'_>, route: &Route<'_>) ->
 }
 
 /// Whether a `hop` is one of several to the listeners that leave one switch, and an `entry` of its table can end that:
-/// one that takes the place of flooding, or of a given entry. `needed` are the hops that lead to the listeners.
+/// any that does not last, whatever its VLAN. `needed` are the hops that lead to the listeners.
 pub(super) fn may_unfork(
     run: &DryRun<'_>,
     route: &Route<'_>,
@@ -52,13 +52,10 @@ pub(super) fn may_unfork(
     hop: &Hop<'_>,
     entry: &TableEntry,
 ) -> bool {
-    let DryRun { topology, trace, .. } = run;
+    let topology = &run.topology;
     let from = |hop: &Hop<'_>| topology.ports[hop.port].from;
     let forks = needed.iter().filter(|&&other| from(&route.hops[other]) == from(hop)).count() > 1;
-    let mut visits = hop.departures.iter().map(|&departure| &trace.visits[trace.departures[departure].visit]);
-    forks
-        && route.junctions().any(|node| route.eliminates_at(topology, node))
-        && (entry.origin == EntryOrigin::Relearned || (!entry.origin.forwards() && visits.any(Visit::was_flooded)))
+    forks && route.junctions().any(|node| route.eliminates_at(topology, node)) && !entry.origin.forwards()
 }
 
 fn arrivals<'t>(trace: &'t Trace, member: &'t Hop<'_>) -> impl Iterator<Item = &'t Visit> {

@@ -10,7 +10,7 @@ use skewline_core::Duration;
 use super::duplicates::has_come_back;
 use super::members;
 use super::route::{Hop, Route};
-use super::trace::{Trace, Visit};
+use super::trace::Trace;
 use crate::assumption::{Assumption, Claim};
 use crate::facts::{EntryOrigin, Facts, Module, TableEntry};
 use crate::read::DryRun;
@@ -107,6 +107,8 @@ pub(in crate::read) fn check(run: &DryRun<'_>, flows: &[Flow<'_>], findings: &mu
 }
 
 /// Of the `entries` for a flow's address in one `node`. `needed` are the hops that lead to its listeners.
+///
+/// An entry counts whatever its VLAN. Each of INET's relays has its own idea of a frame's, and no signal tells which.
 fn misleading<'e>(
     run: &DryRun<'_>,
     route: &Route<'_>,
@@ -117,9 +119,6 @@ fn misleading<'e>(
     let topology = &run.topology;
     let port_of = |entry: &TableEntry| topology.port_of(entry.interface);
     let leaving = || route.hops.iter().enumerate().filter(|(_, hop)| topology.ports[hop.port].from == node);
-    let lasting: Vec<_> = entries.iter().filter(|it| it.origin.forwards()).map(|it| port_of(it)).collect();
-    // What is learned in another VLAN does not concern a flow that a lasting entry forwards.
-    let is_settled = leaving().all(|(_, hop)| lasting.contains(&Some(hop.port)) && was_looked_up(run, hop));
     let is_on_the_way = leaving().any(|(number, _)| needed.contains(&number));
     let is_right = |entry: &TableEntry| {
         let is_its_port = |(number, hop): (usize, &Hop<'_>)| {
@@ -127,21 +126,12 @@ fn misleading<'e>(
         };
         match entry.origin {
             EntryOrigin::Lasting | EntryOrigin::Kept => true,
-            EntryOrigin::Learned if is_settled => true,
             // Off the way, a flooded copy either goes to one of the same ports, or is dropped as it would go back.
-            EntryOrigin::Learned | EntryOrigin::Aging if !is_on_the_way && !is_settled => true,
+            EntryOrigin::Learned | EntryOrigin::Aging if !is_on_the_way => true,
             _ => leaving().any(is_its_port),
         }
     };
     entries.iter().copied().filter(|entry| !is_right(entry)).collect()
-}
-
-/// Whether the dry run shows that an entry sent the frames over this `hop`. Each of INET's relays has its own idea of a
-/// frame's VLAN, so only the number of copies tells. With two ports, a flood looks the same.
-fn was_looked_up(run: &DryRun<'_>, hop: &Hop<'_>) -> bool {
-    let DryRun { topology, trace, .. } = run;
-    let mut visits = hop.departures.iter().map(|&departure| &trace.visits[trace.departures[departure].visit]);
-    topology.ports_from(topology.ports[hop.port].from).count() > 2 && !visits.any(Visit::was_flooded)
 }
 
 pub(in crate::read) fn stable_tables(node: usize, cause: &str) -> Assumption {

@@ -107,11 +107,6 @@ impl Visit {
         self.departures.len() + self.drops.len()
     }
 
-    /// Whether it has made more than one of any frame that its encoder passed on.
-    pub(super) fn was_flooded(&self) -> bool {
-        self.copies() > self.encodings.len().max(1)
-    }
-
     pub(in crate::read) fn dropped_by(&self) -> Option<usize> {
         self.drops.last().copied()
     }

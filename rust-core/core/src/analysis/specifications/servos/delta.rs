@@ -45,7 +45,7 @@ struct Finding {
     shown: Option<Duration>,
     /// What the described oscillators alone may do.
     by_oscillators: Duration,
-    /// Some of them lose their Syncs.
+    /// Some of them lose their Syncs, or the described links and oscillators may put them beyond `sync`.
     is_disturbed: bool,
 }
 
@@ -96,7 +96,7 @@ impl Servos<'_> {
 
         let mut deltas = Deltas { spread: choices[choices.len() - 1].used, ..Deltas::default() };
         let everywhere = || self.specified.among(&(0..network.nodes.len()).collect::<Vec<_>>(), reliance.from);
-        deltas.nominal = stated.or_else(everywhere).or(Some(overall.used));
+        deltas.nominal = stated.or_else(everywhere).or((used.len() > 1).then_some(overall.used));
         deltas.elsewhere =
             stated.filter(|_| !whole.is_disturbed).or(Some(overall.used.max(stated.unwrap_or_default())));
         let mut doubtful = Vec::new();
@@ -166,14 +166,18 @@ impl Servos<'_> {
         let own = two_largest(clocks.iter().filter_map(|clock| sources.get(clock).copied()));
         let described = |&node: &usize| Duration::from_seconds_f64(self.described.of_oscillator(node).min(1e9));
         let by_oscillators = if nodes.len() > 1 { two_largest(nodes.iter().map(described)) } else { Duration::ZERO };
+        let of_links = |&node: &usize| Duration::from_seconds_f64(self.described.of_links(node).min(1e9));
+        let by_links = two_largest(nodes.iter().map(of_links));
+        let is_skewed = by_links > Duration::ZERO
+            && self.network.clocks.sync.is_some_and(|sync| by_links + by_oscillators + own > sync);
         Finding {
             shown: self.specified.among(&nodes, from).map(|shown| shown + own),
             by_oscillators: by_oscillators + own,
-            is_disturbed: nodes.len() > 1 && nodes.iter().any(|&node| self.specified.is_disturbed(node)),
+            is_disturbed: nodes.len() > 1 && (is_skewed || nodes.iter().any(|&node| self.specified.is_disturbed(node))),
         }
     }
 
-    /// What the scenario itself makes its clocks do is never assumed away: a failure, or an oscillator's course.
+    /// What the scenario itself makes its clocks do is never assumed away: a failure, a link's asymmetry, or an oscillator's course.
     fn choose(&self, finding: &Finding) -> Option<Choice> {
         let proved = |delta: Duration| Choice { used: delta, checked: delta, is_assumed: false };
         let may_lower = self.gptp.derive_sync && self.gptp.timestamp_error.is_some();

@@ -1,0 +1,82 @@
+"""gPTP in INET: against the built-in engine, added to a model, and through the loss of a grandmaster."""
+
+import math
+
+from harness import SHOWCASES, TSN, InetTest
+
+LINE = SHOWCASES / "industrial-line"
+
+
+def line(hops):
+    nodes = [
+        f'[[node]]\nname = "n{i}"\nclock = {{ drift = "{i * 377 % 801 / 10 - 40:.1f}ppm", tick = "8ns" }}\n'
+        for i in range(hops + 1)
+    ]
+    links = [f'[[link]]\nbetween = ["n{i}", "n{i + 1}"]\nrate = "1Gbps"\ndelay = "50ns"\n' for i in range(hops)]
+    head = 'format = 1\n[clocks]\ntolerance = "50ppm"\ntick = "16ns"\n[regulators]\nkind = "none"\n'
+    gptp = '[gptp]\ngrandmaster = "n0"\npdelay-interval = "125ms"\n'
+    flow = '[[flow]]\nname = "f"\npath = ["n0", "n1"]\nframe = "64B"\nperiod = "1s"\nstart = "10s"\n'
+    return "".join([head, gptp, *nodes, *links, flow])
+
+
+class Gptp(InetTest):
+    def test_both_engines_err_alike_at_the_end_of_a_line(self):
+        for hops in 8, 32:
+            with self.subTest(hops):
+                file = self.scratch() / "line.toml"
+                file.write_text(line(hops))
+                ours, inets = (
+                    self.skewline("sync", file, "--for=40s", "--seeds=1", "--engine", engine)["nodes"][hops]
+                    for engine in ("builtin", "inet")
+                )
+                self.assertAlmostEqual(ours["rms_error_s"] / inets["rms_error_s"], 1, delta=0.2)
+                self.assertAlmostEqual(ours["max_error_s"] / inets["max_error_s"], 1, delta=0.2)
+                self.assertLess(inets["max_error_s"], ours["bound_s"])
+
+    def test_a_run_in_inet_voids_the_bounds_of_a_sync_that_is_not_kept(self):
+        file = self.scratch() / "line.toml"
+        for sync, is_void in ("20ns", True), ("2us", False):
+            with self.subTest(sync):
+                text = line(32).replace('["n0", "n1"]\nframe', f"{[f'n{i}' for i in range(33)]}\nframe")
+                text = text.replace('tick = "16ns"', f'tick = "16ns"\nsync = "{sync}"')
+                file.write_text(text.replace('kind = "none"', 'kind = "per-flow"'))
+                told = self.command("simulate", file, "--for=12s", "--engine=inet", status=int(is_void))
+                self.assertEqual("The bounds are void" in told, is_void, told)
+
+    def test_one_command_gives_a_model_gptp_and_records_its_clocks(self):
+        folder = self.scratch()
+        model = TSN / "trafficshaping/timeawareshaper/omnetpp.ini"
+        self.command("export", model, "--to=ini", "--gptp=switch", "--for=50ms", "-o", folder / "gptp.ini")
+        results = self.simulate(folder, "gptp.ini", "-cGptp", "--sim-time-limit=1.05s")
+        # Without gPTP, 200 ppm would have made 200 us by then.
+        for node in "client", "server":
+            errors = [results.scalars["clockRecorder", f"{node}:clockError:{end}"] for end in ("min", "max")]
+            self.assertLess(max(map(abs, errors)), 100e-9)
+        self.assertEqual(results.monitor("violations"), 0)
+        self.assertGreater(results.monitor("client.app[1]->server:received"), 0)
+        self.assertIn(
+            "has gPTP already",
+            self.command(
+                "export",
+                folder / "gptp.ini",
+                "-cGptp",
+                "--to=ini",
+                "--gptp=switch",
+                "--for=1.01s",
+                "-o",
+                folder / "again.ini",
+                status=2,
+            ),
+        )
+
+    def test_the_line_is_bounded_only_while_its_grandmaster_stays(self):
+        steady, loss = (self.flows_of(LINE / "omnetpp.ini", "-c", config)["command"] for config in ("Steady", "Loss"))
+        self.assertEqual((steady["verdict"], loss["verdict"]), ("bounded", "unknown"))
+        self.assertIn("no-script", [each["code"] for each in loss["assumptions"]])
+
+    def test_the_controller_leaves_its_delta_when_its_oscillator_says(self):
+        fewer = ["--*.controller.app[*].packetInterval=1s", "--**.param-recording=false", "--sim-time-limit=10s"]
+        results = self.simulate(LINE, "-cLoss", *fewer)
+        # It slows by 1 ppm each second. The far end is 200 ns behind too, and the monitor samples the clocks.
+        self.assertAlmostEqual(results.monitor("sync:brokenAt"), 6 + math.sqrt(2 * 7), delta=0.1)
+        self.assertEqual(results.monitor("boundsVoid"), 1)
