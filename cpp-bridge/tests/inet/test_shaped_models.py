@@ -93,12 +93,15 @@ class ShapedModels(InetTest):
         self.assertEqual(flows[0]["reason_code"], "behind-splitter")
 
     def test_an_entry_in_another_vlan_excuses_no_learned_one(self):
-        for config in "NoFrer", "Crash", "TwoCoders", "NoLearn":
+        for config, reason, codes in (
+            ("NoFrer", "assumptions-not-accepted", ["stable-tables"]),
+            ("TwoCoders", "assumptions-not-accepted", ["stable-tables"]),
+            ("Crash", "unsteady-members", []),
+            ("NoLearn", "proved", []),
+        ):
             with self.subTest(config):
-                codes = [] if config == "NoLearn" else ["stable-tables"]
                 flow = self.flows_of(MODELS / "other-vlan/omnetpp.ini", f"-cOtherVlan{config}")["t.app[0]"]
-                self.assertEqual(flow["verdict"], "unknown" if codes else "bounded")
-                self.assertEqual([each["code"] for each in flow["assumptions"]], codes)
+                self.assertEqual((flow["reason_code"], [each["code"] for each in flow["assumptions"]]), (reason, codes))
 
     def test_a_meter_in_one_interface_limits_no_other(self):
         for config, verdicts in (
