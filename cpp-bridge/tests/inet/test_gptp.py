@@ -2,7 +2,7 @@
 
 import math
 
-from harness import SHOWCASES, TSN, InetTest
+from harness import INET, SHOWCASES, TSN, InetTest
 
 LINE = SHOWCASES / "industrial-line"
 
@@ -47,13 +47,13 @@ class Gptp(InetTest):
         folder = self.scratch()
         model = TSN / "trafficshaping/timeawareshaper/omnetpp.ini"
         self.command("export", model, "--to=ini", "--gptp=switch", "--for=50ms", "-o", folder / "gptp.ini")
-        results = self.simulate(folder, "gptp.ini", "-cGptp", "--sim-time-limit=1.05s")
+        results = self.simulate(folder, "gptp.ini", "-cGptp", "--sim-time-limit=1.05s", "-n", INET / "showcases")
         # Without gPTP, 200 ppm would have made 200 us by then.
-        for node in "client", "server":
+        for node in "client1", "server":
             errors = [results.scalars["clockRecorder", f"{node}:clockError:{end}"] for end in ("min", "max")]
             self.assertLess(max(map(abs, errors)), 100e-9)
         self.assertEqual(results.monitor("violations"), 0)
-        self.assertGreater(results.monitor("client.app[1]->server:received"), 0)
+        self.assertGreater(results.monitor("client2.app[0]->server:received"), 0)
         self.assertIn(
             "has gPTP already",
             self.command(
