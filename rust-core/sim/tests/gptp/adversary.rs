@@ -34,7 +34,7 @@ impl Draw {
         let mut network = tree(&(0..size).map(master).collect::<Vec<_>>());
         let (proportional, integral) = self.of(&[(0.16, 0.016), (0.16, 0.016), (0.7, 0.3), (0.5, 0.05), (0.1, 0.02)]);
         let gptp = gptp(&mut network);
-        gptp.servo = ServoSpec::Pi(PiGains { proportional, integral, max_correction: ppm(2_000) });
+        gptp.servo = ServoSpec::Pi(PiGains { proportional, integral, max_correction: ppm(10_000) });
         (gptp.interval, gptp.pdelay_interval) =
             (self.time(&["31.25ms", "125ms"]), self.time(&["125ms", "250ms", "1s"]));
         (gptp.timestamp_error, gptp.residence) =
