@@ -53,7 +53,7 @@ fn a_sync_that_cannot_be_shown_is_an_assumption_that_a_run_checks() {
     );
     noisy.says("simulate s.toml --for 11s", 1, &["The bounds are void", "sync (accepted; BROKEN at 10."]);
     assert_eq!(
-        desk("two-hops", &[("sync = \"50ns\"", "sync = \"1us\"")]).json("analyze s.toml")["assumptions"],
+        desk("two-hops", &[("sync = \"50ns\"", "sync = \"3us\"")]).json("analyze s.toml")["assumptions"],
         serde_json::json!([])
     );
 }
@@ -83,7 +83,7 @@ fn a_holdover_is_harmless_only_while_no_clock_steps_or_leaves_its_rate() {
 
 #[test]
 fn without_sync_the_analysis_takes_the_delta_that_sync_shows() {
-    let desk = desk("two-hops", &[("sync = \"50ns\"", "")]);
+    let desk = desk("two-hops", &[("sync = \"50ns\"", "drift-rate = \"0ppm/s\"")]);
     let [analysis, study] = ["analyze s.toml", "sync s.toml --seeds 2"].map(|command| desk.json(command));
     assert_eq!(analysis["delta_s"], study["delta_s"]);
     let nodes = study["nodes"].as_array().unwrap();
@@ -93,6 +93,16 @@ fn without_sync_the_analysis_takes_the_delta_that_sync_shows() {
         number(&nodes[2]["bound_s"]) > 1.7 * number(&nodes[1]["bound_s"]) && nodes[2]["largest_term"] == "timestamps"
     );
     assert_eq!(study, desk.json("sync s.toml --seeds 2"));
+}
+
+#[test]
+fn describing_a_clock_does_not_lower_the_usual_drift_rate() {
+    let delta = |changes: &[_]| number(&desk("two-hops", changes).json("sync s.toml --seeds 0")["delta_s"]);
+    let (unstated, usual) = (("sync = \"50ns\"", ""), ("sync = \"50ns\"", "drift-rate = \"1ppm/s\""));
+    assert_eq!(delta(&[unstated]), delta(&[usual]));
+    // The corners of this table are sudden, and far too small to matter.
+    let wobbling = ("drift = \"17.4ppm\"", "error = [[\"0s\", \"0s\"], [\"1s\", \"1ps\"], [\"2s\", \"0s\"]]");
+    assert!(delta(&[unstated, wobbling]) >= delta(&[usual]));
 }
 
 #[test]

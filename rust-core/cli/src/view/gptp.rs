@@ -3,7 +3,6 @@
 use serde_json::{Value, json};
 use skewline_core::Duration;
 use skewline_core::analysis::{Holdover, Reliance, Stated, holdover};
-use skewline_core::clock::ClockSpec;
 use skewline_core::gptp::accuracy::USUAL_DRIFT_RATE;
 use skewline_core::gptp::{Breach, Elections};
 use skewline_sim::gptp::Incident;
@@ -45,14 +44,11 @@ impl<'a> Analyzed<'a> {
 /// The defaults that a derived Delta rests on.
 pub(crate) fn unstated_figures(Analyzed { network, .. }: Analyzed<'_>) -> Option<String> {
     let is_exact = network.gptp.as_ref()?.timestamp_error.is_none();
-    let open = || {
-        network.nodes.iter().filter(|it| it.promise.as_ref().unwrap_or(&network.clocks.promise).drift_rate.is_none())
-    };
-    let [described, others] = [true, false].map(|is| open().any(|node| (node.clock != ClockSpec::default()) == is));
+    let mut promises = network.nodes.iter().map(|node| node.promise.as_ref().unwrap_or(&network.clocks.promise));
+    let is_usual = promises.any(|promise| promise.drift_rate.is_none());
     let figures = [
         is_exact.then(|| "PHYs that add nothing to a timestamp (`timestamp-error`)".to_owned()),
-        described.then(|| "oscillators that change only as their `clock` does (`drift-rate`)".to_owned()),
-        others.then(|| format!("oscillators that change by {}ppm/s (`drift-rate`)", USUAL_DRIFT_RATE * 1e6)),
+        is_usual.then(|| format!("oscillators that change by {}ppm/s (`drift-rate`)", USUAL_DRIFT_RATE * 1e6)),
     ];
     let figures: Vec<_> = figures.into_iter().flatten().collect();
     (!figures.is_empty())

@@ -53,6 +53,9 @@ fn a_grandmaster_that_returns_too_far_off_steps_the_time() {
 fn orphans(change: impl FnOnce(&mut Gptp)) -> Network {
     let mut network = line(4);
     (network.nodes[1].clock, network.links[0].down) = (warming(), vec![[at("20s"), at("1000000000s")]]);
+    // Only that oscillator changes.
+    network.clocks.promise.drift_rate = Some(Rational::ZERO);
+    network.nodes[1].promise.insert(network.clocks.promise.clone()).drift_rate = Some(Rational::new(1, 10_000_000));
     network.flows[0] = Flow::new("f", ["1", "2", "3"], 512, Contract::Period(time("1ms")));
     let flow = &mut network.flows[0];
     (flow.phase, flow.deadline, flow.priority) = (Some(LocalTime::at(time("20us"))), Some(time("100us")), 7);

@@ -74,7 +74,7 @@ fn a_frame_waits_behind_a_sync_and_its_follow_up() {
 fn neighbours_are_bounded_more_tightly_than_the_ends_of_a_line() {
     let mut network = line(64);
     network.nodes.iter_mut().for_each(|node| node.clock.tick = time("8ns"));
-    network.clocks.promise.tick = time("8ns");
+    (network.clocks.promise.tick, network.clocks.promise.drift_rate) = (time("8ns"), Some(Rational::ZERO));
     let analysis = analyze(&network).unwrap();
     let accuracy = accuracy(&network, &analysis, Figures::Specified);
     let between = |nodes| accuracy.between(nodes, accuracy.settled()).unwrap();

@@ -9,6 +9,8 @@ use crate::gptp::slave::LEAST_BASELINE;
 use crate::servo::{MOST_STEPPING_CORRECTION, ServoSpec};
 
 const IRREGULAR: &str = "lengthen the interval, lower the servo's gains, or use steadier oscillators";
+const ASYMMETRIC: &str =
+    "calibrate the links, as their `asymmetry` may change at every Sync, or raise `max-correction`";
 
 /// Times are in seconds. A rate is what the offset moves by in one interval.
 #[derive(Clone, Debug)]
@@ -192,11 +194,12 @@ impl Follower {
     pub(super) fn check_range(&self, hardware: &Hardware<'_>, master: [f64; 2]) -> Result<(), Obstacle> {
         let [low, high] = hardware.oscillators[self.node].rates;
         let apart = (master[1] / low - 1.0).max(1.0 - master[0] / high);
-        let needed = apart + self.outputs(hardware, 0.0).rate / hardware.interval * hardware.spread;
+        let swing = self.outputs(hardware, 0.0).rate / hardware.interval * hardware.spread;
+        let (needed, is_asymmetric) = (apart + swing, swing > apart && self.reception.asymmetry > self.noise / 2.0);
         match &hardware.gptp.servo {
             ServoSpec::Pi(gains) if needed > gains.max_correction.to_f64() => Err(Obstacle::new(
                 format!("may need a correction of {:.3}ppm", needed * 1e6),
-                "raise the servo's `max-correction`",
+                if is_asymmetric { ASYMMETRIC } else { "raise the servo's `max-correction`" },
             )),
             ServoSpec::Step if needed > MOST_STEPPING_CORRECTION => {
                 Err(Obstacle::new("is too far off for its servo to correct", "use steadier oscillators"))

@@ -5,7 +5,7 @@ use crate::clock::{ClockSpec, Term};
 use crate::network::{ClockId, Gptp, Network};
 use crate::{Duration, Rational};
 
-/// Per second, for a node that has neither a `drift-rate` nor a `clock`.
+/// Per second, for a node without a `drift-rate`.
 pub const USUAL_DRIFT_RATE: f64 = 1e-6;
 /// Readings and sums are whole femtoseconds, and corrections whole parts in 10¹⁵.
 const ROUNDING: f64 = 2e-15;
@@ -32,13 +32,14 @@ impl Oscillator {
                 Some((rho, eta)) => (rho - Rational::ONE, eta.to_f64()),
                 None => (&promise.tolerance + &promise.wander, promise.phase_noise().seconds_f64()),
             };
-            let usual = (*spec == ClockSpec::default()).then_some(USUAL_DRIFT_RATE);
-            let slew = promise.drift_rate.as_ref().map(Rational::to_f64).or(usual);
-            if let Some(slew) = slew.filter(|&slew| drift_rate(spec) <= slew) {
-                let frequency = found.rates.iter().map(|rate| (rate - 1.0).abs()).fold(limit.to_f64(), f64::max);
-                found.terms = vec![Term { frequency, slew, ..Term::UNLIMITED }];
-                found.rates = [1.0 - frequency, 1.0 + frequency];
+            let slew = promise.drift_rate.as_ref().map_or(USUAL_DRIFT_RATE, Rational::to_f64);
+            let frequency = found.rates.iter().map(|rate| (rate - 1.0).abs()).fold(limit.to_f64(), f64::max);
+            // The term of the specification stands for the described ones, unless they change faster.
+            if drift_rate(spec) <= slew {
+                found.terms.clear();
             }
+            found.terms.push(Term { frequency, slew, ..Term::UNLIMITED });
+            found.rates = [1.0 - frequency, 1.0 + frequency];
             found.noise = found.noise.max(noise / 2.0 + ROUNDING);
         }
         let timestamp = found.noise + gptp.timestamp_error.unwrap_or_default().seconds_f64();
