@@ -128,7 +128,8 @@ pub(super) fn error_by_hops(study: &Study<'_>) -> Result<String> {
             .margin_right(24)
             .x_label_area_size(44)
             .y_label_area_size(62)
-            .build_cartesian_2d(0.0..most_hops as f64 + 1.0, (low / 4.0..high * 2.0).log_scale())?;
+            // The legend stands to the right of the lines.
+            .build_cartesian_2d(0.0..1.25 * most_hops as f64 + 1.0, (low / 4.0..high * 2.0).log_scale())?;
         let mut mesh = chart.configure_mesh();
         mesh.x_desc("hops from the grandmaster").light_line_style(TRANSPARENT).label_style(("sans-serif", 15));
         mesh.x_labels((most_hops + 2).min(10)).x_label_formatter(&|hops| format!("{hops:.0}"));
