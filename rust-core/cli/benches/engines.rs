@@ -1,10 +1,14 @@
+//! Set RELEASED to a commit to measure against it too, and SCENARIOS to further files for that, as in PATH.
+
 mod common;
+mod released;
 
 use std::fs;
 use std::path::Path;
 use std::process::Command;
 
 use common::{best_seconds, report, ring, run, skewline};
+use released::Released;
 use skewline_core::analysis::analyze;
 use skewline_core::network::{Kind, Network};
 use skewline_core::source::Sending;
@@ -39,6 +43,11 @@ fn main() {
     fs::write(&scenario, skewline_formats::scenario::to_toml(&few)).unwrap();
     let growth = peak_memory(&scenario, "200s") / peak_memory(&scenario, "20s");
     report("Peak memory of a run ten times as long", growth, growth < 1.1, "no growth");
+    if let Ok(commit) = std::env::var("RELEASED") {
+        let (released, further) = (Released::build(&commit), std::env::var_os("SCENARIOS"));
+        let files = further.iter().flat_map(std::env::split_paths);
+        [scenario].into_iter().chain(files).for_each(|file| against_release(&released, &file));
+    }
 
     let doctor: serde_json::Value =
         serde_json::from_slice(&skewline().args(["doctor", "--json"]).output().unwrap().stdout).unwrap();
@@ -49,6 +58,17 @@ fn main() {
         }
         None => println!("NOT MEASURED: the comparisons with INET, because the plugin is not built"),
     }
+}
+
+fn against_release(released: &Released, file: &Path) {
+    let network = skewline_formats::scenario::Scenario::read(file).unwrap().network().unwrap();
+    let (mut work, _) = builtin(&network, "5s");
+    let (mut now, mut then) = (f64::INFINITY, f64::INFINITY);
+    for _ in 0..5 {
+        now = now.min(best_seconds(3, [&mut work])[0]);
+        then = then.min(released.simulate(file, "5s"));
+    }
+    report(&format!("A run of {} against the release", file.display()), now / then, now <= then, "1 or less");
 }
 
 /// Read from /proc just before the process ends.
