@@ -55,7 +55,12 @@ impl Pace {
             .ok_or_else(|| Invalid::new("the rate has too many digits", "round it to 18 digits").within("rate"))
     }
 
+    #[inline]
     pub(crate) fn time_for(self, bits: u64) -> FineTime {
+        // The usual rates have whole femtoseconds for a bit.
+        if let (1, Ok(per_bit)) = (self.denominator, i64::try_from(self.numerator)) {
+            return FineTime::whole(i128::from(bits) * i128::from(per_bit));
+        }
         let (fs, part) = mul_div(bits.into(), self.numerator, self.denominator.into());
         FineTime { fs, part: part as u64 }
     }

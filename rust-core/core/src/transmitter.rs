@@ -23,6 +23,7 @@ impl Transmitter {
     }
 
     /// The timing of `bits` that are followed by an idle `gap` of so many bits.
+    #[inline]
     pub fn timing(&self, bits: u64, gap: u64) -> FrameTiming {
         FrameTiming { until_last_bit: self.pace.time_for(bits), until_free: self.pace.time_for(bits + gap) }
     }

@@ -22,6 +22,16 @@ pub(crate) fn mul_div(a: i128, b: i128, divisor: i128) -> (i128, i128) {
     }
 }
 
+/// The floor of `a / divisor`, and the remainder. The first five hours fit 64 bits, which divide much faster.
+#[inline]
+pub(crate) fn div_rem(a: i128, divisor: i128) -> (i128, i128) {
+    if let (Ok(a), Ok(divisor)) = (u64::try_from(a), u64::try_from(divisor)) {
+        return ((a / divisor).into(), (a % divisor).into());
+    }
+    let quotient = a.div_euclid(divisor);
+    (quotient, a - quotient * divisor)
+}
+
 #[inline]
 pub(crate) fn mul_div_floor(a: i128, b: i128, divisor: i128) -> i128 {
     mul_div(a, b, divisor).0

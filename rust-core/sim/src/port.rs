@@ -175,6 +175,11 @@ impl Port {
         self.heads().map(|(_, eligible_at)| eligible_at).min().unwrap_or(NEVER)
     }
 
+    /// When a queue that has no eligible frame `now` gets one.
+    pub(crate) fn next_eligible_after(&self, now: TrueTime) -> TrueTime {
+        self.heads().map(|(_, eligible_at)| eligible_at).filter(|&time| time > now).min().unwrap_or(NEVER)
+    }
+
     fn heads(&self) -> impl Iterator<Item = (usize, TrueTime)> {
         let mut left = self.occupied;
         std::iter::from_fn(move || {

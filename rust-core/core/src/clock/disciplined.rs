@@ -18,6 +18,8 @@ pub struct DisciplinedClock {
     ideal: Option<IdealMeasurements>,
     /// Never empty. The first holds `now`.
     epochs: VecDeque<Epoch>,
+    /// A node's regulators and gates often ask at one instant.
+    last_reading: Option<(TrueTime, LocalTime)>,
 }
 
 /// They are periodic and immediate, so the clock's whole future is known.
@@ -52,12 +54,17 @@ impl DisciplinedClock {
     pub fn steered(oscillator: Clock) -> Self {
         let line = Segment { from: Knot { time: 0, local: 0 }, run: 1, rise: 1 };
         let first = Epoch { start: TrueTime::ZERO, end: FOR_EVER, line, stepped_back: Duration::ZERO };
-        Self { oscillator, ideal: None, epochs: [first].into() }
+        Self { oscillator, ideal: None, epochs: [first].into(), last_reading: None }
     }
 
     pub fn read(&mut self, now: TrueTime) -> LocalTime {
+        if let Some((_, reading)) = self.last_reading.filter(|&(time, _)| time == now) {
+            return reading;
+        }
         let line = self.epoch_holding(now).line;
-        LocalTime::from_fs(line.read(self.oscillator.read(now).fs()))
+        let reading = LocalTime::from_fs(line.read(self.oscillator.read(now).fs()));
+        self.last_reading = Some((now, reading));
+        reading
     }
 
     /// The first true time from `now` on at which the clock shows `local` or more, or `None` if it is after `end`.
@@ -104,6 +111,7 @@ impl DisciplinedClock {
     /// From the time `at` on, which must not precede the last correction's. A step refers to what the oscillator showed
     /// at the `measurement`, so that the time since then runs at the new frequency.
     pub fn correct(&mut self, at: TrueTime, measurement: LocalTime, correction: Correction) {
+        self.last_reading = None;
         let (last, oscillator) = (*self.last(), self.oscillator.read(at));
         let pivot = if correction.step == Duration::ZERO { oscillator } else { measurement };
         let line = Segment {

@@ -13,7 +13,7 @@ pub use spec::ClockSpec;
 pub(crate) use spec::largest_run;
 pub(crate) use terms::Term;
 
-use crate::wide::{mul_div_ceil, mul_div_floor};
+use crate::wide::{div_rem, mul_div_ceil, mul_div_floor};
 use crate::{Duration, Invalid, LocalTime, Rational, TrueTime};
 use physical::Physical;
 use table::Table;
@@ -64,13 +64,13 @@ impl Clock {
                 Model::Table(table) => table.segment_at(time).read(time),
                 Model::Physical(physical) => physical.segment_at(time).read(time),
             };
-        LocalTime::from_fs(if self.tick > 1 { local - local.rem_euclid(self.tick) } else { local })
+        LocalTime::from_fs(if self.tick > 1 { local - div_rem(local, self.tick).1 } else { local })
     }
 
     /// The first true time at which the clock shows `local` or more.
     #[inline]
     pub fn when(&self, local: LocalTime) -> TrueTime {
-        let until_tick = if self.tick > 1 { (-local.fs()).rem_euclid(self.tick) } else { 0 };
+        let until_tick = if self.tick > 1 { self.tick - 1 - div_rem(local.fs() - 1, self.tick).1 } else { 0 };
         let local = local.fs() + until_tick - self.offset;
         TrueTime::from_fs(match &self.model {
             Model::Ideal => local,

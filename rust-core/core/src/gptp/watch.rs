@@ -65,6 +65,11 @@ impl Watch {
         Duration::from_fs(interval.fs() / 10_000 * 2_618) + Duration::PICOSECOND * 618_034
     }
 
+    /// Clocks that are all within this of each other need no closer look.
+    pub fn least_limit(&self) -> Duration {
+        self.groups.iter().map(|group| group.limit).min().unwrap_or(Duration::LIMIT)
+    }
+
     /// `reading` gives what a clock shows `now`, if it is known.
     pub fn check_clocks(
         &self,
@@ -74,12 +79,15 @@ impl Watch {
     ) -> Option<Breach> {
         self.groups.iter().filter(|group| now >= group.from).find_map(|group| {
             let readings = || group.clocks.iter().filter_map(|&clock| Some((reading(clock)?, clock)));
-            let ((first, ahead), (last, behind)) = readings().max().zip(readings().min())?;
-            (first - last > group.limit).then(|| {
-                let (place, lead, limit) = (name(ahead), first - last, group.limit);
-                let cause = format!("{place} is {lead:.3} ahead of {}, more than specified: {limit:.3}", name(behind));
-                Breach { code: "sync", time: now, place, cause }
-            })
+            let times = readings().map(|(time, _)| [time; 2]);
+            let [last, first] = times.reduce(|[last, first], [time, _]| [last.min(time), first.max(time)])?;
+            if first - last <= group.limit {
+                return None;
+            }
+            let ((_, ahead), (_, behind)) = readings().max().zip(readings().min())?;
+            let (place, lead, limit) = (name(ahead), first - last, group.limit);
+            let cause = format!("{place} is {lead:.3} ahead of {}, more than specified: {limit:.3}", name(behind));
+            Some(Breach { code: "sync", time: now, place, cause })
         })
     }
 

@@ -1,6 +1,7 @@
 //! One queue's transmission gate, of IEEE 802.1Qbv.
 
 use crate::network::GateEntry;
+use crate::wide::div_rem;
 use crate::{Duration, LocalTime};
 
 /// When a queue may send, on its node's clock. A window holds from its opening until just before its closing.
@@ -58,6 +59,7 @@ impl Gate {
     }
 
     /// The window that holds `now`, or else the next one. There is none if the gate never opens.
+    #[inline]
     pub fn window_from(&self, now: LocalTime) -> Option<[LocalTime; 2]> {
         let (_, offset) = self.position(now);
         let window = self.windows.get(self.windows.partition_point(|window| window[1] <= offset))?;
@@ -91,9 +93,9 @@ impl Gate {
     }
 
     /// The whole cycles since the origin, and the rest.
+    #[inline]
     fn position(&self, now: LocalTime) -> (i128, Duration) {
-        let (time, cycle) = ((now - self.origin).fs(), self.cycle.fs());
-        let cycles = time.div_euclid(cycle);
-        (cycles, Duration::from_fs(time - cycles * cycle))
+        let (cycles, rest) = div_rem((now - self.origin).fs(), self.cycle.fs());
+        (cycles, Duration::from_fs(rest))
     }
 }

@@ -293,6 +293,7 @@ impl<O: Observer> Engine<'_, O> {
         {
             self.transmit(index, frame, now);
         } else if self.ports[port].waiting_in(class) < self.buffer {
+            let shaped = shaped && !self.shaped_ports[port].as_deref().is_some_and(ShapedPort::has_only_gates);
             let heeds = |shaped: &mut ShapedPort| shaped.heeds(&self.ports[port], class, now) || finite;
             let is_heeded = shaped && self.shaped_ports[port].as_deref_mut().is_some_and(heeds);
             self.ports[port].push(class, eligibility, index as u32, bits, frame);

@@ -53,6 +53,7 @@ pub(crate) struct Witnesses {
     /// The node that each port is the first slave port of.
     slaves: Vec<Option<usize>>,
     watch: Watch,
+    least_limit: Duration,
     /// The nodes, and then the sources with a clock of their own.
     clocks: Vec<(ClockId, String)>,
     seen: Vec<Seen>,
@@ -70,7 +71,19 @@ impl Witnesses {
     ) -> Self {
         let nodes = clocks.iter().filter(|(clock, _)| matches!(clock, ClockId::Node(_))).count();
         let (record, seen, rounds) = (Record::default(), vec![Seen::default(); nodes], VecDeque::new());
-        Self { record, grandmaster, slaves, watch, clocks, seen, rounds, counts: [0; 2], standby_serves: false }
+        let least_limit = watch.least_limit();
+        Self {
+            record,
+            grandmaster,
+            slaves,
+            watch,
+            least_limit,
+            clocks,
+            seen,
+            rounds,
+            counts: [0; 2],
+            standby_serves: false,
+        }
     }
 
     fn note(&mut self, time: TrueTime, node: usize, incident: Incident) {
@@ -142,7 +155,12 @@ impl Witnesses {
     /// Counts the oldest round and the oldest exchange that a `node` still waits for.
     fn age(&mut self, node: usize, now: TrueTime) {
         let Seen { promptness, last_round, asking_since, .. } = &mut self.seen[node];
-        let awaited = self.rounds.get(self.rounds.partition_point(|&began| Some(began) <= *last_round));
+        let is_over = |&began: &TrueTime| Some(began) <= *last_round;
+        // Mostly it has had them all.
+        let awaited = match self.rounds.back() {
+            Some(last) if !is_over(last) => self.rounds.get(self.rounds.partition_point(is_over)),
+            _ => None,
+        };
         promptness.longest = promptness.longest.max(now - awaited.copied().unwrap_or(now));
         promptness.exchange = promptness.exchange.max(now - asking_since.unwrap_or(now));
     }
@@ -156,8 +174,9 @@ impl Witnesses {
         };
         let name = |clock: ClockId| place(clock).map(|index| self.clocks[index].1.clone()).unwrap_or_default();
         let is_kept = |code: &str| self.record.breaches.iter().all(|breach| breach.code != code);
-        let of_clocks =
-            is_kept("sync").then(|| self.watch.check_clocks(now, |clock| Some(readings[place(clock)?]), name));
+        let spread = readings.iter().max().zip(readings.iter().min()).map(|(&first, &last)| first - last);
+        let of_clocks = (spread > Some(self.least_limit) && is_kept("sync"))
+            .then(|| self.watch.check_clocks(now, |clock| Some(readings[place(clock)?]), name));
         let of_frames =
             is_kept("traffic").then(|| self.watch.check_frames(now, |node| self.seen[node].promptness, name));
         self.record.breaches.extend(of_frames.flatten().into_iter().chain(of_clocks.flatten()));

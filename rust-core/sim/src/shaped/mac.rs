@@ -81,13 +81,12 @@ impl Mac {
 
     /// An express frame goes before the rest of one that was cut, and that before any other.
     fn start(&mut self, port: &mut Port, queues: &mut Queues, now: &mut Now<'_>) -> Step {
-        let chosen = self.committed.take().map_or_else(
-            || {
-                let rank = queues.choose(port, self, &port.transmitter, self.unfinished.is_some(), now)?;
-                Ok(queues.select(port, rank, self.preamble + self.gap))
-            },
-            Ok,
-        );
+        let chosen = match self.committed.take() {
+            Some(selected) => Ok(selected),
+            None => queues
+                .choose(port, self, &port.transmitter, self.unfinished.is_some(), now)
+                .map(|rank| queues.select(port, rank, self.preamble + self.gap)),
+        };
         let (bits, selected) = match chosen {
             Ok(selected) => (selected.frame.bits.into(), selected),
             Err(next) => match self.unfinished.take() {

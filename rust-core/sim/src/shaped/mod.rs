@@ -21,6 +21,8 @@ pub(crate) struct ShapedPort {
     queues: Queues,
     mac: Mac,
     clock: Option<usize>,
+    /// It has neither credit nor preemption, so it has nothing to do but when a frame is eligible and the link free.
+    has_only_gates: bool,
 }
 
 /// Those in use, from the one that goes first.
@@ -90,8 +92,16 @@ impl ShapedPort {
             let (selection, gate) = (Selection::of(spec, class)?, TransmissionGate::of(spec, like, rate)?);
             Ok(Queue { class, is_preemptable: spec.is_preemptable(like), selection, gate })
         };
-        let queues = ranking.filter(|class| used.contains(class)).map(queue).collect::<Result<_, Invalid>>()?;
-        Ok(Self { queues: Queues(queues), mac, clock })
+        let queues: Vec<_> = ranking.filter(|class| used.contains(class)).map(queue).collect::<Result<_, Invalid>>()?;
+        let has_only_gates =
+            queues.iter().all(|it| !it.is_preemptable && matches!(it.selection, Selection::StrictPriority));
+        Ok(Self { queues: Queues(queues), mac, clock, has_only_gates })
+    }
+
+    /// Then wake it as a port with strict priority, whatever it `heeds`.
+    #[inline]
+    pub(crate) fn has_only_gates(&self) -> bool {
+        self.has_only_gates
     }
 
     /// Whether a frame that joins this queue `now` can change what the port does before its next wake-up.
@@ -119,6 +129,14 @@ impl ShapedPort {
         let mut clock = self.clock.map(|index| &mut clocks[index]);
         let reading = clock.as_mut().map_or(LocalTime::ZERO, |clock| clock.read(time));
         let now = &mut Now { time, reading, clock, end };
+        if self.has_only_gates {
+            let step = self.mac.step(port, &mut self.queues, now);
+            let next = match step.sent {
+                Some(_) => step.next.max(port.first_eligible_at()),
+                None => step.next.min(port.next_eligible_after(time)),
+            };
+            return Step { next, ..step };
+        }
         self.queues.update(port, &self.mac, now);
         let step = self.mac.step(port, &mut self.queues, now);
         Step { next: step.next.min(self.queues.update(port, &self.mac, now)), ..step }
