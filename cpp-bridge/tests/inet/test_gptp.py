@@ -69,6 +69,22 @@ class Gptp(InetTest):
             ),
         )
 
+    def test_gptp_passes_a_stream_filter_that_had_no_default_path(self):
+        folder = self.scratch()
+        model = TSN / "streamfiltering/tokenbucket/omnetpp.ini"
+        self.command("export", model, "-cStreamFiltering", "--to=ini", "--gptp=switch", "-o", folder / "gptp.ini")
+        arguments = ["-cStreamFilteringGptp", "--sim-time-limit=1.02s", "-n", INET / "showcases"]
+        results = self.simulate(folder, "gptp.ini", *arguments)
+        self.assertLess(abs(results.scalars["clockRecorder", "server:clockError:max"]), 100e-9)
+
+    def test_gptp_is_refused_where_switches_cut_through(self):
+        model, output = TSN / "cutthroughswitching/omnetpp.ini", self.scratch() / "gptp.ini"
+        told = self.command(
+            "export", model, "-cCutthroughSwitching", "--to=ini", "--gptp=switch1", "-o", output, status=2
+        )
+        self.assertIn("cuts frames through", told)
+        self.assertFalse(output.exists())
+
     def test_the_line_is_bounded_only_while_its_grandmaster_stays(self):
         steady, loss = (self.flows_of(LINE / "omnetpp.ini", "-c", config)["command"] for config in ("Steady", "Loss"))
         self.assertEqual((steady["verdict"], loss["verdict"]), ("bounded", "unknown"))

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use skewline_formats::{FileError, output};
 use skewline_inet::{Model, Reading, Retrofit};
 
@@ -12,7 +12,7 @@ use crate::view::Analyzed;
 /// `compose` gets the way from the `file` to the model's. The result is read back, so that what is said of it is true
 /// of the model as INET builds it.
 pub(crate) fn write(
-    model: &Model,
+    (model, before): (&Model, &Reading),
     accepted: &[String],
     file: &Path,
     compose: impl Fn(&Path) -> Result<Retrofit>,
@@ -32,9 +32,16 @@ pub(crate) fn write(
                   write this one beside it"
         }
     })?;
+    if let Some(failure) = failed_run(&reading).filter(|_| failed_run(before).is_none()) {
+        bail!("nothing was written, because the result does not run in INET, although your model does: {failure}");
+    }
     output::write(file, Analyzed::of(&reading).assumption_comments() + &addition.text)?;
     if addition.is_for_one_run {
         console::note(format_args!("the settings suit one run only, so select it with -r {}", model.run));
     }
     Ok((addition, reading))
+}
+
+fn failed_run(reading: &Reading) -> Option<&str> {
+    reading.obstacles.iter().find(|it| it.code == "dry-run-failed").map(|it| it.problem.as_str())
 }

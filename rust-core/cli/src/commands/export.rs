@@ -92,7 +92,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
 
 fn retrofit(model: &Model, reading: &Reading, arguments: &Arguments) -> Result<Status> {
     let file = &arguments.output;
-    let (retrofit, cured) = addition::write(model, arguments.model.accepted(), file, |included| {
+    let (retrofit, cured) = addition::write((model, reading), arguments.model.accepted(), file, |included| {
         skewline_inet::retrofit_with_gptp(reading, included, arguments.gptp.as_deref())
     })?;
     let bounded = |reading: &Reading| reading.analysis.paths.iter().filter(|path| path.bound().is_some()).count();

@@ -77,6 +77,12 @@ impl GptpFittings {
 
     pub(super) fn lines(&self, network: &Network, grandmaster: &str) -> Result<String> {
         ensure!(!self.has_gptp, "the model has gPTP already; leave out --gptp");
+        if let Some(node) = network.nodes.iter().find(|node| node.cut_through.is_some()) {
+            bail!(
+                "{} cuts frames through, and INET's gPTP stops with an error on such a frame; let it store and forward",
+                node.name
+            );
+        }
         let names = || network.nodes.iter().map(|node| node.name.as_str());
         if names().all(|name| name != grandmaster) {
             bail!("--gptp: {}", Invalid::unknown("node", grandmaster, names()));
@@ -167,6 +173,9 @@ fn time_of(facts: &Facts, source: &Module, name: &str) -> Option<(String, String
 }
 
 fn guarded_filters(facts: &Facts, module: &Module) -> Vec<(String, String)> {
+    // Without that path, a frame of no listed stream is an error.
+    let default_path =
+        (module.value("hasDefaultPath") == false).then(|| (format!("{}.hasDefaultPath", module.path), "true".into()));
     let guard = |name: &String| {
         let text = written(facts, module, name)?;
         let guarded = match text.strip_prefix('[') {
@@ -180,7 +189,7 @@ fn guarded_filters(facts: &Facts, module: &Module) -> Vec<(String, String)> {
         };
         (guarded != text).then(|| (format!("{}.{name}", module.path), guarded))
     };
-    module.parameters.keys().filter_map(guard).collect()
+    module.parameters.keys().filter_map(guard).chain(default_path).collect()
 }
 
 /// Makes each `expr(...)`, and each `packetFilter: "*"`, false for gPTP's frames.
