@@ -56,6 +56,13 @@ impl Clock {
     /// What the clock shows at `time`, rounded down to its tick.
     #[inline]
     pub fn read(&self, time: TrueTime) -> LocalTime {
+        match self.model {
+            Model::Ideal if self.tick <= 1 => LocalTime::from_fs(self.offset + time.fs()),
+            _ => self.read_any(time),
+        }
+    }
+
+    fn read_any(&self, time: TrueTime) -> LocalTime {
         let time = time.fs();
         let local = self.offset
             + match &self.model {

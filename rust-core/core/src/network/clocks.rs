@@ -20,7 +20,7 @@ pub enum RunningClock {
 }
 
 impl RunningClock {
-    #[inline]
+    #[inline(always)]
     pub fn read(&mut self, now: TrueTime) -> LocalTime {
         match self {
             Self::Free(clock) => clock.read(now),
@@ -29,7 +29,7 @@ impl RunningClock {
     }
 
     /// The first true time from `now` to `end` at which the clock shows `local` or more.
-    #[inline]
+    #[inline(always)]
     pub fn when(&mut self, local: LocalTime, now: TrueTime, end: TrueTime) -> Option<TrueTime> {
         match self {
             Self::Free(clock) => Some(clock.when(local).max(now)).filter(|&time| time <= end),

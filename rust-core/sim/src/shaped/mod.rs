@@ -127,7 +127,7 @@ impl ShapedPort {
         end: TrueTime,
     ) -> Step {
         let mut clock = self.clock.map(|index| &mut clocks[index]);
-        let reading = clock.as_mut().map_or(LocalTime::ZERO, |clock| clock.read(time));
+        let reading = if let Some(clock) = &mut clock { clock.read(time) } else { LocalTime::ZERO };
         let now = &mut Now { time, reading, clock, end };
         if self.has_only_gates {
             let step = self.mac.step(port, &mut self.queues, now);
