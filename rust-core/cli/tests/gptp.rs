@@ -82,6 +82,27 @@ fn a_holdover_is_harmless_only_while_no_clock_steps_or_leaves_its_rate() {
 }
 
 #[test]
+fn the_holdover_time_leaves_the_end_of_an_outage_to_the_analysis_of_that_outage() {
+    for name in ["two-outages", "asymmetric-detour"] {
+        let desk = desk(name, &[]);
+        desk.says("analyze s.toml", 1, &["from a steady state, and until a Sync comes"]);
+        assert_ne!(desk.json("simulate s.toml --for 40s")["flows"][0]["missed_deadlines"], 0);
+    }
+}
+
+#[test]
+fn windows_that_pass_less_than_a_round_in_each_interval_are_not_assumed_away() {
+    desk("starved-queue", &[]).says("analyze s.toml", 1, &["are too few for them"]);
+}
+
+#[test]
+fn no_drift_rate_is_advised_that_a_described_clock_breaks() {
+    let changes = desk("warming", &[]).json("sync s.toml --seeds 0 --want 3us")["changes"].clone();
+    let changes = changes.as_array().unwrap();
+    assert!(!changes.is_empty() && changes.iter().all(|it| it["settings"]["drift-rate"].is_null()), "{changes:?}");
+}
+
+#[test]
 fn without_sync_the_analysis_takes_the_delta_that_sync_shows() {
     let desk = desk("two-hops", &[("sync = \"50ns\"", "drift-rate = \"0ppm/s\"")]);
     let [analysis, study] = ["analyze s.toml", "sync s.toml --seeds 2"].map(|command| desk.json(command));

@@ -2,8 +2,8 @@
 
 use anyhow::Result;
 use skewline_core::analysis::gptp_waits;
-use skewline_core::gptp::accuracy::{Accuracy, Figures, USUAL_DRIFT_RATE};
-use skewline_core::network::{Gptp, Network};
+use skewline_core::gptp::accuracy::{self, Accuracy, Figures, USUAL_DRIFT_RATE};
+use skewline_core::network::{Gptp, Network, Node};
 use skewline_core::units::{self, Dimension};
 use skewline_core::{Duration, Promise, Rational};
 
@@ -140,17 +140,17 @@ fn asymmetry(network: &mut Network, by: i128) -> Vec<(&'static str, String)> {
     largest("asymmetry", network.links.iter_mut().map(|link| &mut link.asymmetry), by).into_iter().collect()
 }
 
-/// Better oscillators take the place of those that the scenario describes.
+/// It is no advice to specify oscillators that the described ones are not.
 fn drift_rate(network: &mut Network, by: i128) -> Vec<(&'static str, String)> {
     let usual = Rational::from_f64(USUAL_DRIFT_RATE).unwrap_or_default();
     let lower = |promise: &mut Promise| {
         promise.drift_rate.insert(promise.drift_rate.as_ref().unwrap_or(&usual) / Rational::from(by)).clone()
     };
     let most = promises(network).map(lower).max().filter(Rational::is_positive);
-    for clock in network.nodes.iter_mut().map(|node| &mut node.clock) {
-        let mut plain = skewline_core::clock::ClockSpec::drifting(clock.drift.clone());
-        (plain.offset, plain.tick, plain.jitter) = (clock.offset, clock.tick, clock.jitter);
-        *clock = plain;
-    }
+    let is_kept = |node: &Node| {
+        let limit = node.promise.as_ref().unwrap_or(&network.clocks.promise).drift_rate.as_ref();
+        limit.is_some_and(|limit| accuracy::drift_rate(&node.clock) <= limit.to_f64())
+    };
+    let most = most.filter(|_| network.nodes.iter().all(is_kept));
     most.map(|rate| ("drift-rate", units::format(&rate, Dimension::Frequency, None) + "/s")).into_iter().collect()
 }

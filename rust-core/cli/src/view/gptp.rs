@@ -116,10 +116,18 @@ pub(crate) fn holdover_text(analyzed: Analyzed<'_>) -> Option<String> {
     let lasts = |time: Duration| match time {
         Duration::LIMIT => "for any time".to_owned(),
         Duration::ZERO => "for no time that can be shown".to_owned(),
-        _ => format!("for {time:.1}"),
+        // Two digits, rounded down.
+        _ => format!(
+            "for {}",
+            Duration::from_fs(time.fs() - time.fs() % 10_i128.pow(time.fs().ilog10().saturating_sub(1)))
+        ),
     };
     let windows = schedule.map(|time| format!("frames keep their windows {}, and ", lasts(time))).unwrap_or_default();
-    Some(format!("In holdover, {windows}the guarantees hold {}.", lasts(guarantees)))
+    Some(format!(
+        "In holdover from a steady state, and until a Sync comes, {windows}the guarantees hold {}. To check an outage \
+         with its end, take a link `down`.",
+        lasts(guarantees)
+    ))
 }
 
 pub(super) fn holdover_json(analyzed: Analyzed<'_>) -> Value {
@@ -145,7 +153,7 @@ pub(super) fn incident_lines(analyzed: Analyzed<'_>, outcome: &Outcome) -> Vec<S
             |other: Incident| other == incident || matches!((other, incident), (Incident::Step(_), Incident::Step(_)));
         match groups.iter_mut().rev().take_while(|it| time - it.0 <= TOGETHER).find(|it| is_like(it.1)) {
             Some((_, kept, names)) => {
-                names.push(analyzed.node(node));
+                names.extend(Some(analyzed.node(node)).filter(|name| !names.contains(name)));
                 if let (Incident::Step(largest), Incident::Step(own)) = (kept, incident) {
                     *largest = if own.abs() > largest.abs() { own } else { *largest };
                 }

@@ -15,7 +15,8 @@ const GROWTHS: [f64; 2] = [1e-10, 100.0];
 const LENGTHS: [f64; 2] = [1e-6, 1e9];
 const SEARCHES: [usize; 2] = [10, 50];
 
-/// The longest holdover, of any nodes at any time, that is shown to be harmless, with no step at its end. `Duration::LIMIT` stands for any.
+/// For how long any nodes can go without a Sync, from a steady state. It says nothing of the time after the next Sync, which
+/// depends on the way that this takes. `Duration::LIMIT` stands for any time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Holdover {

@@ -157,12 +157,17 @@ impl Failures {
         let apart = self.distance(hardware, [own.timescale, source.timescale], since);
         if apart.offset + follower.noise > gptp.step_threshold.seconds_f64() {
             let name = &hardware.network.nodes[feed.grandmaster].name;
-            let (lost, when, off) = (self.timescales[own.timescale].since, seconds(now), seconds(apart.offset));
+            let (lost, when, off) =
+                (self.timescales[own.timescale].since, seconds(now), seconds(apart.offset + follower.noise));
             let what = format!(
-                "may miss gPTP's frames from {:.3}, be {off:.3} from {name} when it hears from it at {when:.3}, and step",
+                "may miss gPTP's frames from {:.3}, find itself {off:.3} from {name} when it hears from it at {when:.3}, and step",
                 seconds(lost)
             );
-            return Err(Obstacle::new(what, "give gPTP `backups` or a `standby`, or raise its `step-threshold`"));
+            let remedy = match follower.noise > apart.offset {
+                true => "lower the `asymmetry` and the errors of timestamps on that way, or raise the `step-threshold`",
+                false => "give gPTP `backups` or a `standby`, or raise its `step-threshold`",
+            };
+            return Err(Obstacle::new(what, remedy));
         }
         let last = self.timescales[own.timescale].parting.offset + self.last_noise(node);
         let follower = follower.resuming(hardware, since, apart, last);

@@ -8,7 +8,7 @@ use crate::clock::{Clock, Term};
 use crate::gptp::{correction_lags, starts_locked};
 use crate::network::{GPTP_SIZES, Gptp, Network, Routes};
 use crate::servo::ServoSpec;
-use crate::{Duration, Rational, TrueTime};
+use crate::{Duration, LocalTime, Rational, TrueTime};
 
 /// Times are in seconds.
 pub(super) struct Hardware<'a> {
@@ -82,6 +82,7 @@ impl<'a> Hardware<'a> {
     /// A link that is never of use to gPTP. Its frames go both ways.
     pub(super) fn blockage(&self, port: usize) -> Option<Obstacle> {
         let network = self.network;
+        let carries_syncs = |index: usize| index == port;
         [port, port ^ 1].into_iter().map(|port| (port, &self.routes.ports[port])).find_map(|(index, port)| {
             let [from, to] = [port.from, port.to].map(|node| &network.nodes[node].name);
             let spec = port.spec(network)?;
@@ -95,6 +96,17 @@ impl<'a> Hardware<'a> {
             let needs = Rational::from(network.ethernet.preamble + GPTP_SIZES[1]) / port.rate(network);
             let passes = gate.cycle() <= self.gptp.interval
                 && gate.windows().any(|[opens, closes]| (closes - opens).seconds() > needs);
+            // A Sync and its Follow_Up must not pile up.
+            let shortest = (network.ethernet.preamble + GPTP_SIZES[0]) as f64 / port.rate(network).to_f64();
+            let frames = |[opens, closes]: [LocalTime; 2]| match spec.has_guard_band(spec.gptp_queue.into()) {
+                true => ((closes - opens).seconds_f64() / shortest).floor(),
+                false => ((closes - opens).seconds_f64() / shortest).floor() + 1.0,
+            };
+            let in_interval = gate.windows().map(frames).sum::<f64>() * self.interval / gate.cycle().seconds_f64();
+            if passes && carries_syncs(index) && in_interval < 2.0 {
+                let what = format!("misses gPTP's frames, as the windows of {from} -> {to} are too few for them");
+                return Some(Obstacle::new(what, "open their queue for longer, or more often"));
+            }
             let what = || format!("may miss gPTP's frames, as {from} -> {to} has no window for them");
             (!passes).then(|| Obstacle::new(what(), "open their queue for a frame of 94B in each sync interval"))
         })

@@ -11,8 +11,7 @@ mod oscillator;
 mod reception;
 mod servo_loop;
 
-pub use oscillator::USUAL_DRIFT_RATE;
-pub(crate) use oscillator::drift_rate;
+pub use oscillator::{USUAL_DRIFT_RATE, drift_rate};
 
 use super::{Elections, Timeliness};
 use crate::network::{Gptp, Network, Routes};

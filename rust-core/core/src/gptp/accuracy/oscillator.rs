@@ -69,6 +69,6 @@ impl Oscillator {
 }
 
 /// The most by which the frequency of a described clock changes in a second. Rounding must not put it above its own figure.
-pub(crate) fn drift_rate(spec: &ClockSpec) -> f64 {
+pub fn drift_rate(spec: &ClockSpec) -> f64 {
     spec.smooth_terms().iter().chain(&spec.points_term()).map(|term| term.slew).sum::<f64>() * (1.0 - 1e-12)
 }
