@@ -77,13 +77,16 @@ class Gptp(InetTest):
         results = self.simulate(folder, "gptp.ini", *arguments)
         self.assertLess(abs(results.scalars["clockRecorder", "server:clockError:max"]), 100e-9)
 
-    def test_gptp_is_refused_where_switches_cut_through(self):
-        model, output = TSN / "cutthroughswitching/omnetpp.ini", self.scratch() / "gptp.ini"
-        told = self.command(
-            "export", model, "-cCutthroughSwitching", "--to=ini", "--gptp=switch1", "-o", output, status=2
-        )
-        self.assertIn("cuts frames through", told)
-        self.assertFalse(output.exists())
+    def test_gptp_is_refused_where_it_would_not_work(self):
+        for showcase, config, words in [
+            ("cutthroughswitching", "CutthroughSwitching", "cuts frames through"),
+            ("gatescheduling/eager", "Eager", "no Sync reached"),
+        ]:
+            with self.subTest(config):
+                model, output = TSN / showcase / "omnetpp.ini", self.scratch() / "gptp.ini"
+                told = self.command("export", model, "-c", config, "--to=ini", "--gptp=switch1", "-o", output, status=2)
+                self.assertIn(words, told)
+                self.assertFalse(output.exists())
 
     def test_the_line_is_bounded_only_while_its_grandmaster_stays(self):
         steady, loss = (self.flows_of(LINE / "omnetpp.ini", "-c", config)["command"] for config in ("Steady", "Loss"))

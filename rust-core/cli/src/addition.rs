@@ -9,6 +9,8 @@ use skewline_inet::{Model, Reading, Retrofit};
 use crate::console;
 use crate::view::Analyzed;
 
+const GATES: &str = "; if gates are on the way, leave gPTP's queue open for some time in each cycle";
+
 /// `compose` gets the way from the `file` to the model's. The result is read back, so that what is said of it is true
 /// of the model as INET builds it.
 pub(crate) fn write(
@@ -33,7 +35,10 @@ pub(crate) fn write(
         }
     })?;
     if let Some(failure) = failed_run(&reading).filter(|_| failed_run(before).is_none()) {
-        bail!("nothing was written, because the result does not run in INET, although your model does: {failure}");
+        bail!(
+            "nothing was written, because your model works in INET, and the result would not: {failure}{}",
+            if failure.contains("no Sync") { GATES } else { "" }
+        );
     }
     output::write(file, Analyzed::of(&reading).assumption_comments() + &addition.text)?;
     if addition.is_for_one_run {
@@ -42,6 +47,11 @@ pub(crate) fn write(
     Ok((addition, reading))
 }
 
+/// The dry run has stopped with an error, or has left a clock without its Syncs.
 fn failed_run(reading: &Reading) -> Option<&str> {
-    reading.obstacles.iter().find(|it| it.code == "dry-run-failed").map(|it| it.problem.as_str())
+    reading
+        .obstacles
+        .iter()
+        .find(|it| ["dry-run-failed", "no-sync"].contains(&it.code.as_str()))
+        .map(|it| it.problem.as_str())
 }
