@@ -93,22 +93,22 @@ impl<'a> Hardware<'a> {
             }
             let spec = port.shaping(network).filter(|_| self.waits[index].is_none())?;
             let gate = spec.gate(spec.gptp_queue.into())?;
-            let needs = Rational::from(network.ethernet.preamble + GPTP_SIZES[1]) / port.rate(network);
-            let passes = gate.cycle() <= self.gptp.interval
-                && gate.windows().any(|[opens, closes]| (closes - opens).seconds() > needs);
-            // A Sync and its Follow_Up must not pile up.
-            let shortest = (network.ethernet.preamble + GPTP_SIZES[0]) as f64 / port.rate(network).to_f64();
-            let frames = |[opens, closes]: [LocalTime; 2]| match spec.has_guard_band(spec.gptp_queue.into()) {
-                true => ((closes - opens).seconds_f64() / shortest).floor(),
-                false => ((closes - opens).seconds_f64() / shortest).floor() + 1.0,
+            // Any of its frames may be the one that no longer fits, so each counts as the largest.
+            let [frame, gap] = [network.ethernet.preamble + GPTP_SIZES[1], port.gap].map(Rational::from);
+            let frames = |[opens, closes]: [LocalTime; 2]| {
+                let bits = (closes - opens).seconds() * port.rate(network);
+                let until_last_start = if spec.has_guard_band(spec.gptp_queue.into()) { bits - &frame } else { bits };
+                (until_last_start / (&frame + &gap)).ceil().max(0)
             };
-            let in_interval = gate.windows().map(frames).sum::<f64>() * self.interval / gate.cycle().seconds_f64();
-            if passes && carries_syncs(index) && in_interval < 2.0 {
-                let what = format!("misses gPTP's frames, as the windows of {from} -> {to} are too few for them");
-                return Some(Obstacle::new(what, "open their queue for longer, or more often"));
+            let passed = gate.windows().map(frames).sum::<i128>() as f64 / gate.cycle().seconds_f64();
+            let syncs = if carries_syncs(index) { 2.0 / self.interval } else { 0.0 };
+            let needed = (syncs + 3.0 / self.gptp.pdelay_interval.seconds_f64()) * f64::from(self.gptp.domains);
+            if passed == 0.0 || gate.cycle() > self.gptp.interval {
+                let what = format!("may miss gPTP's frames, as {from} -> {to} has no window for them");
+                return Some(Obstacle::new(what, "open their queue for a frame of 94B in each sync interval"));
             }
-            let what = || format!("may miss gPTP's frames, as {from} -> {to} has no window for them");
-            (!passes).then(|| Obstacle::new(what(), "open their queue for a frame of 94B in each sync interval"))
+            let what = || format!("may miss gPTP's frames, as the windows of {from} -> {to} are too few for them");
+            (passed < needed).then(|| Obstacle::new(what(), "open their queue for longer, or more often"))
         })
     }
 
