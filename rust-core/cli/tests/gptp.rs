@@ -92,7 +92,10 @@ fn the_holdover_time_leaves_the_end_of_an_outage_to_the_analysis_of_that_outage(
 
 #[test]
 fn windows_that_pass_less_than_a_round_in_each_interval_are_not_assumed_away() {
-    desk("starved-queue", &[]).says("analyze s.toml", 1, &["are too few for them"]);
+    let more_exchanges = [("20ms", "14ms"), ("[gptp]", "[gptp]\npdelay-interval = \"125ms\"")];
+    for changes in [&[][..], &[("9us", "13us")], &more_exchanges] {
+        desk("starved-queue", changes).says("analyze s.toml", 1, &["are too few for them"]);
+    }
 }
 
 #[test]
@@ -134,6 +137,17 @@ fn the_advice_reaches_the_wanted_delta() {
     let interval = format!("\ninterval = {}", study["changes"][0]["settings"]["interval"]);
     let advised = desk("two-hops", &[changes[0], changes[1], ("\ninterval = \"125ms\"", &interval)]);
     advised.run("sync s.toml --seeds 0 --want 500ns", 0);
+}
+
+#[test]
+fn the_advice_holds_from_the_start_of_the_flows() {
+    let changes = [("sync = \"50ns\"", "drift-rate = \"1ppm/s\""), ("start = \"10s\"", "start = \"2s\"")];
+    let advice = desk("two-hops", &changes).json("sync s.toml --seeds 0 --want 1us")["changes"][0].clone();
+    let [interval, start] =
+        ["interval", "start"].map(|key| advice["settings"][key].as_str().unwrap_or("2s").to_owned());
+    let [interval, start] = [format!("\ninterval = \"{interval}\""), format!("start = \"{start}\"")];
+    let advised = desk("two-hops", &[changes[0], (changes[1].0, &start), ("\ninterval = \"125ms\"", &interval)]);
+    assert_eq!(advised.json("sync s.toml --seeds 0")["delta_s"], advice["delta_s"]);
 }
 
 #[test]

@@ -67,7 +67,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     let mut study = Study::of(analyzed, &question).context("the analysis has no gPTP")?;
     let wanted =
         arguments.want.or(network.clocks.sync).filter(|&wanted| study.delta.is_none_or(|delta| delta > wanted));
-    study.advice = wanted.map(|wanted| sync::advise(&study, wanted)).transpose()?;
+    study.advice = wanted.map(|wanted| sync::advise(&study, &question, wanted)).transpose()?;
 
     let seeds = arguments.seeds.map_or(if *engine == Engine::Inet { 1 } else { USUAL_SEEDS }, |seeds| seeds as usize);
     if seeds > 0 {

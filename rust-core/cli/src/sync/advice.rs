@@ -1,13 +1,15 @@
 //! The one change of an interval or of the hardware that would reach a wanted Delta.
 
 use anyhow::Result;
-use skewline_core::analysis::gptp_waits;
+use skewline_core::analysis::{analyze, gptp_waits};
 use skewline_core::gptp::accuracy::{self, Accuracy, Figures, USUAL_DRIFT_RATE};
 use skewline_core::network::{Gptp, Network, Node};
+use skewline_core::source::Sending;
 use skewline_core::units::{self, Dimension};
-use skewline_core::{Duration, Promise, Rational};
+use skewline_core::{Duration, LocalTime, Promise, Rational, TrueTime};
 
-use super::Study;
+use super::{Question, Study};
+use crate::view::Analyzed;
 
 /// A figure is halved so many times at the most.
 const MOST_HALVINGS: u32 = 7;
@@ -21,7 +23,7 @@ pub(crate) struct Advice {
 pub(crate) struct Change {
     /// Each key with its value.
     pub(crate) settings: Vec<(&'static str, String)>,
-    /// Once the servos have settled.
+    /// What the study of the changed scenario gives.
     pub(crate) delta: Duration,
 }
 
@@ -30,13 +32,13 @@ type Knob = fn(&mut Network, i128) -> Vec<(&'static str, String)>;
 
 const KNOBS: [Knob; 6] = [interval, pdelay_interval, timestamps, residence, asymmetry, drift_rate];
 
-pub(crate) fn advise(study: &Study<'_>, wanted: Duration) -> Result<Advice> {
+pub(crate) fn advise(study: &Study<'_>, question: &Question, wanted: Duration) -> Result<Advice> {
     let (network, mut changes) = (study.analyzed.network, Vec::new());
     for count in 0..=KNOBS.len() as u32 {
         for chosen in (0..1_u32 << KNOBS.len()).filter(|chosen| chosen.count_ones() == count) {
             let knobs: Vec<_> = (0..).zip(KNOBS).filter(|(bit, _)| chosen >> bit & 1 == 1).map(|it| it.1).collect();
             if count < 2 || changes.is_empty() {
-                changes.extend(least_change(network, &knobs, wanted)?);
+                changes.extend(least_change(network, question, &knobs, wanted)?);
             }
         }
         if !changes.is_empty() {
@@ -46,7 +48,7 @@ pub(crate) fn advise(study: &Study<'_>, wanted: Duration) -> Result<Advice> {
     Ok(Advice { wanted, changes })
 }
 
-fn least_change(network: &Network, knobs: &[Knob], wanted: Duration) -> Result<Option<Change>> {
+fn least_change(network: &Network, question: &Question, knobs: &[Knob], wanted: Duration) -> Result<Option<Change>> {
     let mut waits = None;
     for halvings in 1..=if knobs.is_empty() { 1 } else { MOST_HALVINGS } {
         let mut changed = network.clone();
@@ -54,24 +56,46 @@ fn least_change(network: &Network, knobs: &[Knob], wanted: Duration) -> Result<O
         if settings.iter().any(Vec::is_empty) {
             break;
         }
-        // Shorter intervals make gPTP's frames wait a little longer, which matters only once all else would do.
+        // The settled servos, with the waits as they are, tell quickly whether the whole study is worth making.
         let first = match &waits {
             Some(waits) => waits,
             None => waits.insert(gptp_waits(network)?),
         };
-        if settled_delta(&changed, first)?.is_some_and(|delta| delta <= wanted)
-            && let Some(delta) = settled_delta(&changed, &gptp_waits(&changed)?)?.filter(|&delta| delta <= wanted)
-        {
-            return Ok(Some(Change { settings: settings.concat(), delta }));
+        let Some((_, settled)) = settled_delta(&changed, first)?.filter(|&(delta, _)| delta <= wanted) else {
+            continue;
+        };
+        let mut settings = settings.concat();
+        let mut delta = delta_of(&changed, question)?.filter(|&delta| delta <= wanted);
+        if delta.is_none() {
+            settings.push(("start", start_after(&mut changed, settled)));
+            delta = delta_of(&changed, question)?.filter(|&delta| delta <= wanted);
+        }
+        if let Some(delta) = delta {
+            return Ok(Some(Change { settings, delta }));
         }
     }
     Ok(None)
 }
 
-fn settled_delta(network: &Network, waits: &[Option<Duration>]) -> Result<Option<Duration>> {
+/// With the time from which it holds.
+fn settled_delta(network: &Network, waits: &[Option<Duration>]) -> Result<Option<(Duration, TrueTime)>> {
     let (routes, all) = (network.routes()?, (0..network.nodes.len()).collect::<Vec<_>>());
     let accuracy = network.gptp.as_ref().map(|gptp| Accuracy::new(network, gptp, &routes, waits, Figures::Specified));
-    Ok(accuracy.and_then(|accuracy| accuracy.among(&all, accuracy.settled())))
+    Ok(accuracy.and_then(|accuracy| Some((accuracy.among(&all, accuracy.settled())?, accuracy.settled()))))
+}
+
+fn delta_of(network: &Network, question: &Question) -> Result<Option<Duration>> {
+    let analysis = analyze(network)?;
+    Ok(Study::of(Analyzed { network, analysis: &analysis, reading: None }, question).and_then(|study| study.delta))
+}
+
+/// Lets the greedy flows start at a whole second, some way beyond this `time`.
+fn start_after(network: &mut Network, time: TrueTime) -> String {
+    let start = Duration::SECOND * (time.fs() / Duration::SECOND.fs() + 2);
+    for flow in network.flows.iter_mut().filter(|flow| matches!(flow.sending, Sending::Greedy { .. })) {
+        flow.sending = Sending::Greedy { start: Some(LocalTime::at(start)) };
+    }
+    start.to_string()
 }
 
 fn divided(time: &mut Duration, by: i128) -> String {

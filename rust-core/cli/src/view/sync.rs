@@ -134,11 +134,7 @@ pub(crate) fn conclusions(study: &Study<'_>) -> Vec<String> {
     if let Some(advice) = &study.advice {
         let changes = advice.changes.iter().map(|change| {
             let settings: Vec<_> = change.settings.iter().map(|(key, value)| format!("{key} = \"{value}\"")).collect();
-            let what = if settings.is_empty() {
-                "flows that start once the servos have settled".into()
-            } else {
-                settings.join(", ")
-            };
+            let what = if settings.is_empty() { "the scenario as it is".into() } else { settings.join(", ") };
             format!("{what} ({})", change.delta.in_whole_nanoseconds())
         });
         lines.push(match changes.collect::<Vec<_>>().join("; or ") {
