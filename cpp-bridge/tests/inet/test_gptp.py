@@ -5,6 +5,25 @@ import math
 from harness import INET, SHOWCASES, TSN, InetTest
 
 LINE = SHOWCASES / "industrial-line"
+SHAPING_SWITCH = """[General]
+network = inet.networks.tsn.TsnLinearNetwork
+sim-time-limit = 0.05s
+*.client.numApps = 1
+*.client.app[0].typename = "UdpSourceApp"
+*.client.app[0].io.destAddress = "server"
+*.client.app[0].io.destPort = 1000
+*.client.app[0].source.packetLength = 100B
+*.client.app[0].source.productionInterval = 1ms
+*.server.numApps = 1
+*.server.hasIncomingStreams = true
+*.server.app[0].typename = "UdpSinkApp"
+*.server.app[0].io.localPort = 1000
+*.client.hasOutgoingStreams = true
+*.client.bridging.streamIdentifier.identifier.mapping = [{stream: "v", packetFilter: expr(udp.destPort == 1000)}]
+*.client.bridging.streamCoder.encoder.mapping = [{stream: "v", pcp: 4}]
+*.switch.hasEgressTrafficShaping = true
+*.switch.eth[*].macLayer.queue.numTrafficClasses = 2
+"""
 
 
 def line(hops):
@@ -80,13 +99,23 @@ class Gptp(InetTest):
     def test_gptp_is_refused_where_it_would_not_work(self):
         for showcase, config, words in [
             ("cutthroughswitching", "CutthroughSwitching", "cuts frames through"),
-            ("gatescheduling/eager", "Eager", "no Sync reached"),
+            ("gatescheduling/eager", "Eager", "gPTP does not get to"),
         ]:
             with self.subTest(config):
                 model, output = TSN / showcase / "omnetpp.ini", self.scratch() / "gptp.ini"
                 told = self.command("export", model, "-c", config, "--to=ini", "--gptp=switch1", "-o", output, status=2)
                 self.assertIn(words, told)
                 self.assertFalse(output.exists())
+
+    def test_gptp_is_refused_if_a_gate_is_shut_in_either_direction(self):
+        folder = self.scratch()
+        for port in 0, 1:
+            with self.subTest(port):
+                gate = f"*.switch.eth[{port}].macLayer.queue.transmissionGate[0].initiallyOpen = false\n"
+                (folder / "omnetpp.ini").write_text(SHAPING_SWITCH + gate)
+                arguments = ["--to=ini", "--gptp=client", "-o", folder / "gptp.ini"]
+                told = self.command("export", folder / "omnetpp.ini", *arguments, status=2)
+                self.assertRegex(told, "gPTP does not get to .*server")
 
     def test_the_line_is_bounded_only_while_its_grandmaster_stays(self):
         steady, loss = (self.flows_of(LINE / "omnetpp.ini", "-c", config)["command"] for config in ("Steady", "Loss"))

@@ -2,21 +2,19 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use skewline_formats::{FileError, output};
 use skewline_inet::{Model, Reading, Retrofit};
 
 use crate::console;
-use crate::view::Analyzed;
-
-const GATES: &str = "; if gates are on the way, leave gPTP's queue open for some time in each cycle";
+use crate::view::{Analyzed, first_few};
 
 /// `compose` gets the way from the `file` to the model's. The result is read back, so that what is said of it is true
-/// of the model as INET builds it.
+/// of the model as INET builds it. If it brings in gPTP from a `grandmaster`, it is run too.
 pub(crate) fn write(
     (model, before): (&Model, &Reading),
     accepted: &[String],
-    file: &Path,
+    (file, grandmaster): (&Path, Option<&str>),
     compose: impl Fn(&Path) -> Result<Retrofit>,
 ) -> Result<(Retrofit, Reading)> {
     let folder = std::path::absolute(file)?.parent().map(Path::canonicalize).transpose()?.unwrap_or_default();
@@ -25,8 +23,8 @@ pub(crate) fn write(
     let draft = tempfile::Builder::new().prefix("draft").suffix(".ini").tempfile_in(&folder);
     let draft = draft.map_err(|error| FileError::io(file, "write", &error))?;
     output::write(draft.path(), &addition.text)?;
-    let reading = Model { ini: draft.path().to_owned(), config: Some(addition.config.clone()), ..model.clone() }
-        .read_assuming(accepted);
+    let drafted = Model { ini: draft.path().to_owned(), config: Some(addition.config.clone()), ..model.clone() };
+    let reading = drafted.read_assuming(accepted);
     let reading = reading.context(match original.parent() == Some(&folder) {
         true => "nothing was written, because the result does not load",
         false => {
@@ -34,12 +32,17 @@ pub(crate) fn write(
                   write this one beside it"
         }
     })?;
-    if let Some(failure) = failed_run(&reading).filter(|_| failed_run(before).is_none()) {
-        bail!(
-            "nothing was written, because your model works in INET, and the result would not: {failure}{}",
-            if failure.contains("no Sync") { GATES } else { "" }
-        );
+    if let Some(failure) = failed_run(&reading).filter(|_| grandmaster.is_some() || failed_run(before).is_none()) {
+        bail!("nothing was written, because the result does not run in INET: {failure}");
     }
+    let adrift = grandmaster.map(|node| drafted.nodes_out_of_lock(node)).transpose();
+    let adrift = adrift.context("nothing was written, because the result does not run in INET")?.unwrap_or_default();
+    ensure!(
+        adrift.is_empty(),
+        "nothing was written, because gPTP does not get to {} within a second; where there are gates, leave its queue open \
+         for some time in each cycle, in both directions",
+        first_few(&adrift.iter().map(String::as_str).collect::<Vec<_>>())
+    );
     output::write(file, Analyzed::of(&reading).assumption_comments() + &addition.text)?;
     if addition.is_for_one_run {
         console::note(format_args!("the settings suit one run only, so select it with -r {}", model.run));
@@ -47,11 +50,6 @@ pub(crate) fn write(
     Ok((addition, reading))
 }
 
-/// The dry run has stopped with an error, or has left a clock without its Syncs.
 fn failed_run(reading: &Reading) -> Option<&str> {
-    reading
-        .obstacles
-        .iter()
-        .find(|it| ["dry-run-failed", "no-sync"].contains(&it.code.as_str()))
-        .map(|it| it.problem.as_str())
+    reading.obstacles.iter().find(|it| it.code == "dry-run-failed").map(|it| it.problem.as_str())
 }

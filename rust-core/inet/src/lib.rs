@@ -7,6 +7,7 @@ mod export;
 mod facts;
 pub mod layout;
 mod line_rounding;
+mod lock_check;
 mod model;
 pub mod monitor;
 mod ned_path;

@@ -82,7 +82,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     let (network, limits) = reading.for_ini_lines();
     let found = search(arguments, &network, Into::into)?;
     let compose = |included: &_| skewline_inet::designed(&reading, &found.network, included);
-    let (lines, read_back) = addition::write((&model, &reading), arguments.model.accepted(), output, compose)?;
+    let (lines, read_back) = addition::write((&model, &reading), arguments.model.accepted(), (output, None), compose)?;
     if !found.shortfalls.is_empty() {
         limits.iter().for_each(console::note);
     }

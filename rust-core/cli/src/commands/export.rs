@@ -92,9 +92,10 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
 
 fn retrofit(model: &Model, reading: &Reading, arguments: &Arguments) -> Result<Status> {
     let file = &arguments.output;
-    let (retrofit, cured) = addition::write((model, reading), arguments.model.accepted(), file, |included| {
-        skewline_inet::retrofit_with_gptp(reading, included, arguments.gptp.as_deref())
-    })?;
+    let (retrofit, cured) =
+        addition::write((model, reading), arguments.model.accepted(), (file, arguments.gptp.as_deref()), |included| {
+            skewline_inet::retrofit_with_gptp(reading, included, arguments.gptp.as_deref())
+        })?;
     let bounded = |reading: &Reading| reading.analysis.paths.iter().filter(|path| path.bound().is_some()).count();
     console::print(format_args!(
         "Wrote the configuration {} to {}. It raises {} meter(s). On drifting clocks, {} of {} paths are now \

@@ -1,0 +1,38 @@
+//! Whether gPTP really holds a model's clocks together. It is measured, since there are many ways to keep it from that.
+
+use std::ops::ControlFlow;
+
+use anyhow::{Context, Result};
+use skewline_core::Duration;
+
+use crate::model::scratch;
+use crate::{Model, process};
+
+/// In a second, the clocks of the check part by ten times as much if nothing steers them.
+const MOST_APART: Duration = Duration::from_fs(20 * Duration::MICROSECOND.fs());
+
+impl Model {
+    /// The nodes that do not follow the `grandmaster` after a second, in a model that `skewline-record`s in femtoseconds.
+    #[doc(hidden)]
+    pub fn nodes_out_of_lock(&self, grandmaster: &str) -> Result<Vec<String>> {
+        let scratch = scratch()?;
+        let samples = scratch.path().join("clocks.csv");
+        let mut command = Self { time_limit: Some(Duration::SECOND), ..self.clone() }.command(scratch.path())?;
+        command.arg(format!("--*.{grandmaster}.clock.oscillator.driftRate=-100ppm"));
+        command.args([
+            "--**.clock.oscillator.driftRate=100ppm",
+            "--*.clockRecorder.startTime=0.99s",
+            "--**.alert=false",
+        ]);
+        command.arg(format!("--*.clockRecorder.sampleFile={:?}", samples.display().to_string()));
+        process::follow(command, |_| Ok(ControlFlow::Continue(())))?;
+        let text = std::fs::read_to_string(&samples).context("the clocks were not recorded")?;
+        let (names, readings) = text.lines().next().zip(text.lines().nth(1)).context("the clocks were not recorded")?;
+        let clocks =
+            || names.split(',').zip(readings.split(',').map(|it| it.parse().ok().map(Duration::from_fs))).skip(1);
+        let own = clocks().find(|&(name, _)| name == grandmaster).and_then(|(_, reading)| reading);
+        let is_locked =
+            |reading: Option<Duration>| reading.zip(own).is_some_and(|(it, own)| (it - own).abs() <= MOST_APART);
+        Ok(clocks().filter(|&(_, reading)| !is_locked(reading)).map(|(name, _)| name.to_owned()).collect())
+    }
+}
