@@ -91,10 +91,13 @@ fn the_holdover_time_leaves_the_end_of_an_outage_to_the_analysis_of_that_outage(
 }
 
 #[test]
-fn windows_that_pass_less_than_a_round_in_each_interval_are_not_assumed_away() {
+fn what_gates_slopes_and_listed_flows_do_to_gptp_is_not_assumed_away() {
     let more_exchanges = [("20ms", "14ms"), ("[gptp]", "[gptp]\npdelay-interval = \"125ms\"")];
     for changes in [&[][..], &[("9us", "13us")], &more_exchanges] {
-        desk("starved-queue", changes).says("analyze s.toml", 1, &["are too few for them"]);
+        desk("starved-queue", changes).says("analyze s.toml", 1, &["is sure to pass them"]);
+    }
+    for name in ["windows-taken", "blocked-queue", "small-slope"] {
+        desk(name, &[]).says("analyze s.toml", 1, &["is sure to pass them"]);
     }
 }
 

@@ -136,7 +136,7 @@ fn best_effort_is_not_cut_in_an_express_queue() {
 fn what_gptp_needs_of_a_port_is_checked() {
     for (name, reason) in [
         ("gptp-express", "gPTP frames may preempt"),
-        ("gptp-gate-never-opens", "has no window for them"),
+        ("gptp-gate-never-opens", "is sure to pass them"),
         ("gptp-link-down", "may miss gPTP's frames from 0s on"),
     ] {
         desk(name, &[]).says("analyze s.toml", 1, &["unknown", reason]);

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use skewline_core::analysis::{analyze, gptp_waits};
-use skewline_core::gptp::accuracy::{self, Accuracy, Figures, USUAL_DRIFT_RATE};
+use skewline_core::gptp::accuracy::{self, Accuracy, Figures, USUAL_DRIFT_RATE, Wait};
 use skewline_core::network::{Gptp, Network, Node};
 use skewline_core::source::Sending;
 use skewline_core::units::{self, Dimension};
@@ -78,7 +78,7 @@ fn least_change(network: &Network, question: &Question, knobs: &[Knob], wanted: 
 }
 
 /// With the time from which it holds.
-fn settled_delta(network: &Network, waits: &[Option<Duration>]) -> Result<Option<(Duration, TrueTime)>> {
+fn settled_delta(network: &Network, waits: &[Wait]) -> Result<Option<(Duration, TrueTime)>> {
     let (routes, all) = (network.routes()?, (0..network.nodes.len()).collect::<Vec<_>>());
     let accuracy = network.gptp.as_ref().map(|gptp| Accuracy::new(network, gptp, &routes, waits, Figures::Specified));
     Ok(accuracy.and_then(|accuracy| Some((accuracy.among(&all, accuracy.settled())?, accuracy.settled()))))

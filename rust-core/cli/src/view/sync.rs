@@ -143,10 +143,16 @@ pub(crate) fn conclusions(study: &Study<'_>) -> Vec<String> {
             }
             changes => format!("A Delta of {} can be shown with: {changes}.", advice.wanted),
         });
-        let mut keys = advice.changes.iter().flat_map(|change| &change.settings).map(|(key, _)| *key);
-        let is_finer = keys.any(|key| ["tick", "jitter"].contains(&key));
+        let keys = || advice.changes.iter().flat_map(|change| &change.settings).map(|(key, _)| *key);
+        let notes = [
+            (&["tick", "jitter"][..], "Lower the tick and the jitter of each node's `clock` by the same factor."),
+            (
+                &["tick", "jitter", "drift-rate", "asymmetry"],
+                "Where nodes or links differ, that is the largest figure, and all must fall by one factor.",
+            ),
+        ];
         lines.extend(
-            is_finer.then(|| "Lower the tick and the jitter of each node's `clock` by the same factor.".into()),
+            notes.iter().filter(|(some, _)| keys().any(|key| some.contains(&key))).map(|note| note.1.to_owned()),
         );
     }
     lines

@@ -12,6 +12,7 @@ use std::sync::Arc;
 use super::input::TimeModel;
 use super::synchronization::Reliance;
 use super::trouble::Trouble;
+use crate::gptp::accuracy::Wait;
 use crate::network::{ClockId, Network, Route, Routes};
 use crate::{Duration, Invalid, Rational};
 use servos::{Deltas, Servos};
@@ -49,12 +50,7 @@ struct Subject<'a> {
 
 impl Violations {
     /// `waits` are those of gPTP's frames.
-    pub(super) fn find(
-        network: &Network,
-        routes: &Routes,
-        time: &TimeModel,
-        waits: &[Option<Duration>],
-    ) -> Result<Self, Invalid> {
+    pub(super) fn find(network: &Network, routes: &Routes, time: &TimeModel, waits: &[Wait]) -> Result<Self, Invalid> {
         let mut broken = Self::default();
         for (index, (flow, route)) in network.flows.iter().zip(&routes.flows).enumerate() {
             if flow.unpromised.is_none() && !flow.conforms(route.wire_bits) {

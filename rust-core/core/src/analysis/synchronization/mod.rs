@@ -10,6 +10,7 @@ use super::input::{Input, TimeModel};
 use super::settings;
 use super::specifications::Violations;
 use crate::gptp::Watch;
+use crate::gptp::accuracy::Wait;
 use crate::network::{Network, Routes};
 use crate::{Duration, Invalid, Rational, TrueTime};
 
@@ -29,7 +30,7 @@ pub struct Reliance {
     /// When the first frame is released, or the servos lock if that is later.
     pub from: TrueTime,
     /// As [`gptp_waits`] gives them.
-    pub waits: Vec<Option<Duration>>,
+    pub waits: Vec<Wait>,
 }
 
 /// An assumption of a scenario.

@@ -3,12 +3,12 @@
 use super::follower::Reach;
 use super::oscillator::Oscillator;
 use super::servo_loop::{Irregularity, Outputs, ServoLoop};
-use super::{Figures, Obstacle, reception};
+use super::{Figures, Obstacle, Wait, reception};
 use crate::clock::{Clock, Term};
 use crate::gptp::{correction_lags, starts_locked};
 use crate::network::{GPTP_SIZES, Gptp, Network, Routes};
 use crate::servo::ServoSpec;
-use crate::{Duration, LocalTime, Rational, TrueTime};
+use crate::{Duration, TrueTime};
 
 /// Times are in seconds.
 pub(super) struct Hardware<'a> {
@@ -21,6 +21,7 @@ pub(super) struct Hardware<'a> {
     lags: Vec<f64>,
     /// By port.
     pub(super) waits: Vec<Option<f64>>,
+    is_starved: Vec<bool>,
     /// There is none for a servo that steps, or that is not known to settle.
     pub(super) servo: Option<ServoLoop>,
     pub(super) interval: f64,
@@ -37,7 +38,7 @@ impl<'a> Hardware<'a> {
         network: &'a Network,
         gptp: &'a Gptp,
         routes: &'a Routes,
-        waits: &[Option<Duration>],
+        waits: &[Wait],
         figures: Figures,
     ) -> Self {
         let nodes = 0..network.nodes.len();
@@ -57,7 +58,11 @@ impl<'a> Hardware<'a> {
             oscillators,
             is_cold: nodes.map(|node| !starts_locked(network, routes, node)).collect(),
             lags: correction_lags(network, routes).into_iter().map(Duration::seconds_f64).collect(),
-            waits: waits.iter().map(|wait| wait.map(Duration::seconds_f64)).collect(),
+            waits: waits
+                .iter()
+                .map(|wait| if let Wait::Within(time) = wait { Some(time.seconds_f64()) } else { None })
+                .collect(),
+            is_starved: waits.iter().map(|&wait| wait == Wait::Starved).collect(),
             widest: interval * servo.as_ref().map_or(1.0, |servo| (2.0 * servo.most_jitter()).min(1.0)) / spread,
             servo,
             interval,
@@ -82,7 +87,6 @@ impl<'a> Hardware<'a> {
     /// A link that is never of use to gPTP. Its frames go both ways.
     pub(super) fn blockage(&self, port: usize) -> Option<Obstacle> {
         let network = self.network;
-        let carries_syncs = |index: usize| index == port;
         [port, port ^ 1].into_iter().map(|port| (port, &self.routes.ports[port])).find_map(|(index, port)| {
             let [from, to] = [port.from, port.to].map(|node| &network.nodes[node].name);
             let spec = port.spec(network)?;
@@ -92,23 +96,15 @@ impl<'a> Hardware<'a> {
                 return Some(Obstacle::new(what, "let it hold a frame of 94B"));
             }
             let spec = port.shaping(network).filter(|_| self.waits[index].is_none())?;
-            let gate = spec.gate(spec.gptp_queue.into())?;
-            // Any of its frames may be the one that no longer fits, so each counts as the largest.
-            let [frame, gap] = [network.ethernet.preamble + GPTP_SIZES[1], port.gap].map(Rational::from);
-            let frames = |[opens, closes]: [LocalTime; 2]| {
-                let bits = (closes - opens).seconds() * port.rate(network);
-                let until_last_start = if spec.has_guard_band(spec.gptp_queue.into()) { bits - &frame } else { bits };
-                (until_last_start / (&frame + &gap)).ceil().max(0)
+            let is_rare = spec.gate(spec.gptp_queue.into()).is_some_and(|gate| gate.cycle() > self.gptp.interval);
+            let what = || {
+                format!(
+                    "may miss gPTP's frames, as {from} -> {to} has no window or no credit that is sure to pass them"
+                )
             };
-            let passed = gate.windows().map(frames).sum::<i128>() as f64 / gate.cycle().seconds_f64();
-            let syncs = if carries_syncs(index) { 2.0 / self.interval } else { 0.0 };
-            let needed = (syncs + 3.0 / self.gptp.pdelay_interval.seconds_f64()) * f64::from(self.gptp.domains);
-            if passed == 0.0 || gate.cycle() > self.gptp.interval {
-                let what = format!("may miss gPTP's frames, as {from} -> {to} has no window for them");
-                return Some(Obstacle::new(what, "open their queue for a frame of 94B in each sync interval"));
-            }
-            let what = || format!("may miss gPTP's frames, as the windows of {from} -> {to} are too few for them");
-            (passed < needed).then(|| Obstacle::new(what(), "open their queue for longer, or more often"))
+            let remedy =
+                "in each sync interval, give their queue time for some frames of 94B that other frames cannot take";
+            (is_rare || self.is_starved[index]).then(|| Obstacle::new(what(), remedy))
         })
     }
 

@@ -37,6 +37,16 @@ pub enum Figures {
     Described,
 }
 
+/// At one port, from a frame's joining gPTP's queue to its last bit at the far end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Wait {
+    Within(Duration),
+    /// It has no bound, and is assumed to be short.
+    Open,
+    /// The queue has a gate or a credit, and would have no bound even if there were no traffic but that with a specification.
+    Starved,
+}
+
 /// Why a node's clock has no bound. It goes on from "the clock of NODE".
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Obstacle {
@@ -108,14 +118,8 @@ pub struct Accuracy<'a> {
 }
 
 impl<'a> Accuracy<'a> {
-    /// `waits` has, for each port, the longest from a frame's joining gPTP's queue to its last bit at the far end.
-    pub fn new(
-        network: &'a Network,
-        gptp: &'a Gptp,
-        routes: &'a Routes,
-        waits: &[Option<Duration>],
-        figures: Figures,
-    ) -> Self {
+    /// The `waits` are by port.
+    pub fn new(network: &'a Network, gptp: &'a Gptp, routes: &'a Routes, waits: &[Wait], figures: Figures) -> Self {
         let (hardware, elections) =
             (Hardware::new(network, gptp, routes, waits, figures), Elections::of(network, gptp, routes));
         let (tree, grandmaster) = (elections.first_tree(), hardware.grandmaster());

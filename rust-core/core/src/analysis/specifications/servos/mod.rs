@@ -10,6 +10,7 @@ use std::collections::BTreeSet;
 use super::rates::{Course, Wobble};
 use super::{Subject, Violations};
 use crate::analysis::synchronization::{Reliance, Stated};
+use crate::gptp::accuracy::Wait;
 use crate::gptp::accuracy::{self, Accuracy, Figures, drift_rate};
 use crate::network::{ClockId, Gptp, Network, Routes};
 use crate::servo::ServoSpec;
@@ -40,7 +41,7 @@ fn node_of(clock: ClockId) -> Option<usize> {
 }
 
 impl<'a> Servos<'a> {
-    pub(super) fn of(network: &'a Network, routes: &'a Routes, waits: &[Option<Duration>]) -> Option<Self> {
+    pub(super) fn of(network: &'a Network, routes: &'a Routes, waits: &[Wait]) -> Option<Self> {
         let (gptp, grandmaster) = network.gptp.as_ref().zip(routes.roles.sources().next())?;
         let [described, specified] = [Figures::Described, Figures::Specified]
             .map(|figures| Accuracy::new(network, gptp, routes, waits, figures));
@@ -51,7 +52,7 @@ impl<'a> Servos<'a> {
     }
 
     /// What all bounds take of gPTP's frames, whether or not it sets a clock in use.
-    pub(super) fn rely_on_frames(&self, waits: &[Option<Duration>]) -> Reliance {
+    pub(super) fn rely_on_frames(&self, waits: &[Wait]) -> Reliance {
         let mut reliance = Reliance { waits: waits.to_vec(), ..Reliance::default() };
         reliance.watch.timeliness = self.specified.timeliness();
         if let Some(first) = reliance.watch.timeliness.first() {
