@@ -35,7 +35,7 @@ pub(crate) fn write(
     if let Some(failure) = failed_run(&reading).filter(|_| grandmaster.is_some() || failed_run(before).is_none()) {
         bail!("nothing was written, because the result does not run in INET: {failure}");
     }
-    let adrift = grandmaster.map(|node| drafted.nodes_out_of_lock(node)).transpose();
+    let adrift = grandmaster.map(|node| drafted.nodes_out_of_lock(&reading.network, node)).transpose();
     let adrift = adrift.context("nothing was written, because the result does not run in INET")?.unwrap_or_default();
     ensure!(
         adrift.is_empty(),

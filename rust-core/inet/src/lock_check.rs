@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 
 use anyhow::{Context, Result};
 use skewline_core::Duration;
+use skewline_core::network::Network;
 
 use crate::model::scratch;
 use crate::{Model, process};
@@ -14,16 +15,16 @@ const MOST_APART: Duration = Duration::from_fs(20 * Duration::MICROSECOND.fs());
 impl Model {
     /// The nodes that do not follow the `grandmaster` after a second, in a model that `skewline-record`s in femtoseconds.
     #[doc(hidden)]
-    pub fn nodes_out_of_lock(&self, grandmaster: &str) -> Result<Vec<String>> {
+    pub fn nodes_out_of_lock(&self, network: &Network, grandmaster: &str) -> Result<Vec<String>> {
         let scratch = scratch()?;
         let samples = scratch.path().join("clocks.csv");
         let mut command = Self { time_limit: Some(Duration::SECOND), ..self.clone() }.command(scratch.path())?;
-        command.arg(format!("--*.{grandmaster}.clock.oscillator.driftRate=-100ppm"));
-        command.args([
-            "--**.clock.oscillator.driftRate=100ppm",
-            "--*.clockRecorder.startTime=0.99s",
-            "--**.alert=false",
-        ]);
+        // OMNeT++ does not keep the order of such options, so no two may match one parameter.
+        for name in network.nodes.iter().map(|node| &node.name) {
+            let drift = if name == grandmaster { -100 } else { 100 };
+            command.arg(format!("--*.{name}.clock.oscillator.driftRate={drift}ppm"));
+        }
+        command.args(["--*.clockRecorder.startTime=0.99s", "--**.alert=false"]);
         command.arg(format!("--*.clockRecorder.sampleFile={:?}", samples.display().to_string()));
         process::follow(command, |_| Ok(ControlFlow::Continue(())))?;
         let text = std::fs::read_to_string(&samples).context("the clocks were not recorded")?;
