@@ -99,7 +99,7 @@ class Gptp(InetTest):
     def test_gptp_is_refused_where_it_would_not_work(self):
         for showcase, config, words in [
             ("cutthroughswitching", "CutthroughSwitching", "cuts frames through"),
-            ("gatescheduling/eager", "Eager", "gPTP does not get to"),
+            ("gatescheduling/eager", "Eager", "does not hold the clock of"),
         ]:
             with self.subTest(config):
                 model, output = TSN / showcase / "omnetpp.ini", self.scratch() / "gptp.ini"
@@ -107,15 +107,20 @@ class Gptp(InetTest):
                 self.assertIn(words, told)
                 self.assertFalse(output.exists())
 
-    def test_gptp_is_refused_if_a_gate_is_shut_in_either_direction(self):
+    def test_gptp_is_refused_if_a_clock_would_not_lock(self):
         folder = self.scratch()
-        for port in 0, 1:
-            with self.subTest(port):
-                gate = f"*.switch.eth[{port}].macLayer.queue.transmissionGate[0].initiallyOpen = false\n"
-                (folder / "omnetpp.ini").write_text(SHAPING_SWITCH + gate)
+        shut = "*.switch.eth[{}].macLayer.queue.transmissionGate[0].initiallyOpen = false\n"
+        clocks = '*.*.clock.typename = "SettableClock"\n*.client.app[0].source.clockModule = "^.^.clock"\n'
+        clocks += "**.oscillator.nominalTickLength = 1ns\n"
+        ideal = clocks + '**.oscillator.typename = "IdealOscillator"\n' + shut.format(1)
+        wild = clocks + '**.oscillator.typename = "ConstantDriftOscillator"\n'
+        wild += "*.server.clock.oscillator.driftRate = 500ppm\n**.driftRate = 0ppm\n"
+        for lines in shut.format(0), shut.format(1), ideal, wild:
+            with self.subTest(lines):
+                (folder / "omnetpp.ini").write_text(SHAPING_SWITCH + lines)
                 arguments = ["--to=ini", "--gptp=client", "-o", folder / "gptp.ini"]
                 told = self.command("export", folder / "omnetpp.ini", *arguments, status=2)
-                self.assertRegex(told, "gPTP does not get to .*server")
+                self.assertRegex(told, "does not hold the clock of .*server")
 
     def test_the_line_is_bounded_only_while_its_grandmaster_stays(self):
         steady, loss = (self.flows_of(LINE / "omnetpp.ini", "-c", config)["command"] for config in ("Steady", "Loss"))

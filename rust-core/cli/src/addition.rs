@@ -9,6 +9,9 @@ use skewline_inet::{Model, Reading, Retrofit};
 use crate::console;
 use crate::view::{Analyzed, first_few};
 
+const GATES: &str =
+    "where there are gates, leave gPTP's queue open for some time in each sync interval, in both directions";
+
 /// `compose` gets the way from the `file` to the model's. The result is read back, so that what is said of it is true
 /// of the model as INET builds it. If it brings in gPTP from a `grandmaster`, it is run too.
 pub(crate) fn write(
@@ -33,14 +36,17 @@ pub(crate) fn write(
         }
     })?;
     if let Some(failure) = failed_run(&reading).filter(|_| grandmaster.is_some() || failed_run(before).is_none()) {
-        bail!("nothing was written, because the result does not run in INET: {failure}");
+        // INET's gPTP crashes if its frames wait for too long.
+        let hint =
+            if grandmaster.is_some() && failure.contains("crashed") { format!("; {GATES}") } else { String::new() };
+        bail!("nothing was written, because the result does not run in INET: {failure}{hint}");
     }
     let adrift = grandmaster.map(|node| drafted.nodes_out_of_lock(&reading.network, node)).transpose();
     let adrift = adrift.context("nothing was written, because the result does not run in INET")?.unwrap_or_default();
     ensure!(
         adrift.is_empty(),
-        "nothing was written, because gPTP does not get to {} within a second; where there are gates, leave its queue open \
-         for some time in each cycle, in both directions",
+        "nothing was written, because gPTP does not hold the clock of {} within 20us after a second; {GATES}, and keep each \
+         oscillator within the servo's maxCorrection of the grandmaster's",
         first_few(&adrift.iter().map(String::as_str).collect::<Vec<_>>())
     );
     output::write(file, Analyzed::of(&reading).assumption_comments() + &addition.text)?;
