@@ -115,9 +115,15 @@ class Gptp(InetTest):
         ideal = clocks + '**.oscillator.typename = "IdealOscillator"\n' + shut.format(1)
         wild = clocks + '**.oscillator.typename = "ConstantDriftOscillator"\n'
         wild += "*.server.clock.oscillator.driftRate = 500ppm\n**.driftRate = 0ppm\n"
-        for lines in shut.format(0), shut.format(1), ideal, wild:
-            with self.subTest(lines):
-                (folder / "omnetpp.ini").write_text(SHAPING_SWITCH + lines)
+        # No ini file can replace these oscillators, so their clocks stay together without a Sync.
+        (folder / "Alike.ned").write_text(
+            "network Alike extends inet.networks.tsn.TsnLinearNetwork "
+            '{ parameters: *.clock.oscillator.typename = "IdealOscillator"; }'
+        )
+        alike = SHAPING_SWITCH.replace("inet.networks.tsn.TsnLinearNetwork", "Alike") + ideal
+        for text in alike, *(SHAPING_SWITCH + lines for lines in (shut.format(0), shut.format(1), ideal, wild)):
+            with self.subTest(text):
+                (folder / "omnetpp.ini").write_text(text)
                 arguments = ["--to=ini", "--gptp=client", "-o", folder / "gptp.ini"]
                 told = self.command("export", folder / "omnetpp.ini", *arguments, status=2)
                 self.assertRegex(told, "does not hold the clock of .*server")

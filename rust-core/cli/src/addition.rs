@@ -41,12 +41,12 @@ pub(crate) fn write(
             if grandmaster.is_some() && failure.contains("crashed") { format!("; {GATES}") } else { String::new() };
         bail!("nothing was written, because the result does not run in INET: {failure}{hint}");
     }
-    let adrift = grandmaster.map(|node| drafted.nodes_out_of_lock(&reading.network, node)).transpose();
+    let adrift = grandmaster.map(|node| drafted.nodes_out_of_lock(node)).transpose();
     let adrift = adrift.context("nothing was written, because the result does not run in INET")?.unwrap_or_default();
     ensure!(
         adrift.is_empty(),
-        "nothing was written, because gPTP does not hold the clock of {} within 20us after a second; {GATES}, and keep each \
-         oscillator within the servo's maxCorrection of the grandmaster's",
+        "nothing was written, because gPTP does not hold the clock of {}: a second must bring it two Syncs and leave it \
+         within 20us; {GATES}, and keep each oscillator within the servo's maxCorrection of the grandmaster's",
         first_few(&adrift.iter().map(String::as_str).collect::<Vec<_>>())
     );
     output::write(file, Analyzed::of(&reading).assumption_comments() + &addition.text)?;
