@@ -128,6 +128,17 @@ class Gptp(InetTest):
                 told = self.command("export", folder / "omnetpp.ini", *arguments, status=2)
                 self.assertRegex(told, "does not hold the clock of .*server")
 
+    def test_the_trial_runs_leave_the_users_event_log_and_capture_alone(self):
+        folder = self.scratch()
+        lines = 'eventlog-file = "own.elog"\n*.server.numPcapRecorders = 1\n**.pcapFile = "own.pcap"\n'
+        lines += '**.fcsMode = "computed"\n**.checksumMode = "computed"\n'
+        (folder / "omnetpp.ini").write_text(SHAPING_SWITCH + lines)
+        files = [folder / "own.elog", folder / "own.pcap"]
+        for file in files:
+            file.write_text("own")
+        self.command("export", folder / "omnetpp.ini", "--to=ini", "--gptp=client", "-o", folder / "gptp.ini")
+        self.assertEqual([file.read_text() for file in files], ["own", "own"])
+
     def test_the_line_is_bounded_only_while_its_grandmaster_stays(self):
         steady, loss = (self.flows_of(LINE / "omnetpp.ini", "-c", config)["command"] for config in ("Steady", "Loss"))
         self.assertEqual((steady["verdict"], loss["verdict"]), ("bounded", "unknown"))

@@ -46,7 +46,8 @@ pub(crate) fn write(
     ensure!(
         adrift.is_empty(),
         "nothing was written, because gPTP does not hold the clock of {}: a second must bring it two Syncs and leave it \
-         within 20us; {GATES}, and keep each oscillator within the servo's maxCorrection of the grandmaster's",
+         within 20us; keep the syncInterval short enough for that; {GATES}; and keep each \
+         oscillator within the servo's maxCorrection of the grandmaster's",
         first_few(&adrift.iter().map(String::as_str).collect::<Vec<_>>())
     );
     output::write(file, Analyzed::of(&reading).assumption_comments() + &addition.text)?;

@@ -19,7 +19,7 @@ use crate::sighting::Sighting;
 use crate::{Plugin, Reading, assumption, read};
 
 /// They keep a run quiet, quick, and away from the user's results. Each replaces the user's own.
-const QUIET: [&str; 12] = [
+const QUIET: [&str; 13] = [
     "--cmdenv-express-mode=true",
     "--cmdenv-redirect-output=false",
     "--cmdenv-interactive=false",
@@ -32,8 +32,10 @@ const QUIET: [&str; 12] = [
     "--**.scalar-recording=false",
     "--**.vector-recording=false",
     "--**.param-recording=false",
+    "--**.pcapFile=\"\"",
 ];
-const RESULT_FILES: [&str; 4] = ["result-dir", "output-scalar-file", "output-vector-file", "snapshot-file"];
+const RESULT_FILES: [&str; 5] =
+    ["result-dir", "output-scalar-file", "output-vector-file", "snapshot-file", "eventlog-file"];
 /// Tells the plugin what to print.
 const REPORT: &str = "SKEWLINE_REPORT";
 /// Tells it to let no forwarding entry age in a dry run.
