@@ -11,6 +11,7 @@ mod fault;
 #[doc(hidden)]
 pub mod fifo;
 mod input;
+mod queue_times;
 mod reason;
 mod results;
 mod settings;
@@ -25,6 +26,8 @@ mod wording;
 
 #[doc(hidden)]
 pub use fault::Fault;
+#[doc(hidden)]
+pub use queue_times::queue_times;
 pub use results::{Analysis, HopBound, PathBound, QueueBound, RegulatorBound};
 pub use settings::cure;
 pub use shares::{DelayShares, delay_shares};

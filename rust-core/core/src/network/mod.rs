@@ -2,7 +2,9 @@
 //!
 //! The types mirror the scenario file. Rates are in bit/s and sizes in bits.
 
+mod capabilities;
 mod clocks;
+mod disjoint;
 mod gptp;
 mod meter;
 mod port;
@@ -10,12 +12,17 @@ mod resolve;
 mod routes;
 mod validate;
 
+pub use capabilities::{Capabilities, Mechanism};
 #[doc(hidden)]
 pub use clocks::{ClockId, RunningClock};
+#[doc(hidden)]
+pub use disjoint::{disjoint_paths, meeting_points};
 #[doc(hidden)]
 pub use gptp::GPTP_SIZES;
 pub use gptp::Gptp;
 pub use meter::Meter;
+#[doc(hidden)]
+pub use port::MOST_GATE_ENTRIES;
 pub use port::{Capacity, CreditRules, GateEntry, HopSpec, Latency, PortSpec};
 #[doc(hidden)]
 pub use routes::{Bucket, Hop, Metering, Port, Route, Routes};
@@ -123,11 +130,19 @@ pub struct Ethernet {
     pub best_effort_frame: u64,
     /// The queue that unlisted frames share at every port. By default they have one of their own, below those in use.
     pub best_effort_queue: Option<u8>,
+    /// The share of a link that the idle slopes of a design may add up to.
+    pub max_reserved: Option<Rational>,
 }
 
 impl Default for Ethernet {
     fn default() -> Self {
-        Self { preamble: Self::PREAMBLE, gap: 12 * 8, best_effort_frame: 1522 * 8, best_effort_queue: None }
+        Self {
+            preamble: Self::PREAMBLE,
+            gap: 12 * 8,
+            best_effort_frame: 1522 * 8,
+            best_effort_queue: None,
+            max_reserved: None,
+        }
     }
 }
 
@@ -160,6 +175,8 @@ pub struct Node {
     pub min_latency: Option<Duration>,
     /// It forwards a frame once it has so many bits of it, where no next link would send it faster than it comes.
     pub cut_through: Option<u64>,
+    /// Such a frame then always joins its queue, and waits there if it must. Otherwise the node may store it whole first.
+    pub always_cuts_through: bool,
     /// In place of the network's kind.
     pub regulator: Option<Kind>,
     /// What its clock does in a simulation.
@@ -170,6 +187,8 @@ pub struct Node {
     pub classes: [u8; PRIORITIES],
     /// The kinds of regulator that a design may choose from. By default, all.
     pub offers: Option<Vec<Kind>>,
+    /// What else a design may set at its ports.
+    pub capabilities: Capabilities,
     /// A design keeps its kind of regulator, and the settings and idle slopes that are given for it.
     pub fixed: bool,
 }
@@ -182,11 +201,13 @@ impl Node {
             latency: Duration::ZERO,
             min_latency: None,
             cut_through: None,
+            always_cuts_through: false,
             regulator: None,
             clock: ClockSpec::default(),
             promise: None,
             classes: [0, 1, 2, 3, 4, 5, 6, 7],
             offers: None,
+            capabilities: Capabilities::default(),
             fixed: false,
         }
     }
@@ -245,6 +266,9 @@ pub struct Flow {
     /// One path for each listener. Together they form a tree, unless copies are eliminated. Cross traffic that needs
     /// no verdict has none, and only `flooded` ones.
     pub paths: Vec<Vec<String>>,
+    /// If it gave only its ends, so that a design may route it: how many member streams it asks for.
+    #[doc(hidden)]
+    pub free_route: Option<u8>,
     /// The nodes at which paths meet again. The first copy of a frame goes on, and then meets the regulator.
     pub eliminate: Vec<String>,
     /// Further paths of the same tree. Their copies load ports and meters, but have no listener.
@@ -277,7 +301,7 @@ pub struct Flow {
     pub hops: Vec<HopSpec>,
     /// Those that a design may choose from. By default, all.
     pub priorities: Option<Vec<u8>>,
-    /// A design keeps its priority and its own regulators.
+    /// A design keeps its priority, its own regulators, its route, its phase and its windows.
     pub fixed: bool,
 }
 
@@ -292,6 +316,7 @@ impl Flow {
         Self {
             name: name.into(),
             paths: vec![path.into_iter().map(Into::into).collect()],
+            free_route: None,
             eliminate: Vec::new(),
             flooded: Vec::new(),
             priority: 0,

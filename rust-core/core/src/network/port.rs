@@ -4,6 +4,9 @@ use super::PRIORITIES;
 use crate::shaping::Gate;
 use crate::{Duration, LocalTime, Rational};
 
+/// In one gate control list.
+pub const MOST_GATE_ENTRIES: usize = 4_096;
+
 /// If `least < most`, it is drawn for each frame. In a port's own, frames may then overtake, also within a flow.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Latency {
@@ -53,7 +56,7 @@ pub struct PortSpec {
     pub gate_pause: Option<Duration>,
     /// The queue of gPTP's frames.
     pub gptp_queue: u8,
-    /// A design keeps its idle slopes.
+    /// A design keeps its idle slopes, its gates and its express queues.
     pub fixed: bool,
 }
 

@@ -81,7 +81,7 @@ impl Port {
         Some(&network.ports[self.spec?]).filter(|own| self.is_timed || !own.express.is_empty())
     }
 
-    pub(crate) fn spec<'a>(&self, network: &'a Network) -> Option<&'a PortSpec> {
+    pub fn spec<'a>(&self, network: &'a Network) -> Option<&'a PortSpec> {
         Some(&network.ports[self.spec?])
     }
 
@@ -110,7 +110,7 @@ impl Port {
     }
 
     /// The least and the most rate that the link's tolerance and a peak rate allow.
-    pub(crate) fn rate_range(&self, network: &Network) -> [Rational; 2] {
+    pub fn rate_range(&self, network: &Network) -> [Rational; 2] {
         let (rate, tolerance) = (self.rate(network), &network.links[self.link].tolerance);
         let peak = self.spec.and_then(|spec| network.ports[spec].peak_rate.as_ref()).unwrap_or(rate);
         [rate - rate * tolerance, peak + peak * tolerance]
@@ -132,8 +132,9 @@ impl Port {
         capacities.find(|own| usize::from(own.queue) == queue && own.frames.or(own.bits).is_some())
     }
 
-    pub(super) fn has_spec(&self) -> bool {
-        self.spec.is_some()
+    /// Among the network's ports.
+    pub fn place_of_spec(&self) -> Option<usize> {
+        self.spec
     }
 }
 
@@ -261,6 +262,19 @@ impl Routes {
     pub fn cut_through_lead(&self, network: &Network, hop: usize) -> u64 {
         let header = network.nodes[self.port_of(hop).to].cut_through;
         header.map_or(0, |header| self.hops[hop].frame.saturating_sub(header))
+    }
+
+    /// Whether that node can cut the frames through. It cannot if they may be cut on their way in, or if some next link
+    /// could run out of their bits.
+    pub fn can_cut_through(&self, network: &Network, hop: usize) -> bool {
+        let (own, port, next) = (&self.hops[hop], self.port_of(hop), &self.hops[self.survivor(hop)].children);
+        let keeps_behind = |&next: &usize| {
+            self.hops[next].frame >= own.frame && self.port_of(next).rate(network) <= port.rate(network)
+        };
+        self.cut_through_lead(network, hop) > 0
+            && !next.is_empty()
+            && port.shaping(network).is_none_or(|spec| !spec.is_preemptable(own.class))
+            && next.iter().all(keeps_behind)
     }
 
     pub fn port_of(&self, hop: usize) -> Port {

@@ -1,6 +1,7 @@
 //! The checks that need no look-up of names.
 
 use super::gptp::LARGEST_ERROR;
+use super::port::MOST_GATE_ENTRIES;
 use super::{Contract, Flow, Gptp, Kind, Latency, Link, Meter, Method, Network, Node, PRIORITIES, PortSpec};
 use crate::adaptation::check_margin;
 use crate::clock::{Clock, ClockSpec};
@@ -13,7 +14,6 @@ use crate::{Duration, Invalid, Rational, TrueTime};
 const MOST_NODES: usize = 100_000;
 const MOST_LINKS: usize = 1_000_000;
 const MOST_FLOWS: usize = 1_000_000;
-const MOST_GATE_ENTRIES: usize = 4_096;
 const LONGEST_CYCLE: Duration = Duration::from_fs(1_000 * Duration::SECOND.fs());
 const LONGEST_NAME: usize = 256;
 const LARGEST_FRAME: u64 = 8_000_000;
@@ -36,6 +36,9 @@ impl Network {
         }
         let is_queue = self.ethernet.best_effort_queue.is_none_or(|queue| usize::from(queue) < PRIORITIES);
         require(is_queue, "best-effort-queue", "there is no such queue", "give 0 to 7")
+            .map_err(|error| error.within("ethernet"))?;
+        let is_share = self.ethernet.max_reserved.as_ref().is_none_or(|it| it.is_positive() && *it <= Rational::ONE);
+        require(is_share, "max-reserved", "this is no share of a link", "give more than 0%, and up to 100%")
             .map_err(|error| error.within("ethernet"))?;
         each("flow", &self.flows, MOST_FLOWS, |flow| self.validate_flow(flow))?;
         self.clocks.promise.validate().map_err(|error| error.within("clocks"))?;
@@ -139,6 +142,9 @@ impl Node {
         require(least_fits, "min-latency", "the least latency is out of range", "keep it between 0s and `latency`")?;
         let header_fits = self.cut_through.is_none_or(|bits| (1..=LARGEST_FRAME).contains(&bits));
         require(header_fits, "cut-through", "this size is out of range", "keep it between 1b and 1MB")?;
+        let has_header = self.cut_through.is_some() || !self.always_cuts_through;
+        require(has_header, "always-cuts-through", "the node does not cut through", "give its `cut-through` too")?;
+        self.capabilities.validate()?;
         let classes_exist = self.classes.iter().all(|&class| usize::from(class) < PRIORITIES);
         require(classes_exist, "classes", "there is no such queue", "use 0 to 7")?;
         self.promise.iter().try_for_each(|promise| promise.validate().map_err(|error| error.within("promise")))?;

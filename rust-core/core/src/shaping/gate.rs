@@ -66,6 +66,17 @@ impl Gate {
         Some(window.map(|edge| now - offset + edge))
     }
 
+    /// As INET's gates take it: where in its list it is when the clock shows zero, and how long it is open and closed in
+    /// turn. There is none if it never opens.
+    #[doc(hidden)]
+    pub fn alternation(&self) -> Option<(Duration, Vec<Duration>)> {
+        let first = self.window_from(LocalTime::ZERO)?;
+        let windows = std::iter::successors(Some(first), |window| self.window_from(window[1]));
+        let edges: Vec<_> = windows.flatten().take_while(|&edge| edge <= first[0] + self.cycle).collect();
+        let offset = Duration::from_fs((-first[0].fs()).rem_euclid(self.cycle.fs()));
+        Some((offset, edges.windows(2).map(|pair| pair[1] - pair[0]).collect()))
+    }
+
     /// The last window that opens before `now`.
     pub(crate) fn window_before(&self, now: LocalTime) -> Option<[LocalTime; 2]> {
         let (_, offset) = self.position(now);

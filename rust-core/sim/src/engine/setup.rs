@@ -6,7 +6,7 @@ use std::ops::Range;
 use skewline_core::analysis::Analysis;
 use skewline_core::clock::DisciplinedClock;
 use skewline_core::gptp::queue_of;
-use skewline_core::network::{self, Bucket, ClockId, Ethernet, Flow, Gptp, Network, PortSpec, Routes, RunningClock};
+use skewline_core::network::{self, Bucket, ClockId, Ethernet, Flow, Gptp, Network, PortSpec, RunningClock};
 use skewline_core::regulator::{Scheduler, SchedulerGroup};
 use skewline_core::shaping::Eliminator;
 use skewline_core::source::Sizes;
@@ -226,7 +226,10 @@ impl<'a, O: Observer> Engine<'a, O> {
                     self.timings.len() as u32 - 1
                 });
             let (flow, children) = (&network.flows[hop.flow], self.list_hops(hop.children.iter().copied()));
-            let (survivor, lead) = (routes.survivor(index), cut_through_lead(network, routes, index));
+            let (survivor, lead) = (
+                routes.survivor(index),
+                if routes.can_cut_through(network, index) { routes.cut_through_lead(network, index) } else { 0 },
+            );
             let (is_copy, has_loops) = (routes.eliminates(survivor), routes.flows[hop.flow].has_loops());
             let eliminator = || (survivor, Eliminator::new(routes.copies(survivor).count()));
             self.eliminators.extend((is_copy && !has_loops).then(eliminator));
@@ -263,18 +266,6 @@ impl<'a, O: Observer> Engine<'a, O> {
         self.next_hops.extend(hops.map(|hop| hop as u32));
         start..self.next_hops.len() as u32
     }
-}
-
-/// A frame is stored whole if it may be cut on its way in, or if some next link could run out of its bits.
-fn cut_through_lead(network: &Network, routes: &Routes, index: usize) -> u64 {
-    let (hop, port) = (&routes.hops[index], routes.port_of(index));
-    let lead = routes.cut_through_lead(network, index);
-    let keeps_behind = |&next: &usize| {
-        routes.hops[next].frame >= hop.frame && routes.port_of(next).rate(network) <= port.rate(network)
-    };
-    let is_whole = || port.shaping(network).is_none_or(|spec| !spec.is_preemptable(hop.class));
-    let next = &routes.hops[routes.survivor(index)].children;
-    if lead > 0 && !next.is_empty() && is_whole() && next.iter().all(keeps_behind) { lead } else { 0 }
 }
 
 /// Joins the spans that overlap.

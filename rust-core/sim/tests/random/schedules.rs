@@ -43,6 +43,13 @@ pub(crate) fn draw(seed: u64) -> Network {
             draw.open(&routes, port, &windows);
         }
     }
+    if draw.chance(0.2) {
+        for node in 0..draw.network.nodes.len() {
+            let (header, is_sure) = (draw.one_of(&[16, 64, 200]) * 8, draw.chance(0.8));
+            let node = &mut draw.network.nodes[node];
+            (node.cut_through, node.always_cuts_through) = (Some(header), is_sure);
+        }
+    }
     draw.network
 }
 

@@ -146,9 +146,13 @@ impl Supply {
     /// one span is missed to where a later one starts.
     fn latency(&self, rate: &Rational, measure: impl Fn(LocalTime) -> Duration) -> Rational {
         let taken = self.taken.outline().flattest;
+        // Lags count femtoseconds times the `scale`. That keeps them whole, and spares a common divisor at each span.
+        let pace = rate * Rational::new(BIT, Duration::SECOND.fs());
+        let [scale, divisor] =
+            pace.parts().map_or([pace, Rational::ONE], |(above, below)| [above.into(), below.into()]);
         let lag = |time: LocalTime, served: i128| {
-            let left = Rational::new(served, BIT) - exact_rate(taken.rate) * time.since_zero().seconds();
-            measure(time).seconds() - left / rate
+            let left = Rational::from(served) - Rational::from(taken.rate) * Rational::from(time.fs());
+            Rational::from(measure(time).fs()) * &scale - left * &divisor
         };
         let (mut served, mut least, mut most) = (0, None::<Rational>, Rational::ZERO);
         for span in self.spans_from(0).take(2 * self.spans.len()) {
@@ -156,7 +160,7 @@ impl Supply {
             served += span.amount;
             least = least.into_iter().chain([lag(span.missed_from, served)]).min();
         }
-        most + Rational::new(taken.burst, BIT) / rate
+        most / scale * Duration::FEMTOSECOND.seconds() + Rational::new(taken.burst, BIT) / rate
     }
 
     fn reach(&self) -> Duration {

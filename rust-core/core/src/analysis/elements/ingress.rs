@@ -6,7 +6,8 @@ use crate::analysis::input::{HopId, Input};
 use crate::analysis::stream::{Curves, LineShaping, OverloadedLine, Span, Stream};
 use crate::curve::fixed::{amount, time_for};
 
-/// A node may cut a frame through or store it, so that only lowers the least delay.
+/// A node may cut a frame through or store it, so that only lowers the least delay. If it is sure to, each frame of a
+/// schedule is earlier by at least what the smallest saves.
 pub(crate) fn take_in(input: &Input<'_>, id: HopId, stream: Stream) -> Stream {
     let (hop, port) = (&input.hops[id], input.port_of(id));
     let latency = port.timing.ingress_latency;
@@ -19,7 +20,9 @@ pub(crate) fn take_in(input: &Input<'_>, id: HopId, stream: Stream) -> Stream {
         most_saved = port.longest_time(hop.cut_through_lead);
     }
     let delay = Span::from(Interval { least: latency.least - saved, most: latency.most });
-    let (jitter, window) = (most_saved + latency.most - latency.least, stream.window_after(&delay));
+    let surely_saved = if hop.is_cut_through { port.shortest_time(smallest_lead) } else { Duration::ZERO };
+    let window = stream.window_after(&Interval { least: delay.least, most: latency.most - surely_saved }.into());
+    let jitter = most_saved + latency.most - latency.least;
     Stream {
         curves: Curves {
             since_source: stream.curves.since_source.then(&delay),

@@ -43,6 +43,8 @@ pub(crate) struct Hop {
     pub(crate) padded_smallest: u64,
     /// The bits of its largest frame that are still to come when the next node may forward it.
     pub(crate) cut_through_lead: u64,
+    /// That node is sure to.
+    pub(crate) is_cut_through: bool,
     /// It starts at a scheduler.
     pub(crate) is_metered: bool,
     pub(crate) is_unmodelled: bool,
@@ -107,6 +109,8 @@ impl<'a> Input<'a> {
                 sizes: Sizes { smallest: port.wire_bits(smallest), largest: port.wire_bits(hop.frame) },
                 padded_smallest: port.wire_bits(smallest.max(padding_floor)),
                 cut_through_lead: routes.cut_through_lead(network, index),
+                is_cut_through: network.nodes[port.timing.to].always_cuts_through
+                    && routes.can_cut_through(network, index),
                 is_metered: routes.metering_at(routes.start_of(index)).is_some(),
                 is_unmodelled: hop.spec.is_some_and(|spec| flow.hops[spec].unmodelled.is_some()),
                 is_periodic: matches!(flow.contract, Contract::Period(_)),

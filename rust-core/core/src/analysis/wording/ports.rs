@@ -27,7 +27,7 @@ pub(super) fn shared_with_best_effort(input: &Input<'_>, queue: QueueId) -> Arc<
     let reason = format!("best-effort traffic, which nothing limits, shares {}", names::queue(input, queue));
     match input.network.ethernet.best_effort_queue {
         Some(_) => Trouble::unknown(reason, "give the flows higher queues"),
-        None => Trouble::unknown(format!("{reason}, as flows use all eight"), "leave it a queue of its own"),
+        None => Trouble::unknown(format!("{reason}, as flows use every queue"), "leave it a queue of its own"),
     }
 }
 

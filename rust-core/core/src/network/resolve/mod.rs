@@ -101,6 +101,13 @@ impl<'a> Resolver<'a> {
                 return Err(place(Invalid::new("there is no regulator here to take this setting", "give it a `kind`")));
             }
         }
+        for hop in &self.routes.hops[first_hop..] {
+            let node = &self.network.nodes[self.routes.ports[hop.port].from];
+            if let Some(count) = node.capabilities.queues.filter(|&count| hop.class >= usize::from(count)) {
+                let problem = format!("the flow takes queue {} at `{}`, which has only {count}", hop.class, node.name);
+                return Err(Invalid::new(problem, "give that node's `classes`, or a lower priority").within("priority"));
+            }
+        }
         let wire_bits = self.network.ethernet.wire_bits(flow.frame);
         let talker = self.routes.port_of(first_hop).from;
         self.routes.flows.push(Route {
@@ -231,12 +238,15 @@ impl<'a> Resolver<'a> {
         index
     }
 
-    /// A port has only eight queues, so where flows use them all, best-effort traffic is in the lowest.
+    /// A port has at most eight queues, so where flows use them all, best-effort traffic is in the lowest.
     fn place_best_effort(&mut self) {
         let mut used = vec![0_u8; self.routes.ports.len()];
         self.routes.hops.iter().for_each(|hop| used[hop.port] |= 1 << hop.class);
-        for (port, _) in self.routes.ports.iter_mut().zip(used).filter(|&(_, used)| used == u8::MAX) {
-            port.best_effort_queue.get_or_insert(0);
+        for (port, used) in self.routes.ports.iter_mut().zip(used) {
+            let queues = self.network.nodes[port.from].capabilities.queues.map_or(u8::BITS, u32::from);
+            if used.count_ones() >= queues {
+                port.best_effort_queue.get_or_insert(0);
+            }
         }
     }
 

@@ -34,7 +34,7 @@ impl Resolver<'_> {
         let to = self.node(&spec.to).map_err(|error| error.within("to"))?;
         let port = self.port(from, to, spec.link.as_deref()).map_err(|error| error.within("to"))?;
         let port = &mut self.routes.ports[port];
-        if port.has_spec() {
+        if port.place_of_spec().is_some() {
             return Err(Invalid::new("duplicate port", "list each direction of a link once").within("to"));
         }
         *port = Port::new(self.network, [from, to], port.link, Some(index));

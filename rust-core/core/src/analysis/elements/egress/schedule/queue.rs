@@ -105,7 +105,8 @@ impl<'a> Arrivals<'a> {
                 // A bound on the last bit holds for a small frame too. One on the start leaves time for the largest.
                 let (link, before) = (&links[place], input.hop_into(input.hops[hop].start));
                 let least = port.shortest_time(sizes.smallest);
-                let paced = before.filter(|it| {
+                // That time is gone if the frame is sure to be cut through.
+                let paced = before.filter(|&it| !input.hops[it].is_cut_through).filter(|it| {
                     link.is_direct && bounds.schedules.slots.get(it).is_some_and(|it| it.iter().any(Option::is_some))
                 });
                 let most = paced.map_or(least, |before| {
