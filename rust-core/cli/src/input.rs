@@ -11,7 +11,7 @@ use skewline_inet::{Grounds, Model, Reading};
 
 use crate::view::Analyzed;
 
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 #[command(next_help_heading = "With an INET model")]
 pub(crate) struct ModelOptions {
     /// The configuration [default: General]

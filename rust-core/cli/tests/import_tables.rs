@@ -38,6 +38,9 @@ fn headers_are_matched_by_name_in_any_order_and_spelling() {
         "Cell 4\n\npriority;deadline_ms;periodUs;size;dst;src;name;owner\n6;0,5;2000;1000;b|c;a;f;me\n;;;;;;;\n",
         "flow\tpath\tpayload bytes\tinterval\tmax latency\ttraffic class\nf\ta -> s -> b | a s c\t978\t2 ms\t500µs\tTC6\n",
     ] {
+        // A stated path stays one, so that no design moves it.
+        let (paths, ends) = (r#"paths = [["a", "s", "b"], ["a", "s", "c"]]"#, "from = \"a\"\nto = [\"b\", \"c\"]");
+        let expected = if streams.contains("path") { expected.replace(ends, paths) } else { expected.clone() };
         assert_eq!(scenario(&tables(streams, LINKS), IMPORT), expected, "{streams}");
     }
     assert_eq!(scenario(&tables(STREAMS, &LINKS.replace("Rate (Mbps)", "RATE (MBPS)")), IMPORT), expected);
@@ -127,7 +130,7 @@ fn a_list_of_devices_hides_no_value() {
 fn a_link_may_be_a_pair() {
     let desk = tables("stream,src,dst,size,period\n0,0,[1],100,500\n", "link,t_proc\n\"(0, 1)\",2\n\"(1, 0)\",2\n");
     let written = scenario(&desk, &format!("{IMPORT} --link-rate 1Gbps --time-unit us"));
-    assert!(written.contains("path = [\"0\", \"1\"]") && written.contains("delay = \"2us\"\nmin-delay = \"0s\""));
+    assert!(written.contains("from = \"0\"\nto = \"1\"") && written.contains("delay = \"2us\"\nmin-delay = \"0s\""));
 }
 
 #[test]
@@ -136,7 +139,7 @@ fn odd_names_and_idle_columns_are_no_obstacle() {
         "ID,Source,Destination,Size,Period,Source MAC,Comment\n#1,A,C (rear),1.500kB,1ms,0,\"two, short\nlines\"\n";
     let devices = "ES,A,1\nSW,B,2\nES,C (rear),1\nLINK,e1,A,0,B,0\nLINK,e2,B,1,C (rear),0\n";
     let written = scenario(&tables(streams, devices), &format!("{IMPORT} --link-rate 1Gbps"));
-    assert!(written.contains(r#"["A", "B", "C (rear)"]"#) && written.contains("1500B"), "{written}");
+    assert!(written.contains("from = \"A\"\nto = \"C (rear)\"") && written.contains("1500B"), "{written}");
 }
 
 #[test]

@@ -1,6 +1,6 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use skewline_core::network::Network;
 use skewline_core::units::{self, Dimension};
 use skewline_core::{Duration, Invalid, Rational};
@@ -14,9 +14,9 @@ use crate::view::Analyzed;
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// An INET model's ini file, a WOPANet XML file, a Thales stream list, or a CSV table of streams
+    /// An INET model's ini file, a WOPANet XML file, a Thales stream list, a CSV table of streams, or Rostock's stream set
     file: PathBuf,
-    /// With a table of streams, the table of links
+    /// With a table of streams, the table of links; with Rostock's stream set, its topology
     links: Option<PathBuf>,
     /// Where to write the scenario
     #[arg(short, long, value_name = "OUT")]
@@ -33,6 +33,9 @@ pub(crate) struct Arguments {
     /// The table's sizes are payloads, without MAC header, VLAN tag and FCS
     #[arg(long, requires = "links")]
     payload: bool,
+    /// With tsnkit's tables, a schedule that it has made: the file NAME-GCL.csv, beside its OFFSET, QUEUE and ROUTE
+    #[arg(long, value_name = "GCL", requires = "links", conflicts_with_all = ["ignore", "link_rate", "time_unit", "payload"])]
+    schedule: Option<PathBuf>,
     #[command(flatten)]
     model: ModelOptions,
 }
@@ -67,11 +70,24 @@ fn from_files(arguments: &Arguments) -> Result<(Network, Vec<String>)> {
     (options.ignore, options.link_rate) = (arguments.ignore.clone(), arguments.link_rate.clone());
     (options.time_unit, options.payload) = (arguments.time_unit, arguments.payload);
     let first = (arguments.file.as_path(), &*text::read(&arguments.file)?);
-    let imported = match &arguments.links {
-        Some(links) => import::read_tables([first, (links, &text::read(links)?)], &options)?,
-        None => import::read(first, &options)?,
+    let imported = match (&arguments.links, &arguments.schedule) {
+        (Some(links), Some(gates)) => {
+            let files = schedule_files(gates)?;
+            files.iter().try_for_each(|file| keep_apart(file, [&arguments.output]))?;
+            let texts = files.iter().map(|file| text::read(file)).collect::<Result<Vec<_>, _>>()?;
+            let schedule = std::array::from_fn(|index| (files[index].as_path(), texts[index].as_str()));
+            import::read_tsnkit_schedule([first, (links, &text::read(links)?)], schedule)?
+        }
+        (Some(links), None) => import::read_tables([first, (links, &text::read(links)?)], &options)?,
+        (None, _) => import::read(first, &options)?,
     };
     Ok((imported.network, imported.notes))
+}
+
+fn schedule_files(gates: &Path) -> Result<[PathBuf; 4]> {
+    let stem = gates.file_name().and_then(|name| name.to_str()?.strip_suffix("GCL.csv"));
+    let stem = stem.context("--schedule needs the file whose name ends in GCL.csv")?;
+    Ok(["GCL", "OFFSET", "QUEUE", "ROUTE"].map(|part| gates.with_file_name(format!("{stem}{part}.csv"))))
 }
 
 fn from_model(reading: Reading) -> (Network, Vec<String>) {

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use skewline_core::network::{Flow, Link, Network, Node, PortSpec};
+use skewline_core::network::{Flow, Kind, Link, Network, Node, PortSpec};
 use skewline_core::{Invalid, Key};
 
 use super::{Imported, Source, locate};
@@ -87,7 +87,8 @@ impl Draft {
     pub(super) fn finish(mut self, flows: Source<'_>, rest: Source<'_>) -> Result<Imported, FileError> {
         self.network.ethernet.best_effort_frame = 0;
         self.notes.add("assumed, as the file does not say: clocks of ±100ppm, no other traffic, and no delay that it does not list");
-        if self.network.nodes.iter().any(|node| node.regulator.is_none()) {
+        if self.network.regulators.kind != Kind::None && self.network.nodes.iter().any(|node| node.regulator.is_none())
+        {
             self.notes.add(
                 "the switches get interleaved regulators with the cascade; if yours have none, the bounds do not hold \
                  until you set `kind = \"none\"` under `[regulators]`",

@@ -1,8 +1,10 @@
 //! Other tools' network files. What can change a bound is carried over or refused, and the rest becomes a note.
 
 mod draft;
+mod rostock;
 mod tables;
 mod thales;
+mod tsnkit_schedule;
 mod unread;
 mod wopanet;
 mod xml;
@@ -48,6 +50,8 @@ impl Options {
 pub fn read(source @ (_, text): Source<'_>, options: &Options) -> Result<Imported, FileError> {
     let draft = if text.trim_start().starts_with('<') {
         wopanet::read(text, options)
+    } else if rostock::is_one(text) {
+        Err((0, Invalid::new("this is one of Rostock's two files", "give the topology and the stream set")))
     } else if tables::is_one(text) {
         Err((0, Invalid::new("this is one of two tables", "give the table of streams and the table of links")))
     } else if text.to_lowercase().contains("tsn_stream") {
@@ -59,11 +63,36 @@ pub fn read(source @ (_, text): Source<'_>, options: &Options) -> Result<Importe
     draft.map_err(|fault| locate(source, fault))?.finish(source, source)
 }
 
-/// A table of streams and a table of links, in either order.
+/// A table of streams and a table of links, or Rostock's stream set and topology, in either order.
 pub fn read_tables(sources: [Source<'_>; 2], options: &Options) -> Result<Imported, FileError> {
-    tables::read(sources, options)
+    match sources.iter().all(|(_, text)| text.trim_start().starts_with('{')) {
+        true => rostock::read(sources, options),
+        false => tables::read(sources, options),
+    }
+}
+
+/// tsnkit's two tables, with what one of its algorithms has made of them: the files GCL, OFFSET, QUEUE and ROUTE.
+#[doc(hidden)]
+pub fn read_tsnkit_schedule(tables: [Source<'_>; 2], schedule: [Source<'_>; 4]) -> Result<Imported, FileError> {
+    tsnkit_schedule::read(tables, schedule)
 }
 
 fn locate((path, text): Source<'_>, (at, invalid): Fault) -> FileError {
     FileError::at(path, text, at..at, invalid)
+}
+
+/// The path to each of the `listeners`, where a route is given as the `steps` of a tree, in any order.
+fn paths_along(steps: &[[String; 2]], talker: &str, listeners: &[String]) -> Result<Vec<Vec<String>>, Invalid> {
+    let path = |listener: &String| {
+        let before = |node: &&String| steps.iter().find(|[_, to]| to == *node && to != talker).map(|[from, _]| from);
+        let mut path: Vec<_> = std::iter::successors(Some(listener), before).take(steps.len() + 1).cloned().collect();
+        path.reverse();
+        Some(path).filter(|path| path[0] == talker)
+    };
+    let paths: Option<Vec<_>> = listeners.iter().map(path).collect();
+    let is_used = |paths: &[Vec<String>], step: &[String; 2]| paths.iter().any(|it| it.windows(2).any(|it| it == step));
+    let problem = "the route is no tree from the stream's source to its destinations";
+    paths
+        .filter(|paths| steps.iter().all(|step| is_used(paths, step)))
+        .ok_or_else(|| Invalid::new(problem, "list each of its links, and no others"))
 }

@@ -6,9 +6,11 @@ use skewline_core::servo::ServoSpec;
 use skewline_core::source::Sending;
 use skewline_core::{Duration, Promise, Rational};
 
-use super::schema;
+use super::routing::Router;
+use super::schema::{self, Listeners};
 use super::values::{
-    Aging, DriftRate, FreeRunning, Frequency, KindWord, MethodWord, Number, Rate, Size, Stepping, Temperature, Time,
+    Aging, DriftRate, FreeRunning, Frequency, KindWord, MechanismWord, MethodWord, Number, Rate, Share, Size, Stepping,
+    Temperature, Time,
 };
 
 fn unless<T: PartialEq + Clone>(value: &T, default: &T) -> Option<T> {
@@ -19,7 +21,7 @@ pub(super) fn given<T: PartialEq + Clone + Default>(value: &T) -> Option<T> {
     unless(value, &T::default())
 }
 
-pub(super) fn list<'a, T, U>(items: &'a [T], convert: impl Fn(&'a T) -> U) -> Option<Vec<U>> {
+pub(super) fn list<'a, T, U>(items: &'a [T], convert: impl FnMut(&'a T) -> U) -> Option<Vec<U>> {
     (!items.is_empty()).then(|| items.iter().map(convert).collect())
 }
 
@@ -31,7 +33,9 @@ impl From<&Network> for schema::File {
             gap: unless(&ethernet.gap, &usual.gap).map(Size),
             best_effort_frame: Some(Size(ethernet.best_effort_frame)),
             best_effort_queue: ethernet.best_effort_queue,
+            max_reserved: ethernet.max_reserved.clone().map(Share),
         };
+        let mut router = Router::new(&network.nodes, &network.links);
         Self {
             format: super::FORMAT,
             clocks: Some(clocks(network)),
@@ -41,7 +45,7 @@ impl From<&Network> for schema::File {
             node: list(&network.nodes, |each| node(each, &network.clocks.promise)),
             link: list(&network.links, link),
             port: list(&network.ports, Into::into),
-            flow: list(&network.flows, flow),
+            flow: list(&network.flows, |each| flow(each, &mut router)),
             meter: list(&network.meters, Into::into),
         }
     }
@@ -115,6 +119,12 @@ fn node(node: &Node, inherited: &Promise) -> schema::Node {
         latency: given(&node.latency).map(Time),
         min_latency: node.min_latency.map(Time),
         cut_through: node.cut_through.map(Size),
+        always_cuts_through: given(&node.always_cuts_through),
+        mechanisms: node.capabilities.mechanisms.as_ref().map(|all| all.iter().copied().map(MechanismWord).collect()),
+        queues: node.capabilities.queues,
+        gate_entries: node.capabilities.gate_entries,
+        gate_windows: node.capabilities.gate_windows,
+        gate_step: node.capabilities.gate_step.map(Time),
         regulator: node.regulator.map(KindWord),
         classes: unless(&node.classes, &Node::new("").classes),
         promise: node.promise.as_ref().map(|own| promise(own, inherited)),
@@ -161,7 +171,7 @@ fn never_empty(what: String) -> String {
     if what.is_empty() { "an unnamed mechanism".to_owned() } else { what }
 }
 
-fn flow(flow: &Flow) -> schema::Flow {
+fn flow(flow: &Flow, router: &mut Router<'_>) -> schema::Flow {
     let (bucket, period) = match &flow.contract {
         Contract::Bucket(bucket) => (Some(bucket), None),
         Contract::Period(period) => (None, Some(Time(*period))),
@@ -170,15 +180,19 @@ fn flow(flow: &Flow) -> schema::Flow {
         Sending::Greedy { start } => (*start, None, None),
         Sending::At { times, repeat } => (None, Some(times), *repeat),
     };
+    let (from, listeners) = router.ends_of(flow).unzip();
+    let (has_paths, redundancy) = (from.is_none(), flow.free_route.filter(|&members| members > 1 && from.is_some()));
     schema::Flow {
         name: flow.name.clone(),
-        path: flow.paths.first().filter(|_| flow.paths.len() == 1).cloned(),
-        paths: (flow.paths.len() != 1).then(|| flow.paths.clone()),
-        from: None,
-        to: None,
+        path: flow.paths.first().filter(|_| has_paths && flow.paths.len() == 1).cloned(),
+        paths: (has_paths && flow.paths.len() != 1).then(|| flow.paths.clone()),
+        from,
+        to: listeners
+            .map(|mut all| if all.len() == 1 { Listeners::One(all.remove(0)) } else { Listeners::Several(all) }),
+        redundancy,
         priorities: flow.priorities.clone(),
         fixed: given(&flow.fixed),
-        eliminate: given(&flow.eliminate),
+        eliminate: given(&flow.eliminate).filter(|_| redundancy.is_none()),
         phase: flow.phase.map(|time| Time(time.since_zero())),
         priority: given(&flow.priority),
         frame: Size(flow.frame),

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use skewline_core::network::Network;
-use toml_edit::{DocumentMut, Item, RawString, TableLike, value};
+use toml_edit::{DocumentMut, Item, RawString, Table, TableLike, value};
 
 use super::{Scenario, to_toml};
 
@@ -26,9 +26,16 @@ fn carry_over(own: &mut Item, before: &Item, after: &Item) -> Option<()> {
     if let Some((before, after)) = before.as_table_like().zip(after.as_table_like()) {
         return carry_over_keys(own.as_table_like_mut()?, before, after);
     }
-    if after.get(0).is_some_and(Item::is_table_like) {
-        let mut items = (0..).map_while(|index| Some((index, before.get(index)?, after.get(index)?)));
-        return items.try_for_each(|(index, before, after)| carry_over(own.get_mut(index)?, before, after));
+    let count = |item: &Item| (0..).map_while(|index| item.get(index)).count();
+    if after.get(0).is_some_and(Item::is_table_like) && (count(before) == count(after) || after.is_array_of_tables()) {
+        for index in 0..count(after) {
+            match (before.get(index), &after[index]) {
+                (Some(before), after) => carry_over(own.get_mut(index)?, before, after)?,
+                (None, Item::Table(added)) => own.as_array_of_tables_mut()?.push(unplaced_table(added)),
+                (None, _) => return None,
+            }
+        }
+        return Some(());
     }
     let (value, mut new) = (own.as_value_mut()?, after.as_value()?.clone());
     *new.decor_mut() = value.decor().clone();
@@ -76,8 +83,13 @@ fn text_of(item: &Item) -> String {
 
 /// A section remembers its place in the document that it came from.
 fn unplaced(item: &Item) -> Item {
-    item.as_table().map_or_else(
-        || item.clone(),
-        |table| Item::Table(table.iter().map(|(key, item)| (key, item.clone())).collect()),
-    )
+    match item {
+        Item::Table(table) => Item::Table(unplaced_table(table)),
+        Item::ArrayOfTables(tables) => Item::ArrayOfTables(tables.iter().map(unplaced_table).collect()),
+        other => other.clone(),
+    }
+}
+
+fn unplaced_table(table: &Table) -> Table {
+    table.iter().map(|(key, item)| (key, item.clone())).collect()
 }

@@ -5,9 +5,13 @@ use std::collections::HashMap;
 use petgraph::graph::{DiGraph, EdgeReference};
 use petgraph::visit::{Bfs, EdgeFiltered, EdgeRef, IntoNeighbors, Walker};
 use skewline_core::Invalid;
-use skewline_core::network::{Flow, HopSpec, Link, Node};
+use skewline_core::network::{Flow, HopSpec, Link, Node, disjoint_paths, meeting_points};
 
 use super::to_network::conflict;
+
+const MOST_MEMBERS: u8 = 8;
+/// Of all the trees that are remembered.
+const MOST_BRANCHES: usize = 1 << 21;
 
 pub(crate) struct Router<'a> {
     nodes: &'a [Node],
@@ -21,8 +25,9 @@ pub(crate) struct Router<'a> {
     links: &'a [Link],
     /// For each pair of nodes, the links between them.
     between: HashMap<[&'a str; 2], Vec<usize>>,
-    /// The last talker, and for each node that it reaches, the one before on the way there.
-    tree: Option<(usize, HashMap<usize, usize>)>,
+    /// By talker, and for each node that it reaches, the one before on the way there.
+    trees: HashMap<usize, HashMap<usize, usize>>,
+    branches: usize,
     /// What is wrong with the first link that joins no two nodes.
     stranger: Option<Invalid>,
 }
@@ -38,7 +43,8 @@ impl<'a> Router<'a> {
             forwards: vec![true; nodes.len()],
             links,
             between: HashMap::new(),
-            tree: None,
+            trees: HashMap::new(),
+            branches: 0,
             stranger: None,
         };
         let mut neighbours = vec![Vec::new(); nodes.len()];
@@ -71,8 +77,15 @@ impl<'a> Router<'a> {
         if listeners.is_empty() {
             return Err(conflict("to", "the flow has no listener", "name one or more"));
         }
-        let known = self.tree.take().filter(|tree| tree.0 == root);
-        let (_, before) = known.unwrap_or_else(|| (root, self.tree_from(root)));
+        if !self.trees.contains_key(&root) {
+            if self.branches > MOST_BRANCHES {
+                (self.trees, self.branches) = (HashMap::new(), 0);
+            }
+            let tree = self.tree_from(root);
+            self.branches += tree.len();
+            self.trees.insert(root, tree);
+        }
+        let before = &self.trees[&root];
         let path = |(index, name): (usize, &String)| {
             let listener = self.node(name).map_err(|error| error.within("to"))?;
             if listener == root || listeners[..index].contains(name) {
@@ -90,9 +103,46 @@ impl<'a> Router<'a> {
             let backwards: Vec<_> = std::iter::successors(last, |node| before.get(node).copied()).collect();
             Ok(backwards.into_iter().rev().chain([listener]).map(|node| self.nodes[node].name.clone()).collect())
         };
-        let paths = listeners.iter().enumerate().map(path).collect();
-        self.tree = Some((root, before));
-        paths
+        listeners.iter().enumerate().map(path).collect()
+    }
+
+    /// The same for a flow that asks for so many member streams.
+    pub(crate) fn members(
+        &mut self,
+        talker: &str,
+        listeners: &[String],
+        count: u8,
+    ) -> Result<Vec<Vec<String>>, Invalid> {
+        let shortest = self.paths(talker, listeners)?;
+        let refuse = |problem: &str, remedy: &str| Err(conflict("redundancy", problem, remedy));
+        let listener = match (count, listeners) {
+            (1, _) => return Ok(shortest),
+            (2..=MOST_MEMBERS, [listener]) => listener,
+            (2..=MOST_MEMBERS, _) => return refuse("member streams are found for one listener only", "give `paths`"),
+            _ => return refuse("this number is out of range", &format!("give 1 to {MOST_MEMBERS}")),
+        };
+        let (ends, mut links) = ([self.node(talker)?, self.node(listener)?], Vec::new());
+        for link in self.links {
+            let [a, b] = [self.node(&link.between[0])?, self.node(&link.between[1])?];
+            let ways = [[a, b], [b, a]].into_iter().filter(|&[from, _]| from == ends[0] || self.forwards[from]);
+            links.extend(ways.map(|way| (way, 1)));
+        }
+        let paths = disjoint_paths(&links, ends, count.into());
+        if paths.len() < usize::from(count) {
+            let problem = format!("only {} way(s) can be kept apart between `{talker}` and `{listener}`", paths.len());
+            return refuse(&problem, "add a link, or ask for fewer");
+        }
+        Ok(paths.iter().map(|path| path.iter().map(|&node| self.nodes[node].name.clone()).collect()).collect())
+    }
+
+    /// The talker and the listeners of a `flow` that gave only those, if they still lead to its route.
+    pub(super) fn ends_of(&mut self, flow: &Flow) -> Option<(String, Vec<String>)> {
+        let (members, talker) = (flow.free_route?, flow.paths.first()?.first()?);
+        let mut listeners = flow.paths.iter().map(|path| path.last().cloned()).collect::<Option<Vec<_>>>()?;
+        listeners.dedup();
+        let is_same = self.members(talker, &listeners, members).ok()? == flow.paths
+            && (members == 1 || flow.eliminate == meeting_points(&flow.paths));
+        is_same.then(|| (talker.clone(), listeners))
     }
 
     /// Takes the first of parallel links, wherever the `flow` names none.

@@ -4,8 +4,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::values::{
-    Aging, DriftRate, DropsFirst, FreeRunning, Frequency, KindWord, MethodWord, NominalGuardBand, Number, Preset, Rate,
-    SignedSize, Size, Stepping, Temperature, Time,
+    Aging, DriftRate, DropsFirst, FreeRunning, Frequency, KindWord, MechanismWord, MethodWord, NominalGuardBand,
+    Number, Preset, Rate, Share, SignedSize, Size, Stepping, Temperature, Time,
 };
 
 #[derive(Deserialize, Serialize, JsonSchema, PartialEq)]
@@ -59,7 +59,7 @@ tables! {
         /// The resolution. Default: unlimited.
         tick: Option<Time>,
         /// The most by which an oscillator's frequency changes in a second. It bears on gPTP's accuracy.
-        /// Default: as the node's `clock` does, or else 1ppm/s.
+        /// Default: 1ppm/s.
         drift_rate: Option<DriftRate>,
         /// The stability bound of any two clocks; with eta, it replaces the keys above.
         rho: Option<Number>,
@@ -108,6 +108,8 @@ tables! {
         best_effort_frame: Option<Size>,
         /// The queue that unlisted frames share, from 0 to 7. Default: one of their own, below those in use.
         best_effort_queue: Option<u8>,
+        /// The share of a link that the idle slopes of `design` may add up to. Default: 75% where it adds one, or else all.
+        max_reserved: Option<Share>,
     }
 
     /// Synchronizes the nodes' clocks.
@@ -157,6 +159,8 @@ tables! {
         min_latency: Option<Time>,
         /// It may forward a frame once it has this much of it. Default: store and forward.
         cut_through: Option<Size>,
+        /// It does so whenever the links allow it, even if the frame must then wait. Default: false.
+        always_cuts_through: Option<bool>,
         /// This node's kind of regulator.
         regulator: Option<KindWord>,
         /// The output queue of each of the eight priorities. Default: one queue each.
@@ -165,7 +169,17 @@ tables! {
         clock: Option<Clock>,
         /// The kinds of regulator that `design` may choose from. Default: all.
         offers: Option<Vec<KindWord>>,
-        /// `design` keeps its kind of regulator, its meters and its idle slopes. Default: false.
+        /// What `design --add` may bring to its ports. Default: all.
+        mechanisms: Option<Vec<MechanismWord>>,
+        /// How many queues each port has. Default: 8.
+        queues: Option<u8>,
+        /// The most entries that `design` may put into a gate control list. Default: 4096.
+        gate_entries: Option<u32>,
+        /// How often `design` may open each queue's gate in a cycle. Default: no limit.
+        gate_windows: Option<u32>,
+        /// Its entries last a multiple of this. Default: 1ns.
+        gate_step: Option<Time>,
+        /// `design` keeps its kind of regulator, its meters and its ports. Default: false.
         fixed: Option<bool>,
     }
 
@@ -257,7 +271,7 @@ tables! {
         gate_pause: Option<Time>,
         /// The queue of gPTP's frames. Default: 0.
         gptp_queue: Option<u8>,
-        /// `design` keeps its idle slopes. Default: false.
+        /// `design` keeps its idle slopes, gates and express queues. Default: false.
         fixed: Option<bool>,
     }
 
@@ -338,6 +352,8 @@ tables! {
         from: Option<String>,
         /// The listener, or a list of them.
         to: Option<Listeners>,
+        /// With `from` and one listener: so many member streams, on paths with the least in common. Default: 1.
+        redundancy: Option<u8>,
         /// The nodes at which paths meet again, and only the first copy goes on.
         eliminate: Option<Vec<String>>,
         /// 0 to 7. Default: 0.
@@ -375,7 +391,7 @@ tables! {
         hops: Option<Vec<Hop>>,
         /// Those that `design` may choose from. Default: all.
         priorities: Option<Vec<u8>>,
-        /// `design` keeps its priority and its own regulators. Default: false.
+        /// `design` keeps its priority, own regulators, route, phase and windows. Default: false.
         fixed: Option<bool>,
     }
 

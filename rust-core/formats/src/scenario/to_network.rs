@@ -44,6 +44,7 @@ impl schema::File {
         let ethernet = self.ethernet.unwrap_or_default();
         override_with!(ethernet => network.ethernet; preamble, gap, best_effort_frame);
         network.ethernet.best_effort_queue = ethernet.best_effort_queue;
+        network.ethernet.max_reserved = ethernet.max_reserved.map(|share| share.0);
         network.gptp = self.gptp.map(schema::Gptp::convert).transpose().map_err(|error| error.within("gptp"))?;
         network.nodes = each("node", self.node, |node| node.convert(&network.clocks, folder))?;
         network.links = each("link", self.link, |link| Ok(link.convert()))?;
@@ -138,6 +139,11 @@ impl schema::Node {
         override_with!(self => node; latency);
         node.min_latency = self.min_latency.map(|time| time.0);
         node.cut_through = self.cut_through.map(|size| size.0);
+        node.always_cuts_through = self.always_cuts_through.unwrap_or_default();
+        let capabilities = &mut node.capabilities;
+        capabilities.mechanisms = self.mechanisms.map(|words| words.into_iter().map(|word| word.0).collect());
+        (capabilities.queues, capabilities.gate_step) = (self.queues, self.gate_step.map(|step| step.0));
+        (capabilities.gate_entries, capabilities.gate_windows) = (self.gate_entries, self.gate_windows);
         node.regulator = self.regulator.map(|kind| kind.0);
         node.classes = self.classes.unwrap_or(node.classes);
         node.offers = self.offers.map(|kinds| kinds.into_iter().map(|kind| kind.0).collect());
@@ -197,6 +203,12 @@ impl schema::Flow {
         };
         let mut flow = network::Flow::new(self.name, [""; 0], self.frame.0, contract);
         let has_ends = self.from.is_some() || self.to.is_some();
+        if self.redundancy.is_some() && (!has_ends || self.eliminate.is_some()) {
+            let remedy = "give it with `from` and `to`, or else `paths` and `eliminate` without it";
+            return Err(conflict("redundancy", "`redundancy` asks for a route to be found", remedy));
+        }
+        flow.free_route = has_ends.then_some(self.redundancy.unwrap_or(1));
+        let members = flow.free_route.unwrap_or(1);
         flow.paths = match (self.path, self.paths) {
             (Some(_), _) | (_, Some(_)) if has_ends => {
                 let key = if self.from.is_some() { "from" } else { "to" };
@@ -206,8 +218,8 @@ impl schema::Flow {
             (None, Some(paths)) => paths,
             (Some(_), Some(_)) => return Err(conflict("paths", "both `path` and `paths` are given", "keep one")),
             (None, None) => match (self.from, self.to) {
-                (Some(talker), Some(Listeners::One(listener))) => router.paths(&talker, &[listener])?,
-                (Some(talker), Some(Listeners::Several(listeners))) => router.paths(&talker, &listeners)?,
+                (Some(talker), Some(Listeners::One(listener))) => router.members(&talker, &[listener], members)?,
+                (Some(talker), Some(Listeners::Several(listeners))) => router.members(&talker, &listeners, members)?,
                 (Some(_), None) => return Err(conflict("from", "`to` is missing", "name the listener too")),
                 (None, Some(_)) => return Err(conflict("to", "`from` is missing", "name the talker too")),
                 (None, None) => {
@@ -227,7 +239,8 @@ impl schema::Flow {
         };
         flow.frames = self.frames.unwrap_or(1);
         flow.min_frame = self.min_frame.map(|size| size.0);
-        flow.eliminate = self.eliminate.unwrap_or_default();
+        flow.eliminate =
+            if members > 1 { network::meeting_points(&flow.paths) } else { self.eliminate.unwrap_or_default() };
         flow.phase = self.phase.map(|time| LocalTime::at(time.0));
         flow.unpromised = self.unpromised;
         flow.flooded = self.flooded.unwrap_or_default();

@@ -6,7 +6,7 @@ use std::fmt;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::{self, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
-use skewline_core::network::{Kind, Method};
+use skewline_core::network::{Kind, Mechanism, Method};
 use skewline_core::units::{self, Dimension};
 use skewline_core::{Duration, Invalid, Rational};
 
@@ -119,9 +119,16 @@ string_value!(
 );
 quantity!(Temperature, Dimension::Temperature, "25degC");
 quantity!(Number, Dimension::Number, "1.05");
+string_value!(
+    Share(Rational),
+    |text| units::parse(text, Dimension::Frequency),
+    |share| units::format(&(share * Rational::from(100)), Dimension::Number, None) + "%",
+    { "type": "string", "examples": ["75%"] }
+);
 
 keyword!(KindWord(Kind) { "interleaved" => Kind::Interleaved, "per-flow" => Kind::PerFlow, "none" => Kind::None });
 keyword!(MethodWord(Method) { "cascade" => Method::Cascade, "adam" => Method::Adam, "none" => Method::None });
+keyword!(MechanismWord(Mechanism) { "gates" => Mechanism::Gates, "preemption" => Mechanism::Preemption, "cbs" => Mechanism::Cbs });
 keyword!(FreeRunning(bool) { "synchronized" => false, "free-running" => true });
 keyword!(DropsFirst(bool) { "last" => false, "first" => true });
 keyword!(NominalGuardBand(bool) { "exact" => false, "nominal" => true });

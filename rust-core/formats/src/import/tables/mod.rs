@@ -22,12 +22,20 @@ pub(super) fn is_one(text: &str) -> bool {
     streams::find(text, &options).is_some() || Table::find(text, &options).is_some()
 }
 
+/// The table of streams, if these two are tsnkit's.
+pub(super) fn tsnkit_streams(sources: [Source<'_>; 2]) -> Option<Source<'_>> {
+    tsnkit::with_units(sources.map(|(_, text)| text))?;
+    sources.into_iter().find(|(_, text)| !text.starts_with("link"))
+}
+
 pub(super) fn read([first, second]: [Source<'_>; 2], options: &Options) -> Result<Imported, FileError> {
     let mut draft = Draft::default();
     let Some(texts) = tsnkit::with_units([first.1, second.1]) else {
         return read_into(draft, [first, second], options);
     };
-    draft.notes.add("these are tsnkit's tables, in ns and Gbps, with `jitter` as a limit; the streams get no gates");
+    draft.notes.add(
+        "these are tsnkit's tables, in ns and Gbps, with `jitter` as a limit; `design --add gates` schedules them",
+    );
     let mut options = options.clone();
     options.ignore.push(tsnkit::IDLE_COLUMN.into());
     read_into(draft, [(first.0, &texts[0]), (second.0, &texts[1])], &options)
@@ -89,7 +97,7 @@ fn add_streams(
     let mut streams = streams.collect::<Result<Vec<_>, _>>()?;
     let mut router = Router::new(&draft.network.nodes, &draft.network.links);
     router.forwards = draft.network.nodes.iter().map(|node| !stations.contains(&node.name)).collect();
-    // The router keeps the last talker's tree.
+    // The router keeps only so many talkers' trees.
     let mut by_talker: Vec<_> = streams.iter_mut().zip(&sheet.rows).collect();
     by_talker.sort_by_cached_key(|(_, row)| sheet.text(row, "source"));
     for (streams::Stream { flow, has_path }, row) in by_talker {
@@ -98,6 +106,7 @@ fn add_streams(
             let listeners: Vec<_> = flow.paths.iter().map(|ends| ends[1].clone()).collect();
             flow.paths =
                 router.paths(sheet.required(row, "source")?, &listeners).map_err(|invalid| (row.at, invalid))?;
+            flow.free_route = Some(1);
         }
         router.choose_links(flow);
     }
