@@ -62,12 +62,19 @@ pub(crate) struct Problem<'a> {
     pub(crate) knobs: Knobs<'a>,
     pub(crate) watcher: &'a dyn Watcher,
     analyses: AtomicUsize,
+    /// The watcher is given each best network.
+    gives_snapshots: bool,
 }
 
 impl<'a> Problem<'a> {
     pub(crate) fn new(network: &'a Network, options: &Options, watcher: &'a dyn Watcher) -> Result<Self, Invalid> {
         let knobs = Knobs::of(network, &network.routes()?, &options.keep);
-        Ok(Self { knobs, watcher, analyses: AtomicUsize::new(0) })
+        Ok(Self { knobs, watcher, analyses: AtomicUsize::new(0), gives_snapshots: true })
+    }
+
+    /// For a search that is only one of several tries.
+    pub(crate) fn without_snapshots(self) -> Self {
+        Self { gives_snapshots: false, ..self }
     }
 
     pub(crate) fn start(&self) -> Result<Candidate, Invalid> {
@@ -118,6 +125,9 @@ impl<'a> Problem<'a> {
     }
 
     pub(crate) fn show(&self, best: &Candidate) {
+        if self.gives_snapshots {
+            self.watcher.keep(&best.network);
+        }
         self.watcher.show(Standing { open: best.open_paths().len(), changes: best.changes, analyses: self.analyses() });
     }
 }

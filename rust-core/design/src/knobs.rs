@@ -95,6 +95,8 @@ pub(crate) struct Knobs<'a> {
     /// Those that are free.
     pub(crate) all: Vec<Knob>,
     free: HashSet<Knob>,
+    /// By flow, a bit for each priority that some node on its way has no queue for.
+    lacking: Vec<u8>,
 }
 
 impl<'a> Knobs<'a> {
@@ -125,7 +127,14 @@ impl<'a> Knobs<'a> {
             all.extend(slopes.map(|slope| Knob::IdleSlope { port, slope }));
         }
         all.retain(|knob| !keep.contains(&knob.aspect()));
-        Self { original: network, free: all.iter().copied().collect(), all }
+        let mut lacking = vec![0; network.flows.len()];
+        for hop in &routes.hops {
+            let node = &network.nodes[routes.ports[hop.port].from];
+            let lacks =
+                |&priority: &usize| node.capabilities.queues.is_some_and(|count| node.classes[priority] >= count);
+            (0..PRIORITIES).filter(lacks).for_each(|priority| lacking[hop.flow] |= 1 << priority);
+        }
+        Self { original: network, free: all.iter().copied().collect(), all, lacking }
     }
 
     pub(crate) fn is_free(&self, knob: Knob) -> bool {
@@ -139,7 +148,9 @@ impl<'a> Knobs<'a> {
             true => spec.priorities.as_ref().is_none_or(|listed| listed.contains(priority)),
             false => *priority == spec.priority,
         };
-        (0..PRIORITIES as u8).filter(is_allowed).collect()
+        let has_queues = |priority: &u8| *priority == spec.priority || self.lacking[flow] & 1 << priority == 0;
+        let allowed: Vec<_> = (0..PRIORITIES as u8).filter(is_allowed).filter(has_queues).collect();
+        if allowed.is_empty() { vec![spec.priority] } else { allowed }
     }
 
     pub(crate) fn allows(&self, knob: Knob, value: &Value) -> bool {
@@ -196,16 +207,22 @@ impl<'a> Knobs<'a> {
         }
     }
 
-    /// Whether the slopes of each port add up to its rate at most, or else to no more than they did.
+    /// Whether the slopes of each port add up to what may be reserved at most, or else to no more than they did.
     pub(crate) fn slopes_fit(&self, network: &Network, routes: &Routes) -> bool {
         let sum = |spec: &PortSpec| spec.idle_slopes.iter().map(|(_, slope)| slope.clone()).sum::<Rational>();
         let fits = |port: &Port| {
             port.shaping(network).is_none_or(|new| {
-                port.shaping(self.original).is_some_and(|old| sum(new) <= sum(old)) || sum(new) <= *port.rate(network)
+                port.place_of_spec().and_then(|it| self.original.ports.get(it)).is_some_and(|old| sum(new) <= sum(old))
+                    || sum(new) <= reservable(network, port)
             })
         };
         routes.ports.iter().all(fits)
     }
+}
+
+/// What the idle slopes of a `port` may add up to.
+pub(crate) fn reservable(network: &Network, port: &Port) -> Rational {
+    port.rate(network) * network.ethernet.max_reserved.as_ref().unwrap_or(&Rational::ONE)
 }
 
 /// The kind that a flow asks for at a node is the user's word, and so are the node's offers.

@@ -1,18 +1,29 @@
 //! Chooses priorities, regulators, their settings and idle slopes, so that deadlines and jitter limits are guaranteed.
+//! A [`plan`] may also bring in gate schedules, routes, preemption and credit-based shapers.
 //!
 //! Guesses only propose a network. The core's analysis alone judges it, so a design claims what `analyze` does.
 //! This crate serves the command line, and changes with it.
 
+mod additions;
 mod candidate;
 mod estimate;
+mod impossible;
 mod knobs;
 mod moves;
+mod plan;
+mod routes;
+mod schedule;
 mod search;
+mod shapers;
 mod shortfall;
 mod trim;
 mod weights;
 
+pub use additions::Addition;
+pub use impossible::Impossible;
 pub use knobs::{Aspect, Change, Knob, Value};
+pub use plan::{Means, Obstacles, Plan, plan};
+pub use schedule::{Conflict, Exclusion, Failure};
 pub use shortfall::Shortfall;
 
 use std::num::NonZeroUsize;
@@ -49,6 +60,12 @@ pub struct Standing {
 /// Follows a search. Any thread may call it.
 pub trait Watcher: Sync {
     fn show(&self, _: Standing) {}
+
+    /// What a long step is doing.
+    fn tell(&self, _: &str) {}
+
+    /// The best network so far, for a user who cannot wait until the search has wound up.
+    fn keep(&self, _: &Network) {}
 
     /// From then on, the search winds up with the best that it has.
     fn wants_to_stop(&self) -> bool {

@@ -7,7 +7,7 @@ use skewline_core::network::{Bucket, Kind, Method, Network, Port};
 use skewline_core::regulator::Setting;
 
 use crate::candidate::Candidate;
-use crate::knobs::{KINDS, Knob, Knobs, Value};
+use crate::knobs::{KINDS, Knob, Knobs, Value, reservable};
 
 /// The kind for every node, or else the network as it is.
 pub(crate) type Opening = Option<Kind>;
@@ -115,7 +115,7 @@ fn widen_setting(
 
 /// Each with its queue.
 fn slopes_at(network: &Network, port: &Port) -> impl Iterator<Item = (Knob, usize)> {
-    let spec = port.shaping(network).and_then(|spec| network.ports.iter().position(|other| std::ptr::eq(spec, other)));
+    let spec = port.place_of_spec();
     spec.into_iter().flat_map(move |port| {
         let queues = network.ports[port].idle_slopes.iter().enumerate();
         queues.map(move |(slope, &(queue, _))| (Knob::IdleSlope { port, slope }, queue.into()))
@@ -128,12 +128,12 @@ fn scale_slope(knobs: &Knobs<'_>, network: &mut Network, knob: Knob, port: &Port
     }
 }
 
-/// The slopes of a port never add up to more than its rate.
+/// The slopes of a port never add up to more than may be reserved.
 fn set_slope(knobs: &Knobs<'_>, network: &mut Network, knob: Knob, port: &Port, wanted: f64) {
     let others = slopes_at(network, port).filter(|&(other, _)| other != knob).map(|(other, _)| other.get(network));
     let taken: Rational =
         others.filter_map(|value| if let Value::Rate(rate) = value { Some(rate) } else { None }).sum();
-    let room = port.rate(network) - taken;
+    let room = reservable(network, port) - taken;
     let most = -&(-&room).round_up_to(&network.regulators.steps.rate);
     if let Some(rate) = plain_rate(network, wanted).map(|rate| rate.min(most)).filter(Rational::is_positive) {
         knobs.turn(network, knob, Value::Rate(rate));
