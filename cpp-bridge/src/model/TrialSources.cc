@@ -25,13 +25,31 @@ struct Kind
 };
 
 // Our talker sends a few frames at once by itself.
-static const std::array<Kind, 5> kinds = {{
+static const std::array<Kind, 6> kinds = {{
     {"inet::queueing::ActivePacketSource", "initialProductionOffset", {"productionInterval"}},
+    {"skewline::PhasedSource", "initialProductionOffset", {"productionInterval"}},
     {"inet::UdpBasicApp", "startTime", {"sendInterval"}},
     {"inet::UdpBasicBurst", "startTime", {"sendInterval", "sleepDuration"}},
     {"inet::EtherAppClient", "startTime", {"sendInterval"}},
     {"skewline::Talker", nullptr, {}},
 }};
+
+// The starts that have been brought forward, as they are in a real run.
+static std::map<cPar *, double> lateStarts;
+
+double TrialSources::realStart(cPar& start)
+{
+    const auto late = lateStarts.find(&start);
+    return late != lateStarts.end() ? late->second : start.doubleValue();
+}
+
+void TrialSources::setRealStart(cPar& start, double time)
+{
+    if (const auto late = lateStarts.find(&start); late != lateStarts.end())
+        late->second = time;
+    else
+        start.setDoubleValue(time);
+}
 
 static bool isSilent(const cModule *source)
 {
@@ -81,9 +99,10 @@ void TrialSources::add(cModule *module, ModelWriter& writer)
         cPar& start = module->par(kind->start);
         if (start.doubleValue() > latestStart) {
             writer.remember(start);
+            lateStarts[&start] = start.doubleValue();
             start.setDoubleValue(latestStart);
         }
-        starts.emplace(&start, start.doubleValue());
+        starts.emplace(&start, Start{start.doubleValue(), realStart(start)});
     }
     Source source{{}, kind->pauses.empty() ? fewestFrames : steadyFrames, drawForEachPacket(module, writer)};
     for (const char *name : kind->pauses) {
@@ -95,9 +114,13 @@ void TrialSources::add(cModule *module, ModelWriter& writer)
 
 void TrialSources::rememberScheduledStarts(ModelWriter& writer) const
 {
-    for (const auto& [start, given] : starts)
-        if (start->doubleValue() != given)
+    for (const auto& [start, before] : starts) {
+        // By now the source has set its timer.
+        if (start->doubleValue() == before.given && realStart(*start) != before.real)
+            start->setDoubleValue(realStart(*start));
+        if (start->doubleValue() != before.given)
             writer.remember(*start);
+    }
 }
 
 void TrialSources::countRelease(int application)

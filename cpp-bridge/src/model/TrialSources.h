@@ -22,6 +22,10 @@ class TrialSources
     // Call it once the model is described, and the configurators have had their say on the starts.
     void rememberScheduledStarts(ModelWriter& writer) const;
 
+    // For a configurator that moves a source's start, which a dry run may have brought forward.
+    static double realStart(omnetpp::cPar& start);
+    static void setRealStart(omnetpp::cPar& start, double time);
+
     void countRelease(int application);
 
     // Returns whether any goes on.
@@ -44,12 +48,18 @@ class TrialSources
         bool stopped = false;
     };
 
+    struct Start
+    {
+        double given;
+        double real;
+    };
+
     void stopIfDone(Source& source) const;
 
     // By the id of the application.
     std::multimap<int, Source> sources;
-    // Each source's start, with the value that it was given here.
-    std::map<omnetpp::cPar *, double> starts;
+    // Each source's start, as it was before the configurators.
+    std::map<omnetpp::cPar *, Start> starts;
 };
 
 } // namespace skewline

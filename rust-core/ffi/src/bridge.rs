@@ -2,8 +2,9 @@
 //! a raw OMNeT++ time, in units of ten to the `time_exponent` seconds.
 
 use crate::inet::{
-    Auditor, Credit, Gate, Monitor, Oscillator, Plan, Regulators, Servo, Source, bits_before_cut, new_auditor,
-    new_credit, new_gate, new_monitor, new_oscillator, new_plan, new_regulators, new_servo, new_source, wire_bits,
+    Auditor, Credit, Gate, Monitor, Oscillator, Plan, Regulators, Servo, Source, bits_before_cut, design_gates,
+    new_auditor, new_credit, new_gate, new_monitor, new_oscillator, new_plan, new_regulators, new_servo, new_source,
+    wire_bits,
 };
 
 #[cxx::bridge(namespace = "skewline::bridge")]
@@ -69,6 +70,66 @@ pub(crate) mod ffi {
         fn finish_trace(self: &mut Regulators) -> Result<()>;
         /// What a packet takes on the wire, as a tagged frame with preamble and gap.
         fn wire_bits(payload: u32) -> i64;
+    }
+
+    /// What INET's gate schedule configurators know of a model. Times are raw, unless they are doubles.
+    struct GateRequest {
+        promise: PromiseSpec,
+        switch_latency: f64,
+        best_effort_frame: i64,
+        has_gptp: bool,
+        time_exponent: i32,
+        ports: Vec<GatePort>,
+        flows: Vec<GateFlow>,
+    }
+
+    struct GatePort {
+        node: String,
+        /// The port at the other end. It is beyond the last if there is none.
+        peer: usize,
+        rate: f64,
+        delay: i64,
+        gates: usize,
+        /// That of untagged frames, such as gPTP's.
+        default_queue: i64,
+        has_guard_band: bool,
+    }
+
+    /// One for each application and listener.
+    struct GateFlow {
+        application: String,
+        talker: String,
+        listener: String,
+        ports: Vec<usize>,
+        queue: i32,
+        /// With the preamble.
+        bits: i64,
+        interval: i64,
+        /// There is none of these two unless it is positive.
+        max_latency: i64,
+        max_jitter: i64,
+        /// It sends nothing before this.
+        start: f64,
+    }
+
+    struct GateSchedule {
+        gates: Vec<GateList>,
+        /// For each flow, when it sends its first frame.
+        starts: Vec<i64>,
+        summary: String,
+        warnings: String,
+    }
+
+    struct GateList {
+        port: usize,
+        queue: usize,
+        starts_open: bool,
+        offset: i64,
+        durations: Vec<i64>,
+    }
+
+    extern "Rust" {
+        fn design_gates(request: &GateRequest) -> Result<GateSchedule>;
     }
 
     struct GateState {

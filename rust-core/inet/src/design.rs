@@ -1,13 +1,15 @@
 //! What a design may change in a model, and the ini lines that change it.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::fmt::Write;
 use std::path::Path;
 
 use anyhow::Result;
 use serde_json::Value;
-use skewline_core::network::{Kind, Method, Network, PRIORITIES, Port};
+use skewline_core::network::{Kind, Mechanism, Method, Network, PRIORITIES, Port, PortSpec};
+use skewline_core::source::Sending;
 use skewline_core::units::{self, Dimension};
+use skewline_core::{Duration, LocalTime};
 
 use crate::retrofit::{meter_lines, on_clocks, with_rounding};
 use crate::{Reading, Retrofit};
@@ -19,6 +21,7 @@ impl Reading {
         // The clocks that are added tick.
         network.clocks.promise.tick = network.clocks.promise.tick.max(self.fittings.resolution);
         network.nodes.iter_mut().for_each(|node| node.offers = Some(vec![Kind::None]));
+        network.nodes.iter_mut().for_each(|node| node.capabilities.mechanisms = Some(Vec::new()));
         for (index, meter) in network.meters.iter_mut().enumerate() {
             meter.fixed = self.to_set.contains(&index) || !self.fittings.settable.contains(&meter.name);
         }
@@ -35,6 +38,42 @@ impl Reading {
         };
         let notes = fixed.into_iter().map(note).collect();
         (network, notes)
+    }
+
+    /// Also lets a design change the gates and the phases that ini lines can set, in a `network` [for those](Self::for_ini_lines).
+    #[doc(hidden)]
+    pub fn open_gates(&self, network: &mut Network) {
+        let (routes, levers) = (&self.analysis.routes, &self.levers);
+        let mut by_node = BTreeMap::<_, Vec<_>>::new();
+        for index in routes.hops.iter().map(|hop| hop.port).collect::<BTreeSet<_>>() {
+            let port = &routes.ports[index];
+            let gates = levers.gates.get(&(port.link, port.from));
+            by_node
+                .entry(port.from)
+                .or_default()
+                .push(gates.and_then(|it| it.modules.iter().map(|gate| gate.0 + 1).max()));
+            // Without gates it has not mattered which queue gPTP takes, so the reading does not say.
+            let Some(gates) = gates.filter(|it| it.gptp_queue > 0) else { continue };
+            let place = port.place_of_spec().unwrap_or_else(|| {
+                let mut spec = PortSpec::new(&network.nodes[port.from].name, &network.nodes[port.to].name);
+                spec.link.clone_from(&network.links[port.link].name);
+                network.ports.push(spec);
+                network.ports.len() - 1
+            });
+            network.ports[place].gptp_queue = gates.gptp_queue;
+        }
+        for (node, queues) in by_node {
+            let capabilities = &mut network.nodes[node].capabilities;
+            capabilities.queues = queues[0].filter(|_| queues.iter().all(|it| *it == queues[0]));
+            capabilities.mechanisms = Some(capabilities.queues.iter().map(|_| Mechanism::Gates).collect());
+        }
+        network.ports.iter_mut().filter(|port| port.idle_slopes.is_empty()).for_each(|port| port.fixed = false);
+        for (flow, timer) in network.flows.iter_mut().zip(&levers.timers) {
+            if flow.fixed {
+                flow.priorities = Some(vec![flow.priority]);
+            }
+            flow.fixed = timer.is_none();
+        }
     }
 
     fn open_priorities(&self, network: &mut Network) {
@@ -104,7 +143,42 @@ pub fn designed(reading: &Reading, network: &Network, included: &Path) -> Result
             writeln!(lines, "*.{gate}.idleSlope = {}", units::format(new, Dimension::Rate, None))?;
         }
     }
+    let gates = |network: &Network| -> Vec<_> {
+        network.ports.iter().filter(|it| !it.gates.is_empty()).map(|it| (it.gates.clone(), it.base_time)).collect()
+    };
+    if gates(network) != gates(old) || network.flows.iter().zip(&old.flows).any(|(new, old)| new.phase != old.phase) {
+        schedule(&mut lines, reading, network)?;
+    }
     on_clocks(reading, included, "Designed", "the priorities and settings that its deadlines need", &lines)
+}
+
+/// It is written whole, since a configurator may have set the parts that stay.
+fn schedule(lines: &mut String, reading: &Reading, network: &Network) -> Result<()> {
+    let levers = &reading.levers;
+    levers.gate_configurators.iter().try_for_each(|path| writeln!(lines, "*.{path}.typename = \"\""))?;
+    for (flow, timer) in network.flows.iter().zip(&levers.timers) {
+        let (Some(timer), Some(_)) = (timer, flow.phase) else { continue };
+        let Sending::Greedy { start: Some(start) } = flow.in_phase(&flow.sending, LocalTime::ZERO) else { continue };
+        let (path, start) = (&timer.path, start.since_zero());
+        match timer.is_talker {
+            true => writeln!(lines, "*.{path}.startTime = {start}")?,
+            false => {
+                writeln!(lines, "*.{path}.typename = \"PhasedSource\"\n*.{path}.initialProductionOffset = {start}")?
+            }
+        }
+    }
+    for port in &network.routes()?.ports {
+        let Some(spec) = port.shaping(network).filter(|spec| !spec.gates.is_empty()) else { continue };
+        for (queue, path) in levers.gates.get(&(port.link, port.from)).into_iter().flat_map(|it| &it.modules) {
+            let alternation = spec.gate((*queue).into()).map(|gate| gate.alternation());
+            let is_ever_open = alternation != Some(None);
+            let (offset, durations) = alternation.flatten().unwrap_or_default();
+            let durations = durations.iter().map(Duration::to_string).collect::<Vec<_>>().join(", ");
+            writeln!(lines, "*.{path}.typename = \"ScheduledGate\"\n*.{path}.initiallyOpen = {is_ever_open}")?;
+            writeln!(lines, "*.{path}.offset = {offset}\n*.{path}.durations = [{durations}]")?;
+        }
+    }
+    Ok(())
 }
 
 fn object(entry: &Value) -> String {

@@ -2,6 +2,7 @@
 
 mod auditor;
 mod convert;
+mod gates;
 mod monitor;
 mod oscillator;
 mod plan;
@@ -12,6 +13,7 @@ mod source;
 mod views;
 
 pub(crate) use auditor::{Auditor, new_auditor};
+pub(crate) use gates::design_gates;
 pub(crate) use monitor::{Monitor, new_monitor};
 pub(crate) use oscillator::{Oscillator, new_oscillator};
 pub(crate) use plan::{Plan, new_plan};

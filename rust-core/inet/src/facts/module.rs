@@ -91,6 +91,10 @@ impl Component {
         self.class.starts_with("skewline::")
     }
 
+    pub(crate) fn is_talker(&self) -> bool {
+        self.class == "skewline::Talker"
+    }
+
     pub(crate) fn has(&self, name: &str) -> bool {
         self.parameters.contains_key(name)
     }

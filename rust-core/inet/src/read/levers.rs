@@ -1,4 +1,4 @@
-//! The parameters through which ini lines can change a flow's priority or a queue's idle slope.
+//! The parameters through which ini lines can change a flow's priority or phase, or a queue's idle slope or gate.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
@@ -7,6 +7,7 @@ use skewline_core::network::PRIORITIES;
 
 use super::DryRun;
 use super::ports::lanes::{Lane, Lanes};
+use super::ports::shapers::gptp_queue;
 use super::traffic::Flow;
 use crate::catalogue::Role;
 use crate::facts::Module;
@@ -18,6 +19,24 @@ pub(crate) struct Levers {
     pub(crate) mappings: BTreeMap<String, Vec<Value>>,
     /// By the link's number, the sending node and the queue.
     pub(crate) credit_gates: BTreeMap<(usize, usize, u8), String>,
+    /// By the link's number and the sending node, where all queues have a gate.
+    pub(crate) gates: BTreeMap<(usize, usize), Gates>,
+    /// For each flow, the module that times it alone, if that can be given a phase.
+    pub(crate) timers: Vec<Option<Timer>>,
+    /// They would overwrite the gates and the phases.
+    pub(crate) gate_configurators: Vec<String>,
+}
+
+pub(crate) struct Gates {
+    /// Each queue with its gate.
+    pub(crate) modules: Vec<(u8, String)>,
+    pub(crate) gptp_queue: u8,
+}
+
+pub(crate) struct Timer {
+    pub(crate) path: String,
+    /// Otherwise it is INET's packet source, or ours in its place.
+    pub(crate) is_talker: bool,
 }
 
 pub(crate) struct Stream {
@@ -81,8 +100,36 @@ impl Levers {
             let gate = lane.with(Role::Credit).find(|gate| gate.has("idleSlope"))?;
             Some(((port / 2, topology.ports[port].from, lane.class), gate.path.clone()))
         });
-        Levers { streams, mappings, credit_gates: credit_gates.collect() }
+        let gates = (0..topology.ports.len())
+            .filter_map(|port| Some(((port / 2, topology.ports[port].from), gates_of(run, port)?)));
+        let configurators =
+            run.facts.modules.iter().filter(|module| module.class.ends_with("GateScheduleConfigurator"));
+        Levers {
+            streams,
+            mappings,
+            credit_gates: credit_gates.collect(),
+            gates: gates.collect(),
+            timers: flows.iter().map(timer_of).collect(),
+            gate_configurators: configurators.map(|module| module.path.clone()).collect(),
+        }
     }
+}
+
+fn gates_of(run: &DryRun<'_>, port: usize) -> Option<Gates> {
+    let gate = |lane: Lane<'_>| {
+        Some((lane.class, lane.with(Role::Schedule).next().filter(|_| lane.is_express.is_none())?.path.clone()))
+    };
+    let modules: Vec<_> = Lane::all(run.facts, run.topology.ports[port].interface).map(gate).collect::<Option<_>>()?;
+    (!modules.is_empty()).then_some(Gates { modules, gptp_queue: gptp_queue(run, port).ok()? })
+}
+
+fn timer_of(flow: &Flow<'_>) -> Option<Timer> {
+    let source = flow
+        .specification
+        .timer
+        .filter(|_| flow.specification.is_punctual && flow.sent().is_some_and(|it| it.is_sole))?;
+    let is_talker = source.is_talker();
+    (is_talker || source.has("initialProductionOffset")).then(|| Timer { path: source.path.clone(), is_talker })
 }
 
 fn stream_of<'r>(run: &'r DryRun<'_>, flow: &Flow<'_>) -> Option<&'r str> {

@@ -39,12 +39,14 @@ impl GptpFittings {
     /// The `nodes` and the `interfaces` are in the order of the network's nodes and ports.
     pub(crate) fn of<'a>(facts: &Facts, nodes: &[&Module], interfaces: impl Iterator<Item = &'a Module>) -> Self {
         let pattern = |module: &Module| module.path.split('.').map(any_index).collect::<Vec<_>>().join(".");
+        let has_gates = facts.with_role(Role::Schedule).any(|gate| *gate.value("durations") != serde_json::json!([]));
         let replacement = |module: &Module| match module.class.as_str() {
             "inet::PacketTransmitter" => Some((pattern(module), "StreamingTransmitter")),
             "inet::PacketReceiver" => Some((pattern(module), "DestreamingReceiver")),
             "inet::queueing::PeriodicGate" if *module.value("durations") != serde_json::json!([]) => {
                 Some((module.path.clone(), "ScheduledGate"))
             }
+            "inet::queueing::ActivePacketSource" if has_gates => Some((module.path.clone(), "PhasedSource")),
             // gPTP's frames pass no meter, and so have no eligibility time.
             "inet::queueing::PacketQueue" if module.type_name() == "EligibilityTimeQueue" => {
                 Some((module.path.clone(), "AtsQueue"))

@@ -1,8 +1,6 @@
 //! A port's idle slopes, gates and express queues.
 
 use skewline_core::network::{Ethernet, PRIORITIES, PortSpec};
-use skewline_core::shaping::Gate;
-use skewline_core::{Duration, LocalTime};
 
 use super::{Ini, Model, array, bit_rate, quoted, size};
 use crate::export::credit::{CreditModule, credit_module, is_metered};
@@ -67,7 +65,6 @@ pub(super) fn shapers(ini: &mut Ini<'_>, queues: &str, port: usize, spec: &PortS
         ini.set(format_args!("{gates}[*].guardBand"), quoted("nominal"));
         ini.set(format_args!("{gates}[*].bitrate"), bit_rate(routes.ports[port].rate(network)));
     }
-    let cycle = spec.gates.iter().fold(Duration::ZERO, |sum, entry| sum + entry.duration);
     // A gate that no frame passes would only cost events.
     let is_used = |queue: &usize| {
         departures[port].iter().any(|&hop| routes.hops[hop].class == *queue)
@@ -77,7 +74,7 @@ pub(super) fn shapers(ini: &mut Ini<'_>, queues: &str, port: usize, spec: &PortS
         if !spec.has_guard_band(queue) {
             ini.set(format_args!("{gates}[{queue}].enableImplicitGuardBand"), false);
         }
-        match alternation(&gate, cycle) {
+        match gate.alternation() {
             Some((offset, durations)) => {
                 ini.set(format_args!("{gates}[{queue}].offset"), offset);
                 ini.set(format_args!("{gates}[{queue}].durations"), array(durations));
@@ -85,13 +82,4 @@ pub(super) fn shapers(ini: &mut Ini<'_>, queues: &str, port: usize, spec: &PortS
             None => ini.set(format_args!("{gates}[{queue}].initiallyOpen"), false),
         }
     }
-}
-
-/// How long it is open and closed in turn, and where in that list it is when the clock shows zero.
-fn alternation(gate: &Gate, cycle: Duration) -> Option<(Duration, Vec<Duration>)> {
-    let first = gate.window_from(LocalTime::ZERO)?;
-    let windows = std::iter::successors(Some(first), |window| gate.window_from(window[1]));
-    let edges: Vec<_> = windows.flatten().take_while(|&edge| edge <= first[0] + cycle).collect();
-    let offset = Duration::from_fs((-first[0].fs()).rem_euclid(cycle.fs()));
-    Some((offset, edges.windows(2).map(|pair| pair[1] - pair[0]).collect()))
 }

@@ -38,7 +38,7 @@ impl Shapers {
         let mut shapers = Self { ports: ports.to_vec(), allowance: Allowance::none(&clocks.specified) };
         for (&port, lanes) in &lanes.0 {
             let (mut spec, mut allowance) = (ports[port].clone(), shapers.allowance.clone());
-            let mut faults = Vec::from_iter(read_gptp_queue(run, port, &mut spec).err());
+            let mut faults = Vec::from_iter(gptp_queue(run, port).map(|queue| spec.gptp_queue = queue).err());
             faults.extend(schedule::read(run, port, lanes, clocks, &mut spec, &mut allowance).err());
             faults.extend(read_preemption(lanes, &mut spec).err());
             faults.extend(check_openings(run, lanes, clocks, &spec).err());
@@ -62,14 +62,14 @@ impl Shapers {
 }
 
 /// A port that sent none in the dry run is taken to class them as the others of its node do.
-fn read_gptp_queue(run: &DryRun<'_>, port: usize, spec: &mut PortSpec) -> Result<(), Reason> {
+pub(in crate::read) fn gptp_queue(run: &DryRun<'_>, port: usize) -> Result<u8, Reason> {
     let (trace, ports) = (&run.trace, &run.topology.ports);
     let in_node = trace.departures.iter().zip(&run.passages.onward).filter(|(departure, _)| {
         ports[departure.port].from == ports[port].from && trace.frame_of(&trace.visits[departure.visit]).is_gptp
     });
     let own: BTreeSet<_> = in_node.clone().filter(|it| it.0.port == port).map(|it| it.1.class).collect();
-    spec.gptp_queue = own.first().copied().or(in_node.map(|it| it.1.class).max()).unwrap_or(0);
-    (own.len() <= 1).then_some(()).ok_or_else(|| reason!(SplitGptp, ports[port].interface.path))
+    let queue = own.first().copied().or(in_node.map(|it| it.1.class).max()).unwrap_or(0);
+    (own.len() <= 1).then_some(queue).ok_or_else(|| reason!(SplitGptp, ports[port].interface.path))
 }
 
 fn read_preemption(lanes: &[Lane<'_>], spec: &mut PortSpec) -> Result<(), Reason> {

@@ -15,7 +15,7 @@ pub(super) const LONGEST_PERIOD: Duration = Duration::from_fs(100_000 * Duration
 /// Whether its parameters say that it never sends.
 pub(super) fn is_silent(source: &Module) -> bool {
     let is_blank = |name: &str| source.has(name) && source.text(name).trim().is_empty();
-    let has_no_address = is_blank("destAddresses") || (!source.is_ours() && is_blank("destAddress"));
+    let has_no_address = is_blank("destAddresses") || (!source.is_talker() && is_blank("destAddress"));
     has_no_address || source.number("initialProductionOffset") == f64::INFINITY
 }
 
@@ -32,7 +32,7 @@ pub(super) fn names(source: &Module) -> &'static SourceParameters {
 /// The payload down to which a `Talker` draws its packets, if it does. Those of a dry run are the longest.
 pub(super) fn drawn_down_to(source: &Module) -> Option<u64> {
     let least = source.number("minPacketLength");
-    (source.is_ours() && least < source.number("packetLength")).then_some(least as u64)
+    (source.is_talker() && least < source.number("packetLength")).then_some(least as u64)
 }
 
 /// Whether anything that times its packets can give another value each time.
@@ -46,7 +46,7 @@ pub(super) fn waits_for_ticks(facts: &Facts, source: &Module) -> bool {
     let ticks = oscillator.into_iter().flat_map(|it| ["tickLength", "nominalTickLength"].map(|name| it.number(name)));
     let interval = shortest_interval(facts, source).seconds_f64();
     let is_slower = |tick: f64| (interval / tick - 1e-6).ceil() * tick > interval * (1.0 + 1e-6);
-    !source.is_ours() && ticks.filter(|&tick| tick > 0.0).any(is_slower)
+    !source.is_talker() && ticks.filter(|&tick| tick > 0.0).any(is_slower)
 }
 
 /// The least time between its packets, in a burst if it has those. It may be zero.
@@ -65,7 +65,7 @@ fn least_time(facts: &Facts, source: &Module, name: &str) -> Duration {
 /// The most that it can send, if a packet makes these frames, each with its preamble and gap.
 /// `padded` is the same for the least frame that its port sends.
 pub(super) fn contract(facts: &Facts, source: &Module, wire_bits: &[u64], padded: u64) -> Option<Contract> {
-    if source.is_ours() {
+    if source.is_talker() {
         return talkers_contract(source, wire_bits, padded);
     }
     let interval = Some(shortest_interval(facts, source)).filter(|&interval| interval > Duration::ZERO)?;
@@ -103,7 +103,7 @@ pub(super) fn per_packet(contract: Contract, wire_bits: &[u64]) -> Contract {
 
 /// The period of a talker of ours that releases several frames in each, and their number.
 pub(super) fn bursts(source: &Module) -> Option<(Duration, u64)> {
-    let frames = Some(source).filter(|it| it.is_ours() && it.has("packetsPerInterval"))?.number("packetsPerInterval");
+    let frames = Some(source).filter(|it| it.is_talker() && it.has("packetsPerInterval"))?.number("packetsPerInterval");
     let period = values::time(source, "packetInterval").ok()?;
     (frames > 1.0 && period > Duration::ZERO).then_some((period, frames as u64))
 }

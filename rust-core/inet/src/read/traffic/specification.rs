@@ -63,7 +63,7 @@ impl<'a> Reader<'_, 'a> {
         let sizes = sizes::read(self, &seen, sampler, findings)?;
         let is_steady = !sizes.vary_at_source && sender.source.is_some_and(|it| !sources::has_varying_pace(it));
         let own = self.own_contract(&seen, &sizes);
-        if let (Some(source), Some(own)) = (sender.source.filter(|source| !source.is_ours()), &own)
+        if let (Some(source), Some(own)) = (sender.source.filter(|source| !source.is_talker()), &own)
             && !self.explains(&seen, own, sizes.own_frames[0])
         {
             findings.obstruct(Scope::Source(self.index), reason!(UnexplainedReleases, source.path));
@@ -130,7 +130,7 @@ impl<'a> Reader<'_, 'a> {
         let first_port = self.route.hops.first()?.port;
         let padded = self.ethernet.wire_bits(super::padding::floors(&self.run.topology, first_port)[1]);
         let frames =
-            if source.is_ours() && sizes.own_frames.len() == 1 { &[seen.frame][..] } else { &sizes.own_frames };
+            if source.is_talker() && sizes.own_frames.len() == 1 { &[seen.frame][..] } else { &sizes.own_frames };
         let own = sources::contract(self.run.facts, source, &self.wire_bits(frames), padded)?;
         is_usable(&own, self.ethernet.wire_bits(frames[0])).then_some(own)
     }
@@ -203,7 +203,7 @@ impl<'a> Reader<'_, 'a> {
         {
             return Ok(Limit::Proved(Contract::Bucket(Setting { burst: own.burst.max(wire_bits), ..own }), None));
         }
-        let shortest = source.filter(|it| !it.is_ours()).map(|source| sources::shortest_interval(facts, source));
+        let shortest = source.filter(|it| !it.is_talker()).map(|source| sources::shortest_interval(facts, source));
         let is_too_quick = match (&given, shortest) {
             (Contract::Period(period), Some(shortest)) => shortest + facts.resolution.unit() < *period,
             (_, Some(shortest)) => is_steady && shortest == Duration::ZERO,
