@@ -69,6 +69,10 @@ impl Progress {
         Self(ProgressBar::no_length().with_style(style).with_finish(indicatif::ProgressFinish::AndClear))
     }
 
+    pub(crate) fn clear(&self) {
+        self.0.finish_and_clear();
+    }
+
     pub(crate) fn say(&self, message: String) {
         if self.0.elapsed() > Self::PATIENCE {
             self.0.set_message(message);

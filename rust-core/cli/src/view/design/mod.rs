@@ -1,23 +1,29 @@
 //! What `design` prints: the result, each change, and why a path stays open.
 
-use std::collections::HashMap;
+mod additions;
+mod obstacles;
+
+use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use serde_json::json;
 use skewline_core::Duration;
 use skewline_core::analysis::PathBound;
-use skewline_core::network::Method;
+use skewline_core::network::{Method, Network};
 use skewline_core::units::{self, Dimension};
-use skewline_design::{Design, Knob, Shortfall, Value};
+use skewline_design::{Knob, Plan, Shortfall, Value};
 
 use super::json::seconds;
 use super::tables::{Row, Table};
 use super::{Analyzed, attention, first_few, kind_name, shares, text};
 
 const EXPLAINED: usize = 20;
+/// Once it is said in one place what stands in the way.
+const EXPLAINED_BESIDES: usize = 3;
 
 pub(crate) struct Written<'a> {
-    pub(crate) found: &'a Design,
+    pub(crate) found: &'a Plan,
+    pub(crate) before: &'a Network,
     /// The file as it reads back.
     pub(crate) analyzed: Analyzed<'a>,
     pub(crate) file: &'a Path,
@@ -33,15 +39,19 @@ impl Written<'_> {
             if self.is_partial { "Interrupted, and w" } else { "W" },
             self.config.map_or(String::new(), |config| format!("the configuration {config} to ")),
             self.file.display(),
-            self.found.changes.len()
+            self.found.design.changes.len() + self.found.additions.len()
         );
         let mut parts = vec![format!("{}\n{wrote}", attention::headline(self.analyzed, None))];
-        let rows: Vec<_> = self.changes().map(|cells| Row::from(cells.to_vec())).collect();
-        let table = Table { title: "Changes", first_number: 2, header: vec!["what", "of", "from", "to"], rows };
+        parts.extend(additions::schedule(self.found, self.planned()));
+        let rows: Vec<_> = self.changes(false).map(|cells| Row::from(cells.to_vec())).collect();
+        let title = if self.found.scheduled.is_empty() { "Changes" } else { "Other changes" };
+        let table = Table { title, first_number: 2, header: vec!["what", "of", "from", "to"], rows };
         parts.extend((!table.rows.is_empty()).then(|| text::render(&table)));
-        let open = self.open();
-        parts.extend(open.iter().take(EXPLAINED).map(|&(path, shortfall)| self.explain(path, shortfall)));
-        parts.extend(open.len().checked_sub(EXPLAINED + 1).map(|more| format!("--json explains {} more.", more + 1)));
+        let (open, obstacles) = (self.open(), obstacles::all(&self.found.obstacles, self.planned()));
+        let explained = if obstacles.is_empty() { EXPLAINED } else { EXPLAINED_BESIDES };
+        parts.extend(obstacles::text(&obstacles, open.is_empty()));
+        parts.extend(open.iter().take(explained).map(|&(path, shortfall)| self.explain(path, shortfall)));
+        parts.extend(open.len().checked_sub(explained + 1).map(|more| format!("--json explains {} more.", more + 1)));
         parts.join("\n\n")
     }
 
@@ -69,19 +79,28 @@ impl Written<'_> {
             "guaranteed": self.analyzed.all_is_guaranteed(),
             "partial": self.is_partial,
             "config": self.config,
-            "analyses": self.found.analyses,
-            "changes": self.changes().map(change).collect::<Vec<_>>(),
+            "analyses": self.found.design.analyses,
+            "changes": self.changes(true).map(change).collect::<Vec<_>>(),
             "open": self.open().into_iter().map(open).collect::<Vec<_>>(),
+            "scheduled": self.found.scheduled.iter().map(|&it| &self.planned().network.flows[it].name).collect::<Vec<_>>(),
+            "tolerated_delta_s": seconds(self.found.tolerance),
+            "obstacles": obstacles::all(&self.found.obstacles, self.planned()),
         })
     }
 
     fn planned(&self) -> Analyzed<'_> {
-        Analyzed { network: &self.found.network, analysis: &self.found.analysis, reading: None }
+        Analyzed { network: &self.found.design.network, analysis: &self.found.design.analysis, reading: None }
     }
 
-    fn changes(&self) -> impl Iterator<Item = [String; 4]> {
-        let network = &self.found.network;
-        self.found.changes.iter().map(move |change| {
+    /// A schedule changes nearly every flow and port, so those are listed only `with_schedule`.
+    fn changes(&self, with_schedule: bool) -> impl Iterator<Item = [String; 4]> {
+        let network = &self.found.design.network;
+        let hidden: HashSet<_> = self.found.scheduled.iter().copied().filter(|_| !with_schedule).collect();
+        let added: Vec<_> =
+            self.found.additions.iter().filter_map(|&it| additions::row(it, (self.before, network), &hidden)).collect();
+        let changes = self.found.design.changes.iter();
+        let changes = changes.filter(move |it| !matches!(it.knob, Knob::Priority { flow } if hidden.contains(&flow)));
+        let rows = changes.map(move |change| {
             let (what, of) = match change.knob {
                 Knob::Priority { flow } => ("priority", network.flows[flow].name.clone()),
                 Knob::Regulator { node } => ("regulator", network.nodes[node].name.clone()),
@@ -92,27 +111,26 @@ impl Written<'_> {
                     ("setting", format!("{} at {}", flow.name, flow.regulators[regulator].node))
                 }
                 Knob::IdleSlope { port, slope } => {
-                    let port = &network.ports[port];
-                    let link = port.link.as_ref().map_or(String::new(), |link| format!(" ({link})"));
-                    ("idle slope", format!("queue {} of {} -> {}{link}", port.idle_slopes[slope].0, port.from, port.to))
+                    ("idle slope", additions::queue_with_slope(&network.ports[port], slope))
                 }
             };
             [what.into(), of, value(&change.from), value(&change.to)]
-        })
+        });
+        rows.chain(added)
     }
 
     /// A path has no shortfall if it is open only as a model reads back.
     fn open(&self) -> Vec<(&PathBound, Option<&Shortfall>)> {
         let (analyzed, planned) = (self.analyzed, self.planned());
         let named = |it: &'_ Shortfall| planned.names(&planned.analysis.paths[it.path]);
-        let shortfalls: HashMap<_, _> = self.found.shortfalls.iter().map(|it| (named(it), it)).collect();
+        let shortfalls: HashMap<_, _> = self.found.design.shortfalls.iter().map(|it| (named(it), it)).collect();
         let paths = attention::worst_first(analyzed, None).into_iter().map(|path| &analyzed.analysis.paths[path]);
         let open = paths.filter(|path| !analyzed.is_guaranteed(path));
         open.map(|path| (path, shortfalls.get(&analyzed.names(path)).copied())).collect()
     }
 
     fn rivals(&self, shortfall: &Shortfall) -> Vec<&str> {
-        shortfall.rivals.iter().map(|&flow| self.found.network.flows[flow].name.as_str()).collect()
+        shortfall.rivals.iter().map(|&flow| self.found.design.network.flows[flow].name.as_str()).collect()
     }
 
     fn explain(&self, path: &PathBound, shortfall: Option<&Shortfall>) -> String {
@@ -135,7 +153,7 @@ impl Written<'_> {
         };
         let port = self.planned().port_ends(shortfall.port).join(" -> ");
         text += &match self.rivals(shortfall).as_slice() {
-            [] if self.found.network.gptp.is_some() => {
+            [] if self.found.design.network.gptp.is_some() => {
                 format!("\n  It takes longest at {port}, where it competes only with gPTP's frames.")
             }
             [] => format!("\n  It takes longest at {port}, where no other flow is in its queue or above."),
@@ -153,6 +171,19 @@ impl Written<'_> {
         let whole = (favoured != shares.total()).then(|| (&"the path as a whole", favoured - shares.total()));
         let parts: Vec<_> = parts.chain(whole).map(|(name, part)| format!("{name} {part:.3}")).collect();
         format!("{text}\n  Even with {at_best}. That bound is made of: {}.", parts.join(", "))
+    }
+}
+
+/// When there was no time left to say what was written.
+pub(crate) fn in_haste(file: &Path, as_json: bool) -> String {
+    let text = format!(
+        "Interrupted, and wrote the best network so far to {}, without your comments. `skewline analyze` says what it guarantees.",
+        file.display()
+    );
+    if as_json {
+        format!("{:#}", json!({ "format": 1, "guaranteed": false, "partial": true, "verdict": "unknown" }))
+    } else {
+        text
     }
 }
 
