@@ -115,9 +115,11 @@ fn every_key_of_a_scenario_is_drawn() {
     let (mut missing, folder) = (random::keys_of_a_scenario(), tempfile::tempdir().unwrap());
     assert!(missing.contains("flow.clock.error-file") && missing.contains("port.capacities.drops"));
     // These bear on no bound: they are for `design`, or stand for a path.
-    missing.retain(|key| {
-        !key.ends_with(".fixed") && !["node.offers", "flow.priorities", "flow.from", "flow.to"].contains(&&**key)
-    });
+    let for_design = ["node.offers", "node.mechanisms", "flow.priorities", "ethernet.max-reserved"];
+    missing.retain(|key| !key.ends_with(".fixed") && !key.starts_with("node.gate-") && !for_design.contains(&&**key));
+    missing.retain(|key| !["flow.from", "flow.to", "flow.redundancy"].contains(&&**key));
+    // This only stands for a `best-effort-queue`.
+    missing.remove("node.queues");
     // The engine keeps to one end of these ranges, so varying_ports.rs tests them.
     missing.retain(|key| !["port.peak-rate", "port.min-delay"].contains(&&**key));
     for seed in 0..1_500 {

@@ -48,6 +48,7 @@ pub(crate) fn shaped_network(seed: u64) -> Draw {
     draw.network.ethernet.best_effort_queue = (seed % 25 == 7).then_some(0);
     for node in 0..draw.network.nodes.len() {
         draw.network.nodes[node].cut_through = draw.chance(0.08).then(|| draw.one_of(&[14, 64, 200]) * 8);
+        draw.network.nodes[node].always_cuts_through = draw.network.nodes[node].cut_through.is_some() && node % 2 == 1;
     }
     draw
 }
