@@ -80,6 +80,6 @@ impl Planner<'_> {
         let planner = Planner { is_trial: true, ..Planner::new(network, self.options, self.means, &watcher).ok()? };
         let (start, mut obstacles) =
             (planner.problem.start().ok().filter(|_| !watcher.wants_to_stop())?, Obstacles::default());
-        Some((planner.with_gates(&start, &mut obstacles)?.candidate, obstacles))
+        Some((planner.best(start, &mut obstacles).candidate, obstacles))
     }
 }

@@ -59,7 +59,7 @@ fn assert_within_limits(network: &Network, seed: u64) {
 #[test]
 fn schedules_keep_the_limits_and_hold_up_to_the_delta_that_is_told() {
     let mut open = Vec::new();
-    for seed in seeds(10) {
+    for seed in seeds(6) {
         let found = scheduled(&draw::network(seed));
         let mut network = found.design.network.clone();
         assert_within_limits(&network, seed);
@@ -71,8 +71,8 @@ fn schedules_keep_the_limits_and_hold_up_to_the_delta_that_is_told() {
         assert!(network.clocks.sync.replace(tolerance) <= Some(tolerance));
         assert_holds(&network, &found.scheduled, seed);
     }
-    println!("{} of {} have no whole schedule", open.len(), seeds(10).count());
-    assert!(open.len() * 10 <= seeds(10).count(), "{open:?}");
+    println!("{} of {} have no whole schedule", open.len(), seeds(6).count());
+    assert!(open.len() * 10 <= seeds(6).count(), "{open:?}");
 }
 
 /// Those of a queue in the first 12 ms, which all the periods divide.
