@@ -87,7 +87,9 @@ pub struct Design {
 /// The result depends on the seed, and not on the number of cores.
 pub fn design(network: &Network, options: &Options, watcher: &dyn Watcher) -> Result<Design, Invalid> {
     let problem = Problem::new(network, options, watcher)?;
-    let best = trim::trim(&problem, search::search(&problem, problem.start()?, options));
+    let start = problem.start()?;
+    let hops = start.analysis.routes.hops.len();
+    let best = trim::trim(&problem, search::search(&problem, start, hops, options));
     let changes: Vec<_> = problem.knobs.changes(&best.network).collect();
     // A knob that was turned and turned back may spell its value in another way.
     let mut designed = network.clone();

@@ -17,9 +17,9 @@ const PATIENCE: usize = 6_000;
 /// After so many rounds without a gain, it starts afresh from a random network.
 const RESTART: usize = 20;
 
-pub(crate) fn search(problem: &Problem<'_>, start: Candidate, options: &Options) -> Candidate {
-    let rounds =
-        (PATIENCE / start.analysis.routes.hops.len().max(1)).clamp(6, 200).min(6 * problem.knobs.all.len() + 1);
+/// An analysis takes about as long as one of so many plain `hops`.
+pub(crate) fn search(problem: &Problem<'_>, start: Candidate, hops: usize, options: &Options) -> Candidate {
+    let rounds = (PATIENCE / hops.max(1)).clamp(6, 200).min(6 * problem.knobs.all.len() + 1);
     // Fewer changes are worth less of a search than a solution is.
     let patience = |is_solved: bool| {
         if is_solved { rounds.min(60).div_ceil(3) } else { rounds }.saturating_mul(options.effort.get())

@@ -11,8 +11,9 @@ use crate::impossible::Impossible;
 use crate::schedule::{Request, Scheduler, is_periodic};
 use crate::{Knob, Value};
 
-/// Of the schedules with more margin, so many are analyzed.
-const MARGINS_TRIED: usize = 3;
+/// Of the steps towards the largest Delta: by the scheduler alone, and then with an analysis for each.
+const HALVINGS: usize = 7;
+const PROVED_HALVINGS: usize = 5;
 
 impl Planner<'_> {
     pub(super) fn with_gates(&self, start: &Candidate, obstacles: &mut Obstacles) -> Option<Outcome> {
@@ -81,30 +82,29 @@ impl Planner<'_> {
         if is_first {
             watcher.keep(&network);
         }
-        let (margins, plain) =
-            (scheduler.with_more_margin(), LazyLock::new(|| self.with_or_without_regulators(network, &scheduled)));
-        watcher.tell("proving the schedule");
-        // Margins cost the other flows something, so the largest may be too much.
-        let count = margins.len();
-        for (_, (delta, network)) in
-            margins.into_iter().enumerate().rev().filter(|it| it.0 + MARGINS_TRIED > count || it.0 == 0)
-        {
+        let plain = LazyLock::new(|| self.with_or_without_regulators(network, &scheduled));
+        let proved = |delta: Duration, network: Network| {
+            watcher.tell(&format!("proving the schedule for a Delta of {delta}"));
             let (candidate, is_tolerated) = rayon::join(
                 || self.with_or_without_regulators(network.clone(), &scheduled),
                 || self.tolerates(&network, &scheduled, delta),
             );
-            let Some(candidate) = candidate else { break };
-            let is_tolerated = if candidate.network == network {
-                is_tolerated
-            } else {
-                self.tolerates(&candidate.network, &scheduled, delta)
+            let candidate = candidate?;
+            let is_tolerated = match candidate.network == network {
+                true => is_tolerated,
+                false => self.tolerates(&candidate.network, &scheduled, delta),
             };
             let is_no_worse = || plain.as_ref().is_none_or(|plain| shortcomings(&candidate) <= shortcomings(plain));
-            if is_tolerated && (candidate.open.is_empty() || is_no_worse()) {
-                return Some(Outcome { candidate, scheduled: scheduled.clone(), margin: Some(delta) });
-            }
-        }
-        Some(Outcome { candidate: plain.clone()?, scheduled: scheduled.clone(), margin: None })
+            (is_tolerated && (candidate.open.is_empty() || is_no_worse())).then_some((candidate, Some(delta)))
+        };
+        // The scheduler knows neither the regulators nor the other flows' needs, so its largest Delta may be too much.
+        let largest = scheduler.with_most_margin(None, HALVINGS, |delta, network| Some((delta, network)));
+        let widest = largest.and_then(|(delta, network)| {
+            proved(delta, network).or_else(|| scheduler.with_most_margin(Some(delta), PROVED_HALVINGS, proved))
+        });
+        watcher.tell("proving the schedule");
+        let (candidate, margin) = widest.or_else(|| Some((plain.clone()?, None)))?;
+        Some(Outcome { candidate, scheduled: scheduled.clone(), margin })
     }
 
     /// Whether the `scheduled` flows keep their guarantees on clocks that are so far apart.

@@ -12,6 +12,8 @@ use crate::{search, shapers, trim};
 
 /// The lighter means may analyze about so many hops, times the effort.
 const PATIENCE: usize = 3_000_000;
+/// A hop behind a gate takes about so many times as long to analyze as a plain one.
+const GATED_HOP: usize = 40;
 
 type Proposer = fn(&Candidate) -> Vec<Network>;
 
@@ -35,9 +37,7 @@ impl Planner<'_> {
     }
 
     fn allowance(&self, candidate: &Candidate) -> usize {
-        (PATIENCE / candidate.analysis.routes.hops.len().max(1))
-            .clamp(8, 2_000)
-            .saturating_mul(self.options.effort.get())
+        (PATIENCE / size(candidate).max(1)).clamp(8, 2_000).saturating_mul(self.options.effort.get())
     }
 
     /// Takes the best proposal, for as long as one helps. What is not needed of it is left to [`Self::trim`].
@@ -77,7 +77,8 @@ impl Planner<'_> {
         let pinned = pinned(&start.network, scheduled);
         let tuned = || {
             let problem = Problem::new(&pinned, self.options, self.problem.watcher).ok()?.without_snapshots();
-            let best = trim::trim(&problem, search::search(&problem, problem.start().ok()?, self.options));
+            let best =
+                trim::trim(&problem, search::search(&problem, problem.start().ok()?, size(&start), self.options));
             self.analyses.fetch_add(problem.analyses(), Ordering::Relaxed);
             let mut network = start.network.clone();
             problem.knobs.changes(&best.network).for_each(|change| change.apply(&mut network));
@@ -86,4 +87,10 @@ impl Planner<'_> {
         let is_over = start.open.is_empty() || self.problem.watcher.wants_to_stop();
         (!is_over).then(tuned).flatten().filter(|it| shortcomings(it) <= shortcomings(&start)).unwrap_or(start)
     }
+}
+
+/// In plain hops.
+fn size(Candidate { network, analysis, .. }: &Candidate) -> usize {
+    let is_gated = |hop: &usize| analysis.routes.port_of(*hop).spec(network).is_some_and(|it| !it.gates.is_empty());
+    (0..analysis.routes.hops.len()).map(|hop| if is_gated(&hop) { GATED_HOP } else { 1 }).sum()
 }

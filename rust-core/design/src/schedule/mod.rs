@@ -38,10 +38,13 @@ const SEARCHES: u64 = 2;
 /// Work is counted in looks at a reservation, so that a limit does not depend on the machine. This much takes some seconds.
 const PATIENCE: u64 = 600_000_000;
 const FIRST_SLICE: u64 = 500_000;
-/// Of the steps towards the largest Delta, and the work that each may take beside one pass over the flows.
-const HALVINGS: usize = 7;
+/// Of the steps towards a Delta that is small enough.
+const HALVINGS: usize = 5;
+/// The work that a step towards the largest Delta may take, beside one pass over the flows.
 const PATIENCE_FOR_DELTA: u64 = 4_000_000;
 const LEAST_DELTA: Nanoseconds = 20;
+/// Of what the frames leave of a link that others share. The rest is for those, and for flows that are added later.
+const MARGINS_SHARE: f64 = 0.2;
 /// So many flows without a place are looked into.
 const EXPLAINED: usize = 5;
 
@@ -103,11 +106,16 @@ impl<'a> Scheduler<'a> {
         }
     }
 
-    /// After [`Self::solve`]: other networks, for ever larger Deltas.
-    pub(crate) fn with_more_margin(&self) -> Vec<(Duration, Network)> {
+    /// After [`Self::solve`]: what a `judge` makes of the schedule for the largest Delta that it accepts, up to the `most`.
+    pub(crate) fn with_most_margin<T>(
+        &self,
+        most: Option<Duration>,
+        halvings: usize,
+        judge: impl Fn(Duration, Network) -> Option<T>,
+    ) -> Option<T> {
         let shortest = self.problem.streams.iter().map(|stream| stream.period).min().unwrap_or(0);
-        let (mut range, mut found) = ([self.delta.max(LEAST_DELTA), shortest / 2], Vec::new());
-        for _ in 0..HALVINGS {
+        let (mut range, mut found) = ([self.delta.max(LEAST_DELTA), most.map_or(shortest / 2, at_least)], None);
+        for _ in 0..halvings {
             let delta = (range[0] as f64 * range[1] as f64).sqrt() as Nanoseconds;
             let delta = delta - delta % 10_i64.pow(delta.max(1).ilog10().saturating_sub(1));
             if delta <= range[0] || self.request.is_trial || self.request.watcher.wants_to_stop() {
@@ -116,9 +124,9 @@ impl<'a> Scheduler<'a> {
             self.request.watcher.tell(&format!("trying a schedule for a Delta of {}", duration(delta)));
             let search = self.search(delta, self.patience_for_delta(), false);
             let solved = Some(search.best()).filter(|it| it.unplaced == 0 && self.leaves_room(it));
-            let network = solved.and_then(|schedule| self.write(schedule).ok());
-            range[usize::from(network.is_none())] = delta;
-            found.extend(network.map(|network| (duration(delta), network)));
+            let accepted = solved.and_then(|schedule| judge(duration(delta), self.write(schedule).ok()?));
+            range[usize::from(accepted.is_none())] = delta;
+            found = accepted.or(found);
         }
         found
     }
@@ -134,7 +142,6 @@ impl<'a> Scheduler<'a> {
         (PATIENCE_FOR_DELTA + 2 * one_pass).saturating_mul(self.options.effort.get() as u64)
     }
 
-    /// Margins may take up to half of what the frames leave of a link that others share.
     fn leaves_room(&self, schedule: &Schedule) -> bool {
         let mut needed = vec![0.0; schedule.timetable.len()];
         for (stream, placement) in self.problem.streams.iter().zip(&schedule.placements) {
@@ -144,7 +151,7 @@ impl<'a> Scheduler<'a> {
         schedule.timetable.iter().zip(needed).zip(&self.problem.ports).all(|((all, needed), port)| {
             let own = all.iter().filter(|it| it.owner != Owner::Kept);
             let taken: f64 = own.map(|it| it.window.length() as f64 / it.period as f64).sum();
-            port.other_frame == 0 || port.gates == Gates::None || taken <= f64::midpoint(needed, 1.0)
+            port.other_frame == 0 || port.gates == Gates::None || taken - needed <= MARGINS_SHARE * (1.0 - needed)
         })
     }
 
@@ -188,7 +195,7 @@ impl<'a> Scheduler<'a> {
         let is_solved = |delta: Nanoseconds| self.search(delta, self.patience() / 20, false).best().unplaced == 0;
         if self.delta > 0 && !self.request.is_trial && is_solved(0) {
             let mut range = [0, self.delta];
-            for _ in 0..HALVINGS - 2 {
+            for _ in 0..HALVINGS {
                 let middle = range[0].midpoint(range[1]);
                 range[usize::from(!is_solved(middle))] = middle;
             }
