@@ -59,7 +59,7 @@ fn assert_within_limits(network: &Network, seed: u64) {
 #[test]
 fn schedules_keep_the_limits_and_hold_up_to_the_delta_that_is_told() {
     let mut open = Vec::new();
-    for seed in seeds(6) {
+    for seed in seeds(10) {
         let found = scheduled(&draw::network(seed));
         let mut network = found.design.network.clone();
         assert_within_limits(&network, seed);
@@ -71,8 +71,8 @@ fn schedules_keep_the_limits_and_hold_up_to_the_delta_that_is_told() {
         assert!(network.clocks.sync.replace(tolerance) <= Some(tolerance));
         assert_holds(&network, &found.scheduled, seed);
     }
-    println!("{} of {} have no whole schedule", open.len(), seeds(6).count());
-    assert!(open.len() * 10 <= seeds(6).count(), "{open:?}");
+    println!("{} of {} have no whole schedule", open.len(), seeds(10).count());
+    assert!(open.len() * 10 <= seeds(10).count(), "{open:?}");
 }
 
 /// Those of a queue in the first 12 ms, which all the periods divide.
@@ -85,7 +85,7 @@ fn windows(port: &PortSpec, queue: usize) -> Vec<[LocalTime; 2]> {
 #[test]
 fn flows_that_are_added_leave_the_fixed_ones_their_phases_and_windows() {
     let mut compared = 0;
-    for seed in seeds(4) {
+    for seed in seeds(8) {
         let mut whole = draw::network(seed);
         // A short list may have no room for more.
         for limits in whole.nodes.iter_mut().map(|node| &mut node.capabilities) {
@@ -111,7 +111,7 @@ fn flows_that_are_added_leave_the_fixed_ones_their_phases_and_windows() {
             compared += 1;
         }
     }
-    assert!(compared * 4 >= seeds(4).count() * 3, "{compared}");
+    assert!(compared * 4 >= seeds(8).count() * 3, "{compared}");
 }
 
 #[test]

@@ -74,10 +74,18 @@ pub(super) fn read(
 fn rows<T: DeserializeOwned>(source @ (_, text): Source<'_>) -> Result<Vec<(T, usize)>, FileError> {
     let refuse = |error: csv::Error| {
         let at = error.position().map_or(0, |place| place.byte() as usize);
-        locate(source, (at, Invalid::new(error.to_string(), "give the file as tsnkit wrote it")))
+        let problem = match error.kind() {
+            csv::ErrorKind::Deserialize { err, .. } => err.kind().to_string().replace("field", "column"),
+            csv::ErrorKind::UnequalLengths { expected_len, len, .. } => {
+                format!("this row has {len} cells, and the header {expected_len}")
+            }
+            _ => error.to_string(),
+        };
+        locate(source, (at, Invalid::new(problem, "give the file as tsnkit wrote it")))
     };
-    let mut reader = csv::ReaderBuilder::new().trim(csv::Trim::All).from_reader(text.as_bytes());
-    let header = reader.headers().map_err(refuse)?.clone();
+    let separator = text.bytes().find(|byte| b",;\t".contains(byte)).unwrap_or(b',');
+    let mut reader = csv::ReaderBuilder::new().delimiter(separator).trim(csv::Trim::All).from_reader(text.as_bytes());
+    let header: csv::StringRecord = reader.headers().map_err(refuse)?.iter().map(str::to_lowercase).collect();
     let row = |record: csv::Result<csv::StringRecord>| {
         let record = record?;
         Ok((record.deserialize(Some(&header))?, record.position().map_or(0, |place| place.byte() as usize)))

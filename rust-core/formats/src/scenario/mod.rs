@@ -1,5 +1,6 @@
 //! The scenario file, format 1. docs/scenario.md is its reference.
 
+mod document;
 mod from_network;
 mod locate;
 mod meters_and_ports;
@@ -70,14 +71,7 @@ impl Scenario {
 
 /// A scenario that reads back as this `network`.
 pub fn to_toml(network: &Network) -> String {
-    let mut document = toml_edit::ser::to_document(&schema::File::from(network)).expect("every value has a TOML form");
-    for (_, item) in document.iter_mut() {
-        *item = match std::mem::take(item).into_table() {
-            Ok(section) => section.into(),
-            Err(other) => other.into_array_of_tables().map_or_else(|plain| plain, Into::into),
-        };
-    }
-    document.to_string()
+    document::of(network).to_string()
 }
 
 /// The JSON Schema of a scenario, for editors.

@@ -5,15 +5,14 @@ use std::path::Path;
 use skewline_core::network::Network;
 use toml_edit::{DocumentMut, Item, RawString, Table, TableLike, value};
 
-use super::{Scenario, to_toml};
+use super::{Scenario, document};
 
 impl Scenario {
     /// This text, changed so that a file at `destination` reads back as `revised`, which has the same nodes, links and
     /// flows. There is none if it cannot be made to, as when a file that it names is not found from there.
     pub fn revised(&self, revised: &Network, destination: &Path) -> Option<String> {
-        let parse = |text: &str| text.parse::<DocumentMut>().ok();
-        let (mut own, before) = (parse(&self.text)?, parse(&to_toml(&self.network().ok()?))?);
-        carry_over(own.as_item_mut(), before.as_item(), parse(&to_toml(revised))?.as_item())?;
+        let (mut own, before) = (self.text.parse::<DocumentMut>().ok()?, document::of(&self.network().ok()?));
+        carry_over(own.as_item_mut(), before.as_item(), document::of(revised).as_item())?;
         let has_returns = std::fs::read(&self.path).is_ok_and(|bytes| bytes.contains(&b'\r'));
         let text = own.to_string().replace("\r\n", "\n");
         let reads_back = Self::from_text(destination, text.clone()).network().ok()? == *revised;
@@ -36,6 +35,9 @@ fn carry_over(own: &mut Item, before: &Item, after: &Item) -> Option<()> {
             }
         }
         return Some(());
+    }
+    if own.is_array_of_tables() {
+        own.make_value();
     }
     let (value, mut new) = (own.as_value_mut()?, after.as_value()?.clone());
     *new.decor_mut() = value.decor().clone();
