@@ -121,11 +121,12 @@ fn a_schedule_that_is_not_found_names_the_conflict_and_what_would_do() {
 #[test]
 fn what_is_said_to_let_a_flow_in_does_so() {
     let mut tried = 0;
-    for name in ["short-list", "no-free-queue", "crowded"] {
+    for name in ["short-list", "no-free-queue", "crowded", "joint-limits"] {
         let text = test_text(&format!("design_gates/{name}.toml"));
         let (desk, command) = (desk(&text, &[]), "design s.toml -o d.toml --add gates,routes");
         let (mut relaxed, mut flows) = (text.parse::<toml::Table>().unwrap(), Vec::new());
-        for obstacle in desk.json(command)["obstacles"].as_array().unwrap() {
+        let told = desk.json(command);
+        for obstacle in told["obstacles"].as_array().unwrap() {
             let figure = |words: &str| {
                 obstacle["reason"].as_str()?.split_once(words)?.1.split(' ').next().map(toml::Value::from)
             };
@@ -142,6 +143,7 @@ fn what_is_said_to_let_a_flow_in_does_so() {
                 flows.push(obstacle["flows"][0].clone());
             }
         }
+        assert!(flows.iter().all(|it| *it == flows[0]) || told.to_string().contains("are raised too"), "{name}");
         desk.write("s.toml", relaxed.to_string());
         assert!(desk.json(command)["open"].as_array().unwrap().iter().all(|path| !flows.contains(&path["name"])));
         tried += flows.len();
@@ -224,4 +226,35 @@ fn ctrl_c_writes_the_best_so_far_even_within_a_long_analysis() {
     assert!(std::process::Command::new("kill").args(["-INT", &child.id().to_string()]).status().unwrap().success());
     assert_eq!(child.wait().unwrap().code(), Some(130));
     assert_eq!(desk.read("d.toml").matches("[[flow]]").count(), 3_000);
+}
+
+#[test]
+fn margins_leave_best_effort_frames_a_gap_and_a_schedule_without_one_warns() {
+    // Such a frame takes 123.36 us, with its preamble and gap.
+    let text = test_text("design_gates/narrow-gap.toml");
+    let roomy = desk(&text, &[]);
+    assert_eq!(roomy.json("design s.toml -o d.toml --add gates")["best_effort_shut_out"], json!([]));
+    let stand_in = "[[flow]]\nname = 'bulk'\nfrom = 'a'\nto = 'b'\nframe = '1522B'\nperiod = '1ms'\n";
+    roomy.write("d.toml", roomy.read("d.toml") + stand_in);
+    assert_eq!(roomy.json("simulate d.toml --for 9.9ms")["flows"][1]["received"], 10);
+    desk(&text, &[("170us", "125us")]).says(
+        "design s.toml -o d.toml --add gates",
+        0,
+        &["between no two windows at a -> s"],
+    );
+}
+
+#[test]
+fn two_flows_share_the_only_free_queue() {
+    let found = desk(&test_text("design_gates/shared-queue.toml"), &[]).json("design s.toml -o d.toml --add gates");
+    assert_eq!((&found["guaranteed"], &found["scheduled"]), (&json!(true), &json!(["x", "y"])));
+}
+
+#[test]
+fn unlisted_traffic_gets_no_queue_that_a_node_lacks() {
+    let flow = "frame = '100B'\nperiod = '1ms'";
+    for head in ["[ethernet]\nbest-effort-queue = 2", "[[port]]\nfrom = 'a'\nto = 'b'\ngptp-queue = 2"] {
+        let desk = desk(&dumbbell(head, &[flow]), &[("name = 'a'", "name = 'a'\nqueues = 2")]);
+        desk.says("analyze s.toml", 2, &["`a` has no queue 2"]);
+    }
 }

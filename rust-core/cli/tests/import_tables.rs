@@ -154,12 +154,13 @@ fn parallel_links_are_paired_in_their_order() {
 #[test]
 fn tsnkit_s_tables_have_the_units_of_its_manual() {
     let streams = "stream,src,dst,size,period,deadline,jitter\n0,0,[1],100,500000,400000,30000\n";
-    let links = "link,q_num,rate,t_proc,t_prop\n\"(0, 1)\",8,0.1,2000,0\n\"(1, 0)\",8,0.1,2000,0\n";
+    let links = "link,q_num,rate,t_proc,t_prop\n\"(0, 1)\",8,0.1,2000,0\n\"(1, 0)\",2,0.1,2000,0\n";
     for desk in [tables(streams, links), tables(links, streams)] {
         let written = scenario(&desk, IMPORT);
         for line in ["\"100Mbps", "period = \"500us", "deadline = \"400us", "max-jitter = \"30us", "delay = \"2us"] {
             assert!(written.contains(line), "no {line} in {written}");
         }
+        assert!(written.contains("name = \"1\"\nqueues = 2") && written.matches("queues =").count() == 1);
     }
 }
 

@@ -5,6 +5,7 @@
 //! This crate serves the command line, and changes with it.
 
 mod additions;
+mod best_effort;
 mod candidate;
 mod estimate;
 mod impossible;

@@ -9,7 +9,7 @@ use super::{FEW_HOPS, Obstacles, Outcome, Planner, leaves_open, shortcomings, wi
 use crate::candidate::Candidate;
 use crate::impossible::Impossible;
 use crate::schedule::{Request, Scheduler, is_periodic};
-use crate::{Knob, Value};
+use crate::{Knob, Value, best_effort};
 
 /// Of the steps towards the largest Delta: by the scheduler alone, and then with an analysis for each.
 const HALVINGS: usize = 7;
@@ -53,6 +53,7 @@ impl Planner<'_> {
                     let Some(new) = self.prove(network, &scheduler, best.is_none()) else { break };
                     let paths = &new.candidate.analysis.paths;
                     obstacles.unproved = new.candidate.open_paths().into_iter().map(|path| paths[path].flow).collect();
+                    obstacles.unproved.sort_unstable();
                     obstacles.unproved.dedup();
                     if best.as_ref().is_none_or(|best| shortcomings(&new.candidate) < shortcomings(&best.candidate)) {
                         watcher.keep(&best.insert(new).candidate.network);
@@ -82,8 +83,15 @@ impl Planner<'_> {
         if is_first {
             watcher.keep(&network);
         }
+        let shut_out = |it: &Network| match it.ethernet.best_effort_frame {
+            0 => 0,
+            _ => it.routes().map_or(usize::MAX, |routes| best_effort::shut_out(it, &routes).len()),
+        };
+        let shut_anyway = shut_out(&network);
+        let with_room = |network: Network| Some(network).filter(|it| shut_out(it) <= shut_anyway);
         let plain = LazyLock::new(|| self.with_or_without_regulators(network, &scheduled));
         let proved = |delta: Duration, network: Network| {
+            let network = with_room(network)?;
             watcher.tell(&format!("proving the schedule for a Delta of {delta}"));
             let (candidate, is_tolerated) = rayon::join(
                 || self.with_or_without_regulators(network.clone(), &scheduled),
@@ -98,7 +106,7 @@ impl Planner<'_> {
             (is_tolerated && (candidate.open.is_empty() || is_no_worse())).then_some((candidate, Some(delta)))
         };
         // The scheduler knows neither the regulators nor the other flows' needs, so its largest Delta may be too much.
-        let largest = scheduler.with_most_margin(None, HALVINGS, |delta, network| Some((delta, network)));
+        let largest = scheduler.with_most_margin(None, HALVINGS, |delta, network| Some((delta, with_room(network)?)));
         let widest = largest.and_then(|(delta, network)| {
             proved(delta, network).or_else(|| scheduler.with_most_margin(Some(delta), PROVED_HALVINGS, proved))
         });

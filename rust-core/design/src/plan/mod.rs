@@ -13,7 +13,7 @@ use crate::additions::Addition;
 use crate::candidate::{Candidate, Problem};
 use crate::impossible::{self, Impossible};
 use crate::schedule::{Exclusion, Failure};
-use crate::{Design, Options, Watcher, shortfall};
+use crate::{Design, Options, Watcher, best_effort, shortfall};
 
 /// With more hops than this, the search of priorities takes longer than a schedule does, so it comes last.
 const FEW_HOPS: usize = 2_000;
@@ -44,6 +44,8 @@ pub struct Plan {
     /// The flows that have been given windows, in order, and the largest Delta for which their guarantees have been proved.
     pub scheduled: Vec<usize>,
     pub tolerance: Option<Duration>,
+    /// The ports whose new list has no room for the largest best-effort frame.
+    pub shut_out: Vec<usize>,
     /// They are empty if all is guaranteed, unless a schedule was wanted and there is none.
     pub obstacles: Obstacles,
 }
@@ -81,7 +83,8 @@ struct Outcome {
 pub fn plan(network: &Network, options: &Options, means: Means, watcher: &dyn Watcher) -> Result<Plan, Invalid> {
     if means == Means::default() {
         let (design, obstacles) = (crate::design(network, options, watcher)?, Obstacles::default());
-        return Ok(Plan { design, additions: Vec::new(), scheduled: Vec::new(), tolerance: None, obstacles });
+        let (additions, scheduled, shut_out) = Default::default();
+        return Ok(Plan { design, additions, scheduled, tolerance: None, shut_out, obstacles });
     }
     let planner = Planner::new(network, options, means, watcher)?;
     let (start, mut obstacles) = (planner.problem.start()?, Obstacles::default());
@@ -96,8 +99,13 @@ pub fn plan(network: &Network, options: &Options, means: Means, watcher: &dyn Wa
     let Candidate { network: designed, analysis, open, .. } = candidate;
     let is_disappointing = means.prefer_gates() && scheduled.is_empty();
     let analyses = planner.problem.analyses() + planner.analyses.into_inner();
+    let (additions, mut shut_out) =
+        (Addition::between(network, &designed), best_effort::shut_out(&designed, &analysis.routes));
+    let is_new = |spec: usize| additions.iter().any(|it| matches!(it, Addition::Gates { port } if *port == spec));
+    shut_out.retain(|&port| analysis.routes.ports[port].place_of_spec().is_some_and(is_new));
     Ok(Plan {
-        additions: Addition::between(network, &designed),
+        additions,
+        shut_out,
         design: Design { network: designed, analysis, changes, shortfalls, analyses },
         scheduled,
         tolerance,

@@ -31,9 +31,6 @@ impl Planner<'_> {
         let works =
             |&delta: &Duration| self.trial(&with_delta(network, delta)).is_some_and(|(it, _)| it.open.is_empty());
         failure.delta = deltas.into_iter().find(works);
-        if !self.raise_limits(&mut failure.conflicts) {
-            failure.conflicts.iter_mut().for_each(|it| (it.deadline, it.max_jitter) = (None, None));
-        }
         for conflict in &mut failure.conflicts {
             let paths = || result.analysis.paths.iter().filter(|path| path.flow == conflict.flow);
             let is_had = |limit: Option<Duration>| {
@@ -43,12 +40,15 @@ impl Planner<'_> {
                 conflict.deadline = None;
             }
         }
+        // This comes last, so that what is told is what was tried.
+        if !self.raise_limits(&mut failure.conflicts) {
+            failure.conflicts.iter_mut().for_each(|it| (it.deadline, it.max_jitter) = (None, None));
+        }
     }
 
     /// Until a design with all of them guarantees their flows, and tells whether one does.
     fn raise_limits(&self, conflicts: &mut [Conflict]) -> bool {
-        let is_relaxed = |it: &&Conflict| it.deadline.or(it.max_jitter).is_some();
-        let mut flows: Vec<_> = conflicts.iter().filter(is_relaxed).map(|it| it.flow).collect();
+        let mut flows: Vec<_> = conflicts.iter().filter(|it| it.is_relaxed()).map(|it| it.flow).collect();
         flows.sort_unstable();
         for _ in 0..if flows.is_empty() { 0 } else { TRIES } {
             let mut relaxed = self.problem.knobs.original.clone();

@@ -22,6 +22,12 @@ pub struct Conflict {
     pub max_jitter: Option<Duration>,
 }
 
+impl Conflict {
+    pub fn is_relaxed(&self) -> bool {
+        self.deadline.or(self.max_jitter).is_some()
+    }
+}
+
 pub(super) fn of(problem: &Problem, search: &mut Search<'_>, index: usize, delta: Nanoseconds) -> Conflict {
     let stream = &problem.streams[index];
     let displaced = search.offer_in_best(index).map(|offer| offer.displaced).unwrap_or_default();

@@ -13,6 +13,7 @@ use super::time::{Nanoseconds, Span, round_down, round_up};
 use super::timetable::{IMMOVABLE, Manner, Neighbour, Owner, Piece, Profile, Reservation, neighbours};
 
 const PHASES_TRIED: usize = 48;
+const FEW_QUEUES: usize = 3;
 /// Of the pieces of a profile, how far a frame looks ahead.
 const LOOKAHEAD: usize = 24;
 /// In the units of a window's length: what it costs to wait for as long, beside leaving as much idle on a full link.
@@ -179,8 +180,12 @@ impl<'a> Journey<'a> {
     /// Those at the ends of the cheapest pieces, and a few others.
     fn phases(&self, profiles: &[Profile], random: &mut ChaCha8Rng) -> Vec<Nanoseconds> {
         let (mut cheapest, mut others, step) = (Vec::new(), Vec::new(), self.port(&self.legs()[0]).step);
+        // A frame that waits is in its queue before its window, so with few queues it cannot be right beside another.
+        let mut middles = Vec::new();
         for (profile, slot) in profiles.iter().zip(&self.unhindered) {
             let least = profile.from(0).map(|piece| piece.cost).min().unwrap_or(0);
+            let roomiest = profile.from(0).filter(|piece| piece.cost == least).max_by_key(|it| it.last - it.first);
+            middles.extend(roomiest.map(|it| round_down(it.first.midpoint(it.last) - slot.window.from, step)));
             for piece in profile.from(0) {
                 let ends =
                     [round_up(piece.first - slot.window.from, step), round_down(piece.last - slot.window.from, step)];
@@ -190,6 +195,7 @@ impl<'a> Journey<'a> {
         let count = if self.manner == Manner::Held { PHASES_TRIED } else { 8 * PHASES_TRIED };
         let mut phases: Vec<_> = cheapest.choose_multiple(random, count).copied().collect();
         phases.extend(others.choose_multiple(random, count - phases.len().min(3 * count / 4)));
+        phases.extend(middles.into_iter().filter(|_| self.itinerary().priorities.len() <= FEW_QUEUES));
         phases
     }
 

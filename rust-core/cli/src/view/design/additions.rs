@@ -7,7 +7,7 @@ use skewline_core::network::{Flow, Network, PortSpec};
 use skewline_core::units::{self, Dimension};
 use skewline_design::{Addition, Plan};
 
-use crate::view::Analyzed;
+use crate::view::{Analyzed, first_few};
 
 pub(super) fn schedule(plan: &Plan, planned: Analyzed<'_>) -> Option<String> {
     let gated =
@@ -31,6 +31,11 @@ pub(super) fn schedule(plan: &Plan, planned: Analyzed<'_>) -> Option<String> {
     summary += " The talkers must keep to each flow's `phase`.";
     summary.extend(plan.tolerance.map(|delta| {
         format!("\nThese flows keep their guarantees up to a Delta of {}.", delta.in_whole_nanoseconds())
+    }));
+    let shut_out: Vec<_> = plan.shut_out.iter().map(|&port| planned.port_ends(port).join(" -> ")).collect();
+    summary.extend((!shut_out.is_empty()).then(|| {
+        let ports = first_few(&shut_out.iter().map(String::as_str).collect::<Vec<_>>());
+        format!("\nWarning: the largest best-effort frame fits between no two windows at {ports}, so it would block its queue for good.")
     }));
     Some(summary)
 }

@@ -84,6 +84,7 @@ impl Written<'_> {
             "open": self.open().into_iter().map(open).collect::<Vec<_>>(),
             "scheduled": self.found.scheduled.iter().map(|&it| &self.planned().network.flows[it].name).collect::<Vec<_>>(),
             "tolerated_delta_s": seconds(self.found.tolerance),
+            "best_effort_shut_out": self.found.shut_out.iter().map(|&it| self.planned().port_ends(it)).collect::<Vec<_>>(),
             "obstacles": obstacles::all(&self.found.obstacles, self.planned()),
         })
     }

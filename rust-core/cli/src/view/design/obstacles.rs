@@ -101,7 +101,9 @@ impl<'a> Writer<'a> {
             reason.extend(failure.delta.map(|delta| format!("; there is one for all flows with a Delta of {delta}")));
             all.push(self.not_found(None, &failure.unplaced, reason));
         }
-        all.extend(failure.conflicts.iter().map(|conflict| self.conflict(conflict)));
+        // The limits have been tried all at once, so none is known to do by itself.
+        let are_joint = failure.conflicts.iter().filter(|it| it.is_relaxed()).count() > 1;
+        all.extend(failure.conflicts.iter().map(|conflict| self.conflict(conflict, are_joint)));
         all.extend(failure.long_lists.iter().map(|&port| {
             let remedy = "allow more `gate-entries` or `gate-windows`, or let its flows share one priority";
             self.not_found(
@@ -113,18 +115,18 @@ impl<'a> Writer<'a> {
         all
     }
 
-    fn conflict(&self, conflict: &Conflict) -> Obstacle<'a> {
+    fn conflict(&self, conflict: &Conflict, are_joint: bool) -> Obstacle<'a> {
         let mut reason = format!("windows for {}", self.0.network.flows[conflict.flow].name);
         let rivals = first_few(&self.names(&conflict.rivals));
         reason.extend(conflict.port.map(|port| format!(", which conflicts with {rivals} at {}", self.port(port))));
         let limits = [("deadline", conflict.deadline), ("jitter limit", conflict.max_jitter)];
         let limits: Vec<_> =
             limits.iter().filter_map(|(name, limit)| Some(format!("a {name} of {}", (*limit)?))).collect();
-        reason += &match (limits.is_empty(), conflict.port) {
-            (false, _) => format!("; it would fit with {}", limits.join(" and ")),
-            (true, Some(_)) => "; it would fit in their place".to_owned(),
-            (true, None) => "; try more --effort, a smaller Delta, or fewer fixed flows".to_owned(),
+        reason += &match limits.is_empty() {
+            false => format!("; it would fit with {}", limits.join(" and ")),
+            true => "; try more --effort, a smaller Delta, or fewer fixed flows".to_owned(),
         };
+        reason += if are_joint && !limits.is_empty() { " if the other limits here are raised too" } else { "" };
         self.not_found(conflict.port, &[&[conflict.flow][..], &conflict.rivals].concat(), reason)
     }
 

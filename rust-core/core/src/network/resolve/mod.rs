@@ -1,5 +1,6 @@
 //! Turns a network's names into indices, and refuses those that do not fit together.
 
+mod limits;
 mod loops;
 mod ports;
 mod replicas;
@@ -23,6 +24,7 @@ impl Network {
             resolver.add_flow(flow).map_err(|error| error.within(index).within("flow"))?;
         }
         resolver.add_schedulers(&flow_named)?;
+        resolver.check_limits()?;
         resolver.place_best_effort();
         resolver.find_masters().map_err(|error| error.within("gptp"))?;
         Ok(resolver.routes)

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet, VecDeque};
 
-use skewline_core::network::{Link, Node, PortSpec};
+use skewline_core::network::{Link, Node, PRIORITIES, PortSpec};
 use skewline_core::units::Dimension::{Rate, Time};
 use skewline_core::{Duration, Invalid, Rational};
 
@@ -13,7 +13,7 @@ use crate::import::draft::{Draft, Fault};
 use crate::import::{Options, unread};
 
 #[rustfmt::skip]
-static FIELDS: [Field; 7] = [
+static FIELDS: [Field; 8] = [
     Field { names: &["name", "link", "linkname", "id", "linkid"], dimension: None },
     Field {
         names: &["from", "fromnode", "source", "sourcenode", "sourcedevice", "src", "a", "nodea", "node1", "device1", "enda"],
@@ -33,6 +33,7 @@ static FIELDS: [Field; 7] = [
     Field { names: &["delay", "propagationdelay", "propagation", "propdelay", "tprop"], dimension: Some(Time) },
     Field { names: &["latency", "processingdelay", "processinglatency", "tproc"], dimension: Some(Time) },
     Field { names: &["duplex"], dimension: None },
+    Field { names: &["queues", "qnum"], dimension: None },
 ];
 
 pub(super) enum Table<'a> {
@@ -83,6 +84,7 @@ impl<'a> Table<'a> {
                 for (name, at) in links.iter().flat_map(|link| link.ends.map(|name| (name, link.at))) {
                     known.insert(name).then(|| draft.add_node(Node::new(name), at));
                 }
+                limit_queues(sheet, &links, draft)?;
                 (links, HashSet::new())
             }
             Self::Devices(rows) => devices(rows.as_ref().map_err(Fault::clone)?, draft, options)?,
@@ -90,6 +92,22 @@ impl<'a> Table<'a> {
         add_links(&links, draft, options)?;
         Ok(stations)
     }
+}
+
+/// A node gets the fewest queues of the rows that start at it.
+fn limit_queues(sheet: &Sheet<'_>, links: &[Listed<'_>], draft: &mut Draft) -> Result<(), Fault> {
+    let mut fewest = HashMap::new();
+    for (row, link) in sheet.rows.iter().zip(links) {
+        let Some(text) = sheet.text(row, "queues") else { continue };
+        let invalid = || sheet.fault(row, "queues", Invalid::new("this is no number of queues", "give 1 or more"));
+        let count = text.parse::<u32>().ok().filter(|&count| count > 0).ok_or_else(invalid)?;
+        fewest.entry(link.ends[0]).and_modify(|known: &mut u32| *known = count.min(*known)).or_insert(count);
+    }
+    for node in &mut draft.network.nodes {
+        let count = fewest.get(node.name.as_str()).filter(|&&count| count < PRIORITIES as u32);
+        node.capabilities.queues = count.map(|&count| count as u8);
+    }
+    Ok(())
 }
 
 /// As in `(0, 1)`, which tsnkit writes in place of `from` and `to`.

@@ -36,9 +36,7 @@ pub(super) fn read([first, second]: [Source<'_>; 2], options: &Options) -> Resul
     draft.notes.add(
         "these are tsnkit's tables, in ns and Gbps, with `jitter` as a limit; `design --add gates` schedules them",
     );
-    let mut options = options.clone();
-    options.ignore.push(tsnkit::IDLE_COLUMN.into());
-    read_into(draft, [(first.0, &texts[0]), (second.0, &texts[1])], &options)
+    read_into(draft, [(first.0, &texts[0]), (second.0, &texts[1])], options)
 }
 
 fn read_into(mut draft: Draft, [first, second]: [Source<'_>; 2], options: &Options) -> Result<Imported, FileError> {

@@ -1,10 +1,9 @@
 //! tsnkit's tables, whose units only its manual gives.
 
-/// Its headers, each with one that says what it means. All streams share one queue, so their number does not matter.
+/// Its headers, each with one that says what it means.
 const LINKS: (&str, &str) = ("link,q_num,rate,t_proc,t_prop", "link,q_num,rate (Gbps),t_proc (ns),t_prop (ns)");
 const STREAMS: (&str, &str) =
     ("src,dst,size,period,deadline,jitter", "src,dst,size,period (ns),deadline (ns),jitter limit (ns)");
-pub(super) const IDLE_COLUMN: &str = "q_num";
 
 /// If the two `texts` have exactly its headers.
 pub(super) fn with_units(texts: [&str; 2]) -> Option<[String; 2]> {
