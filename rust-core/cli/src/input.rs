@@ -9,6 +9,7 @@ use skewline_core::network::Network;
 use skewline_formats::scenario::Scenario;
 use skewline_inet::{Grounds, Model, Reading};
 
+use crate::console;
 use crate::view::Analyzed;
 
 #[derive(Clone, clap::Args)]
@@ -63,7 +64,8 @@ impl ModelOptions {
     /// A `time_limit` replaces a model's own.
     pub(crate) fn load(&self, file: &Path, time_limit: Option<Duration>) -> Result<Input> {
         let Some(model) = self.model(file)? else {
-            let (network, analysis) = analyzed(&Scenario::read(file)?)?;
+            let scenario = Scenario::read(file)?;
+            let (network, analysis) = analysis_of(network_of(&scenario)?, &scenario)?;
             return Ok(Input::Scenario(Box::new((network, analysis))));
         };
         let model = Model { time_limit, ..model };
@@ -124,8 +126,22 @@ pub(crate) fn is_ini(file: &Path) -> bool {
     file.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("ini"))
 }
 
+/// With a note on what its devices make of its settings.
+pub(crate) fn network_of(scenario: &Scenario) -> Result<Network> {
+    const TOLD: usize = 8;
+    let (network, notes) = scenario.network_with_notes()?;
+    notes.iter().take(TOLD).for_each(console::note);
+    if notes.len() > TOLD {
+        console::note(format_args!("the devices change {} more settings", notes.len() - TOLD));
+    }
+    Ok(network)
+}
+
 pub(crate) fn analyzed(scenario: &Scenario) -> Result<(Network, Analysis)> {
-    let network = scenario.network()?;
+    analysis_of(scenario.network()?, scenario)
+}
+
+fn analysis_of(network: Network, scenario: &Scenario) -> Result<(Network, Analysis)> {
     let analysis = analyze(&network).map_err(|invalid| scenario.locate(invalid))?;
     Ok((network, analysis))
 }

@@ -134,10 +134,24 @@ fn set_slope(knobs: &Knobs<'_>, network: &mut Network, knob: Knob, port: &Port, 
     let taken: Rational =
         others.filter_map(|value| if let Value::Rate(rate) = value { Some(rate) } else { None }).sum();
     let room = reservable(network, port) - taken;
-    let most = -&(-&room).round_up_to(&network.regulators.steps.rate);
-    if let Some(rate) = plain_rate(network, wanted).map(|rate| rate.min(most)).filter(Rational::is_positive) {
+    let step = slope_step(network, port);
+    let (wanted, most) = (plain_slope(network, port, wanted), -&(-&room).round_up_to(&step));
+    if let Some(rate) = wanted.map(|rate| rate.min(most)).filter(Rational::is_positive) {
         knobs.turn(network, knob, Value::Rate(rate));
     }
+}
+
+fn slope_step(network: &Network, port: &Port) -> Rational {
+    let own = network.nodes[port.from].capabilities.slope_step_at(port.rate(network));
+    own.unwrap_or_else(|| network.regulators.steps.rate.clone())
+}
+
+/// Rounded up to one that the `port` can take.
+pub(crate) fn plain_slope(network: &Network, port: &Port, rate: f64) -> Option<Rational> {
+    let has_steps = network.nodes[port.from].capabilities.slope_step.is_some();
+    let slope =
+        if has_steps { Rational::from_f64(rate).ok().filter(Rational::is_positive) } else { plain_rate(network, rate) };
+    Some(slope?.round_up_to(&slope_step(network, port)))
 }
 
 /// Rounded up to four digits, and to the devices' step.

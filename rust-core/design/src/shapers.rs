@@ -7,7 +7,7 @@ use skewline_core::network::{Hop, Mechanism, Network, PRIORITIES, Routes};
 
 use crate::additions::PortSpecs;
 use crate::candidate::Candidate;
-use crate::moves::plain_rate;
+use crate::moves::plain_slope;
 use crate::routes::{Loads, Topology, resolved, usage};
 
 /// A new slope is so many times its queue's load. A low one protects the queues below, and a high one its own.
@@ -72,14 +72,19 @@ pub(crate) fn with_slopes(candidate: &Candidate) -> Vec<Network> {
         |hop: &Hop| shares.range((hop.port, hop.class + 1)..(hop.port + 1, 0)).map(|it| *it.0).collect::<Vec<_>>();
     let queues: BTreeSet<_> = open_hops(candidate).flat_map(above).collect();
     let most = network.ethernet.max_reserved.as_ref().map_or(USUAL_SHARE, Rational::to_f64);
+    let may_shape = |port: usize, class: usize| {
+        let listed = &network.nodes[routes.ports[port].from].capabilities.slope_queues;
+        may_add(network, routes, port, Mechanism::Cbs) && listed.as_ref().is_none_or(|it| it.contains(&(class as u8)))
+    };
     let with = |(class, headroom): (usize, f64)| {
         let (mut changed, mut specs) = (network.clone(), PortSpecs::of(routes));
-        for &(index, _) in queues.iter().filter(|it| it.1 == class && may_add(network, routes, it.0, Mechanism::Cbs)) {
+        for &(index, _) in queues.iter().filter(|it| it.1 == class && may_shape(it.0, class)) {
             let (port, share) = (&routes.ports[index], shares[&(index, class)]);
             let (rate, slopes) =
                 (port.rate(network).to_f64(), port.spec(network).map_or(&[][..], |spec| &spec.idle_slopes));
             let free = most - slopes.iter().map(|it| it.1.to_f64()).sum::<f64>() / rate;
-            let slope = plain_rate(network, share * headroom * rate).filter(|slope| slope.to_f64() <= free * rate);
+            let slope =
+                plain_slope(network, port, share * headroom * rate).filter(|slope| slope.to_f64() <= free * rate);
             if let Some(slope) = slope.filter(|_| slopes.iter().all(|it| usize::from(it.0) != class)) {
                 specs.entry(&mut changed, index).idle_slopes.push((class as u8, slope));
             }

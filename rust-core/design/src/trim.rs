@@ -2,12 +2,12 @@
 
 use rayon::prelude::*;
 use skewline_core::Rational;
-use skewline_core::network::Network;
+use skewline_core::network::Port;
 use skewline_core::regulator::Setting;
 
 use crate::candidate::{Candidate, Problem, Score};
-use crate::knobs::{Change, Value};
-use crate::moves::plain_rate;
+use crate::knobs::{Change, Knob, Value};
+use crate::moves::{plain_rate, plain_slope};
 
 const HALVINGS: usize = 12;
 
@@ -45,7 +45,7 @@ fn narrow(problem: &Problem<'_>, best: &mut Candidate, change: &Change) -> bool 
     let goal = Score { cost: best.score.cost + 1e-9, ..best.score };
     let (mut fails, mut works) = (change.from.clone(), change.to.clone());
     for _ in 0..HALVINGS {
-        let Some(middle) = halfway(&best.network, &fails, &works).filter(|it| *it != fails && *it != works) else {
+        let Some(middle) = halfway(best, change.knob, &fails, &works).filter(|it| *it != fails && *it != works) else {
             break;
         };
         let mut network = best.network.clone();
@@ -59,10 +59,13 @@ fn narrow(problem: &Problem<'_>, best: &mut Candidate, change: &Change) -> bool 
 }
 
 /// A part that cannot be split further is that of `b`.
-fn halfway(network: &Network, a: &Value, b: &Value) -> Option<Value> {
+fn halfway(Candidate { network, analysis, .. }: &Candidate, knob: Knob, a: &Value, b: &Value) -> Option<Value> {
+    let is_its = |it: &&Port| matches!(knob, Knob::IdleSlope { port, .. } if it.place_of_spec() == Some(port));
+    let port = analysis.routes.ports.iter().find(is_its);
     let rate = |a: &Rational, b: &Rational| {
-        let middle = plain_rate(network, (a + b).to_f64() / 2.0).filter(|middle| middle < a.max(b));
-        middle.unwrap_or_else(|| b.clone())
+        let middle = (a + b).to_f64() / 2.0;
+        let middle = port.map_or_else(|| plain_rate(network, middle), |port| plain_slope(network, port, middle));
+        middle.filter(|middle| middle < a.max(b)).unwrap_or_else(|| b.clone())
     };
     match (a, b) {
         (Value::Rate(a), Value::Rate(b)) => Some(Value::Rate(rate(a, b))),

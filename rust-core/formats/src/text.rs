@@ -73,3 +73,10 @@ fn open(path: &Path) -> Result<impl Read, FileError> {
 fn decode(bytes: &[u8]) -> Cow<'_, str> {
     std::str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Cow::Borrowed)
 }
+
+/// For a message.
+pub fn first_few(names: &[&str]) -> String {
+    const NAMED: usize = 6;
+    let more = names.len().checked_sub(NAMED + 1).map(|more| format!(" and {} more", more + 1));
+    names[..names.len().min(NAMED)].join(", ") + &more.unwrap_or_default()
+}

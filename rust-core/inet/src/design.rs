@@ -21,7 +21,9 @@ impl Reading {
         // The clocks that are added tick.
         network.clocks.promise.tick = network.clocks.promise.tick.max(self.fittings.resolution);
         network.nodes.iter_mut().for_each(|node| node.offers = Some(vec![Kind::None]));
-        network.nodes.iter_mut().for_each(|node| node.capabilities.mechanisms = Some(Vec::new()));
+        for capabilities in network.nodes.iter_mut().map(|node| &mut node.capabilities) {
+            (capabilities.mechanisms, capabilities.may_have_others) = (Some(Vec::new()), true);
+        }
         for (index, meter) in network.meters.iter_mut().enumerate() {
             meter.fixed = self.to_set.contains(&index) || !self.fittings.settable.contains(&meter.name);
         }

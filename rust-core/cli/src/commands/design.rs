@@ -109,7 +109,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
 /// The search has a thread of its own, so that Ctrl-C need not wait for it.
 fn of_scenario(arguments: &Arguments) -> Result<Status> {
     let scenario = Scenario::read(&arguments.file)?;
-    let network = scenario.network()?;
+    let network = input::network_of(&scenario)?;
     let (follower, (sender, results)) = (Arc::new(Follower::start(arguments)?), mpsc::channel());
     follower.keep(&network);
     let (own, watcher, original) = (arguments.clone(), follower.clone(), network.clone());

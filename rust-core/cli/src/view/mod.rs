@@ -18,6 +18,7 @@ use skewline_core::Duration;
 use skewline_core::analysis::{Analysis, GateTolerance, PathBound, Verdict, gate_tolerance_and_exceptions};
 use skewline_core::network::{Flow, Kind, Network};
 use skewline_core::units::{self, Dimension};
+pub(crate) use skewline_formats::text::first_few;
 use skewline_inet::Reading;
 
 use crate::run::Engine;
@@ -201,12 +202,6 @@ impl<'a> Analyzed<'a> {
             "INET cannot vary a latency and keep the order, so nodes with a min-latency take their whole latency";
         varies.then(|| latency.to_owned()).into_iter().chain(gptp::left_out_by_inet(self))
     }
-}
-
-pub(crate) fn first_few(names: &[&str]) -> String {
-    const NAMED: usize = 6;
-    let more = names.len().checked_sub(NAMED + 1).map(|more| format!(" and {} more", more + 1));
-    names[..names.len().min(NAMED)].join(", ") + &more.unwrap_or_default()
 }
 
 pub(crate) fn kind_name(kind: Kind) -> &'static str {

@@ -1,6 +1,6 @@
 //! A flow, and what its source promises.
 
-use super::{Ethernet, HopSpec, Kind};
+use super::{Address, Ethernet, HopSpec, Kind};
 use crate::clock::ClockSpec;
 use crate::regulator::Setting;
 use crate::source::{Releases, Sending};
@@ -23,6 +23,11 @@ pub struct Flow {
     pub flooded: Vec<Vec<String>>,
     /// From 0 to 7, the highest.
     pub priority: u8,
+    /// With the `vlan`, the destination address is what devices know it by.
+    #[doc(hidden)]
+    pub address: Option<Address>,
+    #[doc(hidden)]
+    pub vlan: Option<u16>,
     /// From destination address to FCS.
     pub frame: u64,
     /// The smallest frame. By default 64 bytes, or `frame` if that is smaller.
@@ -68,6 +73,8 @@ impl Flow {
             eliminate: Vec::new(),
             flooded: Vec::new(),
             priority: 0,
+            address: None,
+            vlan: None,
             frame,
             min_frame: None,
             contract,

@@ -2,6 +2,7 @@
 //!
 //! The types mirror the scenario file. Rates are in bit/s and sizes in bits.
 
+mod address;
 mod capabilities;
 mod clocks;
 mod disjoint;
@@ -13,7 +14,11 @@ mod resolve;
 mod routes;
 mod validate;
 
+#[doc(hidden)]
+pub use address::Address;
 pub use capabilities::{Capabilities, Mechanism};
+#[doc(hidden)]
+pub use capabilities::{QueueOrder, SlopeStep};
 #[doc(hidden)]
 pub use clocks::{ClockId, RunningClock};
 #[doc(hidden)]
@@ -187,8 +192,10 @@ pub struct Node {
     pub classes: [u8; PRIORITIES],
     /// The kinds of regulator that a design may choose from. By default, all.
     pub offers: Option<Vec<Kind>>,
-    /// What else a design may set at its ports.
+    /// What else its ports can be set to.
     pub capabilities: Capabilities,
+    #[doc(hidden)]
+    pub address: Option<Address>,
     /// A design keeps its kind of regulator, and the settings and idle slopes that are given for it.
     pub fixed: bool,
 }
@@ -208,6 +215,7 @@ impl Node {
             classes: [0, 1, 2, 3, 4, 5, 6, 7],
             offers: None,
             capabilities: Capabilities::default(),
+            address: None,
             fixed: false,
         }
     }

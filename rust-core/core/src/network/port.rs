@@ -22,6 +22,11 @@ pub struct PortSpec {
     pub to: String,
     /// Which of several parallel links.
     pub link: Option<String>,
+    /// Its name on the device, and its number as a bridge port.
+    #[doc(hidden)]
+    pub interface: Option<String>,
+    #[doc(hidden)]
+    pub number: Option<u16>,
     /// In place of the link's.
     pub rate: Option<Rational>,
     /// It may send faster than its rate at any time, up to this. The engines keep to the rate.
@@ -67,6 +72,8 @@ impl PortSpec {
             from: from.into(),
             to: to.into(),
             link: None,
+            interface: None,
+            number: None,
             rate: None,
             peak_rate: None,
             delay: None,
@@ -91,6 +98,12 @@ impl PortSpec {
     /// In bits per second, if that queue has a credit-based shaper.
     pub fn idle_slope(&self, queue: usize) -> Option<&Rational> {
         self.idle_slopes.iter().find(|own| usize::from(own.0) == queue).map(|own| &own.1)
+    }
+
+    /// Of its gate control list. It is zero without one.
+    #[doc(hidden)]
+    pub fn cycle(&self) -> Duration {
+        self.gates.iter().fold(Duration::ZERO, |sum, entry| sum + entry.duration)
     }
 
     /// There is none if the queue is always open.

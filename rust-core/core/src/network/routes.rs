@@ -193,6 +193,13 @@ pub struct Hop {
     pub(crate) spec: Option<usize>,
 }
 
+impl Hop {
+    /// Among its flow's `hops`.
+    pub fn place_of_spec(&self) -> Option<usize> {
+        self.spec
+    }
+}
+
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Route {

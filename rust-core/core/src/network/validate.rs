@@ -58,6 +58,8 @@ impl Network {
     fn validate_flow(&self, flow: &Flow) -> Result<(), Invalid> {
         validate_name(&flow.name)?;
         require(usize::from(flow.priority) < PRIORITIES, "priority", "there is no such priority", "use 0 to 7")?;
+        let is_vlan = flow.vlan.is_none_or(|vlan| (1..=4094).contains(&vlan));
+        require(is_vlan, "vlan", "there is no such VLAN", "use 1 to 4094")?;
         let exist = |listed: &Vec<u8>| listed.iter().max().is_some_and(|&most| usize::from(most) < PRIORITIES);
         let remedy = "list one or more from 0 to 7";
         require(flow.priorities.as_ref().is_none_or(exist), "priorities", "these are no priorities", remedy)?;
@@ -177,6 +179,10 @@ impl Link {
 
 impl PortSpec {
     fn validate(&self) -> Result<(), Invalid> {
+        let misnamed = |error: Invalid| Invalid::new(error.problem, error.remedy).within("interface");
+        self.interface.as_deref().map_or(Ok(()), validate_name).map_err(misnamed)?;
+        let is_number = self.number.is_none_or(|number| (1..=4095).contains(&number));
+        require(is_number, "number", "this number is out of range", "give 1 to 4095")?;
         self.rate.iter().chain(&self.peak_rate).try_for_each(|rate| Transmitter::new(rate).map(drop))?;
         require(self.delay.unwrap_or_default() >= Duration::ZERO, "delay", "the delay is negative", "give 0s or more")?;
         require(self.gap.unwrap_or(0) <= LARGEST_FRAME, "gap", "this size is out of range", "keep it within 1MB")?;
@@ -211,7 +217,7 @@ impl PortSpec {
             require(fits, "for", "this time is out of range", "keep it between 1ps and 1000s")?;
             validate_queues("open", &entry.open)
         })?;
-        let cycle = self.gates.iter().fold(Duration::ZERO, |sum, entry| sum + entry.duration);
+        let cycle = self.cycle();
         let fits = self.gates.is_empty() || (Duration::MICROSECOND..=LONGEST_CYCLE).contains(&cycle);
         require(fits, "gates", "the cycle is out of range", "let the entries add up to between 1us and 1000s")
     }

@@ -9,9 +9,6 @@ use super::ports::{Port, Queues};
 use super::time::{Nanoseconds, Span, common_divisor, common_multiple, duration};
 use super::timetable::{Owner, Reservation};
 
-/// The shortest that a scenario allows.
-const SHORTEST_CYCLE: Nanoseconds = 1_000;
-
 pub(super) struct List {
     cycle: Nanoseconds,
     /// In order, round the cycle.
@@ -36,7 +33,7 @@ impl List {
     pub(super) fn of(reservations: &[Reservation], port: &Port) -> Option<Self> {
         let periods = || reservations.iter().map(|it| it.period);
         let whole = periods().reduce(common_multiple)?;
-        let whole = whole * (SHORTEST_CYCLE + whole - 1).div_euclid(whole);
+        let whole = whole * (port.shortest_cycle + whole - 1).div_euclid(whole);
         let (list, mut cycles) = (Self::in_cycle(reservations, whole, port), vec![whole]);
         if list.fits(port) {
             return Some(list);
@@ -45,7 +42,7 @@ impl List {
             .iter()
             .all(|it| it.stay == it.window && it.owner != Owner::Kept && it.queue == reservations[0].queue)
         {
-            cycles.extend(periods().chain(periods().reduce(common_divisor)).filter(|&it| it >= SHORTEST_CYCLE));
+            cycles.extend(periods().chain(periods().reduce(common_divisor)).filter(|&it| it >= port.shortest_cycle));
             cycles[1..].sort_unstable();
             cycles.dedup();
         }

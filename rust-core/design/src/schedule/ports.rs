@@ -2,10 +2,12 @@
 
 use skewline_core::network::{GPTP_SIZES, MOST_GATE_ENTRIES, Mechanism, Network, PRIORITIES, Routes};
 
-use super::time::{Clocks, Nanoseconds, at_least, whole};
+use super::time::{Clocks, LONGEST, Nanoseconds, at_least, at_most, whole};
 
 /// The most of a preemptable frame that can hold up an express one, in bits.
 const LONGEST_FRAGMENT: u64 = 123 * 8;
+/// The shortest that a scenario allows.
+const SHORTEST_CYCLE: Nanoseconds = 1_000;
 
 /// A bit for each queue.
 pub(super) type Queues = u8;
@@ -28,6 +30,8 @@ pub(super) struct Port {
     pub(super) queues: u8,
     pub(super) most_entries: usize,
     pub(super) most_windows: usize,
+    pub(super) shortest_cycle: Nanoseconds,
+    pub(super) longest_cycle: Nanoseconds,
     /// No scheduled flow may use these.
     pub(super) taken: Queues,
     /// The largest frame that is not scheduled, in bits.
@@ -45,7 +49,22 @@ pub(super) struct Port {
 
 impl Port {
     pub(super) fn all(network: &Network, routes: &Routes) -> Vec<Self> {
-        routes.ports.iter().map(|port| Self::of(network, port, true)).collect()
+        let mut all: Vec<_> = routes.ports.iter().map(|port| Self::of(network, port, true)).collect();
+        // A node's free ports get equal shares of the entries that its fixed lists leave.
+        let mut shares = vec![(0, 0); network.nodes.len()];
+        for (port, own) in routes.ports.iter().zip(&all) {
+            match own.gates {
+                Gates::Free => shares[port.from].0 += 1,
+                _ => shares[port.from].1 += port.spec(network).map_or(0, |spec| spec.gates.len()),
+            }
+        }
+        for (port, own) in routes.ports.iter().zip(&mut all) {
+            let (in_all, (free, taken)) =
+                (network.nodes[port.from].capabilities.gate_entries_in_all, shares[port.from]);
+            let share = in_all.map_or(usize::MAX, |it| (it as usize).saturating_sub(taken) / free.max(1));
+            own.most_entries = own.most_entries.min(share);
+        }
+        all
     }
 
     pub(super) fn without_gates(network: &Network, port: &skewline_core::network::Port) -> Self {
@@ -81,6 +100,11 @@ impl Port {
             queues: capabilities.queues.unwrap_or(PRIORITIES as u8),
             most_entries: capabilities.gate_entries.map_or(MOST_GATE_ENTRIES, |it| MOST_GATE_ENTRIES.min(it as usize)),
             most_windows: capabilities.gate_windows.map_or(usize::MAX, |it| it as usize),
+            shortest_cycle: capabilities.gate_cycle.map_or(0, |it| at_least(it[0])).max(SHORTEST_CYCLE),
+            longest_cycle: capabilities
+                .gate_cycle
+                .filter(|_| gates == Gates::Free)
+                .map_or(LONGEST, |it| at_most(it[1])),
             taken: (0..PRIORITIES).filter(|&queue| is_taken(queue)).fold(0, |all, queue| all | 1 << queue),
             other_frame: ethernet.best_effort_frame.max(if network.gptp.is_some() { GPTP_SIZES[1] } else { 0 }),
             gptp_burst: network.gptp.as_ref().map_or(0.0, |gptp| {

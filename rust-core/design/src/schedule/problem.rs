@@ -182,7 +182,7 @@ fn streams(
             let grown = |port: usize| cycles[port].with(period, choice.frames as i64);
             let fits = |port: usize| {
                 period % ports[port].step == 0
-                    && grown(port).length <= longest_cycle
+                    && grown(port).length <= longest_cycle.min(ports[port].longest_cycle)
                     && grown(port).frames <= MOST_FRAMES
             };
             if itinerary.priorities.is_empty() {

@@ -9,11 +9,11 @@ use skewline_core::{Duration, Promise, Rational};
 use super::routing::Router;
 use super::schema::{self, Listeners};
 use super::values::{
-    Aging, DriftRate, FreeRunning, Frequency, KindWord, MechanismWord, MethodWord, Number, Rate, Share, Size, Stepping,
+    Aging, DriftRate, FreeRunning, Frequency, KindWord, Mac, MethodWord, Number, Rate, Share, Size, Stepping,
     Temperature, Time,
 };
 
-fn unless<T: PartialEq + Clone>(value: &T, default: &T) -> Option<T> {
+pub(super) fn unless<T: PartialEq + Clone>(value: &T, default: &T) -> Option<T> {
     (value != default).then(|| value.clone())
 }
 
@@ -120,17 +120,12 @@ fn node(node: &Node, inherited: &Promise) -> schema::Node {
         min_latency: node.min_latency.map(Time),
         cut_through: node.cut_through.map(Size),
         always_cuts_through: given(&node.always_cuts_through),
-        mechanisms: node.capabilities.mechanisms.as_ref().map(|all| all.iter().copied().map(MechanismWord).collect()),
-        queues: node.capabilities.queues,
-        gate_entries: node.capabilities.gate_entries,
-        gate_windows: node.capabilities.gate_windows,
-        gate_step: node.capabilities.gate_step.map(Time),
-        regulator: node.regulator.map(KindWord),
+        address: node.address.map(Mac),
         classes: unless(&node.classes, &Node::new("").classes),
         promise: node.promise.as_ref().map(|own| promise(own, inherited)),
         clock: given(&node.clock).as_ref().map(clock),
-        offers: node.offers.as_ref().map(|kinds| kinds.iter().copied().map(KindWord).collect()),
         fixed: given(&node.fixed),
+        ..schema::Node::limits_of(node)
     }
 }
 
@@ -195,6 +190,8 @@ fn flow(flow: &Flow, router: &mut Router<'_>) -> schema::Flow {
         eliminate: given(&flow.eliminate).filter(|_| redundancy.is_none()),
         phase: flow.phase.map(|time| Time(time.since_zero())),
         priority: given(&flow.priority),
+        address: flow.address.map(Mac),
+        vlan: flow.vlan,
         frame: Size(flow.frame),
         min_frame: flow.min_frame.map(Size),
         unpromised: flow.unpromised.clone(),

@@ -22,7 +22,7 @@ fn least(latency: Latency) -> Option<Time> {
 impl schema::Port {
     pub(super) fn convert(self) -> Result<PortSpec, Invalid> {
         let mut port = PortSpec::new(self.from, self.to);
-        port.link = self.link;
+        (port.link, port.interface, port.number) = (self.link, self.interface, self.number);
         port.rate = self.rate.map(|rate| rate.0);
         port.peak_rate = self.peak_rate.map(|rate| rate.0);
         port.delay = self.delay.map(|time| time.0);
@@ -74,6 +74,8 @@ impl From<&PortSpec> for schema::Port {
             from: port.from.clone(),
             to: port.to.clone(),
             link: port.link.clone(),
+            interface: port.interface.clone(),
+            number: port.number,
             rate: port.rate.clone().map(Rate),
             peak_rate: port.peak_rate.clone().map(Rate),
             delay: port.delay.map(Time),

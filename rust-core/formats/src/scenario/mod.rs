@@ -4,6 +4,7 @@ mod document;
 mod from_network;
 mod locate;
 mod meters_and_ports;
+mod profiles;
 mod revise;
 pub(crate) mod routing;
 mod schema;
@@ -56,16 +57,41 @@ impl Scenario {
         self.path.parent().unwrap_or(Path::new(""))
     }
 
-    /// The network, checked in full.
+    /// The network, checked in full, with its settings as its devices load them.
     pub fn network(&self) -> Result<Network, FileError> {
+        self.network_with_notes().map(|(network, _)| network)
+    }
+
+    /// The same, with what its devices make of the settings.
+    #[doc(hidden)]
+    pub fn network_with_notes(&self) -> Result<(Network, Vec<String>), FileError> {
+        let (network, notes) = self.read_network()?;
+        if network.flows.is_empty() {
+            let remedy = "add a [[flow]]; `skewline init` writes an example";
+            return Err(self.locate(Invalid::new("the scenario has no flow", remedy)));
+        }
+        network.routes().map_err(|invalid| self.locate(invalid))?;
+        Ok((network, notes))
+    }
+
+    /// The network, which may be without flows.
+    #[doc(hidden)]
+    pub fn topology(&self) -> Result<Network, FileError> {
+        let (network, _) = self.read_network()?;
+        network.routes().map_err(|invalid| self.locate(invalid))?;
+        Ok(network)
+    }
+
+    fn read_network(&self) -> Result<(Network, Vec<String>), FileError> {
         let mut document = DeTable::parse(&self.text).map_err(|error| self.syntax_error(&error))?;
         locate::lower_keys(document.get_mut()).map_err(|(span, invalid)| self.error_at(span, invalid))?;
         check_format(document.get_ref()).map_err(|invalid| self.locate(invalid))?;
         let file = schema::File::deserialize(toml::de::Deserializer::from(document));
         let file = file.map_err(|error| self.value_error(&error))?;
-        let network = file.into_network(self.folder()).map_err(|invalid| self.locate(invalid))?;
-        network.routes().map_err(|invalid| self.locate(invalid))?;
-        Ok(network)
+        let mut network = file.into_network(self.folder()).map_err(|invalid| self.locate(invalid))?;
+        let mut notes = network.round_to_devices();
+        notes.extend(profiles::without_regulators(&network));
+        Ok((network, notes))
     }
 }
 

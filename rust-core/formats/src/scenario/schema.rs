@@ -4,8 +4,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::values::{
-    Aging, DriftRate, DropsFirst, FreeRunning, Frequency, KindWord, MechanismWord, MethodWord, NominalGuardBand,
-    Number, Preset, Rate, Share, SignedSize, Size, Stepping, Temperature, Time,
+    Aging, DriftRate, DropsFirst, FreeRunning, Frequency, KindWord, Mac, MechanismWord, MethodWord, NominalGuardBand,
+    Number, OrderWord, Preset, Rate, RoundsDown, Share, SignedSize, Size, Step, Stepping, Temperature, Time,
 };
 
 #[derive(Deserialize, Serialize, JsonSchema, PartialEq)]
@@ -151,8 +151,13 @@ tables! {
         derive_sync: Option<bool>,
     }
 
+    #[derive(Default)]
     struct Node {
         name: String,
+        /// A profile that gives its limits: sja1105, sja1110, lan966x, felix, enetc, i210, i225 or i226.
+        device: Option<String>,
+        /// Its MAC address. Default: made up from its name.
+        address: Option<Mac>,
         /// From a frame's last bit to its regulator. Default: 0s.
         latency: Option<Time>,
         /// The latency varies down to this, keeping each input's order. Default: constant.
@@ -169,16 +174,30 @@ tables! {
         clock: Option<Clock>,
         /// The kinds of regulator that `design` may choose from. Default: all.
         offers: Option<Vec<KindWord>>,
-        /// What `design --add` may bring to its ports. Default: all.
+        /// What its ports can do. Default: all.
         mechanisms: Option<Vec<MechanismWord>>,
         /// How many queues each port has. Default: 8.
         queues: Option<u8>,
-        /// The most entries that `design` may put into a gate control list. Default: 4096.
+        /// The most entries in a gate control list. Default: 4096.
         gate_entries: Option<u32>,
-        /// How often `design` may open each queue's gate in a cycle. Default: no limit.
+        /// The same in all its lists together. Default: no limit.
+        gate_entries_in_all: Option<u32>,
+        /// How often each queue's gate may open in a cycle. Default: no limit.
         gate_windows: Option<u32>,
         /// Its entries last a multiple of this. Default: 1ns.
         gate_step: Option<Time>,
+        /// The shortest cycle and the longest. Default: any.
+        gate_cycle: Option<[Time; 2]>,
+        /// An idle slope is a multiple of this rate, or of this share of the port's rate. Default: any.
+        slope_step: Option<Step>,
+        /// What it makes of a slope between two steps. Default: up.
+        slope_rounding: Option<RoundsDown>,
+        /// The queues that can have an idle slope. Default: all.
+        slope_queues: Option<Vec<u8>>,
+        /// Under Linux, its hardware does what tc sets. Default: true with a device.
+        offload: Option<bool>,
+        /// Which of Linux's transmit queues it serves first.
+        queue_order: Option<OrderWord>,
         /// `design` keeps its kind of regulator, its meters and its ports. Default: false.
         fixed: Option<bool>,
     }
@@ -239,6 +258,10 @@ tables! {
         to: String,
         /// Which of several parallel links.
         link: Option<String>,
+        /// Its name on the device. Default: eth0, eth1 and so on, in the order of the node's links.
+        interface: Option<String>,
+        /// Its number as a bridge port. Default: from 1, in that order.
+        number: Option<u16>,
         rate: Option<Rate>,
         /// It may send faster than its rate at any time, up to this. Default: its rate.
         peak_rate: Option<Rate>,
@@ -358,6 +381,10 @@ tables! {
         eliminate: Option<Vec<String>>,
         /// 0 to 7. Default: 0.
         priority: Option<u8>,
+        /// Its destination MAC address. Default: made up from its name.
+        address: Option<Mac>,
+        /// Default: 2.
+        vlan: Option<u16>,
         /// From destination address to FCS.
         frame: Size,
         /// Default: 64B, or `frame` if that is smaller.

@@ -9,6 +9,7 @@ use skewline_core::servo::{PiGains, ServoSpec};
 use skewline_core::source::Sending;
 use skewline_core::{Duration, Invalid, LocalTime, Promise, TrueTime};
 
+use super::profiles;
 use super::routing::Router;
 use super::schema::{self, Listeners};
 use super::values::{Rate, Size};
@@ -52,9 +53,6 @@ impl schema::File {
         network.flows = each("flow", self.flow, |flow| flow.convert(folder, &mut router))?;
         network.ports = each("port", self.port, schema::Port::convert)?;
         network.meters = each("meter", self.meter, schema::Meter::convert)?;
-        if network.flows.is_empty() {
-            return Err(Invalid::new("the scenario has no flow", "add a [[flow]]; `skewline init` writes an example"));
-        }
         Ok(network)
     }
 }
@@ -135,18 +133,14 @@ impl schema::Node {
                 "give tolerance in their place",
             ));
         }
-        let mut node = network::Node::new(self.name);
+        let mut node = profiles::node_of(&self.name, self.device.as_deref())?;
+        self.limit(&mut node);
+        node.address = self.address.map(|address| address.0);
         override_with!(self => node; latency);
         node.min_latency = self.min_latency.map(|time| time.0);
         node.cut_through = self.cut_through.map(|size| size.0);
         node.always_cuts_through = self.always_cuts_through.unwrap_or_default();
-        let capabilities = &mut node.capabilities;
-        capabilities.mechanisms = self.mechanisms.map(|words| words.into_iter().map(|word| word.0).collect());
-        (capabilities.queues, capabilities.gate_step) = (self.queues, self.gate_step.map(|step| step.0));
-        (capabilities.gate_entries, capabilities.gate_windows) = (self.gate_entries, self.gate_windows);
-        node.regulator = self.regulator.map(|kind| kind.0);
         node.classes = self.classes.unwrap_or(node.classes);
-        node.offers = self.offers.map(|kinds| kinds.into_iter().map(|kind| kind.0).collect());
         node.fixed = self.fixed.unwrap_or_default();
         node.promise = self.promise.map(|promise| promise.over(clocks.promise.clone()));
         node.clock = self.clock.unwrap_or_default().convert(folder)?;
@@ -249,6 +243,7 @@ impl schema::Flow {
             router.choose_links(&mut flow);
         }
         flow.priority = self.priority.unwrap_or_default();
+        (flow.address, flow.vlan) = (self.address.map(|address| address.0), self.vlan);
         flow.priorities = self.priorities;
         flow.fixed = self.fixed.unwrap_or_default();
         flow.deadline = self.deadline.map(|time| time.0);

@@ -6,7 +6,7 @@ use std::fmt;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::{self, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
-use skewline_core::network::{Kind, Mechanism, Method};
+use skewline_core::network::{Address, Kind, Mechanism, Method, QueueOrder, SlopeStep};
 use skewline_core::units::{self, Dimension};
 use skewline_core::{Duration, Invalid, Rational};
 
@@ -122,13 +122,32 @@ quantity!(Number, Dimension::Number, "1.05");
 string_value!(
     Share(Rational),
     |text| units::parse(text, Dimension::Frequency),
-    |share| units::format(&(share * Rational::from(100)), Dimension::Number, None) + "%",
+    percent,
     { "type": "string", "examples": ["75%"] }
 );
+string_value!(
+    Step(SlopeStep),
+    |text| match text.trim_end().ends_with('%') {
+        true => units::parse(text, Dimension::Frequency).map(SlopeStep::Share),
+        false => units::parse(text, Dimension::Rate).map(SlopeStep::Rate),
+    },
+    |step| match step {
+        SlopeStep::Rate(rate) => units::format(rate, Dimension::Rate, None),
+        SlopeStep::Share(share) => percent(share),
+    },
+    { "type": "string", "examples": ["100kbps", "1%"] }
+);
+string_value!(Mac(Address), str::parse, Address::to_string, { "type": "string", "examples": ["91-E0-F0-00-FE-01"] });
+
+fn percent(share: &Rational) -> String {
+    units::format(&(share * Rational::from(100)), Dimension::Number, None) + "%"
+}
 
 keyword!(KindWord(Kind) { "interleaved" => Kind::Interleaved, "per-flow" => Kind::PerFlow, "none" => Kind::None });
 keyword!(MethodWord(Method) { "cascade" => Method::Cascade, "adam" => Method::Adam, "none" => Method::None });
 keyword!(MechanismWord(Mechanism) { "gates" => Mechanism::Gates, "preemption" => Mechanism::Preemption, "cbs" => Mechanism::Cbs });
+keyword!(OrderWord(QueueOrder) { "highest-first" => QueueOrder::HighestFirst, "lowest-first" => QueueOrder::LowestFirst });
+keyword!(RoundsDown(bool) { "up" => false, "down" => true });
 keyword!(FreeRunning(bool) { "synchronized" => false, "free-running" => true });
 keyword!(DropsFirst(bool) { "last" => false, "first" => true });
 keyword!(NominalGuardBand(bool) { "exact" => false, "nominal" => true });

@@ -2,7 +2,6 @@
 
 use std::collections::HashSet;
 
-use skewline_core::Duration;
 use skewline_core::network::{Flow, Network, PortSpec};
 use skewline_core::units::{self, Dimension};
 use skewline_design::{Addition, Plan};
@@ -21,7 +20,7 @@ pub(super) fn schedule(plan: &Plan, planned: Analyzed<'_>) -> Option<String> {
             .filter(|&it| it > 0)
             .map(|it| format!(", {it} of them on another route")),
     );
-    summary += &match lists.iter().map(|port| port.gates.len()).max().zip(lists.iter().map(|port| cycle(port)).max()) {
+    summary += &match lists.iter().map(|port| port.gates.len()).max().zip(lists.iter().map(|port| port.cycle()).max()) {
         Some((entries, cycle)) => format!(
             ". {} port(s) get a gate control list, with up to {entries} entries in a cycle of up to {cycle}.",
             lists.len()
@@ -82,12 +81,8 @@ fn route(flow: &Flow) -> String {
     flow.paths.iter().map(|path| path.join(" -> ")).collect::<Vec<_>>().join(" | ")
 }
 
-fn cycle(port: &PortSpec) -> Duration {
-    port.gates.iter().fold(Duration::ZERO, |sum, entry| sum + entry.duration)
-}
-
 fn list(port: &PortSpec) -> String {
-    if port.gates.is_empty() { NONE.into() } else { format!("{} entries in {}", port.gates.len(), cycle(port)) }
+    if port.gates.is_empty() { NONE.into() } else { format!("{} entries in {}", port.gates.len(), port.cycle()) }
 }
 
 fn express(port: &PortSpec) -> String {

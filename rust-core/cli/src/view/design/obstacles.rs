@@ -136,7 +136,7 @@ impl<'a> Writer<'a> {
                 "each queue that they may take also has other traffic, an idle slope or a fixed list; free one of their `priorities`"
             }
             Exclusion::Period => {
-                "their periods are no multiples of 1ns and of each `gate-step`, or repeat too seldom with the others; round them, so that they divide each other"
+                "their periods are no multiples of 1ns and of each `gate-step`, or repeat too seldom with the others for one cycle; round them, so that they divide each other"
             }
             _ => "their member streams form a loop",
         };

@@ -4,6 +4,7 @@ mod limits;
 mod loops;
 mod ports;
 mod replicas;
+mod rounding;
 mod schedulers;
 
 use foldhash::{HashMap, HashMapExt, HashSet};
@@ -24,7 +25,7 @@ impl Network {
             resolver.add_flow(flow).map_err(|error| error.within(index).within("flow"))?;
         }
         resolver.add_schedulers(&flow_named)?;
-        resolver.check_limits()?;
+        limits::Limits { network: self, routes: &resolver.routes }.check()?;
         resolver.place_best_effort();
         resolver.find_masters().map_err(|error| error.within("gptp"))?;
         Ok(resolver.routes)
