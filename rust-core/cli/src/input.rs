@@ -17,7 +17,7 @@ use crate::view::Analyzed;
 pub(crate) struct ModelOptions {
     /// The configuration [default: General]
     #[arg(short, long)]
-    config: Option<String>,
+    config: Vec<String>,
     /// The run of that configuration [default: 0]
     #[arg(short, long)]
     run: Option<u32>,
@@ -38,19 +38,29 @@ impl ModelOptions {
     pub(crate) fn model(&self, file: &Path) -> Result<Option<Model>> {
         if !is_ini(file) {
             let are_unused =
-                self.config.is_none() && self.run.is_none() && self.ned_path.is_empty() && self.library.is_empty();
+                self.config.is_empty() && self.run.is_none() && self.ned_path.is_empty() && self.library.is_empty();
             ensure!(are_unused, "-c, -r, -n and -l go with an INET model, and {} is no .ini file", file.display());
             ensure!(self.assume.is_empty(), "--assume goes with an INET model, and {} is no .ini file", file.display());
             return Ok(None);
         }
+        ensure!(self.config.len() <= 1, "a model is read in one configuration; give -c once");
         Ok(Some(Model {
             ini: file.to_owned(),
-            config: self.config.clone(),
+            config: self.config.first().cloned(),
             run: self.run.unwrap_or(0),
             ned_folders: self.ned_path.clone(),
             libraries: self.library.clone(),
             time_limit: None,
         }))
+    }
+
+    /// With a `file` that is no model, `import` takes `--config` for these.
+    pub(crate) fn device_settings(&self, file: &Path) -> Result<Option<Vec<PathBuf>>> {
+        if is_ini(file) || self.config.is_empty() {
+            return Ok(None);
+        }
+        Self { config: Vec::new(), ..self.clone() }.model(file)?;
+        Ok(Some(self.config.iter().map(PathBuf::from).collect()))
     }
 
     pub(crate) fn read(&self, model: &Model) -> Result<Reading> {

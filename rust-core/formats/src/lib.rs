@@ -11,6 +11,8 @@
 mod cells;
 #[doc(hidden)]
 pub mod clock_log;
+#[doc(hidden)]
+pub mod devices;
 mod error;
 #[doc(hidden)]
 pub mod frame_log;

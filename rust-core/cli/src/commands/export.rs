@@ -2,7 +2,8 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail, ensure};
 use skewline_core::analysis::Verdict;
-use skewline_formats::output;
+use skewline_formats::devices::{self, Format};
+use skewline_formats::{FileError, output};
 use skewline_inet::{Model, Reading};
 
 use super::{Status, keep_apart};
@@ -19,6 +20,10 @@ enum Target {
     Csv,
     /// An ini file that includes a model's own, adds drifting clocks, and raises its meters to suit them
     Ini,
+    /// A folder with each node's settings in the IEEE's YANG models, as NODE.json and NODE.xml
+    Yang,
+    /// A folder with a script of tc commands for each node that runs Linux, as NODE.sh
+    Tc,
 }
 
 #[derive(clap::Args)]
@@ -42,6 +47,9 @@ pub(crate) struct Arguments {
     /// With --to ini, also synchronize the clocks by gPTP, with this node as the grandmaster
     #[arg(long, value_name = "NODE")]
     gptp: Option<String>,
+    /// With --to yang or tc, write only this node's files; may be repeated
+    #[arg(long, value_name = "NODE")]
+    node: Vec<String>,
     #[command(flatten)]
     model: ModelOptions,
 }
@@ -49,6 +57,10 @@ pub(crate) struct Arguments {
 pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     keep_apart(&arguments.file, [&arguments.output])?;
     ensure!(arguments.gptp.is_none() || matches!(arguments.to, Target::Ini), "--gptp goes with --to ini");
+    ensure!(
+        arguments.node.is_empty() || matches!(arguments.to, Target::Yang | Target::Tc),
+        "--node goes with --to yang or tc"
+    );
     let mut input = arguments.model.load(&arguments.file, None)?;
     if let Some(clocks) = arguments.clocks {
         ensure!(matches!(arguments.to, Target::Inet), "--clocks goes with --to inet");
@@ -56,8 +68,14 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     }
     let analyzed @ Analyzed { network, analysis, .. } = input.analyzed();
     analyzed.assumption_notes().for_each(console::note);
+    let mut status = Status::Well;
     match arguments.to {
-        Target::Csv => output::write(&arguments.output, view::settings::csv(analyzed)?)?,
+        Target::Csv => {
+            output::write(&arguments.output, view::settings::csv(analyzed)?)?;
+            view::settings::left_out(analyzed).for_each(console::note);
+        }
+        Target::Yang => status = to_devices(analyzed, Format::Yang, arguments)?,
+        Target::Tc => status = to_devices(analyzed, Format::Tc, arguments)?,
         Target::Ini => {
             let Input::Model(model) = &input else {
                 bail!("--to ini adds to an INET model; give its ini file, or use --to inet")
@@ -87,7 +105,21 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     if analysis.verdict() != Verdict::Bounded {
         console::note(format_args!("the verdict on these settings is {}; see `skewline analyze`", analysis.verdict()));
     }
-    Ok(Status::Well)
+    Ok(status)
+}
+
+/// It is a finding if the files' rounding costs a guarantee.
+fn to_devices(analyzed: Analyzed<'_>, format: Format, arguments: &Arguments) -> Result<Status> {
+    let (exported, folder) =
+        (devices::export(analyzed.network, analyzed.analysis, format, &arguments.node)?, &arguments.output);
+    let paths: Vec<_> = exported.files.iter().map(|file| folder.join(&file.0)).collect();
+    keep_apart(&arguments.file, &paths)?;
+    std::fs::create_dir_all(folder).map_err(|error| FileError::io(folder, "write", &error))?;
+    paths.iter().zip(&exported.files).try_for_each(|(path, file)| output::write(path, &file.1))?;
+    exported.notes.iter().for_each(console::note);
+    let (text, is_kept) = view::settings::read_back(analyzed, &exported.read_back);
+    console::print(format_args!("Wrote the settings of {} node(s) to {}.\n{text}", exported.nodes, folder.display()))?;
+    Ok(Status::well_if(is_kept))
 }
 
 fn retrofit(model: &Model, reading: &Reading, arguments: &Arguments) -> Result<Status> {

@@ -4,6 +4,8 @@ use anyhow::{Context, Result, ensure};
 use skewline_core::network::Network;
 use skewline_core::units::{self, Dimension};
 use skewline_core::{Duration, Invalid, Rational};
+use skewline_formats::devices::{self, Overlaid};
+use skewline_formats::scenario::Scenario;
 use skewline_formats::{clock_log, import, output, scenario, text};
 use skewline_inet::Reading;
 
@@ -12,16 +14,20 @@ use crate::console;
 use crate::input::ModelOptions;
 use crate::view::Analyzed;
 
+const CONFIG: &str = "With a scenario, the devices' settings to lay over it: a folder or a file of YANG instances, tc commands or \
+    tc's JSON. May be repeated, and may have NODE= in front. With an INET model, its configuration [default: General]";
+
 #[derive(clap::Args)]
+#[command(mut_arg("config", |it| it.help(CONFIG).help_heading(None)))]
 pub(crate) struct Arguments {
-    /// An INET model's ini file, a WOPANet XML file, a Thales stream list, a CSV table of streams, or Rostock's stream set
+    /// An INET model's ini file, a WOPANet XML file, a Thales stream list, a CSV table of streams, or Rostock's stream set; with --config, a scenario
     file: PathBuf,
     /// With a table of streams, the table of links; with Rostock's stream set, its topology
     links: Option<PathBuf>,
     /// Where to write the scenario
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
-    /// Leave out this attribute, element, key or column; may be repeated
+    /// Leave out this attribute, element, key, column, leaf or kind of qdisc; may be repeated
     #[arg(long, value_name = "NAME")]
     ignore: Vec<String>,
     /// The rate of the links that the table gives none
@@ -46,6 +52,9 @@ fn rate(text: &str) -> Result<Rational, Invalid> {
 
 pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
     [&arguments.file].into_iter().chain(&arguments.links).try_for_each(|file| keep_apart(file, [&arguments.output]))?;
+    if let Some(places) = arguments.model.device_settings(&arguments.file)? {
+        return from_devices(arguments, &places);
+    }
     let (network, notes) = match arguments.model.model(&arguments.file)? {
         Some(model) => {
             ensure!(arguments.links.is_none() && arguments.ignore.is_empty(), "an INET model is read whole and alone");
@@ -53,9 +62,33 @@ pub(crate) fn run(arguments: &Arguments) -> Result<Status> {
         }
         None => from_files(arguments)?,
     };
+    finish(arguments, &network, &scenario::to_toml(&network), &notes)
+}
+
+fn from_devices(arguments: &Arguments, places: &[PathBuf]) -> Result<Status> {
+    ensure!(arguments.links.is_none(), "--config goes with a scenario; import the tables first");
+    let scenario = Scenario::read(&arguments.file)?;
+    let base = scenario.topology()?;
+    let (sources, others) = devices::gather(&base, places)?;
+    sources.iter().try_for_each(|source| keep_apart(&source.path, [&arguments.output]))?;
+    let Overlaid { network, mut notes, .. } = devices::overlay(base.clone(), &sources, &arguments.ignore)?;
+    ensure!(!network.flows.is_empty(), "neither the scenario nor the settings have a flow; add one");
+    let others: Vec<_> = others.iter().map(|path| path.to_string_lossy()).collect();
+    let others: Vec<_> = others.iter().map(AsRef::as_ref).collect();
+    notes.extend((!others.is_empty()).then(|| format!("these are not read: {}", text::first_few(&others))));
+    notes.extend((network == base).then(|| "the settings change nothing in the scenario".to_owned()));
+    let text = scenario.revised(&network, &arguments.output).unwrap_or_else(|| {
+        notes.extend(scenario.text().contains('#').then(|| "the scenario's comments are not carried over".to_owned()));
+        scenario::to_toml(&network)
+    });
+    finish(arguments, &network, &text, &notes)
+}
+
+fn finish(arguments: &Arguments, network: &Network, text: &str, notes: &[String]) -> Result<Status> {
+    let end = if text.contains("\r\n") { "\r\n" } else { "\n" };
     let header: String =
-        notes.iter().map(|note| format!("# Note: {}.\n", note.replace(char::is_control, " "))).collect();
-    output::write(&arguments.output, header + &scenario::to_toml(&network))?;
+        notes.iter().map(|note| format!("# Note: {}.{end}", note.replace(char::is_control, " "))).collect();
+    output::write(&arguments.output, header + text)?;
     notes.iter().for_each(console::note);
     let (nodes, links, flows) = (network.nodes.len(), network.links.len(), network.flows.len());
     console::print(format_args!(

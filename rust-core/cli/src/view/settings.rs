@@ -1,12 +1,13 @@
-//! The regulators' settings as CSV, in the names and units of the IEEE ATS YANG model.
+//! The regulators' settings as CSV, in the names and units of the IEEE ATS YANG model, and what an export says of itself.
 
 use anyhow::{Result, anyhow};
 use skewline_core::Duration;
-use skewline_core::network::{Bucket, Flow};
+use skewline_core::analysis::Analysis;
+use skewline_core::network::{Bucket, Flow, PortSpec};
 use skewline_core::regulator::Setting;
 use skewline_formats::output::csv_text;
 
-use super::Analyzed;
+use super::{Analyzed, first_few};
 
 const RATE: &str = "committed-information-rate";
 const BURST: &str = "committed-burst-size";
@@ -46,6 +47,51 @@ pub(crate) fn csv(analyzed: Analyzed<'_>) -> Result<Vec<u8>> {
         ))?;
     }
     Ok(writer.into_inner()?)
+}
+
+/// What that table lacks.
+pub(crate) fn left_out(analyzed @ Analyzed { network, .. }: Analyzed<'_>) -> impl Iterator<Item = String> {
+    let any = |has: fn(&PortSpec) -> bool| network.ports.iter().any(has);
+    let mechanisms = [
+        ("idle slopes", any(|port| !port.idle_slopes.is_empty())),
+        ("gates", any(|port| !port.gates.is_empty())),
+        ("preemption", any(|port| !port.express.is_empty())),
+        ("phases", network.flows.iter().any(|flow| flow.phase.is_some())),
+        ("FRER", network.flows.iter().any(|flow| !flow.eliminate.is_empty())),
+    ];
+    let lacking: Vec<_> = mechanisms.iter().filter(|it| it.1).map(|it| it.0).collect();
+    let is_empty = rows(analyzed).next().is_none();
+    let empty =
+        is_empty.then(|| "there is no regulator or meter to write, so the table has only its header".to_owned());
+    let others = (!lacking.is_empty())
+        .then(|| format!("the table leaves out the {}; use --to yang or --to tc", lacking.join(", ")));
+    empty.into_iter().chain(others)
+}
+
+/// How the bounds of the files that were `loaded` compare with the scenario's, and whether they keep all its guarantees.
+pub(crate) fn read_back(Analyzed { network, analysis, .. }: Analyzed<'_>, loaded: &Analysis) -> (String, bool) {
+    let pairs = || analysis.paths.iter().zip(&loaded.paths).map(|(old, new)| (old, new, &network.flows[old.flow]));
+    let is_worse = |old: Option<bool>, new: Option<bool>| old == Some(true) && new != old;
+    let lost = pairs().filter(|(old, new, flow)| {
+        (old.bound().is_some() && new.bound().is_none())
+            || is_worse(old.meets_deadline(flow), new.meets_deadline(flow))
+            || is_worse(old.meets_jitter(flow), new.meets_jitter(flow))
+    });
+    let mut lost: Vec<_> = lost.map(|it| it.2.name.as_str()).collect();
+    lost.dedup();
+    let changes = pairs().filter_map(|(old, new, flow)| Some((new.bound()? - old.bound()?, &flow.name)));
+    let text = match changes.filter(|it| it.0 != Duration::ZERO).max_by_key(|it| it.0.abs()) {
+        _ if !lost.is_empty() => format!(
+            "As the files round them, the settings lose a guarantee of {}. To see why, analyze what `import --config` makes of them.",
+            first_few(&lost)
+        ),
+        Some((change, flow)) => format!(
+            "Read back, they keep every guarantee. Their rounding moves a bound by at most {}, that of {flow}.",
+            change.abs().in_whole_nanoseconds()
+        ),
+        None => "Read back, they give the same bounds.".to_owned(),
+    };
+    (text, lost.is_empty())
 }
 
 impl Row<'_> {

@@ -7,7 +7,7 @@ mod thales;
 mod tsnkit_schedule;
 mod unread;
 mod wopanet;
-mod xml;
+pub(crate) mod xml;
 
 use std::path::Path;
 
@@ -48,7 +48,10 @@ impl Options {
 
 /// WOPANet XML, or a Thales stream list.
 pub fn read(source @ (_, text): Source<'_>, options: &Options) -> Result<Imported, FileError> {
-    let draft = if text.trim_start().starts_with('<') {
+    let draft = if crate::devices::is_yang(text) {
+        let remedy = "lay it over a scenario that has the topology: `skewline import SCENARIO --config FILE -o OUT`";
+        Err((0, Invalid::new("this is a YANG instance, which has settings but no topology", remedy)))
+    } else if text.trim_start().starts_with('<') {
         wopanet::read(text, options)
     } else if rostock::is_one(text) {
         Err((0, Invalid::new("this is one of Rostock's two files", "give the topology and the stream set")))

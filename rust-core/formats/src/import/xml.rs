@@ -16,7 +16,7 @@ pub(super) struct Element<'a> {
     options: &'a Options,
 }
 
-pub(super) fn parse(text: &str) -> Result<Document<'_>, Fault> {
+pub(crate) fn parse(text: &str) -> Result<Document<'_>, (usize, Invalid)> {
     check_depth(text)?;
     // Blank lines before the declaration are not XML, but they do no harm.
     let start = if text.trim_start().starts_with("<?xml") { text.len() - text.trim_start().len() } else { 0 };

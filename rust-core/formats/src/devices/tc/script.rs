@@ -1,0 +1,422 @@
+//! A shell script that sets one node's qdiscs and policers, and reads them back.
+
+use std::collections::BTreeSet;
+use std::fmt::Write;
+
+use skewline_core::network::{PRIORITIES, QueueOrder};
+use skewline_core::{Duration, Invalid, Rational};
+
+use super::{UNCOUNTED_IN, UNCOUNTED_OUT, filters};
+use crate::devices::export::wanted::Wanted;
+use crate::devices::needs;
+use crate::devices::notes::{IN_SOFTWARE, MAP_IS_LOCAL, Notes, UNKNOWN_ORDER};
+use crate::devices::site::{self, Site};
+use crate::text::first_few;
+
+const PRELUDE: &str = include_str!("prelude.sh");
+const ROOT: u32 = 0x100;
+/// The handles of each transmit queue's shaper and of its last qdisc count from these.
+const SHAPERS: u32 = 0x200;
+const LEAVES: u32 = 0x300;
+const USUAL_LIMIT: u64 = 1_000;
+/// By how much etf wakes up before a launch time, in nanoseconds.
+const DELTA: u32 = 200_000;
+const MOST_ENTRIES_OF_OLD_TC: usize = 31;
+
+/// Refuses by name what Linux lacks.
+pub(crate) fn check_mechanisms(site: &Site<'_>, nodes: &[usize]) -> Result<(), Invalid> {
+    let having = |has: &dyn Fn(usize) -> bool| {
+        let names: Vec<_> =
+            nodes.iter().filter(|&&node| has(node)).map(|&node| site.network.nodes[node].name.as_str()).collect();
+        (!names.is_empty()).then(|| first_few(&names))
+    };
+    let shapes = |node: usize| {
+        site.passages[node]
+            .values()
+            .filter_map(|it| it.metering)
+            .any(|it| !site.routes.schedulers[it.scheduler].policer)
+    };
+    let replicates = |node: usize| {
+        let mut passages = site.passages[node].iter().filter(|it| !site.network.flows[*it.0].eliminate.is_empty());
+        passages.any(|(_, it)| it.inputs.len() > 1 || it.outputs.len() > 1)
+    };
+    let mixes = |node: usize| {
+        let mut specs = site.ports[node].iter().filter_map(|&port| site.spec(port));
+        !site.network.nodes[node].capabilities.offloads
+            && specs.any(|it| !it.gates.is_empty() && !it.idle_slopes.is_empty())
+    };
+    let others = "or export the other nodes with --node, and these --to yang";
+    let lacking = [
+        having(&shapes).map(|at| {
+            (
+                format!("Linux has no qdisc for ATS, which is used at {at}"),
+                format!("set `regulator = \"none\"` or a `device` there and analyze again, {others}"),
+            )
+        }),
+        having(&replicates).map(|at| {
+            (
+                format!("Linux has no qdisc for FRER, which is used at {at}"),
+                format!("give the flows one path, {others}"),
+            )
+        }),
+        having(&mixes).map(|at| {
+            (
+                format!("in software, cbs does not stop its credit behind a closed gate, and {at} would have both"),
+                format!("give a `device` or `offload = true`, {others}"),
+            )
+        }),
+    ];
+    let (problems, remedies): (Vec<_>, Vec<_>) = lacking.into_iter().flatten().unzip();
+    remedies.into_iter().next().map_or(Ok(()), |remedy| Err(Invalid::new(problems.join("; "), remedy)))
+}
+
+pub(crate) fn script(wanted: &Wanted<'_>, notes: &mut Notes) -> Result<String, Invalid> {
+    let (site, name) = (wanted.site, wanted.name());
+    if let Some(&flow) = wanted.internal_priorities.keys().next() {
+        let problem = format!(
+            "tc's `map` goes by priority, and at `{name}` the flow `{}` takes another queue than its priority does",
+            site.network.flows[flow].name
+        );
+        return Err(Invalid::new(problem, "give it a priority of its own, or export --to yang"));
+    }
+    let mut writer = Writer { wanted, notes, text: String::new() };
+    for (&port, &classes) in site.ports[wanted.node].iter().zip(&wanted.classes) {
+        let is_shaped = site.routes.ports[port].shaping(site.network).is_some();
+        if is_shaped || !site.hops[port].is_empty() {
+            writer.add_port(port, classes)?;
+        }
+    }
+    writer.add_policers()?;
+    let Writer { text, notes, .. } = writer;
+    let head = format!("#!/bin/sh\n# The traffic control of {name}. Run it as root.\n");
+    if text.is_empty() {
+        notes.add("there is nothing to set at {}, as no flow leaves there", name);
+        return Ok(head + "# No flow leaves this node, so there is nothing to set.\n");
+    }
+    notes.add(
+        "tc does not set {}; each script lists its talkers' flows",
+        "VLANs, forwarding, or when applications send",
+    );
+    Ok(head + &own_flows(wanted) + PRELUDE + &text)
+}
+
+fn own_flows(Wanted { site, node, .. }: &Wanted<'_>) -> String {
+    let mut text = String::new();
+    for flow in site.passages[*node].iter().filter(|it| it.1.inputs.is_empty()).map(|it| &site.network.flows[*it.0]) {
+        let (address, vlan) = (site::destination(flow), site::vlan(flow));
+        _ = write!(text, "# Send {} to {address} in VLAN {vlan}, with priority {}", flow.name, flow.priority);
+        if let (Some(phase), skewline_core::network::Contract::Period(period)) = (flow.phase, &flow.contract) {
+            _ = write!(text, ", when CLOCK_TAI shows {} plus a multiple of {period}", phase.since_zero());
+        }
+        text += ".\n";
+    }
+    text
+}
+
+fn quoted(word: &str) -> String {
+    shlex::try_quote(word).map_or_else(|_| String::new(), String::from)
+}
+
+fn joined<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
+    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(" ")
+}
+
+struct Writer<'w, 'a> {
+    wanted: &'w Wanted<'a>,
+    notes: &'w mut Notes,
+    text: String,
+}
+
+impl Writer<'_, '_> {
+    fn device(&self, port: usize) -> Result<String, Invalid> {
+        let name = &self.wanted.site.interfaces[port];
+        if name.len() > 15
+            || name.contains(['/', ':'])
+            || name.contains(char::is_whitespace)
+            || [".", ".."].contains(&name.as_str())
+        {
+            return Err(Invalid::new(
+                format!("Linux has no interface such as `{name}`"),
+                "give up to 15 bytes, without spaces, slashes or colons",
+            ));
+        }
+        Ok(quoted(name))
+    }
+
+    fn offloads(&self) -> bool {
+        self.wanted.site.network.nodes[self.wanted.node].capabilities.offloads
+    }
+
+    /// Linux's number for a `queue`, as a traffic class and as a transmit queue. It is its own inverse.
+    fn class(&self, queue: u8) -> u8 {
+        let order = self.wanted.site.network.nodes[self.wanted.node].capabilities.queue_order;
+        if order == Some(QueueOrder::LowestFirst) { self.wanted.queues - 1 - queue } else { queue }
+    }
+
+    /// In software, a qdisc must be told what a frame takes of the link.
+    fn size_table(&self, port: usize) -> String {
+        let overhead =
+            (self.wanted.site.network.ethernet.preamble + self.wanted.site.routes.ports[port].gap).div_ceil(8);
+        if self.offloads() { String::new() } else { format!("stab overhead {} ", overhead as i64 + UNCOUNTED_OUT) }
+    }
+
+    fn add_port(&mut self, port: usize, classes: [u8; PRIORITIES]) -> Result<(), Invalid> {
+        let (site, device) = (self.wanted.site, self.device(port)?);
+        let node = site.owner(port);
+        node.capabilities.queue_order.is_none().then(|| self.notes.add(UNKNOWN_ORDER, &node.name));
+        let is_moved = |&hop: &usize| {
+            site.routes.hops[hop].parent.is_some()
+                && site.routes.hops[hop].class != usize::from(site.flow_of(hop).priority)
+        };
+        if node.capabilities.queue_order == Some(QueueOrder::HighestFirst) && site.hops[port].iter().any(is_moved) {
+            self.notes.add(MAP_IS_LOCAL, &node.name);
+        }
+        _ = writeln!(
+            self.text,
+            "\n# To {}.\ntc qdisc del dev {device} root 2>/dev/null || true",
+            site.neighbour(port).name
+        );
+        let mut expected = self.add_root(port, &device, classes)?;
+        // The drivers of Intel's and NXP's cards want the highest shaper first.
+        for queue in (0..self.wanted.queues).rev() {
+            expected.extend(self.add_queue(port, &device, queue)?);
+        }
+        _ = writeln!(self.text, "shown=$(tc -d qdisc show dev {device})");
+        expected.iter().for_each(|words| _ = writeln!(self.text, "shows '{words}'"));
+        Ok(())
+    }
+
+    /// These return the words that tc must then show.
+    fn add_root(&mut self, port: usize, device: &str, classes: [u8; PRIORITIES]) -> Result<Vec<String>, Invalid> {
+        let (site, count, list) = (self.wanted.site, self.wanted.queues, self.wanted.list(port)?);
+        let map = joined((0..16).map(|priority| self.class(*classes.get(priority).unwrap_or(&classes[0]))));
+        let mut options = vec![
+            format!("num_tc {count} map {map}"),
+            format!("queues {}", joined((0..count).map(|it| format!("1@{it}")))),
+        ];
+        let mut expected = vec![format!("tc {count} map {map}")];
+        let preemption = site.spec(port).filter(|spec| !spec.express.is_empty());
+        if let Some(spec) = preemption {
+            let statuses =
+                joined((0..count).map(|it| if spec.is_preemptable(self.class(it).into()) { "P" } else { "E" }));
+            self.notes
+                .add("`fp` at {} needs Linux 6.4, a tc of that age, and a device that preempts", site.label(port));
+            expected.push(format!("fp{} {statuses}", if list.is_some() { "" } else { ":" }));
+            options.push(format!("fp {statuses}"));
+        }
+        let mut kind = "mqprio".to_owned();
+        if let Some(list) = list {
+            let mask = |open: &[u8]| open.iter().fold(0_u32, |mask, &queue| mask | 1 << self.class(queue));
+            let entries: Vec<_> = list.entries.iter().map(|(length, open)| (mask(open), length)).collect();
+            options.push(format!("base-time {}", list.base_time));
+            options.extend(entries.iter().map(|(mask, length)| format!("sched-entry S {mask:02x} {length}")));
+            options.push(if self.offloads() { "flags 0x2" } else { "clockid CLOCK_TAI" }.to_owned());
+            expected.push(format!("base-time {} cycle-time {}", list.base_time, list.cycle));
+            let shown = |(index, (mask, length)): (usize, &(u32, _))| {
+                format!(
+                    "index {index} cmd S gatemask {} interval {length}",
+                    if *mask == 0 { "0".to_owned() } else { format!("{mask:#x}") }
+                )
+            };
+            expected.extend(entries.iter().enumerate().map(shown));
+            self.tell_of_list(port, entries.iter().map(|it| *it.1));
+            kind = format!("{}taprio", self.size_table(port));
+        } else {
+            let order = site.owner(port).capabilities.queue_order;
+            options.push(format!(
+                "hw {}",
+                u8::from(preemption.is_some() || (self.offloads() && order != Some(QueueOrder::LowestFirst)))
+            ));
+        }
+        _ = writeln!(
+            self.text,
+            "tc qdisc add dev {device} root handle {ROOT:x}: {kind} \\\n  {}",
+            options.join(" \\\n  ")
+        );
+        Ok(expected)
+    }
+
+    fn tell_of_list(&mut self, port: usize, lengths: impl ExactSizeIterator<Item = u32>) {
+        let (site, count) = (self.wanted.site, lengths.len());
+        let least = Duration::at_least(&(Rational::from(8 * 60) / site.routes.ports[port].rate(site.network)));
+        (count > MOST_ENTRIES_OF_OLD_TC).then(|| {
+            self.notes.add(
+                "tc 6.1 would cut the list of {} at 32 entries; the script then fails, so use a newer tc",
+                site.label(port),
+            )
+        });
+        if lengths.min().is_some_and(|it| Duration::NANOSECOND * it.into() < least) {
+            self.notes.add(
+                "the kernel may refuse the list of {}, as an entry is shorter than a frame of 60B",
+                site.label(port),
+            );
+        }
+        (!self.offloads()).then(|| self.notes.add(IN_SOFTWARE, self.wanted.name()));
+    }
+
+    fn add_queue(&mut self, port: usize, device: &str, queue: u8) -> Result<Vec<String>, Invalid> {
+        let (site, class, mut expected) = (self.wanted.site, u32::from(self.class(queue)) + 1, Vec::new());
+        let mut parent = format!("{ROOT:x}:{class:x}");
+        if let Some(slope) = site.spec(port).and_then(|spec| spec.idle_slope(queue.into())) {
+            let options = self.shaper(port, queue, slope)?;
+            _ = writeln!(
+                self.text,
+                "tc qdisc replace dev {device} parent {parent} handle {:x}: {}cbs \\\n  {options}",
+                SHAPERS + class,
+                self.size_table(port)
+            );
+            expected.push(format!(
+                "parent {parent} {options}{}",
+                self.size_table(port).trim_start_matches("stab").trim_end()
+            ));
+            parent = format!("{:x}:1", SHAPERS + class);
+        }
+        let hops: Vec<_> = site.hops_in(port, queue).collect();
+        let is_timed = |&hop: &usize| site.routes.hops[hop].parent.is_none() && site.flow_of(hop).phase.is_some();
+        // etf drops what has no launch time, and in software taprio takes no notice of it.
+        let is_alone = site.network.ethernet.best_effort_frame == 0
+            || self.wanted.classes.iter().all(|classes| classes[0] != queue);
+        let can_launch = site
+            .owner(port)
+            .capabilities
+            .slope_queues
+            .as_ref()
+            .is_none_or(|it| it.contains(&queue) || self.class(queue) == queue)
+            && (self.offloads() || site.spec(port).is_none_or(|spec| spec.gates.is_empty()));
+        let (leaf, shown) = if hops.is_empty() {
+            return Ok(expected);
+        } else if hops.iter().all(is_timed) && is_alone && can_launch {
+            let [given, shown] = if self.offloads() { [" offload", "on"] } else { ["", "off"] };
+            self.text += match self.offloads() {
+                true => "# Give each frame its time with SO_TXTIME.\n",
+                false => "# In software a frame leaves `delta` before its SO_TXTIME, so add that to its time.\n",
+            };
+            (
+                format!("etf clockid CLOCK_TAI delta {DELTA}{given}"),
+                format!("clockid TAI delta {DELTA} offload {shown}"),
+            )
+        } else {
+            // The default may be fq_codel, which reorders and drops.
+            let stated = site.routes.ports[port].capacity(site.network, queue.into()).and_then(|it| it.frames);
+            let limit = stated.unwrap_or_else(|| {
+                needs::frames(site, self.wanted.analysis, port, queue).map_or(USUAL_LIMIT, |it| USUAL_LIMIT.max(2 * it))
+            });
+            let limit = limit.min(u32::MAX.into());
+            (format!("pfifo limit {limit}"), format!("limit {limit}p"))
+        };
+        _ = writeln!(self.text, "tc qdisc replace dev {device} parent {parent} handle {:x}: {leaf}", LEAVES + class);
+        expected.push(format!("parent {parent} {shown}"));
+        Ok(expected)
+    }
+
+    /// In the order in which tc shows them.
+    fn shaper(&mut self, port: usize, queue: u8, slope: &Rational) -> Result<String, Invalid> {
+        let (site, idle) = (self.wanted.site, self.wanted.whole_slope(port, slope, 1_000));
+        let send = idle - (site.routes.ports[port].rate(site.network) / &Rational::from(1_000)).ceil();
+        if i32::try_from(idle).and(i32::try_from(send)).is_err() {
+            return Err(Invalid::new(
+                format!("the slopes at {} are beyond 32 bits of kbit/s", site.label(port)),
+                "export --to yang",
+            ));
+        }
+        (!self.offloads()).then(|| self.notes.add(IN_SOFTWARE, self.wanted.name()));
+        // The slopes that are loaded may be a little above the scenario's.
+        let ((fall, rise), spare) = (
+            needs::credits(site, self.wanted.analysis, port, queue),
+            1.05 * (idle as f64 * 1e3 / slope.to_f64()).clamp(1.0, 1e3),
+        );
+        let [most, least] = [rise.map_or(1e6, |rise| spare * rise + 2.0), -fall - 1.0].map(|bytes| bytes as i32);
+        Ok(format!(
+            "hicredit {most} locredit {least} sendslope {send} idleslope {idle} offload {}",
+            u8::from(self.offloads())
+        ))
+    }
+
+    /// Where a flow enters, or else leaves its talker.
+    fn add_policers(&mut self) -> Result<(), Invalid> {
+        let (site, mut lines, mut ports) = (self.wanted.site, String::new(), BTreeSet::new());
+        for (&flow, passage) in &site.passages[self.wanted.node] {
+            let (Some(metering), spec) = (passage.metering, &site.network.flows[flow]) else { continue };
+            let (port, way, uncounted) = match (&passage.inputs[..], &passage.outputs[..]) {
+                (&[hop], _) => (site.ingress(hop), "ingress", UNCOUNTED_IN),
+                ([], &[hop]) => (site.routes.hops[hop].port, "egress", UNCOUNTED_OUT),
+                _ => {
+                    return Err(Invalid::new(
+                        format!("tc would charge `{}` at each port of its talker", spec.name),
+                        "police it at the first bridges",
+                    ));
+                }
+            };
+            let (in_chip, device) = (self.offloads() && way == "ingress", self.device(port)?);
+            let meter = site.routes.schedulers[metering.scheduler].meter.map(|meter| &site.network.meters[meter]);
+            let overhead = meter.and_then(|it| it.overhead).unwrap_or(site.network.ethernet.wire_bits(0) as i64);
+            let overhead = if in_chip { 0 } else { overhead.clamp(0, 8_000) as u64 / 8 };
+            let Some((setting, is_scaled)) = self.wanted.bucket(flow, 8 * overhead) else {
+                self.notes.add("a meter of {} is left out, as no setting was found for it", &spec.name);
+                continue;
+            };
+            is_scaled.then(|| {
+                self.notes.add(
+                    "the meters of {} are scaled, as the device charges frames by another size",
+                    self.wanted.name(),
+                )
+            });
+            let rate = u64::try_from((&setting.rate / &Rational::from(8)).ceil()).unwrap_or(u64::MAX);
+            let burst = u32::try_from(filters::padded_burst(rate, setting.burst.div_ceil(8))).ok().map(u64::from);
+            let Some(burst) = burst.filter(|&burst| filters::ticks(rate, burst) <= u128::from(u32::MAX)) else {
+                return Err(Invalid::new(
+                    format!("the burst that polices `{}` is more than tc can hold", spec.name),
+                    "lower it",
+                ));
+            };
+            let (index, address) =
+                (metering.scheduler + 1, site::destination(spec).to_string().to_lowercase().replace('-', ":"));
+            let (skip, overhead) = if in_chip { ("skip_sw", 0) } else { ("skip_hw", overhead as i64 + uncounted) };
+            let (vlan, bits, mtu) = (
+                site::vlan(spec),
+                8 * u128::from(rate),
+                (site.routes.hops.iter().map(|it| it.frame / 8).max().unwrap_or(0) + 64).max(2_048),
+            );
+            _ = writeln!(
+                lines,
+                "# For {}.\ntc filter add dev {device} {way} pref 1 protocol 802.1Q flower {skip} dst_mac {address} vlan_id {vlan} \\",
+                spec.name
+            );
+            _ = writeln!(
+                lines,
+                "  action police index {index} rate {bits}bit burst {burst} mtu {mtu} overhead {overhead} conform-exceed drop/ok"
+            );
+            _ = writeln!(
+                lines,
+                "shown=$(tc -r filter show dev {device} {way})\nshows 'vlan_id {vlan} dst_mac {address}'"
+            );
+            _ = writeln!(
+                lines,
+                "holds 'police {index:#x} rate {}' {}",
+                as_shown(bits),
+                filters::ticks(rate, burst).saturating_sub(1)
+            );
+            ports.insert(device);
+        }
+        self.text += if ports.is_empty() {
+            ""
+        } else {
+            "\n# The policers. They take the place of all filters on these interfaces.\n"
+        };
+        ports.iter().for_each(|device| _ = writeln!(self.text, "tc qdisc del dev {device} clsact 2>/dev/null || true"));
+        // Until the kernel has let go of the old policers, a new one with the same index would get their values.
+        self.text += if ports.is_empty() { "" } else { "sleep 1\n" };
+        ports.iter().for_each(|device| _ = writeln!(self.text, "tc qdisc add dev {device} clsact"));
+        self.text += &lines;
+        Ok(())
+    }
+}
+
+/// tc shows a rate with at least four digits, unless the rest are zeros.
+fn as_shown(mut bits: u128) -> String {
+    let mut units = ["", "K", "M", "G", "T"].as_slice();
+    while units.len() > 1 && bits >= 1_000 && (bits.is_multiple_of(1_000) || bits >= 1_000_000) {
+        (bits, units) = (bits / 1_000, &units[1..]);
+    }
+    format!("{bits}{}bit", units[0])
+}

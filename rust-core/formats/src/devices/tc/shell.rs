@@ -1,0 +1,178 @@
+//! The simple commands of a shell script. Nothing is run, so a command says whether its words and its turn are certain.
+
+use std::collections::HashMap;
+use std::iter::Peekable;
+use std::str::CharIndices;
+
+use skewline_core::Invalid;
+
+pub(super) struct Command {
+    /// The byte at which it starts.
+    pub(super) at: usize,
+    pub(super) words: Vec<String>,
+    /// Why it may run otherwise than it reads.
+    pub(super) doubt: Option<&'static str>,
+}
+
+const UNKNOWN_VALUE: &str = "has a value that only a shell can work out";
+const CONDITIONAL: &str = "is within a condition, a loop or a function";
+
+struct Reader<'a> {
+    letters: Peekable<CharIndices<'a>>,
+    /// `None` stands for a value that is not known.
+    variables: HashMap<String, Option<String>>,
+    depth: usize,
+    current: Command,
+    word: Option<String>,
+    /// The next word is a file that is read or written.
+    is_redirected: bool,
+    has_ended: bool,
+    found: Vec<Command>,
+}
+
+pub(super) fn commands(text: &str) -> Result<Vec<Command>, (usize, Invalid)> {
+    let current = Command { at: 0, words: Vec::new(), doubt: None };
+    let (letters, variables, found) = (text.char_indices().peekable(), HashMap::new(), Vec::new());
+    let mut reader =
+        Reader { letters, variables, depth: 0, current, word: None, is_redirected: false, has_ended: false, found };
+    while let Some((at, letter)) = reader.letters.next().filter(|_| !reader.has_ended) {
+        if reader.current.words.is_empty() && reader.word.is_none() {
+            reader.current.at = at;
+        }
+        reader.take(letter).map_err(|problem| {
+            (at, Invalid::new(problem, "give plain tc commands, or the output of `tc -d -j qdisc show`"))
+        })?;
+    }
+    reader.end_command(None);
+    Ok(reader.found)
+}
+
+impl Reader<'_> {
+    fn next_if(&mut self, wanted: impl Fn(char) -> bool) -> Option<char> {
+        self.letters.next_if(|it| wanted(it.1)).map(|it| it.1)
+    }
+
+    fn push(&mut self, letter: char) {
+        self.word.get_or_insert_default().push(letter);
+    }
+
+    fn take(&mut self, letter: char) -> Result<(), &'static str> {
+        match letter {
+            '#' if self.word.is_none() => while self.next_if(|it| it != '\n').is_some() {},
+            '\\' => self.next_if(|_| true).filter(|&it| it != '\n').into_iter().for_each(|it| self.push(it)),
+            '\'' | '"' => self.quoted(letter)?,
+            '$' | '`' => self.expand(letter, true)?,
+            '<' if self.next_if(|it| it == '<').is_some() => return Err("a here-document cannot be read"),
+            '<' | '>' => {
+                self.word.take_if(|word| word.bytes().all(|digit| digit.is_ascii_digit()));
+                self.end_word();
+                self.next_if(|it| matches!(it, '>' | '&'));
+                self.is_redirected = true;
+            }
+            '|' if self.next_if(|it| it == '|').is_some() => self.end_command(Some(CONDITIONAL)),
+            '&' if self.next_if(|it| it == '&').is_some() => {
+                let is_test = self.current.words.first().is_some_and(|it| !["tc", "sudo", "ip"].contains(&it.as_str()));
+                self.end_command(self.current.doubt.or(is_test.then_some(CONDITIONAL)));
+            }
+            '\n' if self.current.words.is_empty() && self.word.is_none() => {}
+            '\n' | ';' | '&' | '|' | '(' | ')' => self.end_command(None),
+            _ if letter.is_whitespace() => self.end_word(),
+            _ => self.push(letter),
+        }
+        Ok(())
+    }
+
+    fn quoted(&mut self, quote: char) -> Result<(), &'static str> {
+        self.word.get_or_insert_default();
+        loop {
+            match self.next_if(|_| true).ok_or("this quote does not end")? {
+                letter if letter == quote => return Ok(()),
+                letter @ ('$' | '`') if quote == '"' => self.expand(letter, false)?,
+                '\\' if quote == '"' => match self.next_if(|it| "$`\"\\\n".contains(it)) {
+                    Some('\n') => {}
+                    escaped => self.push(escaped.unwrap_or('\\')),
+                },
+                letter => self.push(letter),
+            }
+        }
+    }
+
+    /// After a `$` or a backquote. What is not known stays as it is written, so that a tc within it is seen.
+    fn expand(&mut self, start: char, splits: bool) -> Result<(), &'static str> {
+        let (mut inner, opener) =
+            (String::new(), if start == '`' { Some('`') } else { self.next_if(|it| "({".contains(it)) });
+        let closer = opener.map(|it| {
+            if it == '(' {
+                ')'
+            } else if it == '{' {
+                '}'
+            } else {
+                it
+            }
+        });
+        let mut depth = usize::from(opener.is_some());
+        while depth > 0 {
+            let letter = self.next_if(|_| true).ok_or("this substitution does not end")?;
+            depth = if Some(letter) == closer { depth - 1 } else { depth + usize::from(Some(letter) == opener) };
+            inner.extend((depth > 0).then_some(letter));
+        }
+        while let Some(letter) = self.next_if(|it| opener.is_none() && (it.is_alphanumeric() || "_@*".contains(it))) {
+            inner.push(letter);
+        }
+        match self.variables.get(&inner).cloned().flatten().filter(|_| matches!(opener, None | Some('{'))) {
+            Some(value) => {
+                let splits = splits && !self.word.as_ref().is_some_and(|word| word.contains('='));
+                value.chars().for_each(|it| if splits && it.is_whitespace() { self.end_word() } else { self.push(it) });
+            }
+            // A prompt.
+            None if inner.is_empty() && opener.is_none() => self.push('$'),
+            None => {
+                self.current.doubt = Some(UNKNOWN_VALUE);
+                self.word.get_or_insert_default().push_str(&format!("$({inner})"));
+            }
+        }
+        Ok(())
+    }
+
+    fn end_word(&mut self) {
+        let Some(word) = self.word.take().filter(|_| !std::mem::take(&mut self.is_redirected)) else { return };
+        match word.as_str() {
+            "{" => {
+                self.end_command(None);
+                self.depth += 1;
+            }
+            _ if !self.current.words.is_empty() => self.current.words.push(word),
+            "if" | "while" | "until" => self.depth += 1,
+            "for" | "case" => {
+                self.depth += 1;
+                self.current.words.push(word);
+            }
+            "fi" | "done" | "esac" | "}" => self.depth = self.depth.saturating_sub(1),
+            "then" | "else" | "elif" | "do" | "!" | "$" | "export" | "readonly" | "local" => {}
+            _ => self.current.words.push(word),
+        }
+    }
+
+    /// The next one starts with this `doubt`.
+    fn end_command(&mut self, doubt: Option<&'static str>) {
+        self.end_word();
+        let mut command = std::mem::replace(&mut self.current, Command { at: 0, words: Vec::new(), doubt });
+        command.doubt = command.doubt.or((self.depth > 0).then_some(CONDITIONAL));
+        let is_name = |name: &str| !name.is_empty() && name.chars().all(|it| it.is_alphanumeric() || it == '_');
+        let assignments: Vec<_> =
+            command.words.iter().map_while(|word| word.split_once('=').filter(|it| is_name(it.0))).collect();
+        match command.words.first().map(String::as_str) {
+            None => {}
+            Some("exit") => self.has_ended = command.doubt.is_none(),
+            Some("for" | "read") => self.variables.extend(command.words[1..].iter().map(|name| (name.clone(), None))),
+            Some(_) if assignments.len() == command.words.len() => {
+                let known = |&(name, value): &(&str, &str)| {
+                    (name.to_owned(), command.doubt.is_none().then(|| value.to_owned()))
+                };
+                self.variables.extend(assignments.iter().map(known));
+                self.found.extend(command.doubt.is_some().then_some(command));
+            }
+            Some(_) => self.found.push(command),
+        }
+    }
+}

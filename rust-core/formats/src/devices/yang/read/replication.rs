@@ -1,0 +1,83 @@
+//! Frame replication and elimination (802.1CB). Routes follow from the forwarding, so this reads where copies end.
+
+use skewline_core::Duration;
+
+use super::identities::Identities;
+use crate::FileError;
+use crate::devices::notes::Notes;
+use crate::devices::overlay::found::Recovery;
+use crate::devices::site::Site;
+use crate::devices::yang::tree::View;
+
+const USUAL_HISTORY: u32 = 2;
+
+pub(super) fn read(
+    frer: &View<'_>,
+    (site, node): (&Site<'_>, usize),
+    identities: &Identities,
+    is_moved: &dyn Fn(usize) -> bool,
+    notes: &mut Notes,
+) -> Result<Vec<Recovery>, FileError> {
+    let flows_of = |entry: &View<'_>, list: &str| {
+        let handles = entry
+            .texts(list)
+            .into_iter()
+            .map(|it| it.parse().map_err(|_| entry.refuse(format!("`{it}` is no stream handle"), "give a number")));
+        let flows = handles.map(|handle| identities.of(handle?, entry)).collect::<Result<Vec<_>, _>>()?;
+        Ok::<Vec<_>, FileError>(flows.into_iter().flatten().copied().collect())
+    };
+    for entry in frer.at("stream-split").each() {
+        if let Some(&flow) = flows_of(&entry, "input-id")?.first() {
+            let problem = format!(
+                "it gives the copies of `{}` handles of their own, which is not modelled",
+                site.network.flows[flow].name
+            );
+            return Err(entry.refuse(problem, "let them keep one address and VLAN, and forward that to both ports"));
+        }
+    }
+    // Numbering frames takes no time.
+    ["stream-split", "sequence-generation", "sequence-identification"]
+        .iter()
+        .for_each(|table| frer.at(table).pass_over());
+    let mut found = Vec::new();
+    for (_, entry) in frer.at("sequence-recovery").numbered("index")? {
+        entry.pass_over();
+        if entry.at("algorithm/organization-specific").exists() {
+            return Err(
+                entry.refuse("an `organization-specific` algorithm is not modelled", "use the vector algorithm")
+            );
+        }
+        // The match algorithm knows only the last frame, as the shortest history does.
+        let history = entry
+            .leaf::<u32>("history-length")?
+            .filter(|_| !entry.at("algorithm/match").exists())
+            .unwrap_or(USUAL_HISTORY);
+        let timeout = entry.leaf::<u32>("reset-timeout")?.map(|count| Duration::MILLISECOND * count.into());
+        let (listed, is_individual) = (entry.texts("port"), entry.leaf("individual-recovery")? == Some(true));
+        for flow in flows_of(&entry, "stream")? {
+            let passage = &site.passages[node][&flow];
+            let has = |port: usize| listed.contains(&site.interfaces[port].as_str());
+            let at_outputs =
+                !passage.outputs.is_empty() && passage.outputs.iter().all(|&hop| has(site.routes.hops[hop].port));
+            let sees_all = listed.is_empty() || at_outputs || passage.inputs.iter().all(|&hop| has(site.ingress(hop)));
+            if passage.inputs.len() > 1 && sees_all && !is_individual {
+                found.push(Recovery { flow, history: history.into(), timeout });
+            }
+        }
+    }
+    let meeting = site.passages[node].iter().filter(|it| it.1.inputs.len() > 1).map(|it| *it.0);
+    for flow in meeting.filter(|&flow| found.iter().all(|it| it.flow != flow)) {
+        let place = format!("`{}` at `{}`", site.network.flows[flow].name, site.network.nodes[node].name);
+        if frer.exists() || is_moved(flow) {
+            return Err(frer.refuse(
+                format!("no `sequence-recovery` eliminates the copies of {place}"),
+                "add one, for all its ports",
+            ));
+        }
+        notes.add(
+            "the files say nothing of the elimination of {}, so the bounds still take it from the scenario",
+            place,
+        );
+    }
+    Ok(found)
+}
