@@ -258,3 +258,16 @@ fn unlisted_traffic_gets_no_queue_that_a_node_lacks() {
         desk.says("analyze s.toml", 2, &["`a` has no queue 2"]);
     }
 }
+
+#[test]
+fn comments_outlive_a_list_that_is_replaced_and_a_port_that_is_added() {
+    let inline =
+        "port = [{ from = 'a', to = 's', gates = [\n{ for = '1ms', open = [0, 7] }, # mine\n] }] # ports\n[[flow]]";
+    let tables = "[[port]]\nfrom = 'a'\nto = 's'\n# ports\n[[port.gates]]\nfor = '1ms' # mine\nopen = [0, 7]\n[[flow]]";
+    for ports in [inline, tables] {
+        let desk = desk(&test_text("design_gates/narrow-gap.toml"), &[("[[flow]]", ports)]);
+        assert!(!desk.run("design s.toml -o d.toml --add gates", 0).contains("comments"));
+        let written = desk.read("d.toml");
+        assert!(["# mine", "# ports", "base-time"].iter().all(|words| written.contains(words)), "{written}");
+    }
+}

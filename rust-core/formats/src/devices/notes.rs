@@ -43,3 +43,7 @@ pub(super) const UNKNOWN_ORDER: &str = "at {}, the highest traffic class is take
     taprio, and a driver that does so for mqprio, so state the node's `device` or `queue-order`";
 pub(super) const MAP_IS_LOCAL: &str =
     "a switch chip may not apply tc's `map` to the frames that it forwards, so check the priorities' queues at {}";
+
+// Those of both formats' exports.
+pub(super) const SCALED: &str = "the meters of {} are scaled, as the device charges frames by another size";
+pub(super) const UNSET: &str = "a meter of {} is left out, as no setting was found for it";

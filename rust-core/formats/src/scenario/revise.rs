@@ -1,23 +1,40 @@
 //! Writes a changed network into the user's own text, so that its comments and its order stay.
 
+use std::collections::HashMap;
 use std::path::Path;
 
 use skewline_core::network::Network;
 use toml_edit::{DocumentMut, Item, RawString, Table, TableLike, value};
+use toml_parser::lexer::TokenKind;
 
 use super::{Scenario, document};
 
 impl Scenario {
-    /// This text, changed so that a file at `destination` reads back as `revised`, which has the same nodes, links and
-    /// flows. There is none if it cannot be made to, as when a file that it names is not found from there.
+    /// This text, changed so that a file at `destination` reads back as `revised`. There is none if it cannot be made to, as when a file that it names is not found from there.
     pub fn revised(&self, revised: &Network, destination: &Path) -> Option<String> {
         let (mut own, before) = (self.text.parse::<DocumentMut>().ok()?, document::of(&self.network().ok()?));
         carry_over(own.as_item_mut(), before.as_item(), document::of(revised).as_item())?;
         let has_returns = std::fs::read(&self.path).is_ok_and(|bytes| bytes.contains(&b'\r'));
-        let text = own.to_string().replace("\r\n", "\n");
+        let text = with_lost_comments(own.to_string().replace("\r\n", "\n"), &self.text);
         let reads_back = Self::from_text(destination, text.clone()).network().ok()? == *revised;
         reads_back.then(|| if has_returns { text.replace('\n', "\r\n") } else { text })
     }
+}
+
+/// Those of the `original` that stood within something that has been replaced go to the end.
+fn with_lost_comments(mut text: String, original: &str) -> String {
+    fn comments(text: &str) -> impl Iterator<Item = &str> {
+        let tokens = toml_parser::Source::new(text).lex().filter(|token| token.kind() == TokenKind::Comment);
+        tokens.map(|token| text[token.span().start()..token.span().end()].trim_end())
+    }
+    let mut kept = HashMap::<_, usize>::new();
+    comments(&text).for_each(|comment| *kept.entry(comment).or_default() += 1);
+    let mut is_kept = |comment| kept.get_mut(comment).filter(|count| **count > 0).map(|count| *count -= 1).is_some();
+    let lost: Vec<_> = comments(original).filter(|&comment| !is_kept(comment)).collect();
+    if !lost.is_empty() {
+        text = format!("{text}\n# These comments were on settings that have changed:\n{}\n", lost.join("\n"));
+    }
+    text
 }
 
 /// Makes in `own` the changes that lead from `before` to `after`.
@@ -28,10 +45,17 @@ fn carry_over(own: &mut Item, before: &Item, after: &Item) -> Option<()> {
     let count = |item: &Item| (0..).map_while(|index| item.get(index)).count();
     if after.get(0).is_some_and(Item::is_table_like) && (count(before) == count(after) || after.is_array_of_tables()) {
         for index in 0..count(after) {
-            match (before.get(index), &after[index]) {
-                (Some(before), after) => carry_over(own.get_mut(index)?, before, after)?,
-                (None, Item::Table(added)) => own.as_array_of_tables_mut()?.push(unplaced_table(added)),
-                (None, _) => return None,
+            match (before.get(index), &after[index], &mut *own) {
+                (Some(before), after, own) => carry_over(own.get_mut(index)?, before, after)?,
+                (None, Item::Table(added), Item::ArrayOfTables(own)) => own.push(unplaced_table(added)),
+                (None, Item::Table(added), own) => own.as_array_mut()?.push(unplaced_table(added).into_inline_table()),
+                (None, ..) => return None,
+            }
+        }
+        for index in (count(after)..count(own)).rev() {
+            match own {
+                Item::ArrayOfTables(own) => _ = own.remove(index),
+                _ => _ = own.as_array_mut()?.remove(index),
             }
         }
         return Some(());
@@ -67,12 +91,12 @@ fn carry_over_keys(own: &mut dyn TableLike, before: &dyn TableLike, after: &dyn 
 /// They move above the table's first key.
 fn remove_but_comments(table: &mut dyn TableLike, key: &str) -> Option<()> {
     let above = table.key(key)?.leaf_decor().prefix().cloned();
-    let behind = table.remove(key)?.as_value()?.decor().suffix().cloned();
+    let behind = table.remove(key)?.as_value().and_then(|value| value.decor().suffix().cloned());
     let lines =
         [above.as_ref(), behind.as_ref()].into_iter().flatten().filter_map(RawString::as_str).flat_map(str::lines);
     let comments: String = lines.filter(|line| line.contains('#')).map(|line| format!("{}\n", line.trim())).collect();
-    let (mut first, _) = table.iter_mut().next()?;
-    if !comments.is_empty() {
+    let first = table.iter_mut().next().filter(|(_, item)| item.is_value() && !comments.is_empty());
+    if let Some((mut first, _)) = first {
         let own = first.leaf_decor().prefix().and_then(RawString::as_str).unwrap_or_default().to_owned();
         first.leaf_decor_mut().set_prefix(comments + &own);
     }

@@ -1,6 +1,6 @@
 //! What one node is to be set to, in the terms that all formats share.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use skewline_core::analysis::Analysis;
 use skewline_core::network::{GateEntry, PRIORITIES};
@@ -29,7 +29,7 @@ pub(crate) struct List {
 }
 
 impl<'a> Wanted<'a> {
-    pub(super) fn of(site: &'a Site<'a>, analysis: &'a Analysis, node: usize) -> Result<Self, Invalid> {
+    pub(crate) fn of(site: &'a Site<'a>, analysis: &'a Analysis, node: usize) -> Result<Self, Invalid> {
         let spec = &site.network.nodes[node];
         let queues = spec.capabilities.queues.unwrap_or(PRIORITIES as u8);
         // No flow has a priority whose queue is missing, so whatever does is best effort.
@@ -125,10 +125,19 @@ impl<'a> Wanted<'a> {
         ))
     }
 
-    /// The scenario's limit, or else one that drops no conforming frame.
-    pub(crate) fn residence(&self, scheduler: usize) -> Option<Duration> {
-        let bucket = &self.site.routes.schedulers[scheduler];
-        bucket.max_residence.or_else(|| self.analysis.regulators.get(bucket.group)?.max_residence)
+    /// By scheduler group: its longest residence in nanoseconds, and its number of flows. That is the scenario's limit,
+    /// or else twice the least that drops no conforming frame.
+    pub(crate) fn residences(&self) -> HashMap<usize, (u32, usize)> {
+        let mut groups = HashMap::<_, (u32, usize)>::new();
+        for metering in self.site.passages[self.node].values().filter_map(|it| it.metering) {
+            let bucket = &self.site.routes.schedulers[metering.scheduler];
+            let limit =
+                bucket.max_residence.or_else(|| Some(self.analysis.regulators.get(bucket.group)?.max_residence? * 2));
+            let limit = limit.and_then(|it| (it.seconds() / Duration::NANOSECOND.seconds()).ceil().try_into().ok());
+            let group = groups.entry(bucket.group).or_default();
+            *group = (group.0.max(limit.unwrap_or(u32::MAX)), group.1 + 1);
+        }
+        groups
     }
 }
 

@@ -3,6 +3,7 @@
 
 pub(super) mod conditions;
 pub(super) mod found;
+mod meters;
 mod nodes;
 mod queues;
 mod requests;
@@ -80,8 +81,9 @@ pub fn overlay(mut network: Network, sources: &[Source], ignored: &[String]) -> 
     let in_files = |(node, invalid)| refuse(&by_node, sources, node, invalid);
     let mut changed = network.clone();
     queues::apply(&mut changed, &site, &found, &mut notes).map_err(in_files)?;
-    nodes::apply(&mut changed, &site, &found, &mut notes).map_err(in_files)?;
+    nodes::apply(&mut changed, &found, &mut notes).map_err(in_files)?;
     let rounded = changed.round_to_devices();
+    meters::apply(&mut changed, &site, &found, &mut notes);
     conditions::check(&changed, &resolved(&changed)?, &site, &found, &mut notes).map_err(in_files)?;
     Ok(Overlaid { network: changed, notes: [notes.into_texts(), rounded].concat() })
 }

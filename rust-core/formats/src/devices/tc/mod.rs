@@ -2,6 +2,7 @@
 
 mod commands;
 mod filters;
+mod policers;
 mod qdiscs;
 mod root;
 mod script;

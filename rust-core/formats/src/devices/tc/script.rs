@@ -1,12 +1,11 @@
 //! A shell script that sets one node's qdiscs and policers, and reads them back.
 
-use std::collections::BTreeSet;
 use std::fmt::Write;
 
 use skewline_core::network::{PRIORITIES, QueueOrder};
 use skewline_core::{Duration, Invalid, Rational};
 
-use super::{UNCOUNTED_IN, UNCOUNTED_OUT, filters};
+use super::{UNCOUNTED_OUT, policers};
 use crate::devices::export::wanted::Wanted;
 use crate::devices::needs;
 use crate::devices::notes::{IN_SOFTWARE, MAP_IS_LOCAL, Notes, UNKNOWN_ORDER};
@@ -86,8 +85,7 @@ pub(crate) fn script(wanted: &Wanted<'_>, notes: &mut Notes) -> Result<String, I
             writer.add_port(port, classes)?;
         }
     }
-    writer.add_policers()?;
-    let Writer { text, notes, .. } = writer;
+    let text = writer.text + &policers::lines(wanted, notes)?;
     let head = format!("#!/bin/sh\n# The traffic control of {name}. Run it as root.\n");
     if text.is_empty() {
         notes.add("there is nothing to set at {}, as no flow leaves there", name);
@@ -113,8 +111,19 @@ fn own_flows(Wanted { site, node, .. }: &Wanted<'_>) -> String {
     text
 }
 
-fn quoted(word: &str) -> String {
-    shlex::try_quote(word).map_or_else(|_| String::new(), String::from)
+/// The interface of a `port`, as a word for the shell.
+pub(super) fn device(site: &Site<'_>, port: usize) -> Result<String, Invalid> {
+    let name = &site.interfaces[port];
+    let is_name = name.len() <= 15
+        && !name.contains(|it: char| "/:".contains(it) || it.is_whitespace())
+        && ![".", ".."].contains(&name.as_str());
+    let invalid = || {
+        Invalid::new(
+            format!("Linux has no interface such as `{name}`"),
+            "give up to 15 bytes, without spaces, slashes or colons",
+        )
+    };
+    shlex::try_quote(name).ok().filter(|_| is_name).map(String::from).ok_or_else(invalid)
 }
 
 fn joined<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
@@ -128,21 +137,6 @@ struct Writer<'w, 'a> {
 }
 
 impl Writer<'_, '_> {
-    fn device(&self, port: usize) -> Result<String, Invalid> {
-        let name = &self.wanted.site.interfaces[port];
-        if name.len() > 15
-            || name.contains(['/', ':'])
-            || name.contains(char::is_whitespace)
-            || [".", ".."].contains(&name.as_str())
-        {
-            return Err(Invalid::new(
-                format!("Linux has no interface such as `{name}`"),
-                "give up to 15 bytes, without spaces, slashes or colons",
-            ));
-        }
-        Ok(quoted(name))
-    }
-
     fn offloads(&self) -> bool {
         self.wanted.site.network.nodes[self.wanted.node].capabilities.offloads
     }
@@ -161,7 +155,7 @@ impl Writer<'_, '_> {
     }
 
     fn add_port(&mut self, port: usize, classes: [u8; PRIORITIES]) -> Result<(), Invalid> {
-        let (site, device) = (self.wanted.site, self.device(port)?);
+        let (site, device) = (self.wanted.site, device(self.wanted.site, port)?);
         let node = site.owner(port);
         node.capabilities.queue_order.is_none().then(|| self.notes.add(UNKNOWN_ORDER, &node.name));
         let is_moved = |&hop: &usize| {
@@ -331,92 +325,4 @@ impl Writer<'_, '_> {
             u8::from(self.offloads())
         ))
     }
-
-    /// Where a flow enters, or else leaves its talker.
-    fn add_policers(&mut self) -> Result<(), Invalid> {
-        let (site, mut lines, mut ports) = (self.wanted.site, String::new(), BTreeSet::new());
-        for (&flow, passage) in &site.passages[self.wanted.node] {
-            let (Some(metering), spec) = (passage.metering, &site.network.flows[flow]) else { continue };
-            let (port, way, uncounted) = match (&passage.inputs[..], &passage.outputs[..]) {
-                (&[hop], _) => (site.ingress(hop), "ingress", UNCOUNTED_IN),
-                ([], &[hop]) => (site.routes.hops[hop].port, "egress", UNCOUNTED_OUT),
-                _ => {
-                    return Err(Invalid::new(
-                        format!("tc would charge `{}` at each port of its talker", spec.name),
-                        "police it at the first bridges",
-                    ));
-                }
-            };
-            let (in_chip, device) = (self.offloads() && way == "ingress", self.device(port)?);
-            let meter = site.routes.schedulers[metering.scheduler].meter.map(|meter| &site.network.meters[meter]);
-            let overhead = meter.and_then(|it| it.overhead).unwrap_or(site.network.ethernet.wire_bits(0) as i64);
-            let overhead = if in_chip { 0 } else { overhead.clamp(0, 8_000) as u64 / 8 };
-            let Some((setting, is_scaled)) = self.wanted.bucket(flow, 8 * overhead) else {
-                self.notes.add("a meter of {} is left out, as no setting was found for it", &spec.name);
-                continue;
-            };
-            is_scaled.then(|| {
-                self.notes.add(
-                    "the meters of {} are scaled, as the device charges frames by another size",
-                    self.wanted.name(),
-                )
-            });
-            let rate = u64::try_from((&setting.rate / &Rational::from(8)).ceil()).unwrap_or(u64::MAX);
-            let burst = u32::try_from(filters::padded_burst(rate, setting.burst.div_ceil(8))).ok().map(u64::from);
-            let Some(burst) = burst.filter(|&burst| filters::ticks(rate, burst) <= u128::from(u32::MAX)) else {
-                return Err(Invalid::new(
-                    format!("the burst that polices `{}` is more than tc can hold", spec.name),
-                    "lower it",
-                ));
-            };
-            let (index, address) =
-                (metering.scheduler + 1, site::destination(spec).to_string().to_lowercase().replace('-', ":"));
-            let (skip, overhead) = if in_chip { ("skip_sw", 0) } else { ("skip_hw", overhead as i64 + uncounted) };
-            let (vlan, bits, mtu) = (
-                site::vlan(spec),
-                8 * u128::from(rate),
-                (site.routes.hops.iter().map(|it| it.frame / 8).max().unwrap_or(0) + 64).max(2_048),
-            );
-            _ = writeln!(
-                lines,
-                "# For {}.\ntc filter add dev {device} {way} pref 1 protocol 802.1Q flower {skip} dst_mac {address} vlan_id {vlan} \\",
-                spec.name
-            );
-            _ = writeln!(
-                lines,
-                "  action police index {index} rate {bits}bit burst {burst} mtu {mtu} overhead {overhead} conform-exceed drop/ok"
-            );
-            _ = writeln!(
-                lines,
-                "shown=$(tc -r filter show dev {device} {way})\nshows 'vlan_id {vlan} dst_mac {address}'"
-            );
-            _ = writeln!(
-                lines,
-                "holds 'police {index:#x} rate {}' {}",
-                as_shown(bits),
-                filters::ticks(rate, burst).saturating_sub(1)
-            );
-            ports.insert(device);
-        }
-        self.text += if ports.is_empty() {
-            ""
-        } else {
-            "\n# The policers. They take the place of all filters on these interfaces.\n"
-        };
-        ports.iter().for_each(|device| _ = writeln!(self.text, "tc qdisc del dev {device} clsact 2>/dev/null || true"));
-        // Until the kernel has let go of the old policers, a new one with the same index would get their values.
-        self.text += if ports.is_empty() { "" } else { "sleep 1\n" };
-        ports.iter().for_each(|device| _ = writeln!(self.text, "tc qdisc add dev {device} clsact"));
-        self.text += &lines;
-        Ok(())
-    }
-}
-
-/// tc shows a rate with at least four digits, unless the rest are zeros.
-fn as_shown(mut bits: u128) -> String {
-    let mut units = ["", "K", "M", "G", "T"].as_slice();
-    while units.len() > 1 && bits >= 1_000 && (bits.is_multiple_of(1_000) || bits >= 1_000_000) {
-        (bits, units) = (bits / 1_000, &units[1..]);
-    }
-    format!("{bits}{}bit", units[0])
 }

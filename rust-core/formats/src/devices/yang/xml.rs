@@ -38,8 +38,8 @@ fn add(text: &mut String, key: &str, value: &Value, depth: usize) {
         }
         Value::String(own) => match own.split_once(':').filter(|_| IDENTITIES.contains(&name)) {
             Some((module, identity)) => {
-                // The prefix that the models' own `must` statements use.
-                let prefix = module.rsplit('-').next().unwrap_or(module);
+                // That model's `must` statements compare with this prefix.
+                let prefix = if module == "ieee802-dot1q-sched" { "sched" } else { module };
                 _ = write!(tag, " xmlns:{prefix}=\"{}\"", namespace(module));
                 format!("{prefix}:{identity}")
             }

@@ -1,16 +1,14 @@
 //! A stream filter for each flow that a node forwards or meters, with its ATS scheduler or its flow meter.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Value, json};
-use skewline_core::{Duration, Invalid};
+use skewline_core::Invalid;
 
 use super::{handle, leaf};
 use crate::devices::export::wanted::Wanted;
-use crate::devices::notes::{METERED_COPIES, Notes};
+use crate::devices::notes::{METERED_COPIES, Notes, SCALED, UNSET};
 use crate::devices::yang::PRIORITY_WORDS;
-
-const SCALED: &str = "the meters of {} are scaled, as the device charges frames by another size";
 
 /// ATS and policing each bring a table of filters. A flow is in one of them.
 #[derive(Default)]
@@ -21,7 +19,7 @@ struct Table {
 }
 
 pub(super) fn add_to(component: &mut Value, wanted: &Wanted<'_>, notes: &mut Notes) -> Result<(), Invalid> {
-    let (site, residences) = (wanted.site, residences(wanted));
+    let (site, residences) = (wanted.site, wanted.residences());
     let (mut shaped, mut policed, mut meters) = (Table::default(), Table::default(), BTreeMap::new());
     for (&flow, passage) in site.passages[wanted.node].iter().filter(|it| !it.1.outputs.is_empty()) {
         let (priority, name) = (wanted.internal_priorities.get(&flow).copied(), &site.network.flows[flow].name);
@@ -64,7 +62,7 @@ pub(super) fn add_to(component: &mut Value, wanted: &Wanted<'_>, notes: &mut Not
                 meters.insert(id, flow_meter(id, rate, leaf::<u32>(setting.burst.div_ceil(8).into(), what("burst"))?));
             }
         } else if bucket.is_some() {
-            notes.add("a meter of {} is left out, as no setting was found for it", name);
+            notes.add(UNSET, name);
         }
         let table = if is_shaped && setting.is_some() { &mut shaped } else { &mut policed };
         table.filters.push(filter);
@@ -82,19 +80,6 @@ pub(super) fn add_to(component: &mut Value, wanted: &Wanted<'_>, notes: &mut Not
             json!({ "flow-meter-instance-table": meters, "max-flow-meter-instances": count });
     }
     Ok(())
-}
-
-/// By scheduler group: the longest of its limits in nanoseconds, and its number of flows.
-fn residences(wanted: &Wanted<'_>) -> HashMap<usize, (u32, usize)> {
-    let mut groups = HashMap::<_, (u32, usize)>::new();
-    for scheduler in wanted.site.passages[wanted.node].values().filter_map(|it| Some(it.metering?.scheduler)) {
-        let limit = wanted
-            .residence(scheduler)
-            .and_then(|it| (it.seconds() / Duration::NANOSECOND.seconds()).ceil().try_into().ok());
-        let group = groups.entry(wanted.site.routes.schedulers[scheduler].group).or_default();
-        *group = (group.0.max(limit.unwrap_or(u32::MAX)), group.1 + 1);
-    }
-    groups
 }
 
 fn gate_id(priority: Option<u8>) -> u8 {

@@ -1,0 +1,146 @@
+use std::process::Command;
+
+use crate::common::Desk;
+use crate::{assert_refused, bounds, line, overlaid, toml};
+
+const MAP: &str = "num_tc 3 map 0 0 0 0 0 1 2 2 queues 1@0 1@1 1@2";
+
+fn mqprio(more: &str) -> String {
+    format!("tc qdisc add dev swp1 root handle 10 mqprio {MAP} hw 0\n{more}")
+}
+
+fn cbs(keys: &str) -> String {
+    mqprio(&format!(
+        "tc qdisc replace dev swp1 parent 10:3 cbs idleslope 20000 sendslope -980000 hicredit 31 locredit -980 {keys}"
+    ))
+}
+
+#[test]
+fn scripts_read_back_and_what_linux_lacks_is_refused_by_name() {
+    let desk = Desk::with_scenario("devices/linux.toml", &[]);
+    desk.says("export s.toml --to tc -o tc", 0, &["same bounds"]);
+    desk.run("import s.toml --config tc -o o.toml", 0);
+    assert_eq!(bounds(&desk, "o.toml"), bounds(&desk, "s.toml"));
+    let desk = Desk::with_scenario("devices/every-mechanism.toml", &[]);
+    desk.says(
+        "export s.toml --to tc -o tc",
+        2,
+        &["no qdisc for ATS, which is used at ../$(touch x), Up", "no qdisc for FRER", "closed gate"],
+    );
+    assert!(!desk.path("tc").exists());
+    desk.run("export s.toml --to tc -o tc --node up", 0);
+}
+
+/// tests/linux loads the scripts in a real kernel. Here a `tc` that only takes its arguments down shows how they are quoted.
+#[test]
+fn names_stay_text_and_a_script_fails_unless_its_settings_are_shown() {
+    let desk = Desk::with_scenario("devices/linux.toml", &[]);
+    desk.run("export s.toml --to tc -o tc", 0);
+    let script = desk.read("tc/%24%28touch%20x%29.sh");
+    let shell = format!("tc() {{ printf '%s\\n' \"$@\" >>arguments; }}\n{script}");
+    let output = Command::new("sh").args(["-c", &shell]).current_dir(desk.path("")).output().unwrap();
+    assert!(
+        !output.status.success()
+            && String::from_utf8_lossy(&output.stderr).contains("does not have what was set: tc 4 map")
+    );
+    assert!(desk.read("arguments").contains("dev\na'b;$x\n") && !desk.path("x").exists());
+}
+
+#[test]
+fn commands_are_read_as_people_write_them() {
+    let text = "#!/bin/bash\nIFACE=swp1 # the port\nexport TC=/sbin/tc\n$TC qdisc del dev $IFACE root 2>/dev/null || true\n\
+        $ sudo tc qdisc replace dev \"${IFACE}\" parent root handle 100 taprio \\\n  num_tc 3 map 0 0 0 0 0 1 2 2 \\\n queues 1@0 1@1 1@2 \\\n\
+        base-time 1700000000000000500 sched-entry S 0x04 100000 sched-entry S 03 150000 flags 0x2; tc qdisc show\nexit 0\ntc qdisc del dev swp1 root";
+    let scenario = overlaid(&line("", "express = [6]"), "sw.sh", text);
+    assert_eq!(scenario["node"][1]["classes"], toml("[0, 0, 0, 0, 0, 1, 2, 2]"));
+    let expected = "{ from = 'sw', to = 'b', interface = 'swp1', base-time = '500ns', gates = [{ for = '100us', open = [2] }, { for = '150us', open = [0, 1] }] }";
+    assert_eq!(scenario["port"][1], toml(expected));
+}
+
+#[test]
+fn the_order_of_the_queues_is_the_devices() {
+    let text = "tc qdisc add dev swp1 root handle 6 mqprio num_tc 3 map 2 2 2 2 2 1 0 2 queues 1@0 1@1 2@2 hw 0";
+    assert_refused(&line("", ""), "sw.sh", text, "`queue-order`");
+    let intel = line("device = 'i210'\nclasses = [0, 0, 0, 0, 0, 0, 0, 0]", "");
+    assert_eq!(overlaid(&intel, "sw.sh", text)["node"][1]["classes"], toml("[1, 1, 1, 1, 1, 2, 3, 1]"));
+}
+
+#[test]
+fn a_slope_in_software_is_what_it_takes_of_the_link() {
+    let slope = |desk: &Desk, keys: &str| overlaid(desk, "sw.sh", keys)["port"][1]["idle-slope"][0]["rate"].clone();
+    let desk = line("", "");
+    assert_eq!(slope(&desk, &cbs("offload 1")), toml("'20Mbps'"));
+    assert_eq!(slope(&desk, &cbs("").replace(" cbs ", " stab overhead 28 cbs ")), toml("'20Mbps'"));
+    assert_refused(&desk, "sw.sh", &cbs("offload 0"), "stab overhead 28");
+    // The kernel counts 972 B of the 1,000 that such a frame takes.
+    let fixed = Desk::with_scenario("devices/line.toml", &[("vlan", "min-frame = '980B'\nvlan")]);
+    assert_eq!(slope(&fixed, &cbs("offload 0")), toml("'20.576131688Mbps'"));
+}
+
+#[test]
+fn what_is_not_modelled_is_refused_by_name() {
+    let taprio = |keys: &str| format!("tc qdisc add dev swp1 root taprio {MAP} sched-entry S 4 50000 {keys}");
+    let police = |keys: &str| {
+        format!("tc filter add dev swp0 ingress protocol 802.1Q flower dst_mac 91:e0:f0:00:fe:01 action {keys}")
+    };
+    for (text, words) in [
+        // A best-effort frame earns the queue 30.84 B, and its own costs it 980 B.
+        (cbs("offload 1 hicredit 29"), "hicredit of queue 2"),
+        (cbs("offload 1 locredit -979"), "locredit of queue 2"),
+        (cbs("offload 1 sendslope -80000"), "for a link of 100000 kbit/s"),
+        (mqprio("tc qdisc add dev swp1 parent 10:3 fq_codel"), "the qdisc fq_codel"),
+        (mqprio("tc qdisc add dev swp1 parent 11:3 pfifo"), "handle of its parent"),
+        (mqprio(&mqprio("")), "a qdisc here already"),
+        (mqprio("tc class add dev swp1 parent 10: htb"), "`class add`"),
+        ("tc qdisc add dev swp1 root netem delay 1ms".into(), "the root qdisc netem"),
+        (taprio("flags 0x1 txtime-delay 9"), "txtime-assist"),
+        (taprio("clockid CLOCK_MONOTONIC"), "only CLOCK_TAI"),
+        (taprio("sched-entry H 4 50000"), "holds or releases"),
+        (taprio("flags 2 cycle-time 60000"), "longer than the entries"),
+        (taprio("flags 2 max-sdu 0 0 900"), "drops those above 900B"),
+        (taprio("flags 2 base-time $(date +%s)"), "only a shell can work out"),
+        (format!("for i in 1 2; do {}; done", taprio("flags 2")), "a loop"),
+        (format!("ssh sw {}", taprio("flags 2")), "elsewhere"),
+        (police("gate sched-entry open 1000 -1 -1"), "`action gate`"),
+        (police("police rate 20mbit burst 3k"), "conform-exceed"),
+        ("Some prose.".into(), "no settings that can be read"),
+    ] {
+        assert_refused(&line("", ""), "sw.sh", &text, words);
+    }
+}
+
+#[test]
+fn a_policer_has_the_kernels_units_and_its_idea_of_a_frames_length() {
+    let text = "tc filter add dev swp0 ingress protocol 802.1Q flower vlan_id 5 vlan_prio 6 action police rate 125mbps burst 2k conform-exceed drop";
+    let meter = &overlaid(&line("", ""), "sw.sh", text)["meter"][0];
+    // 2,048 B last 16.384 us, of which tc keeps 16.
+    assert_eq!(
+        [&meter["rate"], &meter["burst"], &meter["overhead"]],
+        [&toml("'1Gbps'"), &toml("'2000B'"), &toml("'-22B'")]
+    );
+}
+
+#[test]
+fn what_tc_shows_is_read_like_its_commands() {
+    let shown = r#"[{"kind":"noqueue","handle":"0:","dev":"lo","root":true,"refcnt":2,"options":{}},
+        {"kind":"pfifo","handle":"303:","dev":"swp1","parent":"203:1","options":{"limit":40}},
+        {"kind":"mqprio","handle":"100:","dev":"swp1","root":true,"options":{"tc":3,"map":[0,0,0,0,0,1,2,2,0,0,0,0,0,0,0,0],"queues":[[0,0],[1,1],[2,2]]}},
+        {"kind":"fq_codel","handle":"0:","dev":"swp1","parent":"100:1","options":{"limit":10240,"ecn":true}},
+        {"kind":"cbs","handle":"203:","dev":"swp1","parent":"100:3","options":{"hicredit":31,"locredit":-980,"sendslope":-980000,"idleslope":20000,"offload":0},"stab":{"overhead":28}}]"#;
+    let desk = line("", "");
+    let port = &overlaid(&desk, "sw.json", shown)["port"][1];
+    assert_eq!(
+        [&port["idle-slope"], &port["capacities"]],
+        [&toml("[{ queue = 2, rate = '20Mbps' }]"), &toml("[{ queue = 2, frames = 40 }]")]
+    );
+    assert_refused(
+        &desk,
+        "sw.json",
+        &shown.replace("\"100:1\"", "\"203:1\"").replace(
+            "\"parent\":\"203:1\",\"options\":{\"limit\":40",
+            "\"parent\":\"100:1\",\"options\":{\"limit\":40",
+        ),
+        "fq_codel",
+    );
+    assert_refused(&desk, "sw.json", &shown[..shown.len() - 9], "no output of tc");
+}

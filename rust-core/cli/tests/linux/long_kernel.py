@@ -1,0 +1,76 @@
+"""Loads exported scripts in a real Linux kernel, and imports what tc then shows. KERNEL names its unpacked package."""
+
+import json
+import os
+import re
+import shlex
+import subprocess
+import tempfile
+import unittest
+from pathlib import Path
+
+import guest
+
+TESTS = Path(__file__).resolve().parent.parent
+CELL = TESTS.parents[2] / "docs/cases/cell.toml"
+MORE = [Path(name) for name in os.environ.get("SCENARIOS", "").split()]
+
+
+def skewline(*arguments):
+    done = subprocess.run(["skewline", *map(str, arguments)], capture_output=True, text=True, check=False)
+    assert done.returncode < 2, done.stderr
+    return done.stdout
+
+
+def bounds(scenario):
+    return [flow["bound_s"] for flow in json.loads(skewline("analyze", scenario, "--json"))["flows"]]
+
+
+def loading(script, key):
+    """Twice, in a network namespace of its own, since loading must also work over what is there."""
+    interfaces = {shlex.split(line)[4] for line in script.read_text().splitlines() if line.startswith("tc qdisc del")}
+    lines = ["set -e"]
+    for place, name in enumerate(map(shlex.quote, sorted(interfaces))):
+        lines += [f"ip link add name {name} numtxqueues 8 type veth peer name peer{place}", f"ip link set {name} up"]
+    run = f"sh {shlex.quote(f'{script.parent.name}/{script.name}')}"
+    lines += [run, run, f'echo "@{key} $(tc -d -j qdisc show)"']
+    return f"unshare -n sh -c {shlex.quote('; '.join(lines))} || echo '@{key} failed'\n"
+
+
+class Kernel(unittest.TestCase):
+    def load(self, folder, scenarios):
+        """By scenario, what each node's script has left."""
+        scripts = []
+        for index, scenario in enumerate(scenarios):
+            skewline("export", scenario, "--to", "tc", "-o", folder / str(index))
+            scripts += sorted((folder / str(index)).glob("*.sh"))
+        (folder / "main.sh").write_text("".join(loading(script, key) for key, script in enumerate(scripts)))
+        self.printed = guest.run(Path(os.environ["KERNEL"]), folder)
+        shown = dict(re.findall(r"^@(\d+) (.*)$", self.printed, re.MULTILINE))
+        return {script: shown[str(key)] for key, script in enumerate(scripts)}
+
+    def test_scripts_load_and_read_back_equal(self):
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            skewline("design", CELL, "-o", folder / "cell.toml", "--add", "gates,routes")
+            scenarios = [TESTS / "devices/linux.toml", folder / "cell.toml", *MORE]
+            for script, shown in self.load(folder, scenarios).items():
+                self.assertNotEqual(shown, "failed", f"{script.name}: {self.printed[:2000]}")
+                (script.parent / "shown").mkdir(exist_ok=True)
+                (script.parent / "shown" / f"{script.stem}.json").write_text(shown)
+            for index, scenario in enumerate(scenarios):
+                for source, output in [(f"{index}", "scripts.toml"), (f"{index}/shown", "shown.toml")]:
+                    skewline("import", scenario, "--config", folder / source, "-o", folder / output)
+                self.assertEqual(bounds(folder / "shown.toml"), bounds(folder / "scripts.toml"), scenario)
+                if scenario not in MORE:
+                    self.assertEqual(bounds(folder / "shown.toml"), bounds(scenario), scenario)
+
+    def test_a_list_is_loaded_whole_or_the_script_fails(self):
+        with tempfile.TemporaryDirectory() as name:
+            folder, gates = Path(name), "{ for = '20us', open = [6] }, { for = '20us', open = [0] }," * 32
+            (folder / "long.toml").write_text((TESTS / "devices/line.toml").read_text() + f"gates = [{gates}]")
+            shown = self.load(folder, [folder / "long.toml"])[folder / "0/sw.sh"]
+            if shown == "failed":
+                self.assertIn("does not have what was set", self.printed)
+            else:
+                self.assertEqual(shown.count("gatemask"), 64)
