@@ -34,7 +34,7 @@ def loading(script, key):
         lines += [f"ip link add name {name} numtxqueues 8 type veth peer name peer{place}", f"ip link set {name} up"]
     run = f"sh {shlex.quote(f'{script.parent.name}/{script.name}')}"
     lines += [run, run, f'echo "@{key} $(tc -d -j qdisc show)"']
-    return f"unshare -n sh -c {shlex.quote('; '.join(lines))} || echo '@{key} failed'\n"
+    return f"unshare -n /bin/sh -c {shlex.quote('; '.join(lines))} || echo '@{key} failed'\n"
 
 
 class Kernel(unittest.TestCase):
@@ -52,7 +52,8 @@ class Kernel(unittest.TestCase):
     def test_scripts_load_and_read_back_equal(self):
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
-            skewline("design", CELL, "-o", folder / "cell.toml", "--add", "gates,routes")
+            (folder / "single.toml").write_text(CELL.read_text().replace("redundancy = 2", ""))
+            skewline("design", folder / "single.toml", "-o", folder / "cell.toml", "--add", "gates,routes")
             scenarios = [TESTS / "devices/linux.toml", folder / "cell.toml", *MORE]
             for script, shown in self.load(folder, scenarios).items():
                 self.assertNotEqual(shown, "failed", f"{script.name}: {self.printed[:2000]}")

@@ -264,6 +264,10 @@ impl<'a> Entry<'a> {
         self.step.overhead.or((!self.file.is_shown).then_some(0))
     }
 
+    pub(super) fn states_order(&self) -> bool {
+        self.file.source.text.contains(super::HIGHEST_FIRST)
+    }
+
     pub(super) fn is_at_egress(&self) -> bool {
         self.step.parent == Some((INGRESS, 0xfff3))
     }

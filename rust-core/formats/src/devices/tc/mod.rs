@@ -17,3 +17,6 @@ pub(super) use script::{check_mechanisms, script};
 /// What the kernel's length of a tagged frame lacks, in bytes: the tag and the FCS, and on the way in also the header.
 const UNCOUNTED_OUT: i64 = 8;
 const UNCOUNTED_IN: i64 = 22;
+
+/// A comment by which a script says what no command does.
+const HIGHEST_FIRST: &str = "# The highest traffic class goes first.\n";

@@ -83,7 +83,7 @@ impl PortReader<'_, '_> {
             return Ok(settings);
         }
         let root = Root::of(qdisc).map_err(|invalid| qdisc.refuse(invalid))?;
-        let queues = self.queues(&root).map_err(|invalid| qdisc.refuse(invalid))?;
+        let queues = self.queues(&root, qdisc.states_order()).map_err(|invalid| qdisc.refuse(invalid))?;
         (settings.classes, settings.gates) = (Some(root.classes(&queues)), Some(root.gates(&queues)));
         let is_preemptable =
             |queue: usize| queues.iter().zip(&root.preemptable).any(|it| usize::from(*it.0) == queue && *it.1);
@@ -111,12 +111,12 @@ impl PortReader<'_, '_> {
         Ok(settings)
     }
 
-    fn queues(&mut self, root: &Root) -> Result<Vec<u8>, Invalid> {
+    fn queues(&mut self, root: &Root, is_order_stated: bool) -> Result<Vec<u8>, Invalid> {
         let node = self.site.owner(self.port);
         let queues = root.queues(&node.capabilities)?;
         let classes = root.classes(&queues);
         if node.capabilities.queue_order.is_none() {
-            if root.looks_reversed() && classes != node.classes {
+            if root.looks_reversed() && classes != node.classes && !is_order_stated {
                 let problem = "priority 0 has the last traffic class, as on Intel's cards, which serve their first queue first; other devices serve it last";
                 return Err(Invalid::new(
                     problem,

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use skewline_core::network::{PRIORITIES, QueueOrder};
 use skewline_core::{Duration, Invalid, Rational};
 
-use super::{UNCOUNTED_OUT, policers};
+use super::{HIGHEST_FIRST, UNCOUNTED_OUT, policers};
 use crate::devices::export::wanted::Wanted;
 use crate::devices::needs;
 use crate::devices::notes::{IN_SOFTWARE, MAP_IS_LOCAL, Notes, UNKNOWN_ORDER};
@@ -95,7 +95,8 @@ pub(crate) fn script(wanted: &Wanted<'_>, notes: &mut Notes) -> Result<String, I
         "tc does not set {}; each script lists its talkers' flows",
         "VLANs, forwarding, or when applications send",
     );
-    Ok(head + &own_flows(wanted) + PRELUDE + &text)
+    let order = if site.network.nodes[wanted.node].capabilities.queue_order.is_none() { HIGHEST_FIRST } else { "" };
+    Ok(head + order + &own_flows(wanted) + PRELUDE + &text)
 }
 
 fn own_flows(Wanted { site, node, .. }: &Wanted<'_>) -> String {
