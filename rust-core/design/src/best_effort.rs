@@ -6,8 +6,8 @@ use skewline_core::{Duration, Rational};
 /// The ports at which no window holds the largest one.
 pub(crate) fn shut_out(network: &Network, routes: &Routes) -> Vec<usize> {
     let ethernet = &network.ethernet;
-    let queue = ethernet.best_effort_queue.unwrap_or(0).into();
     let is_shut = |port: &Port| {
+        let queue = port.best_effort_queue.unwrap_or(0).into();
         let Some(gate) = port.spec(network).filter(|spec| spec.has_guard_band(queue)).and_then(|spec| spec.gate(queue))
         else {
             return false;

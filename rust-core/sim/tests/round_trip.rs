@@ -18,7 +18,7 @@ const REFUSALS: [&str; 7] = [
     "takes different queues",
     "takes another queue than its priority",
     "at each port of its talker",
-    "best-effort traffic goes before",
+    "that taprio takes",
     "is more than tc can hold",
 ];
 
@@ -148,6 +148,8 @@ fn check(seed: u64, format: Format) -> Option<bool> {
     let mut is_rounded = assert_same_ports([(&network, &analysis), (&loaded, &back)], step);
     let is_scaled =
         network.meters.iter().any(|it| it.policer) || exported.notes.iter().any(|it| it.contains("meters of"));
+    // The scenario leaves best-effort traffic a queue that the devices do not.
+    is_rounded |= loaded.ports.iter().any(|port| port.best_effort_queue.is_some());
     is_rounded |= is_scaled || assert_same_meters([&analysis, &back]);
     for (old, new) in network.flows.iter().zip(&loaded.flows) {
         assert_eq!(

@@ -121,8 +121,8 @@ fn every_key_of_a_scenario_is_drawn() {
     // These name things for the devices, or round the slopes that are drawn anyway.
     let for_devices = [".address", ".vlan", ".interface", ".number", ".device", ".offload", ".queue-order"];
     missing.retain(|key| !key.starts_with("node.slope-") && !for_devices.iter().any(|end| key.ends_with(end)));
-    // This only stands for a `best-effort-queue`.
-    missing.remove("node.queues");
+    // These only stand for the network's `best-effort-queue`.
+    missing.retain(|key| !["node.queues", "port.best-effort-queue"].contains(&&**key));
     // The engine keeps to one end of these ranges, so varying_ports.rs tests them.
     missing.retain(|key| !["port.peak-rate", "port.min-delay"].contains(&&**key));
     for seed in 0..1_500 {

@@ -82,7 +82,7 @@ pub(crate) fn read_back(Analyzed { network, analysis, .. }: Analyzed<'_>, loaded
     let changes = pairs().filter_map(|(old, new, flow)| Some((new.bound()? - old.bound()?, &flow.name)));
     let text = match changes.filter(|it| it.0 != Duration::ZERO).max_by_key(|it| it.0.abs()) {
         _ if !lost.is_empty() => format!(
-            "As the files round them, the settings lose a guarantee of {}. To see why, analyze what `import --config` makes of them.",
+            "As the devices would have them, the settings lose a guarantee of {}. To see why, analyze what `import --config` makes of them.",
             first_few(&lost)
         ),
         Some((change, flow)) => format!(

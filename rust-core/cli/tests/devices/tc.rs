@@ -50,10 +50,10 @@ fn names_stay_text_and_a_script_fails_unless_its_settings_are_shown() {
 fn commands_are_read_as_people_write_them() {
     let text = "#!/bin/bash\nIFACE=swp1 # the port\nexport TC=/sbin/tc\n$TC qdisc del dev $IFACE root 2>/dev/null || true\n\
         $ sudo tc qdisc replace dev \"${IFACE}\" parent root handle 100 taprio \\\n  num_tc 3 map 0 0 0 0 0 1 2 2 \\\n queues 1@0 1@1 1@2 \\\n\
-        base-time 1700000000000000500 sched-entry S 0x04 100000 sched-entry S 03 150000 flags 0x2; tc qdisc show\nexit 0\ntc qdisc del dev swp1 root";
+        base-time 1700000000000000500 sched-entry S 0x04 100000 sched-entry S 03 0x249f0 flags 0x2; tc qdisc show\nexit 0\ntc qdisc del dev swp1 root";
     let scenario = overlaid(&line("", "express = [6]"), "sw.sh", text);
     assert_eq!(scenario["node"][1]["classes"], toml("[0, 0, 0, 0, 0, 1, 2, 2]"));
-    let expected = "{ from = 'sw', to = 'b', interface = 'swp1', base-time = '500ns', gates = [{ for = '100us', open = [2] }, { for = '150us', open = [0, 1] }] }";
+    let expected = "{ from = 'sw', to = 'b', interface = 'swp1', capacities = [{ queue = 2, frames = 1000 }], base-time = '500ns', gates = [{ for = '100us', open = [2] }, { for = '150us', open = [0, 1] }] }";
     assert_eq!(scenario["port"][1], toml(expected));
 }
 
@@ -103,6 +103,21 @@ fn what_is_not_modelled_is_refused_by_name() {
         (format!("ssh sw {}", taprio("flags 2")), "elsewhere"),
         (police("gate sched-entry open 1000 -1 -1"), "`action gate`"),
         (police("police rate 20mbit burst 3k"), "conform-exceed"),
+        (taprio("flags 2 clockid CLOCK_TAI"), "no `clockid` with"),
+        (taprio("clockid CLOCK_TAI").replace(" taprio", " stab overhead 3000 taprio"), "longer than they are"),
+        (
+            taprio("clockid CLOCK_TAI\ntc qdisc replace dev swp1 parent 1:3 pfifo").replace("root", "root handle 1"),
+            "stops its schedule",
+        ),
+        (mqprio(&mqprio("").replace("add", "replace")), "does only in part"),
+        (mqprio("tc qdisc del dev swp1 handle 10:"), "no `root` or `parent`"),
+        (mqprio("tc qdisc del dev swp1 root taprio"), "not the one that this names"),
+        (format!("ip link show eth9 && exit 0\n{}", mqprio("")), "follows an `exit`"),
+        (format!("ip link show eth9 && {}", mqprio("")), "a condition"),
+        (format!("(echo done; exit 0)\n{}", mqprio("")), "follows an `exit`"),
+        (format!("fast() ( {} )", mqprio("")), "a function"),
+        (format!("S=50; (S=1000)\n{}", cbs("idleslope $S")), "only a shell can work out"),
+        (mqprio("TC=$(which tc); $TC qdisc rep dev swp1 root pfifo"), "in another way"),
         ("Some prose.".into(), "no settings that can be read"),
     ] {
         assert_refused(&line("", ""), "sw.sh", &text, words);
@@ -143,4 +158,44 @@ fn what_tc_shows_is_read_like_its_commands() {
         "fq_codel",
     );
     assert_refused(&desk, "sw.json", &shown[..shown.len() - 9], "no output of tc");
+}
+
+#[test]
+fn what_the_kernel_does_by_default_counts_or_is_told() {
+    let desk = line("", "");
+    assert_eq!(
+        overlaid(&desk, "sw.sh", &cbs("offload 1"))["port"][1]["capacities"],
+        toml("[{ queue = 2, frames = 1000 }]")
+    );
+    overlaid(&desk, "sw.sh", &format!("[ $(id -u) = 0 ] || exit 1\n{}", mqprio("")));
+    assert!(desk.read("o.toml").contains("fq_codel"));
+}
+
+#[test]
+fn gates_in_software_say_when_they_need_a_recent_kernel() {
+    for (first, second, needs_it) in [("6", "0", false), ("0, 6", "1", true), ("6", "6, 7", true)] {
+        let gates = format!(
+            "gates = [{{ for = '100us', open = [{first}] }}, {{ for = '50us', open = [{second}] }}, {{ for = '100us', open = [] }}]"
+        );
+        let desk = line("queue-order = 'highest-first'", &gates);
+        assert_eq!(desk.run("export s.toml --to tc -o tc", 0).contains("Linux 6.3"), needs_it, "{gates}");
+        assert_eq!(desk.run("import s.toml --config tc -o o.toml", 0).contains("Linux 6.3"), needs_it);
+        assert_eq!(desk.read("tc/sw.sh").contains("warn_if_old\n"), needs_it);
+    }
+}
+
+#[test]
+fn etf_keeps_out_of_gptps_queue() {
+    for (queue, has_etf) in [(0, true), (6, false)] {
+        let desk = Desk::with_scenario("devices/line.toml", &[("vlan", "phase = '1us'\nvlan")]);
+        desk.write(
+            "s.toml",
+            format!(
+                "{}[[port]]\nfrom = 'a'\nto = 'sw'\ngptp-queue = {queue}\n[gptp]\ngrandmaster = 'sw'",
+                desk.read("s.toml")
+            ),
+        );
+        desk.run("export s.toml --to tc -o tc", 0);
+        assert_eq!(desk.read("tc/a.sh").contains(" etf "), has_etf);
+    }
 }

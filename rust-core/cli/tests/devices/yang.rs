@@ -203,7 +203,11 @@ fn a_leaf_that_bears_on_timing_is_refused_by_name() {
             "femtoseconds",
         ),
         (json!({ "gate-parameter-table": { "gate-enabled": "yes" } }), "`yes` is no value"),
-        (json!({ "traffic-class": { "traffic-class-table": { "priority0": 7 } } }), "best-effort traffic goes before"),
+        (json!({ "acme:ports": { "rate-limit": 5 } }), "`rate-limit` of acme"),
+        (json!({ "acme:half-duplex": [null] }), "`half-duplex` of acme"),
+        (json!({ "media-dependent-overhead": 200 }), "media-dependent-overhead"),
+        (json!({ "traffic-class": { "traffic-class-table": { "number-of-traffic-classes": 4 } } }), "which has only 4"),
+        (json!({ "gate-parameter-table": { "gate-enabled": true, "admin-control-list-length": 2 } }), "only a part"),
         (json!({ "default-priority": 7 }), "default-priority"),
     ] {
         assert_refused(&desk, "sw.json", &on_port(&members), words);
@@ -277,4 +281,90 @@ fn streams_that_talkers_ask_for_become_flows() {
     // Two frames of 125 B in 125 us, which may be 4 us closer together.
     let flow = &overlaid(&desk, "streams.json", &stream(2_000))["flow"][0];
     assert_eq!((&flow["rate"], &flow["burst"], flow.get("phase")), (&toml("'16Mbps'"), &toml("'258B'"), None));
+}
+
+#[test]
+fn a_change_to_a_part_of_a_port_loses_none_of_the_rest() {
+    let desk = line("", &format!("{GATES}\nexpress = [6]\nidle-slope = [{{ queue = 6, rate = '1Mbps' }}]"));
+    let slope = json!({ "cbsa": { "cbsa-parameter-table": [{ "traffic-class": 5, "admin-idle-slope": "7000" }] } });
+    let expected = "[{ queue = 6, rate = '1Mbps' }, { queue = 5, rate = '7kbps' }]";
+    assert_eq!(overlaid(&desk, "sw.json", &on_port(&slope))["port"][1]["idle-slope"], toml(expected));
+    assert!(desk.read("o.toml").contains("the idle slopes of sw -> b"));
+    for table in
+        [json!({ "gate-enabled": true }), json!({ "admin-cycle-time": { "numerator": 9, "denominator": 1000 } })]
+    {
+        assert_refused(&desk, "sw.json", &on_port(&json!({ "gate-parameter-table": table })), "only a part");
+    }
+    let statuses =
+        json!({ "frame-preemption-parameters": { "frame-preemption-status-table": { "priority6": "express" } } });
+    assert_refused(&desk, "sw.json", &on_port(&statuses), "give all eight");
+}
+
+#[test]
+fn best_effort_traffic_is_where_the_device_puts_priority_0() {
+    let table = |first: u8| json!({ "traffic-class-table": { "priority0": first, "priority1": 0 } });
+    let desk = line("", "");
+    overlaid(&desk, "sw.json", &on_port(&json!({ "traffic-class": table(7) })));
+    desk.says("analyze o.toml", 1, &["unknown"]);
+    // Its frames are express, so the flow cannot cut them.
+    let statuses = json!({ "frame-preemption-status-table": { "priority1": "preemptable" } });
+    overlaid(
+        &desk,
+        "sw.json",
+        &on_port(&json!({ "traffic-class": table(1), "frame-preemption-parameters": statuses })),
+    );
+    assert!(bounds(&desk, "o.toml")[0].as_f64() >= bounds(&desk, "s.toml")[0].as_f64());
+
+    let gates = json!({ "stream-gate-instance-table": [{ "stream-gate-instance-id": 1, "admin-ipv": "seven" }] });
+    let text = filtered(
+        "psfp",
+        &json!({ "stream-gate-ref": 1, "priority-spec": "zero" }),
+        &json!({ "ieee802-dot1q-psfp-bridge:stream-gates": gates }),
+    );
+    assert_refused(
+        &desk,
+        "sw.json",
+        &text.replace("\"stream-handle\":7", "\"wildcard\":[null]"),
+        "best-effort frames another",
+    );
+}
+
+#[test]
+fn nothing_hides_within_a_stream_gate_that_a_flow_passes() {
+    let old_list = json!([{ "index": 0, "parameters": { "gate-state-value": "closed" } }]);
+    for (key, value, words) in [
+        ("admin-control-list", old_list, "gate that closes"),
+        ("oper-gate-state", json!("closed"), "gate that closes"),
+        ("oper-ipv", json!("zero"), "changes its internal priority"),
+        ("acme:delay", json!(5), "`delay` of acme"),
+    ] {
+        let gates = json!({ "stream-gate-instance-table": [{ "stream-gate-instance-id": 1, "gate-enable": true, key: value }] });
+        let text = filtered(
+            "psfp",
+            &json!({ "stream-gate-ref": 1 }),
+            &json!({ "ieee802-dot1q-psfp-bridge:stream-gates": gates }),
+        );
+        assert_refused(&line("", ""), "sw.json", &text, words);
+    }
+}
+
+#[test]
+fn a_talkers_new_frame_size_moves_the_deadline_and_the_sizes_on_its_way() {
+    let desk = Desk::with_scenario("devices/line.toml", &[("vlan", "hops = [{ to = 'b', frame = '984B' }]\nvlan")]);
+    let smaller = exported(&desk, "a").to_string().replace("\"max-frame-size\":958", "\"max-frame-size\":78");
+    let flow = &overlaid(&desk, "a.json", &smaller)["flow"][0];
+    // 2 ms, less the time of 984 B, and plus that of 68 B.
+    assert_eq!([&flow["hops"][0]["frame"], &flow["deadline"]], [&toml("'104B'"), &toml("'1.992672ms'")]);
+}
+
+#[test]
+fn copies_that_nobody_numbers_are_refused() {
+    let desk = Desk::with_scenario("devices/every-mechanism.toml", &[]);
+    desk.run("export s.toml --to yang -o y", 0);
+    let stem = "y/%2E.%2F%24%28touch%20x%29";
+    std::fs::remove_file(desk.path(&format!("{stem}.xml"))).unwrap();
+    let mut instance: Value = serde_json::from_str(&desk.read(&format!("{stem}.json"))).unwrap();
+    instance["ieee802-dot1cb-frer:frer"]["sequence-generation"] = json!([]);
+    desk.write(&format!("{stem}.json"), instance.to_string());
+    desk.says("import s.toml --config y -o o.toml", 2, &["no `sequence-generation` numbers"]);
 }

@@ -32,8 +32,15 @@ def loading(script, key):
     lines = ["set -e"]
     for place, name in enumerate(map(shlex.quote, sorted(interfaces))):
         lines += [f"ip link add name {name} numtxqueues 8 type veth peer name peer{place}", f"ip link set {name} up"]
+        lines += [f"ip link set peer{place} up"]
     run = f"sh {shlex.quote(f'{script.parent.name}/{script.name}')}"
-    lines += [run, run, f'echo "@{key} $(tc -d -j qdisc show)"']
+    lines += ["sleep 1", run, run, f'echo "@{key} $(tc -d -j qdisc show)"']
+    # Asking for a neighbour's address sends best-effort frames, which a schedule that has stopped would hold.
+    gated = [shlex.split(line[:-1])[4] for line in script.read_text().splitlines() if line.endswith(" taprio \\")]
+    for place, name in enumerate(map(shlex.quote, gated)):
+        lines += [f"ip address add 10.0.{place}.1/24 dev {name}"]
+        lines += [f"ping -c 1 -W 1 10.0.{place}.2 >/dev/null || true"]
+        lines += [f"tc -s qdisc show dev {name} | sed -n '/Sent/{{s/Sent/passed/p;q}}'"]
     return f"unshare -n /bin/sh -c {shlex.quote('; '.join(lines))} || echo '@{key} failed'\n"
 
 
@@ -59,6 +66,8 @@ class Kernel(unittest.TestCase):
                 self.assertNotEqual(shown, "failed", f"{script.name}: {self.printed[:2000]}")
                 (script.parent / "shown").mkdir(exist_ok=True)
                 (script.parent / "shown" / f"{script.stem}.json").write_text(shown)
+            self.assertIn("passed", self.printed)
+            self.assertEqual(self.printed.count("passed 0 bytes"), 0)
             for index, scenario in enumerate(scenarios):
                 for source, output in [(f"{index}", "scripts.toml"), (f"{index}/shown", "shown.toml")]:
                     skewline("import", scenario, "--config", folder / source, "-o", folder / output)

@@ -61,6 +61,9 @@ pub struct PortSpec {
     pub gate_pause: Option<Duration>,
     /// The queue of gPTP's frames.
     pub gptp_queue: u8,
+    /// In place of the network's.
+    #[doc(hidden)]
+    pub best_effort_queue: Option<u8>,
     /// A design keeps its idle slopes, its gates and its express queues.
     pub fixed: bool,
 }
@@ -91,6 +94,7 @@ impl PortSpec {
             unguarded: Vec::new(),
             gate_pause: None,
             gptp_queue: 0,
+            best_effort_queue: None,
             fixed: false,
         }
     }

@@ -71,7 +71,7 @@ impl Port {
                 .unwrap_or(Latency { least: node.min_latency.unwrap_or(node.latency), most: node.latency }),
             reorders: own_latency.is_some_and(|latency| latency.least < latency.most),
             is_timed: own.is_some_and(|own| !own.idle_slopes.is_empty() || !own.gates.is_empty()),
-            best_effort_queue: network.ethernet.best_effort_queue,
+            best_effort_queue: own.and_then(|own| own.best_effort_queue).or(network.ethernet.best_effort_queue),
             spec,
         }
     }

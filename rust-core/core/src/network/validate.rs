@@ -209,6 +209,7 @@ impl PortSpec {
         })?;
         validate_queues("express", &self.express)?;
         validate_queues("gptp-queue", &[self.gptp_queue])?;
+        validate_queues("best-effort-queue", self.best_effort_queue.as_slice())?;
         validate_queues("unguarded", &self.unguarded)?;
         let pause_fits = self.gate_pause.is_none_or(|pause| (Duration::ZERO..=LONGEST_CYCLE).contains(&pause));
         require(pause_fits, "gate-pause", "this time is out of range", "keep it between 0s and 1000s")?;

@@ -71,3 +71,16 @@ pub(super) fn open_share(gates: &[skewline_core::network::GateEntry], queue: u8)
         open => open.seconds() / time(&|_| true).seconds(),
     }
 }
+
+/// Whether the bounds at a `port` count on a window that spans entries, or on priority among queues that are open together.
+pub(super) fn recent_taprio(site: &Site<'_>, port: usize) -> bool {
+    let (gates, own) = (site.spec(port).map_or(&[][..], |spec| &spec.gates), &site.routes.ports[port]);
+    let has_flows = |queue: &&u8| site.hops_in(port, **queue).next().is_some();
+    let best_effort = own.best_effort_queue.unwrap_or(0);
+    let has_traffic =
+        |queue: &&u8| has_flows(queue) || (**queue == best_effort && site.network.ethernet.best_effort_frame > 0);
+    gates.iter().zip(gates.iter().cycle().skip(1)).any(|(entry, next)| {
+        let is_shared = entry.open.iter().filter(has_traffic).count() > 1;
+        entry.open.iter().filter(has_flows).any(|queue| is_shared || next.open.contains(queue))
+    })
+}

@@ -39,10 +39,12 @@ pub(super) const METERED_COPIES: &str =
     "the bounds of {} count on a meter behind the elimination; a bridge that meters first would charge each copy";
 pub(super) const IN_SOFTWARE: &str = "the kernel does the shaping of {} in software; the bounds leave out its timers' latency \
     and the driver's own queue unless `egress-latency` has them, and cbs runs on the monotonic clock";
-pub(super) const UNKNOWN_ORDER: &str = "at {}, the highest traffic class is taken to go first; that needs Linux 6.3 for \
-    taprio, and a driver that does so for mqprio, so state the node's `device` or `queue-order`";
+pub(super) const UNKNOWN_ORDER: &str = "at {}, the highest traffic class is taken to go first; mqprio leaves that \
+    to the driver, so state the node's `device` or `queue-order`";
 pub(super) const MAP_IS_LOCAL: &str =
     "a switch chip may not apply tc's `map` to the frames that it forwards, so check the priorities' queues at {}";
+pub(super) const OLD_TAPRIO: &str = "the bounds at {} need Linux 6.3 or later; before that, taprio in software serves the \
+    first open transmit queue first, and fits a frame to an entry and not to its window";
 
 // Those of both formats' exports.
 pub(super) const SCALED: &str = "the meters of {} are scaled, as the device charges frames by another size";

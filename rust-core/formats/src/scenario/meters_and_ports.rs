@@ -62,6 +62,7 @@ impl schema::Port {
         port.unguarded = self.unguarded.unwrap_or_default();
         port.gate_pause = self.gate_pause.map(|time| time.0);
         port.gptp_queue = self.gptp_queue.unwrap_or_default();
+        port.best_effort_queue = self.best_effort_queue;
         port.fixed = self.fixed.unwrap_or_default();
         port.base_time = self.base_time.map_or(LocalTime::ZERO, |time| LocalTime::at(time.0));
         Ok(port)
@@ -108,6 +109,7 @@ impl From<&PortSpec> for schema::Port {
             unguarded: given(&port.unguarded).filter(|_| !port.gates.is_empty()),
             gate_pause: port.gate_pause.filter(|_| !port.gates.is_empty()).map(Time),
             gptp_queue: given(&port.gptp_queue),
+            best_effort_queue: port.best_effort_queue,
             fixed: given(&port.fixed),
         }
     }

@@ -294,6 +294,8 @@ tables! {
         gate_pause: Option<Time>,
         /// The queue of gPTP's frames. Default: 0.
         gptp_queue: Option<u8>,
+        /// The queue that unlisted frames share. Default: the network's.
+        best_effort_queue: Option<u8>,
         /// `design` keeps its idle slopes, gates and express queues. Default: false.
         fixed: Option<bool>,
     }

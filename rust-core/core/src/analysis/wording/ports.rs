@@ -25,7 +25,8 @@ pub(super) fn unmodelled(input: &Input<'_>, port: PortId) -> Arc<Trouble> {
 
 pub(super) fn shared_with_best_effort(input: &Input<'_>, queue: QueueId) -> Arc<Trouble> {
     let reason = format!("best-effort traffic, which nothing limits, shares {}", names::queue(input, queue));
-    match input.network.ethernet.best_effort_queue {
+    let own = input.ports[queue.port].timing.spec(input.network).and_then(|spec| spec.best_effort_queue);
+    match own.or(input.network.ethernet.best_effort_queue) {
         Some(_) => Trouble::unknown(reason, "give the flows higher queues"),
         None => Trouble::unknown(format!("{reason}, as flows use every queue"), "leave it a queue of its own"),
     }

@@ -85,8 +85,10 @@ impl Limits<'_> {
         if let Some(queue) = network.ethernet.best_effort_queue.filter(|&queue| queue >= count) {
             return Err(lacking(queue).within("best-effort-queue").within("ethernet"));
         }
-        match port.place_of_spec().filter(|&spec| network.ports[spec].gptp_queue >= count) {
-            Some(spec) => Err(lacking(network.ports[spec].gptp_queue).within("gptp-queue").within(spec).within("port")),
+        let Some((index, spec)) = port.place_of_spec().zip(port.spec(network)) else { return Ok(()) };
+        let own = [("gptp-queue", spec.gptp_queue), ("best-effort-queue", spec.best_effort_queue.unwrap_or(0))];
+        match own.into_iter().find(|it| it.1 >= count) {
+            Some((key, queue)) => Err(lacking(queue).within(key).within(index).within("port")),
             None => Ok(()),
         }
     }

@@ -10,13 +10,12 @@ use skewline_core::network::{Ethernet, Network, Routes};
 use super::Fault;
 use super::found::{Condition, Found, Recovery};
 use crate::devices::needs;
-use crate::devices::notes::{Notes, SHARED_WITH_BEST_EFFORT, TWO_ALGORITHMS};
+use crate::devices::notes::{Notes, OLD_TAPRIO, TWO_ALGORITHMS};
 use crate::devices::site::Site;
 
 pub(super) fn check(
     network: &Network,
     routes: &Routes,
-    before: &Site<'_>,
     found: &BTreeMap<usize, Found>,
     notes: &mut Notes,
 ) -> Result<(), Fault> {
@@ -38,26 +37,12 @@ pub(super) fn check(
             {
                 notes.add(TWO_ALGORITHMS, site.label(port));
             }
-            let Some([queue, ..]) = new.classes.filter(|classes| site.misplaces_best_effort(port, classes[0])) else {
-                continue;
-            };
-            let is_below = |&hop: &usize| routes.hops[hop].class < usize::from(queue);
-            if site.hops[port].iter().any(is_below)
-                && routes.ports[port].best_effort_queue.is_none_or(|it| it < queue)
-                && queue != before.owner(port).classes[0]
-            {
-                let problem = format!(
-                    "at {}, priority 0 has queue {queue}, so best-effort traffic goes before some flows",
-                    site.label(port)
-                );
-                return Err(at_node(Invalid::new(
-                    problem,
-                    format!("set `best-effort-queue = {queue}`, or `best-effort-frame = \"0B\"` if there is none"),
-                )));
+            if new.is_gated_in_software && needs::recent_taprio(&site, port) {
+                notes.add(OLD_TAPRIO, site.label(port));
             }
-            notes.add(SHARED_WITH_BEST_EFFORT, site.label(port));
         }
         for recovery in &own.recoveries {
+            numbering(&site, found, recovery.flow, notes).map_err(at_node)?;
             analysis.iter().try_for_each(|analysis| history(&site, analysis, recovery)).map_err(at_node)?;
         }
     }
@@ -87,6 +72,10 @@ fn of_queue(site: &Site<'_>, port: usize, queue: u8, condition: &Condition, note
                 problem,
                 "set its `transmission-selection-algorithm` to asynchronous-traffic-shaping, or take the regulators away",
             ))
+        }
+        Condition::Caveat(note) => {
+            notes.add(note, site.label(port));
+            Ok(())
         }
         Condition::LargestPayload(bytes) => hops
             .iter()
@@ -127,6 +116,30 @@ fn credits(
         None if -fall <= least as f64 - 1.0 => refuse("locredit", least, -fall.ceil()),
         None => Ok(()),
     }
+}
+
+/// Copies can be told for what they are only if they were numbered before they parted.
+fn numbering(site: &Site<'_>, found: &BTreeMap<usize, Found>, flow: usize, notes: &mut Notes) -> Result<(), Invalid> {
+    let only_next = |node: &usize| match site.passages[*node][&flow].outputs[..] {
+        [hop] => Some(site.routes.port_of(hop).to),
+        _ => None,
+    };
+    let nodes = std::iter::successors(Some(site.routes.flows[flow].talker), only_next).take(site.ports.len());
+    let (files, name) = (nodes.map(|node| found.get(&node)).collect::<Vec<_>>(), &site.network.flows[flow].name);
+    if files.iter().flatten().any(|own| own.numbered.contains(&flow)) {
+        return Ok(());
+    }
+    if files.iter().all(Option::is_some) {
+        return Err(Invalid::new(
+            format!("no `sequence-generation` numbers the frames of `{name}` before they part"),
+            "add one",
+        ));
+    }
+    notes.add(
+        "the files do not say who numbers the frames of {}; the bounds take it that a node without a file does",
+        name,
+    );
+    Ok(())
 }
 
 fn history(site: &Site<'_>, analysis: &Analysis, recovery: &Recovery) -> Result<(), Invalid> {

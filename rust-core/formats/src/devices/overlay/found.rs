@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use skewline_core::network::{GateEntry, PRIORITIES};
 use skewline_core::regulator::Setting;
-use skewline_core::{Duration, LocalTime, Rational};
+use skewline_core::{Duration, Rational};
 
 /// What is `None` stays as the scenario has it.
 #[derive(Default)]
@@ -19,6 +19,8 @@ pub(crate) struct Found {
     /// By flow.
     pub(crate) internal_priorities: BTreeMap<usize, u8>,
     pub(crate) recoveries: Vec<Recovery>,
+    /// The flows whose frames it numbers.
+    pub(crate) numbered: Vec<usize>,
     pub(crate) clock: Clock,
     /// The least and the most.
     pub(crate) latency: Option<[Duration; 2]>,
@@ -27,9 +29,11 @@ pub(crate) struct Found {
 #[derive(Default)]
 pub(crate) struct Port {
     pub(crate) classes: Option<[u8; PRIORITIES]>,
-    /// Without entries, the gates are off.
-    pub(crate) gates: Option<(Vec<GateEntry>, LocalTime)>,
-    pub(crate) slopes: Option<Vec<(u8, Rational)>>,
+    /// With the base time in femtoseconds, which may be out of any time's range. Without entries, the gates are off.
+    pub(crate) gates: Option<(Vec<GateEntry>, i128)>,
+    pub(crate) is_gated_in_software: bool,
+    /// By queue: its idle slope, or that it has none.
+    pub(crate) slopes: BTreeMap<u8, Option<Rational>>,
     /// The slopes are 802.1Q's, which a gate scales up.
     pub(crate) scales_slopes: bool,
     pub(crate) preemptable: Option<Preemptable>,
@@ -50,6 +54,8 @@ pub(crate) enum Condition {
     Unused(String),
     OneFlow(String),
     OnePriority(String),
+    /// A note, for the port.
+    Caveat(&'static str),
     /// It takes no account of eligibility times.
     Unregulated,
     /// In bytes.

@@ -28,9 +28,14 @@ pub(super) fn apply(network: &mut Network, site: &Site<'_>, found: &BTreeMap<usi
         let spec = &mut network.nodes[node];
         if own.has_all_shapers && forwards && spec.regulator.unwrap_or(network.regulators.kind) != Kind::None {
             spec.regulator = Some(Kind::None);
-            own.meters.iter().all(|it| it.group.is_none()).then(|| {
-                notes.add("the files give {} no ATS, so the scenario's regulators there are gone", &spec.name)
-            });
+        }
+        let metered: HashSet<_> = own.meters.iter().flat_map(|meter| &meter.flows).collect();
+        for (flow, passage) in site.passages[node].iter().filter(|it| !metered.contains(it.0)) {
+            let old = passage.metering.map(|it| &site.routes.schedulers[it.scheduler]);
+            if old.is_some_and(|it| if it.policer { own.has_all_policers } else { own.has_all_shapers }) {
+                let place = format!("{} at {}", site.network.flows[*flow].name, spec.name);
+                notes.add("the files have no regulator or policer for {}, so the scenario's is gone", place);
+            }
         }
         for new in &own.meters {
             let mut meter = meter(site, node, new, notes);

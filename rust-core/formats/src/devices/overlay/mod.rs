@@ -83,8 +83,9 @@ pub fn overlay(mut network: Network, sources: &[Source], ignored: &[String]) -> 
     queues::apply(&mut changed, &site, &found, &mut notes).map_err(in_files)?;
     nodes::apply(&mut changed, &found, &mut notes).map_err(in_files)?;
     let rounded = changed.round_to_devices();
+    changed.ports = queues::with_best_effort(&Site::of(&changed, &resolved(&changed)?), &found, &mut notes);
     meters::apply(&mut changed, &site, &found, &mut notes);
-    conditions::check(&changed, &resolved(&changed)?, &site, &found, &mut notes).map_err(in_files)?;
+    conditions::check(&changed, &resolved(&changed)?, &found, &mut notes).map_err(in_files)?;
     Ok(Overlaid { network: changed, notes: [notes.into_texts(), rounded].concat() })
 }
 
@@ -189,7 +190,9 @@ fn tell_what_is_kept(site: &Site<'_>, found: &BTreeMap<usize, Found>, notes: &mu
             kept(
                 "idle slopes",
                 &label,
-                new.is_none_or(|it| it.slopes.is_none()) && old.is_some_and(|it| !it.idle_slopes.is_empty()),
+                old.iter()
+                    .flat_map(|it| &it.idle_slopes)
+                    .any(|it| new.is_none_or(|new| !new.slopes.contains_key(&it.0))),
             );
             kept(
                 "preemption",

@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 
 use skewline_core::network::{Capabilities, Capacity, Network, PRIORITIES, PortSpec};
-use skewline_core::{Invalid, Rational};
+use skewline_core::{Duration, Invalid, LocalTime, Rational};
 
 use super::Fault;
 use super::found::{self, Condition, Found, Preemptable};
 use super::routes::hop_spec;
 use crate::devices::needs::open_share;
-use crate::devices::notes::Notes;
+use crate::devices::notes::{Notes, SHARED_WITH_BEST_EFFORT};
 use crate::devices::site::Site;
 
 /// The `site` is that of the `network` before.
@@ -25,7 +25,8 @@ pub(super) fn apply(
             let mut spec = site.spec(port).cloned().unwrap_or_else(|| plain(site, port));
             let classes = new.classes.unwrap_or(site.owner(port).classes);
             let used: Vec<_> = site.hops[port].iter().map(|&hop| (queues[hop], hop)).collect();
-            set_shaping(&mut spec, new, classes).map_err(|invalid| (node, invalid))?;
+            set_shaping(&mut spec, new, classes, site.owner(port).capabilities.gate_step)
+                .map_err(|invalid| (node, invalid))?;
             scale_slopes(&mut spec, new, site, port, &used, notes).map_err(|invalid| (node, invalid))?;
             for &(queue, frames) in new.capacities.iter().filter(|it| used.iter().any(|used| used.0 == it.0)) {
                 if spec.capacities.iter().all(|it| it.queue != queue) {
@@ -36,12 +37,6 @@ pub(super) fn apply(
                     .filter(|it| it.queue == queue)
                     .for_each(|it| it.frames = Some(frames.min(it.frames.unwrap_or(frames))));
             }
-            if site.routes.ports[port].best_effort_queue.is_none()
-                && !classes.contains(&0)
-                && used.iter().all(|it| it.0 != 0)
-            {
-                lend_to_best_effort(&mut spec, classes[0]);
-            }
             match site.routes.ports[port].place_of_spec() {
                 Some(place) => network.ports[place] = spec,
                 None => network.ports.extend((spec != plain(site, port)).then_some(spec)),
@@ -49,6 +44,26 @@ pub(super) fn apply(
         }
     }
     Ok(())
+}
+
+/// Where the devices put priority 0 into a queue that the bounds would not allow for. The `site` is that of the `network`.
+pub(super) fn with_best_effort(site: &Site<'_>, found: &BTreeMap<usize, Found>, notes: &mut Notes) -> Vec<PortSpec> {
+    let mut specs = site.network.ports.clone();
+    for (&port, new) in found.values().flat_map(|own| &own.ports) {
+        let Some([queue, ..]) = new.classes.filter(|classes| site.misplaces_best_effort(port, classes[0])) else {
+            continue;
+        };
+        // In queue 0 it is where a scenario without devices has it, and in a stated one it may be by another priority.
+        if queue <= site.routes.ports[port].best_effort_queue.unwrap_or(0) {
+            notes.add(SHARED_WITH_BEST_EFFORT, site.label(port));
+            continue;
+        }
+        notes.add("best-effort traffic at {} is put into the queue of priority 0", site.label(port));
+        let place = site.routes.ports[port].place_of_spec().unwrap_or(specs.len());
+        specs.extend((place == specs.len()).then(|| plain(site, port)));
+        specs[place].best_effort_queue = Some(queue);
+    }
+    specs
 }
 
 fn plain(site: &Site<'_>, port: usize) -> PortSpec {
@@ -90,17 +105,31 @@ fn place_flows(network: &mut Network, site: &Site<'_>, found: &BTreeMap<usize, F
     queues
 }
 
-fn set_shaping(spec: &mut PortSpec, new: &found::Port, classes: [u8; PRIORITIES]) -> Result<(), Invalid> {
+/// The device cuts each entry to its `step`.
+fn set_shaping(
+    spec: &mut PortSpec,
+    new: &found::Port,
+    classes: [u8; PRIORITIES],
+    step: Option<Duration>,
+) -> Result<(), Invalid> {
     if let Some((gates, base_time)) = &new.gates {
-        (spec.gates, spec.base_time) = (gates.clone(), *base_time);
+        let cycle: i128 =
+            gates.iter().map(|it| it.duration.fs() - step.map_or(0, |step| it.duration.fs() % step.fs())).sum();
+        (spec.gates, spec.base_time) =
+            (gates.clone(), LocalTime::at(Duration::from_fs(base_time.checked_rem_euclid(cycle).unwrap_or(0))));
         if gates.is_empty() {
             (spec.nominal_guard_band, spec.unguarded, spec.gate_pause) = Default::default();
         }
     }
-    if let Some(slopes) = &new.slopes {
-        spec.idle_slopes.clone_from(slopes);
-        let lost = (0..PRIORITIES).filter(|&queue| slopes.iter().all(|it| usize::from(it.0) != queue));
-        lost.for_each(|queue| spec.credit_rules[queue] = Default::default());
+    for (&queue, slope) in &new.slopes {
+        match (spec.idle_slopes.iter().position(|it| it.0 == queue), slope) {
+            (Some(place), Some(slope)) => spec.idle_slopes[place].1 = slope.clone(),
+            (Some(place), None) => {
+                spec.idle_slopes.remove(place);
+                spec.credit_rules[usize::from(queue)] = Default::default();
+            }
+            (None, _) => spec.idle_slopes.extend(slope.clone().map(|slope| (queue, slope))),
+        }
     }
     let Some(preemptable) = &new.preemptable else { return Ok(()) };
     let mut statuses = [None; PRIORITIES];
@@ -129,7 +158,7 @@ fn scale_slopes(
     used: &[(u8, usize)],
     notes: &mut Notes,
 ) -> Result<(), Invalid> {
-    for (queue, slope) in spec.idle_slopes.iter_mut().filter(|_| new.slopes.is_some()) {
+    for (queue, slope) in spec.idle_slopes.iter_mut().filter(|it| new.slopes.contains_key(&it.0)) {
         let mut factor =
             if new.scales_slopes { Rational::ONE / open_share(&spec.gates, *queue) } else { Rational::ONE };
         if factor != Rational::ONE {
@@ -171,14 +200,4 @@ fn scale_slopes(
         *slope = slope.clone().max(Capabilities::no_slope());
     }
     Ok(())
-}
-
-/// The model gives best-effort traffic the gate and the MAC of queue 0. If no priority has that, it gets those of this `queue`.
-fn lend_to_best_effort(spec: &mut PortSpec, queue: u8) {
-    for open in spec.gates.iter_mut().map(|entry| &mut entry.open).chain([&mut spec.express]) {
-        open.retain(|&other| other != 0);
-        if open.contains(&queue) {
-            open.insert(0, 0);
-        }
-    }
 }

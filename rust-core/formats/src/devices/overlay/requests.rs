@@ -30,8 +30,17 @@ pub(super) fn apply(
             flows.push(new_flow(network, request, &mut router).map_err(refusal)?);
         }
         let written = known.map(|flow| Talker::of(&site, flow)).unwrap_or_default();
+        if request.trees > 1 && flows[place].eliminate.is_empty() {
+            notes.add(
+                "the talkers of {} ask for member streams, and the scenario gives them one path",
+                &flows[place].name,
+            );
+        }
         update(&mut flows[place], &network.ethernet, request, &written, notes).map_err(refusal)?;
-        places.push((place, written.max_latency != request.promise.max_latency));
+        places.push((
+            place,
+            (&written.traffic, written.max_latency) != (&request.promise.traffic, request.promise.max_latency),
+        ));
     }
     network.flows = flows;
     // A deadline depends on the last link, so it needs the routes. If there are none, the next step says why.
@@ -89,7 +98,11 @@ fn update(
             .traffic
             .iter()
             .for_each(|_| notes.add("the specification of {} is replaced by its talker's", &flow.name));
-        flow.frame = Ethernet::frame_around(8 * u64::from(traffic.size));
+        let old = std::mem::replace(&mut flow.frame, Ethernet::frame_around(8 * u64::from(traffic.size)));
+        flow.hops
+            .iter_mut()
+            .flat_map(|hop| &mut hop.frame)
+            .for_each(|own| *own = (*own + flow.frame).saturating_sub(old));
         flow.min_frame = flow.min_frame.map(|smallest| smallest.min(flow.frame));
         // A shorter period allows more, so that is the safe side.
         let period = -Duration::at_least(&-&traffic.interval);

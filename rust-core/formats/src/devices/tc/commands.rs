@@ -13,9 +13,24 @@ use crate::devices::sources::Source;
 
 const INGRESS: u32 = 0xffff;
 /// They say nothing of the devices.
-const OF_THE_SHELL: [&str; 16] = [
-    "set", "echo", "printf", "true", ":", "exit", "return", "sleep", "[", "test", "case", "tr", "sed", "shows",
-    "holds", "fail",
+const OF_THE_SHELL: [&str; 17] = [
+    "set",
+    "echo",
+    "printf",
+    "true",
+    ":",
+    "exit",
+    "return",
+    "sleep",
+    "[",
+    "test",
+    "case",
+    "tr",
+    "sed",
+    "shows",
+    "holds",
+    "warn_if_old",
+    "fail",
 ];
 
 pub(crate) struct Commands<'a> {
@@ -82,10 +97,9 @@ fn step(command: &Command, notes: &mut Notes) -> Result<Option<Step>, Invalid> {
     let is_tc = |word: &str| word == "tc" || word.ends_with("/tc");
     let parts: Vec<_> =
         command.words.iter().flat_map(|word| word.split(|it: char| it.is_whitespace() || "()".contains(it))).collect();
-    let sets = parts.windows(2).any(|it| {
-        ["qdisc", "filter", "class", "action", "actions"].contains(&it[0])
-            && ["add", "replace", "change", "del", "delete"].contains(&it[1])
-    });
+    let is_harmless = |word: &&str| ["show", "list", "ls", "which", "-v", "-V", "type", "install"].contains(word);
+    let names_tc = parts.windows(2).any(|it| is_tc(it[0]) && !it[1].starts_with(char::is_numeric))
+        && !parts.iter().any(is_harmless);
     let mut words = Words(&command.words);
     let program = words.find(|word| !["sudo", "exec", "command"].contains(word)).unwrap_or_default();
     let refuse = |doubt: &str| {
@@ -95,7 +109,9 @@ fn step(command: &Command, notes: &mut Notes) -> Result<Option<Step>, Invalid> {
         )
     };
     if !is_tc(program) {
-        if sets && !["echo", "printf"].contains(&program) {
+        let is_hidden = program.starts_with("$(") || ["eval", "source", ".", "alias", "xargs"].contains(&program);
+        let is_printed = ["echo", "printf"].contains(&program) && command.doubt != Some(shell::UNKNOWN_VALUE);
+        if is_hidden || (names_tc && !is_printed) {
             return Err(refuse("may run tc elsewhere, or in another way"));
         }
         (!OF_THE_SHELL.contains(&program) && command.doubt.is_none())
@@ -133,7 +149,9 @@ impl Step {
             let part = |part: &str| if part.is_empty() { Some(0) } else { hexadecimal(part) };
             Some((part(major)?, part(minor)?))
         };
+        let mut is_placed = false;
         while let Some(word) = words.next() {
+            is_placed |= ["root", "parent", "clsact", "ingress", "egress"].contains(&word);
             match word {
                 "dev" => self.interface = words.read(word, |name| Some(name.to_owned()))?,
                 "root" => self.parent = None,
@@ -156,7 +174,9 @@ impl Step {
                 }
             }
         }
-        Ok(())
+        is_placed
+            .then_some(())
+            .ok_or_else(|| Invalid::new("this has no `root` or `parent`, so tc would fail", "add it"))
     }
 }
 
@@ -184,38 +204,7 @@ impl<'a> Commands<'a> {
                     );
                 }
                 (false, Some((INGRESS, _))) => own.filters.retain(|_| !deletes),
-                (false, parent) => {
-                    if parent.is_some_and(|(major, _)| own.qdiscs.iter().all(|it| it.step.handle != Some(major)))
-                        && !deletes
-                    {
-                        return refuse(
-                            "no qdisc before this has the handle of its parent",
-                            "give the command that adds that too",
-                        );
-                    }
-                    let old = own.qdiscs.iter().find(|it| it.step.parent == parent).copied();
-                    if step.verb == "add" && old.is_some_and(|old| old.step.handle != Some(0) || parent.is_none()) {
-                        return refuse(
-                            "there is a qdisc here already, so tc would fail",
-                            "give one set of commands for each interface",
-                        );
-                    }
-                    // One that keeps its kind and its handle is only changed, and keeps its children.
-                    let stays = old.is_some_and(|old| {
-                        !deletes
-                            && old.kind() == entry.kind()
-                            && step.handle.is_none_or(|it| old.step.handle == Some(it))
-                    });
-                    if stays && step.handle.is_none() && old.is_some_and(|old| own.has_children(old)) {
-                        return refuse(
-                            "this changes a qdisc that has children, without naming its handle",
-                            "add its `handle`",
-                        );
-                    }
-                    own.remove(parent, stays);
-                    own.qdiscs.extend((!deletes).then_some(entry));
-                    own.is_known = true;
-                }
+                (false, _) => own.change(entry).or_else(|(problem, remedy)| refuse(problem, remedy))?,
             }
         }
         Ok(())
@@ -223,6 +212,48 @@ impl<'a> Commands<'a> {
 }
 
 impl<'a> Interface<'a> {
+    /// Fails, with a problem and a remedy, where the kernel would not do just what the `entry` says.
+    fn change(&mut self, entry: Entry<'a>) -> Result<(), (&'static str, &'static str)> {
+        let (step, deletes) = (entry.step, entry.step.verb.starts_with("del"));
+        if !deletes && step.parent.is_some_and(|(major, _)| self.qdiscs.iter().all(|it| it.step.handle != Some(major)))
+        {
+            return Err(("no qdisc before this has the handle of its parent", "give the command that adds that too"));
+        }
+        let old = self.qdiscs.iter().find(|it| it.step.parent == step.parent).copied();
+        let is_same = old.is_some_and(|old| step.handle.is_none_or(|it| old.step.handle == Some(it)));
+        let is_alike = old.is_some_and(|old| old.kind() == entry.kind());
+        // The kernel then changes the old one, which keeps its children.
+        let is_changed = is_same && (step.handle.is_some() || is_alike);
+        let loses_handle = step.handle.is_none() && old.is_some_and(|old| self.has_children(old));
+        match (step.verb.as_str(), old) {
+            (_, Some(_)) if deletes && !(is_same && (is_alike || entry.kind().is_empty())) => {
+                return Err((
+                    "the qdisc here is not the one that this names, so tc would fail",
+                    "delete it by its place alone",
+                ));
+            }
+            _ if deletes => {}
+            ("add", Some(old)) if old.step.handle != Some(0) || step.parent.is_none() => {
+                return Err((
+                    "there is a qdisc here already, so tc would fail",
+                    "give one set of commands for each interface",
+                ));
+            }
+            ("change", _) if !is_same => {
+                return Err(("no command before this adds the qdisc that it changes", "give that too"));
+            }
+            _ if is_changed && (!is_alike || step.parent.is_none() || loses_handle) => {
+                let remedy = "delete it first, or give the output of `tc -d -j qdisc show`";
+                return Err(("this changes a qdisc that is running, which the kernel does only in part", remedy));
+            }
+            _ => {}
+        }
+        self.remove(step.parent, !deletes && is_changed);
+        self.qdiscs.extend((!deletes).then_some(entry));
+        self.is_known = true;
+        Ok(())
+    }
+
     fn remove(&mut self, parent: Option<(u32, u32)>, keeps_children: bool) {
         let Some(place) = self.qdiscs.iter().position(|it| it.step.parent == parent) else { return };
         let handle = self.qdiscs.remove(place).step.handle.filter(|_| !keeps_children);
@@ -262,6 +293,15 @@ impl<'a> Entry<'a> {
     /// In bytes, by its size table. There is none where that is not known.
     pub(super) fn overhead(&self) -> Option<i64> {
         self.step.overhead.or((!self.file.is_shown).then_some(0))
+    }
+
+    /// Whether it is a command, and not what tc has shown.
+    pub(super) fn is_command(&self) -> bool {
+        !self.file.is_shown
+    }
+
+    pub(super) fn is_the_kernels_own(&self) -> bool {
+        self.step.handle == Some(0)
     }
 
     pub(super) fn states_order(&self) -> bool {

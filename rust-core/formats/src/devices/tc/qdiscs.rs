@@ -3,18 +3,21 @@
 use std::collections::BTreeMap;
 
 use skewline_core::network::{PRIORITIES, QueueOrder};
-use skewline_core::{Invalid, LocalTime, Rational};
+use skewline_core::{Invalid, Rational};
 
 use super::commands::{Commands, Entry, Interface};
 use super::root::Root;
 use super::words::not_understood;
-use super::{UNCOUNTED_OUT, filters};
+use super::{UNCOUNTED_OUT, USUAL_LIMIT, filters};
 use crate::FileError;
 use crate::devices::notes::{IN_SOFTWARE, MAP_IS_LOCAL, Notes, UNKNOWN_ORDER};
 use crate::devices::overlay::found::{
     self, CUT_TO_CYCLE, Condition, Found, MADE_UP_INTERFACE, Preemptable, STRANGE_INTERFACE,
 };
 use crate::devices::site::Site;
+
+const UNSTATED_CHILD: &str = "the commands give a queue of {} no qdisc, so it is taken to be a pfifo; where the system's default is \
+    fq_codel, which reorders and drops, the bounds do not hold";
 
 pub(crate) fn read<'a>(
     site: &Site<'_>,
@@ -70,8 +73,8 @@ struct PortReader<'r, 'a> {
 impl PortReader<'_, '_> {
     fn read(&mut self) -> Result<found::Port, FileError> {
         let mut settings = found::Port {
-            gates: Some((Vec::new(), LocalTime::ZERO)),
-            slopes: Some(Vec::new()),
+            gates: Some((Vec::new(), 0)),
+            slopes: (0..PRIORITIES as u8).map(|queue| (queue, None)).collect(),
             preemptable: Some(Preemptable::Queues([false; PRIORITIES])),
             ..found::Port::default()
         };
@@ -91,6 +94,7 @@ impl PortReader<'_, '_> {
         let limits = queues.iter().zip(&root.largest_payloads).filter(|it| *it.1 > 0);
         settings.conditions.extend(limits.map(|(&queue, &bytes)| (queue, Condition::LargestPayload(bytes))));
         let in_software = qdisc.kind() == "taprio" && !root.is_offloaded;
+        settings.is_gated_in_software = in_software;
         if in_software {
             self.check_software_gates(qdisc, &root).map_err(|invalid| qdisc.refuse(invalid))?;
         }
@@ -104,11 +108,36 @@ impl PortReader<'_, '_> {
                     Condition::OneFlow(format!("{count} transmit queues, which keep no order among flows")),
                 ));
             }
-            for child in (first..first + count).filter_map(|class| self.interface.child(qdisc, class + 1)) {
-                self.read_child(child, (queue, count), in_software, &mut settings)?;
+            for child in (first..first + count).map(|class| self.interface.child(qdisc, class + 1)) {
+                match child {
+                    Some(child) if in_software && !child.is_the_kernels_own() => {
+                        self.read_graft(child, (queue, count), &mut settings)?
+                    }
+                    Some(child) => self.read_child(child, (queue, count), in_software, &mut settings)?,
+                    None => {
+                        settings.capacities.push((queue, USUAL_LIMIT));
+                        settings
+                            .conditions
+                            .extend((qdisc.kind() == "mqprio").then_some((queue, Condition::Caveat(UNSTATED_CHILD))));
+                    }
+                }
             }
         }
         Ok(settings)
+    }
+
+    /// For a `child` that has been put under taprio in software.
+    fn read_graft(&mut self, child: Entry<'_>, place: (u8, u32), settings: &mut found::Port) -> Result<(), FileError> {
+        if child.is_command() {
+            let problem =
+                "adding a qdisc under taprio in software stops its schedule in Linux 6.1, and then no frame leaves";
+            return Err(child.refuse(Invalid::new(problem, "leave it out, or use `flags 0x2`")));
+        }
+        self.notes.add(
+            "a qdisc has been added under taprio at {}, which can stop its schedule; check that frames leave",
+            self.site.label(self.port),
+        );
+        self.read_child(child, place, true, settings)
     }
 
     fn queues(&mut self, root: &Root, is_order_stated: bool) -> Result<Vec<u8>, Invalid> {
@@ -144,6 +173,14 @@ impl PortReader<'_, '_> {
                 "give `clockid CLOCK_TAI`, or `flags 0x2`",
             ));
         }
+        let most = UNCOUNTED_OUT
+            + (self.site.network.ethernet.preamble + self.site.routes.ports[self.port].gap).div_ceil(8) as i64;
+        if qdisc.overhead().is_some_and(|bytes| bytes > most) {
+            return Err(Invalid::new(
+                "its size table makes frames longer than they are, so they may not fit their windows",
+                format!("give `stab overhead {most}`"),
+            ));
+        }
         self.notes.add(IN_SOFTWARE, &self.site.owner(self.port).name);
         if qdisc.overhead().is_none_or(|bytes| bytes < UNCOUNTED_OUT + self.site.network.ethernet.preamble as i64 / 8) {
             self.notes.add("taprio at {} may start a frame that does not fit its window, unless it has `stab overhead 28`; the bounds take it that it has", self.site.label(self.port));
@@ -161,7 +198,7 @@ impl PortReader<'_, '_> {
     ) -> Result<(), FileError> {
         let mut condition = None;
         match child.kind() {
-            "cbs" if count > 1 || is_gated_in_software || settings.slopes.iter().flatten().any(|it| it.0 == queue) => {
+            "cbs" if count > 1 || is_gated_in_software || settings.slopes[&queue].is_some() => {
                 let what = if is_gated_in_software {
                     "cbs under taprio in software, whose credit grows behind a closed gate"
                 } else {
@@ -172,6 +209,7 @@ impl PortReader<'_, '_> {
             "cbs" => {
                 self.read_shaper(child, queue, settings).map_err(|invalid| child.refuse(invalid))?;
                 let inner = self.interface.child(child, 1);
+                settings.capacities.extend(inner.is_none().then_some((queue, USUAL_LIMIT)));
                 inner.into_iter().try_for_each(|inner| self.read_child(inner, (queue, count), false, settings))?;
             }
             "etf" => {
@@ -188,7 +226,7 @@ impl PortReader<'_, '_> {
                     .map(|key| if key == "limit" { words.number(key) } else { Err(not_understood(key, "pfifo")) });
                 settings
                     .capacities
-                    .extend(limit.transpose().map_err(|invalid| child.refuse(invalid))?.map(|frames| (queue, frames)));
+                    .push((queue, limit.unwrap_or(Ok(USUAL_LIMIT)).map_err(|invalid| child.refuse(invalid))?));
             }
             "pfifo_fast" => {
                 condition = Some(Condition::OnePriority("pfifo_fast, which sorts its priorities into bands".into()))
@@ -212,7 +250,7 @@ impl PortReader<'_, '_> {
             let problem = format!("its slopes are for a link of {} kbit/s, which {label} is not", idle - send);
             return Err(Invalid::new(problem, "`sendslope` must be `idleslope` less the link's rate"));
         }
-        settings.slopes.get_or_insert_default().push((queue, Rational::from(1_000 * idle as u64)));
+        settings.slopes.insert(queue, Some(Rational::from(1_000 * idle as u64)));
         settings.conditions.push((queue, Condition::Credits { most, least }));
         if offload == 0 {
             self.notes.add(IN_SOFTWARE, &self.site.owner(self.port).name);

@@ -1,8 +1,9 @@
 //! The options of mqprio and taprio, and which of our queues each of their traffic classes is.
 
 use skewline_core::network::{Capabilities, GateEntry, PRIORITIES, QueueOrder};
-use skewline_core::{Duration, Invalid, LocalTime};
+use skewline_core::{Duration, Invalid};
 
+use super::LONGEST_CYCLE;
 use super::commands::Entry;
 use super::words::{hexadecimal, not_understood};
 use crate::devices::overlay::found::within_cycle;
@@ -68,8 +69,8 @@ impl Root {
                             "use `sched-entry S`",
                         ));
                     }
-                    let (mask, length) = (words.read(word, hexadecimal)?, words.number::<std::num::NonZeroU32>(word)?);
-                    root.entries.push((mask, Duration::NANOSECOND * length.get().into()));
+                    let (mask, length) = (words.read(word, hexadecimal)?, words.read(word, interval)?);
+                    root.entries.push((mask, Duration::NANOSECOND * length.into()));
                 }
                 _ => return Err(not_understood(word, qdisc.kind())),
             }
@@ -98,6 +99,10 @@ impl Root {
                 ("traffic classes that share a transmit queue are not modelled", "give each its own")
             } else if is_taprio && self.entries.is_empty() {
                 ("the schedule has no entry", "give each as `sched-entry`")
+            } else if self.is_offloaded && self.clock.is_some() {
+                ("the kernel takes no `clockid` with `flags 0x2`, so tc would fail", "take it out")
+            } else if self.cycle.is_none() && self.sum() > LONGEST_CYCLE {
+                ("the entries last longer than the kernel's 2.147 s, so tc would fail", "shorten them")
             } else if self.cycle.is_some_and(|cycle| cycle > self.sum()) {
                 (
                     "`cycle-time` is longer than the entries, and Linux's drivers differ in what they then do",
@@ -141,7 +146,7 @@ impl Root {
         std::array::from_fn(|priority| queues[self.map[priority]])
     }
 
-    pub(super) fn gates(&self, queues: &[u8]) -> (Vec<GateEntry>, LocalTime) {
+    pub(super) fn gates(&self, queues: &[u8]) -> (Vec<GateEntry>, i128) {
         let entry = |&(mask, duration): &(u32, Duration)| {
             let mut open: Vec<_> =
                 queues.iter().enumerate().filter(|it| mask & 1 << it.0 != 0).map(|it| *it.1).collect();
@@ -149,8 +154,21 @@ impl Root {
             GateEntry { duration, open }
         };
         let cycle = self.cycle.unwrap_or(self.sum());
-        let start =
-            (i128::from(self.base_time) * Duration::NANOSECOND.fs()).checked_rem_euclid(cycle.fs()).unwrap_or(0);
-        (within_cycle(self.entries.iter().map(entry).collect(), cycle), LocalTime::at(Duration::from_fs(start)))
+        (
+            within_cycle(self.entries.iter().map(entry).collect(), cycle),
+            i128::from(self.base_time) * Duration::NANOSECOND.fs(),
+        )
     }
+}
+
+/// tc reads it as C does.
+fn interval(word: &str) -> Option<u32> {
+    let radix = if word.starts_with("0x") {
+        16
+    } else if word.starts_with('0') {
+        8
+    } else {
+        10
+    };
+    u32::from_str_radix(word.trim_start_matches("0x"), radix).ok().filter(|&length| length > 0)
 }

@@ -5,10 +5,10 @@ use std::fmt::Write;
 use skewline_core::network::{PRIORITIES, QueueOrder};
 use skewline_core::{Duration, Invalid, Rational};
 
-use super::{HIGHEST_FIRST, UNCOUNTED_OUT, policers};
+use super::{HIGHEST_FIRST, LONGEST_CYCLE, UNCOUNTED_OUT, USUAL_LIMIT, policers};
 use crate::devices::export::wanted::Wanted;
 use crate::devices::needs;
-use crate::devices::notes::{IN_SOFTWARE, MAP_IS_LOCAL, Notes, UNKNOWN_ORDER};
+use crate::devices::notes::{IN_SOFTWARE, MAP_IS_LOCAL, Notes, OLD_TAPRIO, UNKNOWN_ORDER};
 use crate::devices::site::{self, Site};
 use crate::text::first_few;
 
@@ -17,7 +17,6 @@ const ROOT: u32 = 0x100;
 /// The handles of each transmit queue's shaper and of its last qdisc count from these.
 const SHAPERS: u32 = 0x200;
 const LEAVES: u32 = 0x300;
-const USUAL_LIMIT: u64 = 1_000;
 /// By how much etf wakes up before a launch time, in nanoseconds.
 const DELTA: u32 = 200_000;
 const MOST_ENTRIES_OF_OLD_TC: usize = 31;
@@ -201,6 +200,10 @@ impl Writer<'_, '_> {
         }
         let mut kind = "mqprio".to_owned();
         if let Some(list) = list {
+            if Duration::NANOSECOND * list.cycle > LONGEST_CYCLE {
+                let problem = format!("the cycle at {} is longer than the 2.147 s that taprio takes", site.label(port));
+                return Err(Invalid::new(problem, "shorten it"));
+            }
             let mask = |open: &[u8]| open.iter().fold(0_u32, |mask, &queue| mask | 1 << self.class(queue));
             let entries: Vec<_> = list.entries.iter().map(|(length, open)| (mask(open), length)).collect();
             options.push(format!("base-time {}", list.base_time));
@@ -247,6 +250,16 @@ impl Writer<'_, '_> {
             );
         }
         (!self.offloads()).then(|| self.notes.add(IN_SOFTWARE, self.wanted.name()));
+        if !self.offloads() && needs::recent_taprio(site, port) {
+            self.notes.add(OLD_TAPRIO, site.label(port));
+            self.text += "warn_if_old\n";
+        }
+        if !self.offloads() {
+            self.notes.add(
+                "Linux 6.1 stops taprio in software when the link goes down, so run the script of {} again after that",
+                self.wanted.name(),
+            );
+        }
     }
 
     fn add_queue(&mut self, port: usize, device: &str, queue: u8) -> Result<Vec<String>, Invalid> {
@@ -268,17 +281,18 @@ impl Writer<'_, '_> {
         }
         let hops: Vec<_> = site.hops_in(port, queue).collect();
         let is_timed = |&hop: &usize| site.routes.hops[hop].parent.is_none() && site.flow_of(hop).phase.is_some();
-        // etf drops what has no launch time, and in software taprio takes no notice of it.
-        let is_alone = site.network.ethernet.best_effort_frame == 0
-            || self.wanted.classes.iter().all(|classes| classes[0] != queue);
-        let can_launch = site
-            .owner(port)
-            .capabilities
-            .slope_queues
-            .as_ref()
-            .is_none_or(|it| it.contains(&queue) || self.class(queue) == queue)
-            && (self.offloads() || site.spec(port).is_none_or(|spec| spec.gates.is_empty()));
-        let (leaf, shown) = if hops.is_empty() {
+        // etf drops what has no launch time.
+        let has_best_effort = self.wanted.classes.iter().any(|classes| classes[0] == queue)
+            || site.routes.ports[port].best_effort_queue == Some(queue);
+        let has_gptp = site.network.gptp.is_some() && site.spec(port).map_or(0, |spec| spec.gptp_queue) == queue;
+        let is_alone = !has_gptp && (site.network.ethernet.best_effort_frame == 0 || !has_best_effort);
+        // Intel's cards launch only from the queues that they can shape.
+        let limits = &site.owner(port).capabilities;
+        let can_launch = limits.queue_order != Some(QueueOrder::LowestFirst)
+            || limits.slope_queues.as_ref().is_none_or(|it| it.contains(&queue));
+        // In software, taprio has pfifos of its own, and Linux 6.1 stops its schedule if one is replaced.
+        let is_gated_in_software = !self.offloads() && site.spec(port).is_some_and(|spec| !spec.gates.is_empty());
+        let (leaf, shown) = if hops.is_empty() || is_gated_in_software {
             return Ok(expected);
         } else if hops.iter().all(is_timed) && is_alone && can_launch {
             let [given, shown] = if self.offloads() { [" offload", "on"] } else { ["", "off"] };

@@ -14,14 +14,18 @@ pub(super) struct Command {
     pub(super) doubt: Option<&'static str>,
 }
 
-const UNKNOWN_VALUE: &str = "has a value that only a shell can work out";
-const CONDITIONAL: &str = "is within a condition, a loop or a function";
+pub(super) const UNKNOWN_VALUE: &str = "has a value that only a shell can work out";
+const CONDITIONAL: &str = "is within a condition, a loop, a function or a subshell, or follows an `exit` that is";
 
 struct Reader<'a> {
     letters: Peekable<CharIndices<'a>>,
     /// `None` stands for a value that is not known.
     variables: HashMap<String, Option<String>>,
+    /// Of conditions, loops and functions, and of subshells.
     depth: usize,
+    parentheses: usize,
+    /// The script may have ended well before this.
+    may_have_ended: bool,
     current: Command,
     word: Option<String>,
     /// The next word is a file that is read or written.
@@ -33,8 +37,18 @@ struct Reader<'a> {
 pub(super) fn commands(text: &str) -> Result<Vec<Command>, (usize, Invalid)> {
     let current = Command { at: 0, words: Vec::new(), doubt: None };
     let (letters, variables, found) = (text.char_indices().peekable(), HashMap::new(), Vec::new());
-    let mut reader =
-        Reader { letters, variables, depth: 0, current, word: None, is_redirected: false, has_ended: false, found };
+    let mut reader = Reader {
+        letters,
+        variables,
+        depth: 0,
+        parentheses: 0,
+        may_have_ended: false,
+        current,
+        word: None,
+        is_redirected: false,
+        has_ended: false,
+        found,
+    };
     while let Some((at, letter)) = reader.letters.next().filter(|_| !reader.has_ended) {
         if reader.current.words.is_empty() && reader.word.is_none() {
             reader.current.at = at;
@@ -71,11 +85,19 @@ impl Reader<'_> {
             }
             '|' if self.next_if(|it| it == '|').is_some() => self.end_command(Some(CONDITIONAL)),
             '&' if self.next_if(|it| it == '&').is_some() => {
-                let is_test = self.current.words.first().is_some_and(|it| !["tc", "sudo", "ip"].contains(&it.as_str()));
-                self.end_command(self.current.doubt.or(is_test.then_some(CONDITIONAL)));
+                // If a setting fails, all of the script is in doubt anyway.
+                let words: Vec<_> =
+                    self.current.words.iter().map(String::as_str).skip_while(|&it| it == "sudo").collect();
+                let is_setting = matches!(words[..], ["tc", _, "add" | "replace", ..]);
+                self.end_command(self.current.doubt.or((!is_setting).then_some(CONDITIONAL)));
             }
             '\n' if self.current.words.is_empty() && self.word.is_none() => {}
-            '\n' | ';' | '&' | '|' | '(' | ')' => self.end_command(None),
+            '\n' | ';' | '&' | '|' => self.end_command(None),
+            '(' | ')' => {
+                self.end_command(None);
+                self.parentheses =
+                    if letter == '(' { self.parentheses + 1 } else { self.parentheses.saturating_sub(1) };
+            }
             _ if letter.is_whitespace() => self.end_word(),
             _ => self.push(letter),
         }
@@ -157,19 +179,26 @@ impl Reader<'_> {
     fn end_command(&mut self, doubt: Option<&'static str>) {
         self.end_word();
         let mut command = std::mem::replace(&mut self.current, Command { at: 0, words: Vec::new(), doubt });
-        command.doubt = command.doubt.or((self.depth > 0).then_some(CONDITIONAL));
+        command.doubt =
+            command.doubt.or((self.depth + self.parentheses > 0 || self.may_have_ended).then_some(CONDITIONAL));
         let is_name = |name: &str| !name.is_empty() && name.chars().all(|it| it.is_alphanumeric() || it == '_');
         let assignments: Vec<_> =
             command.words.iter().map_while(|word| word.split_once('=').filter(|it| is_name(it.0))).collect();
         match command.words.first().map(String::as_str) {
             None => {}
-            Some("exit") => self.has_ended = command.doubt.is_none(),
+            Some("exit" | "return") if command.doubt.is_none() => self.has_ended = true,
+            // One that fails is noticed.
+            Some("exit") => {
+                self.may_have_ended |=
+                    command.words.get(1).is_none_or(|status| !status.parse().is_ok_and(|it: u8| it > 0))
+            }
             Some("for" | "read") => self.variables.extend(command.words[1..].iter().map(|name| (name.clone(), None))),
             Some(_) if assignments.len() == command.words.len() => {
-                let known = |&(name, value): &(&str, &str)| {
-                    (name.to_owned(), command.doubt.is_none().then(|| value.to_owned()))
-                };
-                self.variables.extend(assignments.iter().map(known));
+                for (name, value) in assignments {
+                    // A function may set it again at any time.
+                    let is_known = command.doubt.is_none() && self.variables.get(name).is_none_or(Option::is_some);
+                    self.variables.insert(name.to_owned(), is_known.then(|| value.to_owned()));
+                }
                 self.found.extend(command.doubt.is_some().then_some(command));
             }
             Some(_) => self.found.push(command),

@@ -174,7 +174,8 @@ impl<'a> Element<'a> {
         if self.is_read.get() || is_harmless(&self.module, &self.name) {
             return Ok(());
         }
-        if self.value.is_some() {
+        // An empty element is a container if its model is one of ours, and may be a flag if it is not.
+        if self.value.is_some() || (self.children.is_empty() && !is_standard(&self.module)) {
             let problem = format!(
                 "`{}` of {} is not understood",
                 self.name,
@@ -186,6 +187,11 @@ impl<'a> Element<'a> {
         }
         self.children.iter().try_for_each(|child| child.check_read(is_harmless))
     }
+}
+
+/// A file may leave its namespaces out.
+pub(super) fn is_standard(module: &str) -> bool {
+    module.is_empty() || module.starts_with("ieee802-") || module.starts_with("ietf-")
 }
 
 /// The elements that stand for one and the same thing, in one file or in several. There may be none.
@@ -313,7 +319,17 @@ impl<'a> View<'a> {
         self.only(path, |text| words.iter().position(|word| Some(*word) == text.rsplit(':').next()))
     }
 
-    /// All of it has no bearing on the network.
+    /// The leaves with these `names` have no bearing on timing, wherever they are within it. Others must still be read.
+    pub(super) fn know(&self, names: &str) {
+        let mut waiting = self.all.clone();
+        while let Some(next) = waiting.pop() {
+            waiting.extend(&next.children);
+            let is_known = next.children.is_empty() && names.split_whitespace().any(|name| name == next.name);
+            next.is_read.set(next.is_read.get() || is_known);
+        }
+    }
+
+    /// Only for what no frame of the scenario meets.
     pub(super) fn pass_over(&self) {
         self.all.iter().for_each(|element| element.is_read.set(true));
     }

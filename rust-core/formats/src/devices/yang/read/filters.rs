@@ -41,9 +41,13 @@ pub(super) fn read(
         for (id, filter) in table.at("stream-filter-instance-table").numbered("stream-filter-instance-id")? {
             let flows = matched(&filter, site, identities, &left)?;
             left.retain(|flow| !flows.contains(flow));
+            if takes_best_effort(&filter, site)? && tables.internal_priority(&filter)?.is_some_and(|it| it > 0) {
+                let remedy = "give it a stream handle, or set `best-effort-queue` and take the filter out of the file";
+                return Err(filter.refuse("it gives best-effort frames another internal priority", remedy));
+            }
             if flows.is_empty() {
                 notes.add(
-                    "no flow passes these, so they have no effect: {}",
+                    "no flow of the scenario passes these, so they are passed over: {}",
                     format!("filter {id} of {}", site.network.nodes[node].name),
                 );
                 filter.pass_over();
@@ -73,7 +77,7 @@ pub(super) fn read(
     }
     if !has_tables && component.at("flow-meters/flow-meter-instance-table").exists() {
         notes.add(
-            "no flow passes these, so they have no effect: {}",
+            "no flow of the scenario passes these, so they are passed over: {}",
             format!("the flow meters of {}", site.network.nodes[node].name),
         );
     }
@@ -136,15 +140,20 @@ fn check_meter(filter: &View<'_>, (site, node, _): Place<'_, '_>, flows: &[usize
             "meter it on its way",
         ));
     }
-    let takes_any = !filter.at("stream-handle").exists()
-        && filter.word("priority-spec")?.is_none_or(|it| ["wildcard", "zero"].contains(&it));
-    match takes_any && site.network.ethernet.best_effort_frame > 0 {
+    match takes_best_effort(filter, site)? {
         true => Err(filter.refuse(
             "best-effort frames would take its tokens too",
             "give it a stream handle, or set `best-effort-frame = \"0B\"` if there are none",
         )),
         false => Ok(()),
     }
+}
+
+fn takes_best_effort(filter: &View<'_>, site: &Site<'_>) -> Result<bool, FileError> {
+    Ok(site.network.ethernet.best_effort_frame > 0
+        && !filter.at("stream-handle").exists()
+        && filter.leaf("stream-filter-enabled")? != Some(false)
+        && filter.word("priority-spec")?.is_none_or(|it| ["wildcard", "zero"].contains(&it)))
 }
 
 /// What filters refer to, by id.
@@ -178,34 +187,46 @@ impl<'a> Tables<'a> {
         let Some((_, gate)) = Self::referred(&self.gates, filter, "stream-gate-ref")? else { return Ok(None) };
         let words = [&PRIORITY_WORDS[..], &["null"]].concat();
         let mut states = vec![(gate.word("admin-gate-states")?, gate.choice("admin-ipv", &words)?, false)];
-        let lists = gate.at("admin-control-list").and(&gate.at("oper-control-list")).at("gate-control-entry");
-        if gate.leaf("gate-enable")? == Some(true) && lists.exists() {
-            let state = |(_, entry): &(u32, View<'a>)| {
+        let entries = gate.at("admin-control-list").and(&gate.at("oper-control-list")).holders_of("index").each();
+        if gate.leaf("gate-enable")? == Some(true) && !entries.is_empty() {
+            // Older models have an entry's values in a container.
+            let state = |entry: &View<'a>| {
+                let own = entry.and(&entry.at("parameters"));
+                let priority = own.choice("ipv-spec", &words)?.or(own.choice("ipv-value", &words)?);
                 Ok((
-                    entry.word("gate-state-value")?,
-                    entry.choice("ipv-spec", &words)?,
-                    entry.at("interval-octet-max").exists(),
+                    Some(own.word("gate-state-value")?.unwrap_or("closed")),
+                    priority,
+                    own.at("interval-octet-max").exists(),
                 ))
             };
-            states = lists.numbered("index")?.iter().map(state).collect::<Result<_, FileError>>()?;
+            states = entries.iter().map(state).collect::<Result<_, FileError>>()?;
         }
+        states.push((gate.word("oper-gate-state")?, gate.choice("oper-ipv", &words)?.or(states[0].1), false));
+        let real = |priority: Option<usize>| priority.filter(|&priority| priority < PRIORITY_WORDS.len());
         let is_shut = ["gate-closed-due-to-invalid-rx", "gate-closed-due-octets-exceeded"]
             .iter()
             .any(|it| gate.texts(it).contains(&"true"));
-        if is_shut || states.iter().any(|it| it.0 == Some("closed") || it.1 != states[0].1 || it.2) {
+        if is_shut || states.iter().any(|it| it.0 == Some("closed") || real(it.1) != real(states[0].1) || it.2) {
             return Err(gate.refuse(
                 "a stream gate that closes, counts octets or changes its internal priority is not modelled",
                 "keep it open",
             ));
         }
-        gate.pass_over();
-        Ok(states[0].1.filter(|&priority| priority < PRIORITY_WORDS.len()).map(|priority| priority as u8))
+        // The times of a gate that never changes do not matter, nor does a list that does not run.
+        gate.know(
+            "index operation-name time-interval-value numerator denominator seconds nanoseconds tick-granularity",
+        );
+        gate.know(
+            "gate-state-value ipv-spec ipv-value interval-octet-max admin-control-list-length oper-control-list-length",
+        );
+        gate.know("gate-closed-due-to-invalid-rx-enable gate-closed-due-octets-exceeded-enable");
+        Ok(real(states[0].1).map(|priority| priority as u8))
     }
 
     /// It charges a frame from its destination address to its FCS.
     fn policer(&self, filter: &View<'_>) -> Result<Option<Meter>, FileError> {
         if filter.leaf("flow-meter-enable")? == Some(false) {
-            filter.at("flow-meter-ref").pass_over();
+            filter.know("flow-meter-ref");
             return Ok(None);
         }
         let Some((id, meter)) = Self::referred(&self.meters, filter, "flow-meter-ref")? else { return Ok(None) };
@@ -222,9 +243,7 @@ impl<'a> Tables<'a> {
                 "set `drop-on-yellow`, or an `excess-burst-size` of 0",
             ));
         }
-        let idle =
-            ["excess-information-rate", "coupling-flag", "color-mode", "drop-on-yellow", "mark-all-frames-red-enable"];
-        idle.iter().for_each(|leaf| meter.at(leaf).pass_over());
+        meter.know("excess-information-rate coupling-flag color-mode drop-on-yellow mark-all-frames-red-enable");
         Ok(Some(Meter { name: format!("flow meter {id}"), flows: Vec::new(), setting, overhead: 0, group: None }))
     }
 }
@@ -257,7 +276,7 @@ fn scheduler(filter: &View<'_>, component: &View<'_>, site: &Site<'_>) -> Result
             group: Some((group, residence)),
         });
     }
-    reference.at("scheduler-ref").pass_over();
+    reference.know("scheduler-ref");
     ["schedulers", "scheduler-groups"].iter().for_each(|table| filter.at(table).pass_over_unread_entries());
     Ok(found)
 }
@@ -265,7 +284,7 @@ fn scheduler(filter: &View<'_>, component: &View<'_>, site: &Site<'_>) -> Result
 /// The worst that it states for any pair of ports.
 fn read_timing(component: &View<'_>, found: &mut Found) -> Result<(), FileError> {
     for row in component.holders_of("reception-port").each() {
-        row.pass_over();
+        row.know("reception-port transmission-port");
         let ppm = row.leaf::<u32>("clock-rate-deviation-max")?.map(|ppm| Rational::new(ppm.into(), 1_000_000));
         found.clock.tolerance = found.clock.tolerance.take().max(ppm);
         found.clock.jitter = found.clock.jitter.max(time(&row, "clock-offset-variation-max")?);

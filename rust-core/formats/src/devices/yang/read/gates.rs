@@ -1,7 +1,7 @@
 //! A port's gate control list.
 
+use skewline_core::Duration;
 use skewline_core::network::{GateEntry, PRIORITIES};
-use skewline_core::{Duration, LocalTime};
 
 use super::{fraction, time};
 use crate::FileError;
@@ -9,19 +9,19 @@ use crate::devices::notes::Notes;
 use crate::devices::overlay::found::{CUT_TO_CYCLE, within_cycle};
 use crate::devices::yang::tree::View;
 
-type List = (Vec<GateEntry>, LocalTime);
+type List = (Vec<GateEntry>, i128);
 
-/// There is none if the `table` says nothing of gates.
-pub(super) fn read(table: &View<'_>, label: &str, notes: &mut Notes) -> Result<Option<List>, FileError> {
-    let (is_enabled, at_rest) = (table.leaf::<bool>("gate-enabled")?, table.leaf::<u8>("admin-gate-states")?);
-    let has_list = |kind: &str| entries_in(table, kind).exists();
-    if is_enabled != Some(true) {
-        let parts = ["control-list", "cycle-time", "base-time", "control-list-length"];
-        parts
-            .iter()
-            .for_each(|part| ["admin", "oper"].iter().for_each(|kind| table.at(&format!("{kind}-{part}")).pass_over()));
-        has_list("admin").then(|| notes.add("the list at {} has no effect, as `gate-enabled` is not true", label));
-    } else if has_list("admin") || has_list("oper") {
+/// There is none if the `table` says nothing of gates. The port `has_gates` in the scenario.
+pub(super) fn read(
+    table: &View<'_>,
+    has_gates: bool,
+    label: &str,
+    notes: &mut Notes,
+) -> Result<Option<List>, FileError> {
+    let is_enabled = table.leaf::<bool>("gate-enabled")?;
+    let (at_rest, now) = (table.leaf::<u8>("admin-gate-states")?, table.leaf::<u8>("oper-gate-states")?);
+    let has_list = ["admin", "oper"].iter().any(|kind| entries_in(table, kind).exists());
+    if is_enabled == Some(true) && has_list {
         let [asked, running] = [list(table, "admin", label, notes)?, list(table, "oper", label, notes)?];
         if asked.is_some() && running.is_some() && asked != running {
             let remedy =
@@ -31,18 +31,25 @@ pub(super) fn read(table: &View<'_>, label: &str, notes: &mut Notes) -> Result<O
             );
         }
         return Ok(running.or(asked));
-    } else {
-        _ = [list(table, "admin", label, notes)?, list(table, "oper", label, notes)?];
     }
-    // Without a list that runs, the gates keep their first states.
-    let constant = at_rest
-        .filter(|&mask| mask != u8::MAX)
-        .map(|mask| GateEntry { duration: Duration::MILLISECOND, open: open(mask) });
-    constant
-        .iter()
-        .for_each(|_| notes.add("no list runs at {}, so the gates stay as `admin-gate-states` has them", label));
-    Ok((is_enabled.is_some() || at_rest.is_some() || has_list("admin"))
-        .then(|| (constant.into_iter().collect(), LocalTime::ZERO)))
+    let has_times = ["admin-cycle-time", "admin-base-time"].iter().any(|name| table.at(name).exists());
+    let is_mentioned = is_enabled.is_some() || has_list || has_times || at_rest.or(now).is_some();
+    let lacks_entries = table.leaf::<u32>("admin-control-list-length")?.is_some_and(|count| count > 0) && !has_list;
+    // Only a device that says so has its gates off, as such a file may be a change to a list that runs.
+    if is_enabled != Some(false) && (lacks_entries || (has_gates && is_mentioned)) {
+        return Err(table.refuse(
+            format!("this is only a part of the gates' settings at {label}"),
+            "give `gate-enabled`, and the list with its cycle",
+        ));
+    }
+    table.know("index operation-name time-interval-value gate-states-value numerator denominator seconds nanoseconds");
+    table.know("fractional-seconds oper-control-list-length");
+    has_list.then(|| notes.add("the list at {} has no effect, as `gate-enabled` is not true", label));
+    // Without a list that runs, the gates keep their states.
+    let constant = Some(at_rest.unwrap_or(u8::MAX) & now.unwrap_or(u8::MAX)).filter(|&mask| mask != u8::MAX);
+    constant.inspect(|_| notes.add("no list runs at {}, so its gates stay as `admin-gate-states` has them", label));
+    let entry = constant.map(|mask| GateEntry { duration: Duration::MILLISECOND, open: open(mask) });
+    Ok(is_mentioned.then(|| (entry.into_iter().collect(), 0)))
 }
 
 /// Older models have no list within the container.
@@ -86,7 +93,5 @@ fn list(table: &View<'_>, kind: &str, label: &str, notes: &mut Notes) -> Result<
     if entries.iter().fold(Duration::ZERO, |sum, entry| sum + entry.duration) != length {
         notes.add(CUT_TO_CYCLE, label);
     }
-    // Only the remainder matters, and whole seconds since 1970 would be out of range.
-    let start = (i128::from(seconds) * Duration::SECOND.fs() + nanoseconds.fs()) % length.fs();
-    Ok(Some((within_cycle(entries, length), LocalTime::at(Duration::from_fs(start)))))
+    Ok(Some((within_cycle(entries, length), i128::from(seconds) * Duration::SECOND.fs() + nanoseconds.fs())))
 }

@@ -1,6 +1,6 @@
 //! An interface's traffic classes, transmission selection and preemption.
 
-use skewline_core::network::PRIORITIES;
+use skewline_core::network::{Ethernet, PRIORITIES, PortSpec};
 use skewline_core::{Duration, Rational};
 
 use super::gates;
@@ -21,7 +21,7 @@ pub(super) fn read(
     notes: &mut Notes,
 ) -> Result<(), FileError> {
     let name = &site.network.nodes[node].name;
-    for interface in root.at("interfaces/interface").entries(&["name"])? {
+    for interface in root.at("interfaces").and(&root.at("interfaces-state")).at("interface").entries(&["name"])? {
         // The models for end stations have on the interface what the others have on its bridge port.
         let (own, both) = (interface.required::<String>("name")?, interface.and(&interface.at("bridge-port")));
         let Some(port) = site.port_named(node, &own) else {
@@ -46,11 +46,12 @@ pub(super) fn read(
         check_tags(&interface.at("bridge-port"), site, port)?;
         let mut settings = found::Port::default();
         found.queues = found.queues.max(read_classes(&both.at("traffic-class"), site, port, &mut settings)?);
-        read_selection(&both, &mut settings)?;
+        read_selection(&both, site.spec(port), &mut settings)?;
         settings.scales_slopes = !site.owner(port).capabilities.offloads;
-        settings.preemptable = read_preemption(&both.at("frame-preemption-parameters"))?;
+        settings.preemptable = read_preemption(&both.at("frame-preemption-parameters"), site, port)?;
         let table = both.at("gate-parameter-table").and(&both.at("gate-parameters"));
-        settings.gates = gates::read(&table, &site.label(port), notes)?;
+        settings.gates =
+            gates::read(&table, site.spec(port).is_some_and(|it| !it.gates.is_empty()), &site.label(port), notes)?;
         for (queue, entry) in
             table.at("queue-max-sdu-table").and(&both.at("max-sdu-table")).numbered("traffic-class")?
         {
@@ -102,7 +103,15 @@ fn check_tags(port_view: &View<'_>, site: &Site<'_>, port: usize) -> Result<(), 
         "vid-translations",
         "egress-vid-translations",
     ];
-    tables.iter().for_each(|table| port_view.at(table).pass_over());
+    let leaves = "pcp priority-code-point priority drop-eligible dei local-vid relay-vid priority0 priority1 priority2 priority3 priority4 priority5 priority6 priority7";
+    tables.iter().for_each(|table| port_view.at(table).know(leaves));
+    // It may count the header, the tag and the FCS too.
+    let most = (site.network.ethernet.preamble + site.routes.ports[port].gap + Ethernet::HEADERS) / 8;
+    if port_view.leaf::<u64>("media-dependent-overhead")?.is_some_and(|bytes| bytes > most) {
+        return Err(
+            port_view.refuse("`media-dependent-overhead` is more than the scenario's", "raise the port's `gap`")
+        );
+    }
     let (selection, admitted) =
         (port_view.word("pcp-selection")?.unwrap_or("8P0D"), port_view.word("acceptable-frame")?);
     let changes = |table: &str, key: &str, value: &str, priority: u8| -> Result<bool, FileError> {
@@ -185,13 +194,18 @@ fn read_classes(
             settings.classes = Some(classes);
         }
     }
+    let lacking = count.into_iter().flat_map(|count| count..PRIORITIES as u8);
+    settings
+        .conditions
+        .extend(lacking.map(|queue| (queue, Condition::Unused("a number beyond `number-of-traffic-classes`".into()))));
     match count.filter(|count| !(1..=PRIORITIES as u8).contains(count)) {
         Some(_) => Err(table.refuse("`number-of-traffic-classes` is out of range", "give 1 to 8")),
         None => Ok(count),
     }
 }
 
-fn read_selection(view: &View<'_>, settings: &mut found::Port) -> Result<(), FileError> {
+/// A class that the files do not name stays as the scenario's `spec` has it.
+fn read_selection(view: &View<'_>, spec: Option<&PortSpec>, settings: &mut found::Port) -> Result<(), FileError> {
     let (mut algorithms, table) =
         ([None; PRIORITIES], view.at("transmission-selection-algorithm-table/transmission-selection-algorithm-map"));
     let queue_of = |entry: &View<'_>| entry.choice("traffic-class", &QUEUES).map(Option::unwrap_or_default);
@@ -204,28 +218,41 @@ fn read_selection(view: &View<'_>, settings: &mut found::Port) -> Result<(), Fil
         let [asked, running] = [entry.leaf::<u64>("admin-idle-slope")?, entry.leaf("oper-idle-slope")?];
         slopes[queue_of(&entry)?] = running.filter(|&slope| slope > 0).or(asked);
     }
-    let mut found = Vec::new();
     for (queue, (algorithm, slope)) in (0..).zip(algorithms.into_iter().zip(slopes)) {
-        match (algorithm, slope) {
-            (Some("credit-based-shaper"), _) | (None, Some(1..)) => {
-                found.push((queue, Rational::from(slope.unwrap_or(0))))
-            }
-            (Some("strict-priority"), _) => settings.conditions.push((queue, Condition::Unregulated)),
-            (None | Some("asynchronous-traffic-shaping"), _) => {}
+        let has_one = spec.is_some_and(|spec| spec.idle_slope(queue.into()).is_some());
+        let shaper = match (algorithm, slope) {
+            (None, None) => continue,
+            (Some("credit-based-shaper"), None) if has_one => continue,
+            (Some("credit-based-shaper"), _) | (None, Some(1..)) => Some(Rational::from(slope.unwrap_or(0))),
+            (None, Some(0)) => has_one.then_some(Rational::ZERO),
+            (Some(_), _) => None,
+        };
+        settings.slopes.insert(queue, shaper);
+        settings.conditions.extend(match algorithm {
+            None | Some("credit-based-shaper" | "asynchronous-traffic-shaping") => None,
+            Some("strict-priority") => Some((queue, Condition::Unregulated)),
             // Such classes come after all others, whatever their numbers.
-            (Some(other), _) => settings.conditions.push((queue, Condition::Unused(format!("the algorithm {other}")))),
-        }
+            Some(other) => Some((queue, Condition::Unused(format!("the algorithm {other}")))),
+        });
     }
-    settings.slopes = (shapers.exists() || table.exists()).then_some(found);
     Ok(())
 }
 
-fn read_preemption(view: &View<'_>) -> Result<Option<Preemptable>, FileError> {
+fn read_preemption(view: &View<'_>, site: &Site<'_>, port: usize) -> Result<Option<Preemptable>, FileError> {
     let (table, mut preemptable) = (view.at("frame-preemption-status-table"), [false; PRIORITIES]);
     // It is false where the other end of the link does not take part.
     let is_active = view.leaf("preemption-active")? != Some(false);
     for (priority, status) in preemptable.iter_mut().enumerate() {
-        *status = table.choice(&format!("priority{priority}"), &["express", "preemptable"])? == Some(1) && is_active;
+        let stated = table.choice(&format!("priority{priority}"), &["express", "preemptable"])?;
+        let was_preemptable =
+            site.spec(port).is_some_and(|it| it.is_preemptable(site.owner(port).classes[priority].into()));
+        if table.exists() && stated.is_none() && was_preemptable {
+            return Err(table.refuse(
+                format!("priority {priority} is left out, which the scenario has as preemptable"),
+                "give all eight",
+            ));
+        }
+        *status = stated == Some(1) && is_active;
     }
     Ok((table.exists() || !is_active).then_some(Preemptable::Priorities(preemptable)))
 }

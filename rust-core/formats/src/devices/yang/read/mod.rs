@@ -14,7 +14,7 @@ use skewline_core::network::Address;
 use skewline_core::{Duration, Rational};
 
 use super::description;
-use super::tree::{Element, View};
+use super::tree::{Element, View, is_standard};
 use crate::FileError;
 use crate::devices::notes::Notes;
 use crate::devices::overlay::found::{Forwarding, Found};
@@ -23,13 +23,13 @@ use crate::devices::site::{self, Site};
 /// These say who a device is, what it could do, or what it has counted. With them, all within them is passed over.
 const HARMLESS: &str = "
     description type link-up-down-trap-enable admin-status last-change if-index phys-address higher-layer-if lower-layer-if
-    statistics interfaces-state bridge-name component-name port-type pvid use-dei drop-encoding enable-ingress-filtering
+    statistics bridge-name component-name port-type pvid use-dei drop-encoding enable-ingress-filtering
     service-access-priority-selection service-access-priority enable-restricted-vlan-registration protocol-group-vid-set
     admin-point-to-point oper-point-to-point protocol-based-vlan-classification max-vid-set-entries address capabilities
-    type-capabilties external media-dependent-overhead discarded-frames-count bridge-type ports up-time components id
+    type-capabilties external discarded-frames-count bridge-type ports up-time components id
     bridge-vlan bridge-mst aging-time size static-entries dynamic-entries static-vlan-registration-entries
     dynamic-vlan-registration-entries mac-address-registration-entries supported-list-max supported-cycle-max
-    supported-interval-max config-change config-change-time config-pending config-change-error current-time oper-gate-states
+    supported-interval-max config-change config-change-time config-pending config-change-error current-time
     admin-cycle-time-extension oper-cycle-time-extension transmission-overrun hold-advance release-advance hold-request
     max-stream-gate-instances max-stream-filter-instances max-scheduler-instances max-scheduler-group-instances
     max-flow-meter-instances matching-frames-count passing-frames-count not-passing-frames-count red-frames-count
@@ -44,26 +44,33 @@ const HARMLESS_MODULES: [&str; 6] = [
     "ieee802-dot1ab-lldp",
 ];
 
+/// Of the filtering database, whose leaves are read where a flow has the entry's address or VLAN.
+const OF_AN_ENTRY: &str = "database-id entry-type status port-ref control-element connection-identifier registrar-admin-control vlan-transmitted";
+
 pub(crate) struct Instance<'a>(View<'a>);
 
 /// After all has been read.
 pub(crate) fn check_all_read(root: &Element<'_>) -> Result<(), FileError> {
     // The models for end stations put their filters into `system`.
     root.check_read(&|module, name| {
-        HARMLESS.split_whitespace().any(|word| word == name) || (HARMLESS_MODULES.contains(&module) && name != "system")
+        (is_standard(module) && HARMLESS.split_whitespace().any(|word| word == name))
+            || (HARMLESS_MODULES.contains(&module) && name != "system")
     })
 }
 
 /// Such a file is for no node in particular.
 pub(crate) fn has_only_streams(root: &Element<'_>) -> bool {
     let root = View::of(vec![root]);
-    ["interfaces", "bridges", "system", "stream-identity", "frer"].iter().all(|name| !root.at(name).exists())
+    ["interfaces", "interfaces-state", "bridges", "system", "stream-identity", "frer"]
+        .iter()
+        .all(|name| !root.at(name).exists())
 }
 
 /// Those of interfaces, bridges and components. NXP names a component after its port.
 pub(crate) fn names_in<'a>(root: &'a Element<'a>) -> Vec<&'a str> {
     let paths = [
         "interfaces/interface/name",
+        "interfaces-state/interface/name",
         "bridges/bridge/name",
         "bridges/bridge/component/name",
         "stream-identity/out-facing/input-port",
@@ -83,7 +90,7 @@ impl<'a> Instance<'a> {
             component.at("filtering-database/filtering-entry").and(&component.at("permanent-database/filtering-entry"));
         let numbered = self.numbered_ports(site, node)?;
         for entry in entries.entries(&["vids", "address"])? {
-            entry.pass_over();
+            entry.know(OF_AN_ENTRY);
             let (address, vids) = (entry.required::<Address>("address")?, entry.required::<String>("vids")?);
             for &flow in
                 site.flows_to(address).iter().filter(|&&it| is_among(site::vlan(&site.network.flows[it]), &vids))
@@ -155,7 +162,7 @@ impl<'a> Instance<'a> {
         self.0.texts("bridges/bridge/name");
         let components = self.0.at("bridges/bridge/component");
         components.texts("bridge-port");
-        self.check_vlans(site, node)?;
+        self.check_vlans(site, node, notes)?;
         if components.leaf("traffic-class-enabled")? == Some(false) {
             return Err(components.refuse(
                 "`traffic-class-enabled` is false, which is not modelled",
@@ -167,17 +174,25 @@ impl<'a> Instance<'a> {
             filters::read(&component, (site, node, port), &identities, &mut found, notes)?;
         }
         filters::read(&self.0.at("system"), (site, node, None), &identities, &mut found, notes)?;
-        found.recoveries = replication::read(&self.0.at("frer"), (site, node), &identities, is_moved, notes)?;
+        replication::read(&self.0.at("frer"), (site, node), &identities, is_moved, &mut found, notes)?;
         Ok(found)
     }
 
-    fn check_vlans(&self, site: &Site<'_>, node: usize) -> Result<(), FileError> {
+    fn check_vlans(&self, site: &Site<'_>, node: usize, notes: &mut Notes) -> Result<(), FileError> {
         let numbered = self.numbered_ports(site, node)?;
         for entry in
             self.0.at("bridges/bridge/component/filtering-database/vlan-registration-entry").entries(&["vids"])?
         {
-            entry.pass_over();
-            let vids = entry.required::<String>("vids")?;
+            entry.know(OF_AN_ENTRY);
+            let (vids, members) = (entry.required::<String>("vids")?, entry.texts("port-map/port-ref"));
+            for (_, &port) in numbered.iter().filter(|it| !members.contains(&it.0.to_string().as_str())) {
+                if site.hops[port].iter().any(|&hop| is_among(site::vlan(site.flow_of(hop)), &vids)) {
+                    notes.add(
+                        "the files do not make {} a member of its flows' VLAN; the bounds take it that it is",
+                        site.label(port),
+                    );
+                }
+            }
             for (number, map) in entry.at("port-map").numbered("port-ref")? {
                 let member = map.at("static-vlan-registration-entries");
                 let hops = numbered.get(&(number as usize)).map_or(&[][..], |&port| &site.hops[port]);

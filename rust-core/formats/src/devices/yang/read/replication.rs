@@ -5,7 +5,7 @@ use skewline_core::Duration;
 use super::identities::Identities;
 use crate::FileError;
 use crate::devices::notes::Notes;
-use crate::devices::overlay::found::Recovery;
+use crate::devices::overlay::found::{Found, Recovery};
 use crate::devices::site::Site;
 use crate::devices::yang::tree::View;
 
@@ -16,8 +16,9 @@ pub(super) fn read(
     (site, node): (&Site<'_>, usize),
     identities: &Identities,
     is_moved: &dyn Fn(usize) -> bool,
+    Found { recoveries: found, numbered, .. }: &mut Found,
     notes: &mut Notes,
-) -> Result<Vec<Recovery>, FileError> {
+) -> Result<(), FileError> {
     let flows_of = |entry: &View<'_>, list: &str| {
         let handles = entry
             .texts(list)
@@ -35,13 +36,13 @@ pub(super) fn read(
             return Err(entry.refuse(problem, "let them keep one address and VLAN, and forward that to both ports"));
         }
     }
-    // Numbering frames takes no time.
-    ["stream-split", "sequence-generation", "sequence-identification"]
-        .iter()
-        .for_each(|table| frer.at(table).pass_over());
-    let mut found = Vec::new();
+    for entry in frer.at("sequence-generation").each() {
+        numbered.extend(flows_of(&entry, "stream")?);
+    }
+    // Numbering frames, and finding that copies are missing, take no time.
+    frer.know("index stream port direction-out-facing reset active input-id output-id path-id-lan-id type-number oui-cid take-no-sequence");
+    frer.know("history-length invalid-sequence-value latent-error-detection difference period paths reset-period");
     for (_, entry) in frer.at("sequence-recovery").numbered("index")? {
-        entry.pass_over();
         if entry.at("algorithm/organization-specific").exists() {
             return Err(
                 entry.refuse("an `organization-specific` algorithm is not modelled", "use the vector algorithm")
@@ -79,5 +80,5 @@ pub(super) fn read(
             place,
         );
     }
-    Ok(found)
+    Ok(())
 }

@@ -36,14 +36,13 @@ fn request(stream: &View<'_>, site: &Site<'_>, notes: &mut Notes) -> Result<Requ
     let (id, talker) = (stream.required::<String>("stream-id")?, stream.at("talker"));
     let listeners = stream.at("listener").and(&stream.at("listeners"));
     let ends = talker.and(&listeners);
-    ["stream-status", "status-info", "failed-interfaces"].iter().for_each(|it| stream.at(it).pass_over());
-    ["stream-rank", "interface-capabilities", "accumulated-latency", "index", "stream-id"]
-        .iter()
-        .for_each(|it| ends.at(it).pass_over());
+    stream.know("stream-id stream-status talker-status listener-status failure-code rank accumulated-latency index");
+    stream.know("mac-address interface-name vlan-tag-capable cb-stream-iden-type-list cb-sequence-type-list transmission-selection");
+    ends.know("destination-mac-address source-mac-address priority-code-point vlan-id num-seamless-trees");
+    ends.know("source-ip-address destination-ip-address dscp protocol source-port destination-port");
     // What the network has told the talker to use counts before what that would use.
     let (own, assigned) =
         (talker.at("data-frame-specification"), talker.at("interface-configuration/interface-list/config-list"));
-    own.and(&ends.at("interface-configuration")).pass_over();
     let field = |path: &str| if assigned.at(path).exists() { assigned.clone() } else { own.clone() };
     let [address, vlan, priority] = [
         "ieee802-mac-addresses/destination-mac-address",
@@ -57,9 +56,7 @@ fn request(stream: &View<'_>, site: &Site<'_>, notes: &mut Notes) -> Result<Requ
     }
     let needs = ends.at("user-to-network-requirements").each();
     let latencies = needs.iter().map(|it| it.leaf::<u32>("max-latency")).collect::<Result<Vec<_>, _>>()?;
-    listeners.at("user-to-network-requirements/num-seamless-trees").pass_over();
     let specification = talker.at("traffic-specification");
-    specification.at("transmission-selection").pass_over();
     let timed = specification.at("time-aware");
     let [earliest, latest] = [timed.leaf::<u32>("earliest-transmit-offset")?, timed.leaf("latest-transmit-offset")?];
     let offset = assigned.leaf("time-aware-offset")?.or(earliest.filter(|_| earliest == latest));
