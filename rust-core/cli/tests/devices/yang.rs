@@ -306,6 +306,12 @@ fn best_effort_traffic_is_where_the_device_puts_priority_0() {
     let desk = line("", "");
     overlaid(&desk, "sw.json", &on_port(&json!({ "traffic-class": table(7) })));
     desk.says("analyze o.toml", 1, &["unknown"]);
+    for (scenario, queue) in [("", 0), ("best-effort-queue = 7", 6)] {
+        let (desk, both) =
+            (line("", scenario), json!({ "traffic-class-table": { "priority0": queue, "priority6": queue } }));
+        overlaid(&desk, "sw.json", &on_port(&json!({ "traffic-class": both })));
+        desk.says("analyze o.toml", 1, &["best-effort traffic, which nothing limits, shares"]);
+    }
     // Its frames are express, so the flow cannot cut them.
     let statuses = json!({ "frame-preemption-status-table": { "priority1": "preemptable" } });
     overlaid(
@@ -364,7 +370,58 @@ fn copies_that_nobody_numbers_are_refused() {
     let stem = "y/%2E.%2F%24%28touch%20x%29";
     std::fs::remove_file(desk.path(&format!("{stem}.xml"))).unwrap();
     let mut instance: Value = serde_json::from_str(&desk.read(&format!("{stem}.json"))).unwrap();
+    desk.write(&format!("{stem}.json"), instance.to_string().replace("\"active\":true", "\"active\":false"));
+    desk.says("import s.toml --config y -o o.toml", 2, &["no `sequence-identification` writes"]);
+    let mut later: Value = serde_json::from_str(&desk.read("y/d.json")).unwrap();
+    later["ieee802-dot1cb-frer:frer"]["sequence-generation"] =
+        instance["ieee802-dot1cb-frer:frer"]["sequence-generation"].take();
+    assert_refused(&desk, "d.json", &later.to_string(), "anew, behind");
     instance["ieee802-dot1cb-frer:frer"]["sequence-generation"] = json!([]);
     desk.write(&format!("{stem}.json"), instance.to_string());
     desk.says("import s.toml --config y -o o.toml", 2, &["no `sequence-generation` numbers"]);
+}
+
+#[test]
+fn a_handle_that_goes_by_no_address_takes_best_effort_frames_too() {
+    let gates = json!({ "stream-gate-instance-table": [{ "stream-gate-instance-id": 1, "admin-ipv": "six" }] });
+    let text = filtered(
+        "psfp",
+        &json!({ "stream-gate-ref": 1, "priority-spec": "wildcard" }),
+        &json!({ "ieee802-dot1q-psfp-bridge:stream-gates": gates }),
+    );
+    let broad = text.replace("91-E0-F0-00-FE-01", "00-00-00-00-00-00").replace("\"vlan\":5", "\"vlan\":0");
+    assert_refused(&line("", ""), "sw.json", &broad, "best-effort frames another");
+}
+
+#[test]
+fn internal_priorities_leave_best_effort_its_queue() {
+    let desk = line("classes = [1, 0, 2, 3, 4, 5, 6, 7]", "best-effort-queue = 1");
+    let other = "[[flow]]\nname = 'g'\nfrom = 'a'\nto = 'b'\npriority = 6\nframe = '99B'\nperiod = '1ms'\nhops = [{ to = 'b', queue = 0 }]";
+    desk.write("s.toml", desk.read("s.toml") + other);
+    let instance = exported(&desk, "sw");
+    assert_eq!(instance.pointer(PORT).unwrap()["traffic-class"]["traffic-class-table"]["priority0"], 1);
+    assert!(instance.to_string().contains("\"admin-ipv\":\"one\""));
+}
+
+#[test]
+fn what_a_small_change_does_not_name_keeps_its_meaning() {
+    let desk =
+        Desk::with_scenario("devices/line.toml", &[("vlan", "phase = '10us'\nhops = [{ to = 'b', queue = 2 }]\nvlan")]);
+    let table = json!({ "traffic-class": { "traffic-class-table": { "priority3": 4 } } });
+    assert_eq!(overlaid(&desk, "sw.json", &on_port(&table))["flow"][0]["hops"], toml("[{ to = 'b', queue = 2 }]"));
+
+    let mut instance = exported(&desk, "a");
+    let talker = instance.pointer_mut("/ieee802-dot1q-cnc-config:cnc-config/domain/0/cuc/0/stream/0/talker").unwrap();
+    talker.as_object_mut().unwrap().remove("traffic-specification");
+    talker["interface-configuration"] =
+        json!({ "interface-list": [{ "config-list": [{ "index": 0, "time-aware-offset": 400_000 }] }] });
+    assert_eq!(overlaid(&desk, "a.json", &instance.to_string())["flow"][0]["phase"], toml("'400us'"));
+
+    // The slope that is set stays, so three times the open time leaves a third of the scenario's.
+    let desk = line("", &format!("{GATES}\nidle-slope = [{{ queue = 6, rate = '90Mbps' }}]"));
+    let gates =
+        exported(&desk, "sw").pointer(PORT).unwrap()["ieee802-dot1q-sched-bridge:gate-parameter-table"].to_string();
+    let wider = gates.replace(":100000,", ":3e,").replace(":300000,", ":100000,").replace(":3e,", ":300000,");
+    let text = on_port(&json!({ "gate-parameter-table": wider.parse::<Value>().unwrap() }));
+    assert_eq!(overlaid(&desk, "sw.json", &text)["port"][1]["idle-slope"][0]["rate"], toml("'30Mbps'"));
 }

@@ -31,9 +31,9 @@ impl Notes {
 }
 
 // Those that hold both for what is written and for what is read.
-pub(super) const SHARED_WITH_BEST_EFFORT: &str = "the bounds at {} count on best-effort traffic being in another queue than \
-    the one that priority 0 has on the device; they hold only if there is none, so give the flows higher priorities, or set \
-    `best-effort-queue`";
+pub(super) const SHARED_WITH_BEST_EFFORT: &str = "on the devices, best-effort traffic takes the queue of priority 0, and the \
+    bounds at {} count on it being in another; they hold only if there is none, so make that queue the `best-effort-queue` and \
+    keep the flows above it";
 pub(super) const TWO_ALGORITHMS: &str = "a queue of {} has both ATS and a credit-based shaper; 802.1Q gives a class only one, so check that the device does both";
 pub(super) const METERED_COPIES: &str =
     "the bounds of {} count on a meter behind the elimination; a bridge that meters first would charge each copy";

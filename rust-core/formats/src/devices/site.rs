@@ -124,6 +124,13 @@ impl<'a> Site<'a> {
         }
     }
 
+    /// Whether copies of its flow have parted before it.
+    pub(super) fn is_behind_split(&self, passage: &Passage) -> bool {
+        let parts =
+            |hop: usize| self.passages[self.routes.port_of(hop).from][&self.routes.hops[hop].flow].outputs.len() > 1;
+        passage.inputs.iter().any(|&hop| self.routes.upstream(hop).any(parts))
+    }
+
     pub(super) fn flows_to(&self, address: Address) -> &[usize] {
         self.addressed.get(&address).map_or(&[], Vec::as_slice)
     }

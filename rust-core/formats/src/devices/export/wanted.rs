@@ -40,7 +40,10 @@ impl<'a> Wanted<'a> {
         if let Some(classes) = classes {
             return Ok(Self { classes, ..wanted });
         }
-        let plain = within(std::array::from_fn(|priority| priority as u8));
+        // Each queue gets a priority of its own, and best-effort traffic keeps its queue.
+        let mut plain = std::array::from_fn(|priority| priority as u8);
+        plain.swap(0, within(spec.classes)[0].into());
+        let (priority_of, plain) = (plain, within(plain));
         wanted.classes = vec![plain; site.ports[node].len()];
         for (&flow, passage) in site.passages[node].iter().filter(|it| !it.1.outputs.is_empty()) {
             let (queue, own) = (site.routes.hops[passage.outputs[0]].class, &site.network.flows[flow]);
@@ -49,7 +52,7 @@ impl<'a> Wanted<'a> {
                 return Err(Invalid::new(problem, "give it one queue there, or the same as others of its priority"));
             }
             if usize::from(plain[usize::from(own.priority)]) != queue {
-                wanted.internal_priorities.insert(flow, queue as u8);
+                wanted.internal_priorities.insert(flow, priority_of[queue]);
             }
         }
         Ok(wanted)

@@ -29,6 +29,8 @@ pub(crate) struct Found {
 #[derive(Default)]
 pub(crate) struct Port {
     pub(crate) classes: Option<[u8; PRIORITIES]>,
+    /// The priorities that the files leave out of those.
+    pub(crate) unstated: Vec<u8>,
     /// With the base time in femtoseconds, which may be out of any time's range. Without entries, the gates are off.
     pub(crate) gates: Option<(Vec<GateEntry>, i128)>,
     pub(crate) is_gated_in_software: bool,

@@ -83,7 +83,7 @@ pub fn overlay(mut network: Network, sources: &[Source], ignored: &[String]) -> 
     queues::apply(&mut changed, &site, &found, &mut notes).map_err(in_files)?;
     nodes::apply(&mut changed, &found, &mut notes).map_err(in_files)?;
     let rounded = changed.round_to_devices();
-    changed.ports = queues::with_best_effort(&Site::of(&changed, &resolved(&changed)?), &found, &mut notes);
+    changed.ports = queues::with_best_effort(&Site::of(&changed, &resolved(&changed)?), &site, &found, &mut notes);
     meters::apply(&mut changed, &site, &found, &mut notes);
     conditions::check(&changed, &resolved(&changed)?, &found, &mut notes).map_err(in_files)?;
     Ok(Overlaid { network: changed, notes: [notes.into_texts(), rounded].concat() })

@@ -46,15 +46,23 @@ pub(super) fn apply(
     Ok(())
 }
 
-/// Where the devices put priority 0 into a queue that the bounds would not allow for. The `site` is that of the `network`.
-pub(super) fn with_best_effort(site: &Site<'_>, found: &BTreeMap<usize, Found>, notes: &mut Notes) -> Vec<PortSpec> {
+/// Best-effort traffic is in the queue of priority 0. The `site` is that of the `network`, and `before` the scenario's.
+pub(super) fn with_best_effort(
+    site: &Site<'_>,
+    before: &Site<'_>,
+    found: &BTreeMap<usize, Found>,
+    notes: &mut Notes,
+) -> Vec<PortSpec> {
     let mut specs = site.network.ports.clone();
     for (&port, new) in found.values().flat_map(|own| &own.ports) {
-        let Some([queue, ..]) = new.classes.filter(|classes| site.misplaces_best_effort(port, classes[0])) else {
+        let Some([queue, ..]) =
+            new.classes.filter(|it| !new.unstated.contains(&0) && site.misplaces_best_effort(port, it[0]))
+        else {
             continue;
         };
-        // In queue 0 it is where a scenario without devices has it, and in a stated one it may be by another priority.
-        if queue <= site.routes.ports[port].best_effort_queue.unwrap_or(0) {
+        // The scenario itself has had flows in queue 0 with such traffic below them, as every analysis of it says.
+        if queue == 0 && site.routes.ports[port].best_effort_queue.is_none() && before.hops_in(port, 0).next().is_some()
+        {
             notes.add(SHARED_WITH_BEST_EFFORT, site.label(port));
             continue;
         }
@@ -83,10 +91,13 @@ fn place_flows(network: &mut Network, site: &Site<'_>, found: &BTreeMap<usize, F
     let queue_of = |hop: &skewline_core::network::Hop| {
         let own = found.get(&site.routes.ports[hop.port].from);
         let internal = own.and_then(|it| it.internal_priorities.get(&hop.flow).copied());
-        match (own.and_then(|it| it.ports.get(&hop.port)?.classes), internal) {
+        let (port, priority) = (own.and_then(|it| it.ports.get(&hop.port)), site.network.flows[hop.flow].priority);
+        match (
+            port.and_then(|it| it.classes.filter(|_| internal.is_some() || !it.unstated.contains(&priority))),
+            internal,
+        ) {
             (None, None) => hop.class as u8,
-            (table, _) => table.unwrap_or(site.owner(hop.port).classes)
-                [usize::from(internal.unwrap_or(site.network.flows[hop.flow].priority))],
+            (table, _) => table.unwrap_or(site.owner(hop.port).classes)[usize::from(internal.unwrap_or(priority))],
         }
     };
     let queues: Vec<_> = site.routes.hops.iter().map(queue_of).collect();
@@ -158,9 +169,11 @@ fn scale_slopes(
     used: &[(u8, usize)],
     notes: &mut Notes,
 ) -> Result<(), Invalid> {
-    for (queue, slope) in spec.idle_slopes.iter_mut().filter(|it| new.slopes.contains_key(&it.0)) {
-        let mut factor =
-            if new.scales_slopes { Rational::ONE / open_share(&spec.gates, *queue) } else { Rational::ONE };
+    for (queue, slope) in &mut spec.idle_slopes {
+        // The scenario's own has been scaled for the scenario's gates.
+        let old = site.spec(port).filter(|_| new.scales_slopes && !new.slopes.contains_key(queue));
+        let scaled = old.map_or(Rational::ONE, |old| open_share(&old.gates, *queue));
+        let mut factor = if new.scales_slopes { scaled / open_share(&spec.gates, *queue) } else { Rational::ONE };
         if factor != Rational::ONE {
             notes.add("the idle slopes at {} are scaled up for the time that their gates are closed, as 802.1Q says; with `offload`, they are not", site.label(port));
         }

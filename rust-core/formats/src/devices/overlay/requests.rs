@@ -92,8 +92,8 @@ fn update(
     notes: &mut Notes,
 ) -> Result<(), Invalid> {
     flow.priority = request.priority.unwrap_or(flow.priority);
-    let Some(traffic) = &request.promise.traffic else { return Ok(()) };
-    if written.traffic.as_ref() != Some(traffic) || request.jitter > Duration::ZERO {
+    let Talker { traffic, offset, .. } = &request.promise;
+    if let Some(traffic) = traffic.as_ref().filter(|_| written.traffic != *traffic || request.jitter > Duration::ZERO) {
         written
             .traffic
             .iter()
@@ -108,11 +108,15 @@ fn update(
         let period = -Duration::at_least(&-&traffic.interval);
         (flow.contract, flow.frames, flow.unpromised) = (Contract::Period(period), traffic.frames.into(), None);
     }
-    let Contract::Period(period) = flow.contract else { return Ok(()) };
-    let offset = request.promise.offset.map(|offset| Duration::NANOSECOND * offset.into());
+    let (Contract::Period(period), true) = (flow.contract.clone(), traffic.is_some() || offset.is_some()) else {
+        return Ok(());
+    };
+    let offset = offset.map(|offset| Duration::NANOSECOND * offset.into());
     let is_kept = |offset: Duration| flow.phase.filter(|own| (own.since_zero() - offset).fs() % period.fs() == 0);
     let phase = offset.map(|offset| is_kept(offset).unwrap_or(LocalTime::at(offset)));
-    flow.phase = phase.filter(|_| request.jitter == Duration::ZERO && period.seconds() == traffic.interval);
+    flow.phase = phase.filter(|_| {
+        request.jitter == Duration::ZERO && traffic.as_ref().is_none_or(|it| period.seconds() == it.interval)
+    });
     if phase.is_some() && flow.phase.is_none() {
         notes
             .add("no phase is kept for {}, whose talker has jitter, or an interval that no period can say", &flow.name);

@@ -41,8 +41,10 @@ pub(super) fn read(
         for (id, filter) in table.at("stream-filter-instance-table").numbered("stream-filter-instance-id")? {
             let flows = matched(&filter, site, identities, &left)?;
             left.retain(|flow| !flows.contains(flow));
-            if takes_best_effort(&filter, site)? && tables.internal_priority(&filter)?.is_some_and(|it| it > 0) {
-                let remedy = "give it a stream handle, or set `best-effort-queue` and take the filter out of the file";
+            let is_broad = takes_best_effort(&filter, site, identities)?;
+            if is_broad && tables.internal_priority(&filter)?.is_some_and(|it| it > 0) {
+                let remedy =
+                    "let it go by an address or a VLAN, or set `best-effort-queue` and take the filter out of the file";
                 return Err(filter.refuse("it gives best-effort frames another internal priority", remedy));
             }
             if flows.is_empty() {
@@ -57,7 +59,7 @@ pub(super) fn read(
             let priority = tables.internal_priority(&filter)?;
             found.internal_priorities.extend(flows.iter().filter_map(|&flow| Some((flow, priority?))));
             for meter in [tables.policer(&filter)?, scheduler(&filter, component, site)?].into_iter().flatten() {
-                check_meter(&filter, place, &flows)?;
+                check_meter(&filter, place, &flows, is_broad)?;
                 let shared = meters.entry(meter.name.clone()).or_insert_with(|| Meter {
                     name: meter.name.clone(),
                     flows: Vec::new(),
@@ -133,25 +135,30 @@ fn check_sizes(
     flows.iter().try_for_each(passes).map_err(|invalid| filter.refuse(invalid.problem, invalid.remedy))
 }
 
-fn check_meter(filter: &View<'_>, (site, node, _): Place<'_, '_>, flows: &[usize]) -> Result<(), FileError> {
+fn check_meter(
+    filter: &View<'_>,
+    (site, node, _): Place<'_, '_>,
+    flows: &[usize],
+    takes_best_effort: bool,
+) -> Result<(), FileError> {
     if let Some(&flow) = flows.iter().find(|flow| site.passages[node][flow].outputs.is_empty()) {
         return Err(filter.refuse(
             format!("it meters `{}` at its listener, which is not modelled", site.network.flows[flow].name),
             "meter it on its way",
         ));
     }
-    match takes_best_effort(filter, site)? {
+    match takes_best_effort {
         true => Err(filter.refuse(
             "best-effort frames would take its tokens too",
-            "give it a stream handle, or set `best-effort-frame = \"0B\"` if there are none",
+            "let it go by an address or a VLAN, or set `best-effort-frame = \"0B\"` if there are none",
         )),
         false => Ok(()),
     }
 }
 
-fn takes_best_effort(filter: &View<'_>, site: &Site<'_>) -> Result<bool, FileError> {
+fn takes_best_effort(filter: &View<'_>, site: &Site<'_>, identities: &Identities) -> Result<bool, FileError> {
     Ok(site.network.ethernet.best_effort_frame > 0
-        && !filter.at("stream-handle").exists()
+        && filter.leaf("stream-handle")?.is_none_or(|handle| identities.broad.contains(&handle))
         && filter.leaf("stream-filter-enabled")? != Some(false)
         && filter.word("priority-spec")?.is_none_or(|it| ["wildcard", "zero"].contains(&it)))
 }

@@ -23,12 +23,16 @@ pub(super) fn read(
     let has_list = ["admin", "oper"].iter().any(|kind| entries_in(table, kind).exists());
     if is_enabled == Some(true) && has_list {
         let [asked, running] = [list(table, "admin", label, notes)?, list(table, "oper", label, notes)?];
-        if asked.is_some() && running.is_some() && asked != running {
+        let differ = |one: &List, other: &List| {
+            one.0 != other.0 || (one.1 - other.1) % one.0.iter().map(|entry| entry.duration.fs()).sum::<i128>() != 0
+        };
+        if asked.as_ref().zip(running.as_ref()).is_some_and(|(asked, running)| differ(asked, running)) {
             let remedy =
                 "wait until the change is in force, or give --ignore with the name of the list that is not to count";
-            return Err(
-                table.refuse("`oper-control-list` is running, and `admin-control-list` differs from it", remedy)
-            );
+            return Err(table.refuse(
+                "`oper-control-list` is running, and `admin-control-list` or its times differ from it",
+                remedy,
+            ));
         }
         return Ok(running.or(asked));
     }

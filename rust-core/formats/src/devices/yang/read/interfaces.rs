@@ -192,6 +192,8 @@ fn read_classes(
         if let Some(queue) = table.choice(&format!("priority{priority}"), &QUEUES)? {
             classes[priority] = queue as u8;
             settings.classes = Some(classes);
+        } else {
+            settings.unstated.push(priority as u8);
         }
     }
     let lacking = count.into_iter().flat_map(|count| count..PRIORITIES as u8);

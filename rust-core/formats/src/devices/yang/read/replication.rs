@@ -36,8 +36,33 @@ pub(super) fn read(
             return Err(entry.refuse(problem, "let them keep one address and VLAN, and forward that to both ports"));
         }
     }
+    // Each flow with a port at which its number is read, and whether it is written there too.
+    let mut tags = Vec::new();
+    for entry in frer.at("sequence-identification").each() {
+        let (port, is_active) =
+            (site.port_named(node, &entry.required::<String>("port")?), entry.leaf("active")? == Some(true));
+        tags.extend(flows_of(&entry, "stream")?.into_iter().map(|flow| (flow, port, is_active)));
+    }
+    let untagged = |entry: &View<'_>, flow: usize, what: &str| {
+        let problem = format!(
+            "no `sequence-identification` {what} the number of `{}` at each of its ports",
+            site.network.flows[flow].name
+        );
+        Err(entry.refuse(problem, "add one for each, which is `active` where frames leave"))
+    };
     for entry in frer.at("sequence-generation").each() {
-        numbered.extend(flows_of(&entry, "stream")?);
+        for flow in flows_of(&entry, "stream")?.into_iter().filter(|&it| !site.network.flows[it].eliminate.is_empty()) {
+            let passage = &site.passages[node][&flow];
+            if site.is_behind_split(passage) {
+                let problem =
+                    format!("it numbers `{}` anew, behind where its copies part", site.network.flows[flow].name);
+                return Err(entry.refuse(problem, "number it once, before that"));
+            }
+            if !passage.outputs.iter().all(|&hop| tags.contains(&(flow, Some(site.routes.hops[hop].port), true))) {
+                return untagged(&entry, flow, "writes");
+            }
+            numbered.push(flow);
+        }
     }
     // Numbering frames, and finding that copies are missing, take no time.
     frer.know("index stream port direction-out-facing reset active input-id output-id path-id-lan-id type-number oui-cid take-no-sequence");
@@ -62,6 +87,10 @@ pub(super) fn read(
                 !passage.outputs.is_empty() && passage.outputs.iter().all(|&hop| has(site.routes.hops[hop].port));
             let sees_all = listed.is_empty() || at_outputs || passage.inputs.iter().all(|&hop| has(site.ingress(hop)));
             if passage.inputs.len() > 1 && sees_all && !is_individual {
+                let reads = |&hop: &usize| tags.iter().any(|it| (it.0, it.1) == (flow, Some(site.ingress(hop))));
+                if !passage.inputs.iter().all(reads) {
+                    return untagged(&entry, flow, "reads");
+                }
                 found.push(Recovery { flow, history: history.into(), timeout });
             }
         }

@@ -24,7 +24,8 @@ pub(crate) fn streams<'a>(
     let streams = if roots.is_empty() {
         Vec::new()
     } else {
-        View::of(roots.to_vec()).holders_of("talker").entries(&["stream-id"])?
+        let all = View::of(roots.to_vec());
+        all.holders_of("talker").and(&all.holders_of("listener")).entries(&["stream-id"])?
     };
     for stream in streams {
         found.push((request(&stream, site, notes)?, Box::new(move |it| stream.refuse(it.problem, it.remedy))));
@@ -34,6 +35,9 @@ pub(crate) fn streams<'a>(
 
 fn request(stream: &View<'_>, site: &Site<'_>, notes: &mut Notes) -> Result<Request, FileError> {
     let (id, talker) = (stream.required::<String>("stream-id")?, stream.at("talker"));
+    if !talker.exists() {
+        return Err(stream.refuse(format!("the stream {id} has no `talker`"), "give the file that has it too"));
+    }
     let listeners = stream.at("listener").and(&stream.at("listeners"));
     let ends = talker.and(&listeners);
     stream.know("stream-id stream-status talker-status listener-status failure-code rank accumulated-latency index");

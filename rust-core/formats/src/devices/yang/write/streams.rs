@@ -80,9 +80,7 @@ pub(super) fn forwarding(Wanted { site, node, .. }: &Wanted<'_>) -> Value {
 pub(super) fn replication(Wanted { site, node, analysis, .. }: &Wanted<'_>, notes: &mut Notes) -> Value {
     let (mut generations, mut recoveries, mut tagged) = (Vec::new(), Vec::new(), BTreeMap::<_, Vec<_>>::new());
     for (&flow, passage) in site.passages[*node].iter().filter(|it| !site.network.flows[*it.0].eliminate.is_empty()) {
-        let at = |hop: usize| &site.passages[site.routes.port_of(hop).from][&flow];
-        let is_behind_split = |&hop: &usize| site.routes.upstream(hop).any(|hop| at(hop).outputs.len() > 1);
-        let is_numbered = passage.inputs.iter().any(is_behind_split);
+        let is_numbered = site.is_behind_split(passage);
         if !is_numbered && passage.outputs.len() < 2 {
             continue;
         }
