@@ -118,6 +118,16 @@ fn what_is_not_modelled_is_refused_by_name() {
         (format!("fast() ( {} )", mqprio("")), "a function"),
         (format!("S=50; (S=1000)\n{}", cbs("idleslope $S")), "only a shell can work out"),
         (mqprio("TC=$(which tc); $TC qdisc rep dev swp1 root pfifo"), "in another way"),
+        (cbs("offload 1\ntc qdisc del dev swp1 parent 10:3"), "drops all its frames"),
+        (cbs("offload 1\ntc qdisc replace dev swp1 parent 10:2 handle 10 pfifo"), "has this handle"),
+        (mqprio("tc qdisc replace dev swp1 parent 10:3 etf delta 5"), "no `clockid`"),
+        (mqprio("sh -c 'tc qdisc del dev swp1 root; tc qdisc show'"), "`sh` may run tc"),
+        (mqprio("echo 'tc qdisc del dev swp1 root' | sh"), "`sh` may run tc"),
+        (mqprio("out=$(tc qdisc del dev swp1 root)"), "in another way"),
+        (mqprio("ip netns exec a tc qdisc del dev swp1 root"), "elsewhere"),
+        (mqprio("if true; then ./slow.sh; fi"), "`./slow.sh` may"),
+        (format!("exec sleep 0\n{}", mqprio("")), "`exec` may"),
+        (format!("I=500\ndeclare I=50\n{}", mqprio("")), "`declare` may"),
         ("Some prose.".into(), "no settings that can be read"),
     ] {
         assert_refused(&line("", ""), "sw.sh", &text, words);
@@ -157,6 +167,7 @@ fn what_tc_shows_is_read_like_its_commands() {
         ),
         "fq_codel",
     );
+    assert_refused(&desk, "sw.json", &shown.replace("\"100:3\"", "\"100:2\""), "no qdisc, so it drops");
     assert_refused(&desk, "sw.json", &shown[..shown.len() - 9], "no output of tc");
 }
 
@@ -167,8 +178,14 @@ fn what_the_kernel_does_by_default_counts_or_is_told() {
         overlaid(&desk, "sw.sh", &cbs("offload 1"))["port"][1]["capacities"],
         toml("[{ queue = 2, frames = 1000 }]")
     );
-    overlaid(&desk, "sw.sh", &format!("[ $(id -u) = 0 ] || exit 1\n{}", mqprio("")));
-    assert!(desk.read("o.toml").contains("fq_codel"));
+    overlaid(&desk, "sw.sh", &format!("[ $(id -u) = 0 ] || exit -1\n{}", mqprio("")));
+    assert!(["fq_codel", "taken to succeed"].iter().all(|it| desk.read("o.toml").contains(it)));
+    overlaid(
+        &desk,
+        "sw.sh",
+        &format!("tc qdisc add dev swp1 root taprio {MAP} {}flags 2", "sched-entry S 4 50000 ".repeat(32)),
+    );
+    assert!(desk.read("o.toml").contains("would cut the list"));
 }
 
 #[test]

@@ -84,3 +84,16 @@ class Kernel(unittest.TestCase):
                 self.assertIn("does not have what was set", self.printed)
             else:
                 self.assertEqual(shown.count("gatemask"), 64)
+
+    def test_a_script_fails_if_it_gets_an_older_policer(self):
+        with tempfile.TemporaryDirectory() as name:
+            folder, text = Path(name), (TESTS / "devices/line.toml").read_text()
+            meter = "[[meter]]\nname = 'm'\nnode = 'sw'\nflows = ['f']\npolicer = true\nrate = '20Mbps'\nburst = '{}'"
+            for key, port, burst in [("old", "swp9", "12kB"), ("new", "swp0", "2kB")]:
+                (folder / f"{key}.toml").write_text(text.replace("swp0", port) + meter.format(burst))
+                skewline("export", folder / f"{key}.toml", "--to", "tc", "-o", folder / key)
+            links = [f"ip link add name swp{it} numtxqueues 8 type veth peer name peer{it}" for it in (0, 1, 9)]
+            runs = [f"sh {key}/sw.sh; echo {key} ends with $?" for key in ("old", "new")]
+            (folder / "main.sh").write_text("\n".join(links + runs))
+            printed = guest.run(Path(os.environ["KERNEL"]), folder)
+            self.assertEqual(re.findall(r"ends with (\d)", printed), ["0", "1"], printed)

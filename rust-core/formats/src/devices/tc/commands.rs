@@ -12,26 +12,11 @@ use crate::devices::notes::Notes;
 use crate::devices::sources::Source;
 
 const INGRESS: u32 = 0xffff;
-/// They say nothing of the devices.
-const OF_THE_SHELL: [&str; 17] = [
-    "set",
-    "echo",
-    "printf",
-    "true",
-    ":",
-    "exit",
-    "return",
-    "sleep",
-    "[",
-    "test",
-    "case",
-    "tr",
-    "sed",
-    "shows",
-    "holds",
-    "warn_if_old",
-    "fail",
-];
+/// The programs that a script may run beside tc. The first change nothing, and the others nothing that tc has set.
+const IDLE: &str =
+    ": true false set exit return echo printf sleep [ [[ test case cat grep sed tr cut head tail wc date id which";
+const UNREAD: &str = "ip ifconfig bridge ethtool modprobe sysctl ptp4l phc2sys pmc systemctl";
+const AS_WRITTEN: &str = "the commands of {} are taken to succeed, on interfaces without a qdisc; only what `tc -d -j qdisc show` prints tells what is loaded";
 
 pub(crate) struct Commands<'a> {
     source: &'a Source,
@@ -80,28 +65,29 @@ pub(crate) fn parse<'a>(source: &'a Source, ignored: &[String], notes: &mut Note
         true => shown::commands(&source.text).map_err(|invalid| source.refuse(None, invalid))?,
         false => shell::commands(&source.text).map_err(|(at, invalid)| source.refuse(Some(at), invalid))?,
     };
-    let mut all = Vec::new();
-    for command in &commands {
-        let step = step(command, notes).map_err(|invalid| source.refuse((!is_shown).then_some(command.at), invalid))?;
-        all.extend(step.filter(|step| step.rest.first().is_none_or(|kind| !ignored.contains(kind))));
-    }
-    if all.is_empty() && !is_shown && !source.text.starts_with("#!") {
+    let is_script =
+        source.text.starts_with("#!") || commands.iter().flat_map(|it| &it.words).any(|word| word.ends_with("tc"));
+    if !is_shown && !is_script {
         let remedy = "give a YANG instance, tc commands, or the output of `tc -d -j qdisc show`";
         return Err(source.refuse(None, Invalid::new("this has no settings that can be read", remedy)));
+    }
+    let mut all = Vec::new();
+    for command in &commands {
+        let step = step(command, ignored, notes)
+            .map_err(|invalid| source.refuse((!is_shown).then_some(command.at), invalid))?;
+        all.extend(step.filter(|step| step.rest.first().is_none_or(|kind| !ignored.contains(kind))));
+    }
+    if !all.is_empty() && !is_shown {
+        notes.add(AS_WRITTEN, source.path.display().to_string());
     }
     Ok(Commands { source, is_shown, all })
 }
 
 /// There is none for a command that sets nothing with tc.
-fn step(command: &Command, notes: &mut Notes) -> Result<Option<Step>, Invalid> {
+fn step(command: &Command, ignored: &[String], notes: &mut Notes) -> Result<Option<Step>, Invalid> {
     let is_tc = |word: &str| word == "tc" || word.ends_with("/tc");
-    let parts: Vec<_> =
-        command.words.iter().flat_map(|word| word.split(|it: char| it.is_whitespace() || "()".contains(it))).collect();
-    let is_harmless = |word: &&str| ["show", "list", "ls", "which", "-v", "-V", "type", "install"].contains(word);
-    let names_tc = parts.windows(2).any(|it| is_tc(it[0]) && !it[1].starts_with(char::is_numeric))
-        && !parts.iter().any(is_harmless);
     let mut words = Words(&command.words);
-    let program = words.find(|word| !["sudo", "exec", "command"].contains(word)).unwrap_or_default();
+    let program = words.find(|&word| word != "sudo").unwrap_or_default();
     let refuse = |doubt: &str| {
         Invalid::new(
             format!("this command {doubt}"),
@@ -109,16 +95,31 @@ fn step(command: &Command, notes: &mut Notes) -> Result<Option<Step>, Invalid> {
         )
     };
     if !is_tc(program) {
-        let is_hidden = program.starts_with("$(") || ["eval", "source", ".", "alias", "xargs"].contains(&program);
-        let is_printed = ["echo", "printf"].contains(&program) && command.doubt != Some(shell::UNKNOWN_VALUE);
-        if is_hidden || (names_tc && !is_printed) {
+        // Such as `ip netns exec`, or a substitution.
+        let pieces = command.words.iter().filter(|word| word.contains("$(") || program == "ip");
+        let parts: Vec<_> =
+            pieces.flat_map(|word| word.split(|it: char| it.is_whitespace() || "()".contains(it))).collect();
+        let runs_tc = |at: usize| {
+            is_tc(parts[at])
+                && parts[at + 1..]
+                    .iter()
+                    .filter(|it| !it.starts_with('-'))
+                    .nth(1)
+                    .is_some_and(|verb| !["show", ""].contains(verb))
+        };
+        let is_among = |names: &str| names.split(' ').any(|name| Some(name) == program.rsplit('/').next());
+        if (0..parts.len()).any(runs_tc) {
             return Err(refuse("may run tc elsewhere, or in another way"));
+        } else if is_among(UNREAD) {
+            notes.add("these commands are not read: {}", program);
+        } else if !is_among(IDLE) && !ignored.iter().any(|name| name == program) {
+            let remedy =
+                format!("if it sets nothing, give --ignore '{program}'; or give the output of `tc -d -j qdisc show`");
+            return Err(Invalid::new(format!("`{program}` may run tc elsewhere, or in another way"), remedy));
         }
-        (!OF_THE_SHELL.contains(&program) && command.doubt.is_none())
-            .then(|| notes.add("these commands are not read: {}", program));
         return Ok(None);
     }
-    words.all(|word| ["-s", "-d", "-j", "-p", "-r", "-force"].contains(&word).then_some(()));
+    words.leading(|word| ["-s", "-d", "-j", "-p", "-r", "-force"].contains(&word).then_some(()));
     let (object, verb) = (words.next().unwrap_or_default(), words.next().unwrap_or("show"));
     if ["show", "list", "ls", "get"].contains(&verb) || object == "-V" {
         return Ok(None);
@@ -232,7 +233,17 @@ impl<'a> Interface<'a> {
                     "delete it by its place alone",
                 ));
             }
+            (_, _) if deletes && step.parent.is_some() && !self.qdiscs.is_empty() => {
+                return Err(("a class whose qdisc is deleted drops all its frames", "replace that with a pfifo"));
+            }
             _ if deletes => {}
+            _ if !is_same
+                && step.handle.is_some_and(|it| {
+                    it != 0 && step.parent.is_some() && self.qdiscs.iter().any(|other| other.step.handle == Some(it))
+                }) =>
+            {
+                return Err(("another qdisc has this handle, so tc would fail", "give each its own"));
+            }
             ("add", Some(old)) if old.step.handle != Some(0) || step.parent.is_none() => {
                 return Err((
                     "there is a qdisc here already, so tc would fail",
@@ -264,6 +275,11 @@ impl<'a> Interface<'a> {
 
     fn has_children(&self, parent: Entry<'_>) -> bool {
         self.qdiscs.iter().filter_map(|it| it.step.parent).any(|(major, _)| Some(major) == parent.step.handle)
+    }
+
+    /// Whether tc has shown the qdiscs that the kernel puts into each class of the root.
+    pub(super) fn shows_all_classes(&self) -> bool {
+        self.qdiscs.iter().any(|it| it.is_the_kernels_own() && it.step.parent.is_some())
     }
 
     pub(super) fn root(&self) -> Option<Entry<'a>> {

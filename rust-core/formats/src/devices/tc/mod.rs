@@ -26,3 +26,4 @@ const HIGHEST_FIRST: &str = "# The highest traffic class goes first.\n";
 /// In frames: that of a pfifo without a `limit`, unless the interface's `txqueuelen` has been changed.
 const USUAL_LIMIT: u64 = 1_000;
 const LONGEST_CYCLE: Duration = Duration::from_fs(i32::MAX as i128 * Duration::NANOSECOND.fs());
+const MOST_ENTRIES_OF_OLD_TC: usize = 31;

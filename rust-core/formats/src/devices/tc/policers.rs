@@ -15,7 +15,7 @@ use crate::devices::site;
 
 /// In bytes.
 const LEAST_MTU: u64 = 2_048;
-const MOST_OVERHEAD: i64 = 1_000;
+const MOST_OVERHEAD: i64 = 900;
 
 pub(super) fn lines(wanted: &Wanted<'_>, notes: &mut Notes) -> Result<String, Invalid> {
     let (site, mut lines, mut devices) = (wanted.site, String::new(), BTreeSet::new());
@@ -63,12 +63,9 @@ pub(super) fn lines(wanted: &Wanted<'_>, notes: &mut Notes) -> Result<String, In
             "  action police index {index} rate {bits}bit burst {burst} mtu {mtu} overhead {overhead} conform-exceed drop/ok"
         );
         _ = writeln!(lines, "shown=$(tc -r filter show dev {device} {way})\nshows 'vlan_id {vlan} dst_mac {address}'");
-        _ = writeln!(
-            lines,
-            "holds 'police {index:#x} rate {}' {}",
-            as_shown(bits),
-            ticks(rate, burst).saturating_sub(1)
-        );
+        // A newer tc keeps the part below a microsecond.
+        let (least, most) = (ticks(rate, burst).saturating_sub(1), ticks(rate, burst) + 1_000 / 64 + 2);
+        _ = writeln!(lines, "holds 'police {index:#x} rate {}' 'overhead {overhead}b' {least} {most}", as_shown(bits));
         devices.insert(device);
     }
     if devices.is_empty() {

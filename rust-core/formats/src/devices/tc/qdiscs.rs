@@ -8,7 +8,7 @@ use skewline_core::{Invalid, Rational};
 use super::commands::{Commands, Entry, Interface};
 use super::root::Root;
 use super::words::not_understood;
-use super::{UNCOUNTED_OUT, USUAL_LIMIT, filters};
+use super::{MOST_ENTRIES_OF_OLD_TC, UNCOUNTED_OUT, USUAL_LIMIT, filters};
 use crate::FileError;
 use crate::devices::notes::{IN_SOFTWARE, MAP_IS_LOCAL, Notes, UNKNOWN_ORDER};
 use crate::devices::overlay::found::{
@@ -16,7 +16,7 @@ use crate::devices::overlay::found::{
 };
 use crate::devices::site::Site;
 
-const UNSTATED_CHILD: &str = "the commands give a queue of {} no qdisc, so it is taken to be a pfifo; where the system's default is \
+const UNSTATED_CHILD: &str = "the files give a queue of {} no qdisc, so it is taken to be a pfifo; where the system's default is \
     fq_codel, which reorders and drops, the bounds do not hold";
 
 pub(crate) fn read<'a>(
@@ -94,6 +94,9 @@ impl PortReader<'_, '_> {
         let limits = queues.iter().zip(&root.largest_payloads).filter(|it| *it.1 > 0);
         settings.conditions.extend(limits.map(|(&queue, &bytes)| (queue, Condition::LargestPayload(bytes))));
         let in_software = qdisc.kind() == "taprio" && !root.is_offloaded;
+        if qdisc.is_command() && root.entries.len() > MOST_ENTRIES_OF_OLD_TC {
+            self.notes.add("tc 6.1 would cut the list of {} at 32 entries and still exit with 0; the bounds are for the whole list", self.site.label(self.port));
+        }
         settings.is_gated_in_software = in_software;
         if in_software {
             self.check_software_gates(qdisc, &root).map_err(|invalid| qdisc.refuse(invalid))?;
@@ -114,6 +117,11 @@ impl PortReader<'_, '_> {
                         self.read_graft(child, (queue, count), &mut settings)?
                     }
                     Some(child) => self.read_child(child, (queue, count), in_software, &mut settings)?,
+                    None if self.interface.shows_all_classes() => {
+                        settings
+                            .conditions
+                            .push((queue, Condition::Unused("no qdisc, so it drops all its frames".into())));
+                    }
                     None => {
                         settings.capacities.push((queue, USUAL_LIMIT));
                         settings
@@ -211,6 +219,11 @@ impl PortReader<'_, '_> {
                 let inner = self.interface.child(child, 1);
                 settings.capacities.extend(inner.is_none().then_some((queue, USUAL_LIMIT)));
                 inner.into_iter().try_for_each(|inner| self.read_child(inner, (queue, count), false, settings))?;
+            }
+            "etf" if child.options().all(|it| it != "clockid") => {
+                return Err(
+                    child.refuse(Invalid::new("etf has no `clockid`, so tc would fail", "give `clockid CLOCK_TAI`"))
+                );
             }
             "etf" => {
                 self.notes.add("etf at {} is taken to release each frame, and drops those without a launch time; the flows' phases are the scenario's", self.site.label(self.port));

@@ -38,12 +38,12 @@ impl Root {
         while let Some(word) = words.next() {
             match (word, is_taprio) {
                 ("num_tc", _) => root.count = words.number(word)?,
-                ("map", _) => root.map = words.all(|it| it.parse().ok()),
-                ("queues", _) => root.ranges = words.all(range),
-                ("fp", _) => root.preemptable = words.all(|it| ["E", "P"].contains(&it).then_some(it == "P")),
+                ("map", _) => root.map = words.leading(|it| it.parse().ok()),
+                ("queues", _) => root.ranges = words.leading(range),
+                ("fp", _) => root.preemptable = words.leading(|it| ["E", "P"].contains(&it).then_some(it == "P")),
                 ("hw", false) => _ = words.number::<u8>(word)?,
                 ("mode" | "shaper", false) => words.read(word, |it| (it == "dcb").then_some(()))?,
-                ("max-sdu", true) => root.largest_payloads = words.all(|it| it.parse::<u32>().ok().map(u64::from)),
+                ("max-sdu", true) => root.largest_payloads = words.leading(|it| it.parse::<u32>().ok().map(u64::from)),
                 ("base-time", true) => root.base_time = words.read(word, |it| it.parse().ok())?,
                 ("cycle-time", true) => {
                     root.cycle =

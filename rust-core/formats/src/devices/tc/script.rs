@@ -5,7 +5,7 @@ use std::fmt::Write;
 use skewline_core::network::{PRIORITIES, QueueOrder};
 use skewline_core::{Duration, Invalid, Rational};
 
-use super::{HIGHEST_FIRST, LONGEST_CYCLE, UNCOUNTED_OUT, USUAL_LIMIT, policers};
+use super::{HIGHEST_FIRST, LONGEST_CYCLE, MOST_ENTRIES_OF_OLD_TC, UNCOUNTED_OUT, USUAL_LIMIT, policers};
 use crate::devices::export::wanted::Wanted;
 use crate::devices::needs;
 use crate::devices::notes::{IN_SOFTWARE, MAP_IS_LOCAL, Notes, OLD_TAPRIO, UNKNOWN_ORDER};
@@ -19,7 +19,6 @@ const SHAPERS: u32 = 0x200;
 const LEAVES: u32 = 0x300;
 /// By how much etf wakes up before a launch time, in nanoseconds.
 const DELTA: u32 = 200_000;
-const MOST_ENTRIES_OF_OLD_TC: usize = 31;
 
 /// Refuses by name what Linux lacks.
 pub(crate) fn check_mechanisms(site: &Site<'_>, nodes: &[usize]) -> Result<(), Invalid> {
@@ -102,7 +101,11 @@ fn own_flows(Wanted { site, node, .. }: &Wanted<'_>) -> String {
     let mut text = String::new();
     for flow in site.passages[*node].iter().filter(|it| it.1.inputs.is_empty()).map(|it| &site.network.flows[*it.0]) {
         let (address, vlan) = (site::destination(flow), site::vlan(flow));
-        _ = write!(text, "# Send {} to {address} in VLAN {vlan}, with priority {}", flow.name, flow.priority);
+        _ = write!(
+            text,
+            "# Send {} to {address} through an interface for VLAN {vlan}, with priority {}",
+            flow.name, flow.priority
+        );
         if let (Some(phase), skewline_core::network::Contract::Period(period)) = (flow.phase, &flow.contract) {
             _ = write!(text, ", when CLOCK_TAI shows {} plus a multiple of {period}", phase.since_zero());
         }
@@ -170,6 +173,14 @@ impl Writer<'_, '_> {
             "\n# To {}.\ntc qdisc del dev {device} root 2>/dev/null || true",
             site.neighbour(port).name
         );
+        let spec = site.spec(port).filter(|_| !self.offloads());
+        if spec.is_some_and(|spec| !spec.gates.is_empty()) {
+            _ = writeln!(self.text, "ip link set dev {device} txqueuelen {USUAL_LIMIT}");
+        }
+        if spec.is_some_and(|spec| !spec.gates.is_empty() || !spec.idle_slopes.is_empty()) {
+            let speed = site.routes.ports[port].rate(site.network) / &Rational::from(1_000_000);
+            _ = writeln!(self.text, "warn_unless_speed {device} {}", speed.floor());
+        }
         let mut expected = self.add_root(port, &device, classes)?;
         // The drivers of Intel's and NXP's cards want the highest shaper first.
         for queue in (0..self.wanted.queues).rev() {
@@ -293,6 +304,7 @@ impl Writer<'_, '_> {
         // In software, taprio has pfifos of its own, and Linux 6.1 stops its schedule if one is replaced.
         let is_gated_in_software = !self.offloads() && site.spec(port).is_some_and(|spec| !spec.gates.is_empty());
         let (leaf, shown) = if hops.is_empty() || is_gated_in_software {
+            expected.extend(hops.first().map(|_| format!("parent {parent} limit {USUAL_LIMIT}p")));
             return Ok(expected);
         } else if hops.iter().all(is_timed) && is_alone && can_launch {
             let [given, shown] = if self.offloads() { [" offload", "on"] } else { ["", "off"] };

@@ -14,13 +14,15 @@ pub(super) struct Command {
     pub(super) doubt: Option<&'static str>,
 }
 
-pub(super) const UNKNOWN_VALUE: &str = "has a value that only a shell can work out";
+const UNKNOWN_VALUE: &str = "has a value that only a shell can work out";
 const CONDITIONAL: &str = "is within a condition, a loop, a function or a subshell, or follows an `exit` that is";
 
 struct Reader<'a> {
     letters: Peekable<CharIndices<'a>>,
     /// `None` stands for a value that is not known.
     variables: HashMap<String, Option<String>>,
+    /// What they do is judged where they are defined.
+    functions: Vec<String>,
     /// Of conditions, loops and functions, and of subshells.
     depth: usize,
     parentheses: usize,
@@ -40,6 +42,7 @@ pub(super) fn commands(text: &str) -> Result<Vec<Command>, (usize, Invalid)> {
     let mut reader = Reader {
         letters,
         variables,
+        functions: Vec::new(),
         depth: 0,
         parentheses: 0,
         may_have_ended: false,
@@ -93,10 +96,23 @@ impl Reader<'_> {
             }
             '\n' if self.current.words.is_empty() && self.word.is_none() => {}
             '\n' | ';' | '&' | '|' => self.end_command(None),
-            '(' | ')' => {
+            '(' if self.next_if(|it| it == ')').is_some() => {
+                self.end_word();
+                self.functions.extend(self.current.words.pop());
+            }
+            '(' => {
                 self.end_command(None);
-                self.parentheses =
-                    if letter == '(' { self.parentheses + 1 } else { self.parentheses.saturating_sub(1) };
+                self.parentheses += 1;
+            }
+            // It ends a pattern of a `case`.
+            ')' if self.parentheses == 0 => {
+                self.end_word();
+                self.current.words.clear();
+                self.current.doubt = None;
+            }
+            ')' => {
+                self.end_command(None);
+                self.parentheses -= 1;
             }
             _ if letter.is_whitespace() => self.end_word(),
             _ => self.push(letter),
@@ -190,7 +206,7 @@ impl Reader<'_> {
             // One that fails is noticed.
             Some("exit") => {
                 self.may_have_ended |=
-                    command.words.get(1).is_none_or(|status| !status.parse().is_ok_and(|it: u8| it > 0))
+                    command.words.get(1).is_none_or(|status| !status.parse().is_ok_and(|it: i32| it % 256 != 0))
             }
             Some("for" | "read") => self.variables.extend(command.words[1..].iter().map(|name| (name.clone(), None))),
             Some(_) if assignments.len() == command.words.len() => {
@@ -199,8 +215,11 @@ impl Reader<'_> {
                     let is_known = command.doubt.is_none() && self.variables.get(name).is_none_or(Option::is_some);
                     self.variables.insert(name.to_owned(), is_known.then(|| value.to_owned()));
                 }
-                self.found.extend(command.doubt.is_some().then_some(command));
+                command.words.insert(0, ":".to_owned());
+                self.found.push(command);
             }
+            Some(word)
+                if word.contains('*') && !word.contains('/') || self.functions.iter().any(|name| name == word) => {}
             Some(_) => self.found.push(command),
         }
     }

@@ -33,7 +33,7 @@ impl<'a> Words<'a> {
     }
 
     /// For as long as they can be read so.
-    pub(super) fn all<T>(&mut self, read: impl Fn(&str) -> Option<T>) -> Vec<T> {
+    pub(super) fn leading<T>(&mut self, read: impl Fn(&str) -> Option<T>) -> Vec<T> {
         let found: Vec<_> = self.0.iter().map_while(|word| read(word)).collect();
         self.0 = &self.0[found.len()..];
         found
