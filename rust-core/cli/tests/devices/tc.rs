@@ -123,7 +123,10 @@ fn what_is_not_modelled_is_refused_by_name() {
         (mqprio("tc qdisc replace dev swp1 parent 10:3 etf delta 5"), "no `clockid`"),
         (mqprio("sh -c 'tc qdisc del dev swp1 root; tc qdisc show'"), "`sh` may run tc"),
         (mqprio("echo 'tc qdisc del dev swp1 root' | sh"), "`sh` may run tc"),
-        (mqprio("out=$(tc qdisc del dev swp1 root)"), "in another way"),
+        (mqprio("out=$(tc qdisc del dev swp1 root)"), "a subshell"),
+        (mqprio("TC=/sbin/tc; out=$($TC qdisc del dev swp1 root 2>&1)"), "in another way"),
+        (mqprio("out=${out:-$(./slow.sh)}"), "`./slow.sh` may"),
+        (mqprio("run() { tc \"$@\"; }"), "only a shell can work out"),
         (mqprio("ip netns exec a tc qdisc del dev swp1 root"), "elsewhere"),
         (mqprio("if true; then ./slow.sh; fi"), "`./slow.sh` may"),
         (format!("exec sleep 0\n{}", mqprio("")), "`exec` may"),
@@ -174,6 +177,11 @@ fn what_tc_shows_is_read_like_its_commands() {
 #[test]
 fn what_the_kernel_does_by_default_counts_or_is_told() {
     let desk = line("", "");
+    let again = cbs("offload 1").replace(
+        "tc qdisc replace",
+        "tc qdisc del dev swp1 parent 10:2\ntc qdisc del dev swp1 parent 10:3\ntc qdisc add",
+    );
+    assert!(overlaid(&desk, "sw.sh", &again)["port"][1].get("idle-slope").is_some());
     assert_eq!(
         overlaid(&desk, "sw.sh", &cbs("offload 1"))["port"][1]["capacities"],
         toml("[{ queue = 2, frames = 1000 }]")

@@ -425,3 +425,39 @@ fn what_a_small_change_does_not_name_keeps_its_meaning() {
     let text = on_port(&json!({ "gate-parameter-table": wider.parse::<Value>().unwrap() }));
     assert_eq!(overlaid(&desk, "sw.json", &text)["port"][1]["idle-slope"][0]["rate"], toml("'30Mbps'"));
 }
+
+#[test]
+fn a_flow_that_the_files_move_to_best_effort_has_no_bound_however_they_do_it() {
+    let table = |queue: u8| on_port(&json!({ "traffic-class": { "traffic-class-table": { "priority6": queue } } }));
+    let gates = json!({ "stream-gate-instance-table": [{ "stream-gate-instance-id": 1, "admin-ipv": "zero" }] });
+    let lowered =
+        filtered("psfp", &json!({ "stream-gate-ref": 1 }), &json!({ "ieee802-dot1q-psfp-bridge:stream-gates": gates }));
+    let log = "[[flow]]\nname = 'log'\nfrom = 'a'\nto = 'b'\nframe = '99B'\nperiod = '1ms'";
+    for (node, more, text) in [
+        ("", "", table(0)),
+        ("", log, table(0)),
+        ("classes = [3, 1, 2, 3, 4, 5, 6, 7]", "", table(2)),
+        ("", "", lowered),
+    ] {
+        let desk = line(node, more);
+        overlaid(&desk, "sw.json", &text);
+        assert!(bounds(&desk, "o.toml")[0].is_null(), "{text}");
+    }
+    assert_refused(&line("", "express = [7]"), "sw.json", &table(7), "whether it is then express");
+}
+
+#[test]
+fn copies_keep_an_r_tag_until_they_meet() {
+    let desk = Desk::with_scenario("devices/every-mechanism.toml", &[]);
+    desk.run("export s.toml --to yang -o y", 0);
+    let mut files = desk.path("y").read_dir().unwrap().map(|it| it.unwrap().file_name().into_string().unwrap());
+    let name = files.find(|name| name.starts_with("up") && name.ends_with(".json")).unwrap();
+    let text = desk.read(&format!("y/{name}"));
+    assert_refused(
+        &desk,
+        "up.json",
+        &text.replace("\"active\": true", "\"active\": false"),
+        "no `sequence-identification` writes",
+    );
+    assert_refused(&desk, "up.json", &text.replace("r-tag", "hsr-sequence-tag"), "`hsr-sequence-tag` is not modelled");
+}

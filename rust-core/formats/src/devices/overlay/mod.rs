@@ -1,6 +1,7 @@
 //! Lays the devices' files over a network: first the streams that are asked for, then their routes, then each node's
 //! queues and meters. What bears on timing is understood, or refused by name.
 
+mod best_effort;
 pub(super) mod conditions;
 pub(super) mod found;
 mod meters;
@@ -52,10 +53,10 @@ pub fn overlay(mut network: Network, sources: &[Source], ignored: &[String]) -> 
     let trees: Vec<_> =
         documents.iter().filter_map(|it| if let Document::Yang(tree) = it { Some(tree) } else { None }).collect();
 
-    let routes = resolved(&network)?;
-    let site = Site::of(&network, &routes);
-    let by_node = sort(&site, sources, &documents)?;
-    let asked = yang::streams(&site, &trees, &mut notes)?;
+    let (original, routes) = (network.clone(), resolved(&network)?);
+    let before = Site::of(&original, &routes);
+    let by_node = sort(&before, sources, &documents)?;
+    let asked = yang::streams(&before, &trees, &mut notes)?;
     requests::apply(&mut network, &routes, asked, &mut notes)?;
 
     let routes = resolved(&network)?;
@@ -83,7 +84,7 @@ pub fn overlay(mut network: Network, sources: &[Source], ignored: &[String]) -> 
     queues::apply(&mut changed, &site, &found, &mut notes).map_err(in_files)?;
     nodes::apply(&mut changed, &found, &mut notes).map_err(in_files)?;
     let rounded = changed.round_to_devices();
-    changed.ports = queues::with_best_effort(&Site::of(&changed, &resolved(&changed)?), &site, &found, &mut notes);
+    changed.ports = best_effort::placed(&Site::of(&changed, &resolved(&changed)?), &before, &found, &mut notes);
     meters::apply(&mut changed, &site, &found, &mut notes);
     conditions::check(&changed, &resolved(&changed)?, &found, &mut notes).map_err(in_files)?;
     Ok(Overlaid { network: changed, notes: [notes.into_texts(), rounded].concat() })

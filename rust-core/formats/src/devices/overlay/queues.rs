@@ -9,7 +9,7 @@ use super::Fault;
 use super::found::{self, Condition, Found, Preemptable};
 use super::routes::hop_spec;
 use crate::devices::needs::open_share;
-use crate::devices::notes::{Notes, SHARED_WITH_BEST_EFFORT};
+use crate::devices::notes::Notes;
 use crate::devices::site::Site;
 
 /// The `site` is that of the `network` before.
@@ -27,6 +27,9 @@ pub(super) fn apply(
             let used: Vec<_> = site.hops[port].iter().map(|&hop| (queues[hop], hop)).collect();
             set_shaping(&mut spec, new, classes, site.owner(port).capabilities.gate_step)
                 .map_err(|invalid| (node, invalid))?;
+            if new.preemptable.is_none() {
+                check_preemption(site, port, &used).map_err(|invalid| (node, invalid))?;
+            }
             scale_slopes(&mut spec, new, site, port, &used, notes).map_err(|invalid| (node, invalid))?;
             for &(queue, frames) in new.capacities.iter().filter(|it| used.iter().any(|used| used.0 == it.0)) {
                 if spec.capacities.iter().all(|it| it.queue != queue) {
@@ -46,35 +49,7 @@ pub(super) fn apply(
     Ok(())
 }
 
-/// Best-effort traffic is in the queue of priority 0. The `site` is that of the `network`, and `before` the scenario's.
-pub(super) fn with_best_effort(
-    site: &Site<'_>,
-    before: &Site<'_>,
-    found: &BTreeMap<usize, Found>,
-    notes: &mut Notes,
-) -> Vec<PortSpec> {
-    let mut specs = site.network.ports.clone();
-    for (&port, new) in found.values().flat_map(|own| &own.ports) {
-        let Some([queue, ..]) =
-            new.classes.filter(|it| !new.unstated.contains(&0) && site.misplaces_best_effort(port, it[0]))
-        else {
-            continue;
-        };
-        // The scenario itself has had flows in queue 0 with such traffic below them, as every analysis of it says.
-        if queue == 0 && site.routes.ports[port].best_effort_queue.is_none() && before.hops_in(port, 0).next().is_some()
-        {
-            notes.add(SHARED_WITH_BEST_EFFORT, site.label(port));
-            continue;
-        }
-        notes.add("best-effort traffic at {} is put into the queue of priority 0", site.label(port));
-        let place = site.routes.ports[port].place_of_spec().unwrap_or(specs.len());
-        specs.extend((place == specs.len()).then(|| plain(site, port)));
-        specs[place].best_effort_queue = Some(queue);
-    }
-    specs
-}
-
-fn plain(site: &Site<'_>, port: usize) -> PortSpec {
+pub(super) fn plain(site: &Site<'_>, port: usize) -> PortSpec {
     let mut spec = PortSpec::new(&site.owner(port).name, &site.neighbour(port).name);
     spec.link.clone_from(&site.network.links[site.routes.ports[port].link].name);
     spec
@@ -158,6 +133,21 @@ fn set_shaping(
     let express = (0..PRIORITIES as u8).filter(|&queue| statuses[usize::from(queue)] == Some(false));
     spec.express = express.filter(|_| statuses.contains(&Some(true))).collect();
     Ok(())
+}
+
+/// The scenario has it by queue and a device by priority, so the two part when a flow moves. `used` has each hop with its queue.
+fn check_preemption(site: &Site<'_>, port: usize, used: &[(u8, usize)]) -> Result<(), Invalid> {
+    let is_preemptable = |queue: usize| site.spec(port).is_some_and(|spec| spec.is_preemptable(queue));
+    let changed =
+        used.iter().find(|&&(queue, hop)| is_preemptable(queue.into()) != is_preemptable(site.routes.hops[hop].class));
+    changed.map_or(Ok(()), |&(_, hop)| {
+        let problem = format!(
+            "`{}` gets another queue at {}, and it is not clear whether it is then express",
+            site.flow_of(hop).name,
+            site.label(port)
+        );
+        Err(Invalid::new(problem, "give the `frame-preemption-status-table` too"))
+    })
 }
 
 /// To what they are in the model. `used` has each hop with its queue.

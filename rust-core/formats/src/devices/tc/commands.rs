@@ -13,8 +13,7 @@ use crate::devices::sources::Source;
 
 const INGRESS: u32 = 0xffff;
 /// The programs that a script may run beside tc. The first change nothing, and the others nothing that tc has set.
-const IDLE: &str =
-    ": true false set exit return echo printf sleep [ [[ test case cat grep sed tr cut head tail wc date id which";
+const IDLE: &str = ": true false set exit return echo printf sleep [ [[ test case cat grep sed tr cut head tail wc date id which uname expr seq";
 const UNREAD: &str = "ip ifconfig bridge ethtool modprobe sysctl ptp4l phc2sys pmc systemctl";
 const AS_WRITTEN: &str = "the commands of {} are taken to succeed, on interfaces without a qdisc; only what `tc -d -j qdisc show` prints tells what is loaded";
 
@@ -95,20 +94,8 @@ fn step(command: &Command, ignored: &[String], notes: &mut Notes) -> Result<Opti
         )
     };
     if !is_tc(program) {
-        // Such as `ip netns exec`, or a substitution.
-        let pieces = command.words.iter().filter(|word| word.contains("$(") || program == "ip");
-        let parts: Vec<_> =
-            pieces.flat_map(|word| word.split(|it: char| it.is_whitespace() || "()".contains(it))).collect();
-        let runs_tc = |at: usize| {
-            is_tc(parts[at])
-                && parts[at + 1..]
-                    .iter()
-                    .filter(|it| !it.starts_with('-'))
-                    .nth(1)
-                    .is_some_and(|verb| !["show", ""].contains(verb))
-        };
         let is_among = |names: &str| names.split(' ').any(|name| Some(name) == program.rsplit('/').next());
-        if (0..parts.len()).any(runs_tc) {
+        if program == "ip" && words.any(|word| word == "exec") {
             return Err(refuse("may run tc elsewhere, or in another way"));
         } else if is_among(UNREAD) {
             notes.add("these commands are not read: {}", program);
@@ -120,7 +107,8 @@ fn step(command: &Command, ignored: &[String], notes: &mut Notes) -> Result<Opti
         return Ok(None);
     }
     words.leading(|word| ["-s", "-d", "-j", "-p", "-r", "-force"].contains(&word).then_some(()));
-    let (object, verb) = (words.next().unwrap_or_default(), words.next().unwrap_or("show"));
+    let (object, verb) =
+        (words.next().unwrap_or_default(), words.next().unwrap_or(if command.doubt.is_none() { "show" } else { "" }));
     if ["show", "list", "ls", "get"].contains(&verb) || object == "-V" {
         return Ok(None);
     }
@@ -215,12 +203,12 @@ impl<'a> Commands<'a> {
 impl<'a> Interface<'a> {
     /// Fails, with a problem and a remedy, where the kernel would not do just what the `entry` says.
     fn change(&mut self, entry: Entry<'a>) -> Result<(), (&'static str, &'static str)> {
-        let (step, deletes) = (entry.step, entry.step.verb.starts_with("del"));
+        let (step, deletes) = (entry.step, entry.is_deletion());
         if !deletes && step.parent.is_some_and(|(major, _)| self.qdiscs.iter().all(|it| it.step.handle != Some(major)))
         {
             return Err(("no qdisc before this has the handle of its parent", "give the command that adds that too"));
         }
-        let old = self.qdiscs.iter().find(|it| it.step.parent == step.parent).copied();
+        let old = self.qdiscs.iter().find(|it| it.step.parent == step.parent && !it.is_deletion()).copied();
         let is_same = old.is_some_and(|old| step.handle.is_none_or(|it| old.step.handle == Some(it)));
         let is_alike = old.is_some_and(|old| old.kind() == entry.kind());
         // The kernel then changes the old one, which keeps its children.
@@ -232,9 +220,6 @@ impl<'a> Interface<'a> {
                     "the qdisc here is not the one that this names, so tc would fail",
                     "delete it by its place alone",
                 ));
-            }
-            (_, _) if deletes && step.parent.is_some() && !self.qdiscs.is_empty() => {
-                return Err(("a class whose qdisc is deleted drops all its frames", "replace that with a pfifo"));
             }
             _ if deletes => {}
             _ if !is_same
@@ -260,7 +245,8 @@ impl<'a> Interface<'a> {
             _ => {}
         }
         self.remove(step.parent, !deletes && is_changed);
-        self.qdiscs.extend((!deletes).then_some(entry));
+        // A class whose qdisc is deleted is not as it was before it had one.
+        self.qdiscs.extend((!deletes || (step.parent.is_some() && !self.qdiscs.is_empty())).then_some(entry));
         self.is_known = true;
         Ok(())
     }
@@ -314,6 +300,10 @@ impl<'a> Entry<'a> {
     /// Whether it is a command, and not what tc has shown.
     pub(super) fn is_command(&self) -> bool {
         !self.file.is_shown
+    }
+
+    pub(super) fn is_deletion(&self) -> bool {
+        self.step.verb.starts_with("del")
     }
 
     pub(super) fn is_the_kernels_own(&self) -> bool {

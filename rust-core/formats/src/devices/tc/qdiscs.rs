@@ -16,6 +16,7 @@ use crate::devices::overlay::found::{
 };
 use crate::devices::site::Site;
 
+const NO_QDISC: &str = "no qdisc, so it drops all its frames";
 const UNSTATED_CHILD: &str = "the files give a queue of {} no qdisc, so it is taken to be a pfifo; where the system's default is \
     fq_codel, which reorders and drops, the bounds do not hold";
 
@@ -118,9 +119,7 @@ impl PortReader<'_, '_> {
                     }
                     Some(child) => self.read_child(child, (queue, count), in_software, &mut settings)?,
                     None if self.interface.shows_all_classes() => {
-                        settings
-                            .conditions
-                            .push((queue, Condition::Unused("no qdisc, so it drops all its frames".into())));
+                        settings.conditions.push((queue, Condition::Unused(NO_QDISC.into())));
                     }
                     None => {
                         settings.capacities.push((queue, USUAL_LIMIT));
@@ -137,8 +136,7 @@ impl PortReader<'_, '_> {
     /// For a `child` that has been put under taprio in software.
     fn read_graft(&mut self, child: Entry<'_>, place: (u8, u32), settings: &mut found::Port) -> Result<(), FileError> {
         if child.is_command() {
-            let problem =
-                "adding a qdisc under taprio in software stops its schedule in Linux 6.1, and then no frame leaves";
+            let problem = "adding or deleting a qdisc under taprio in software stops its schedule in Linux 6.1, and then no frame leaves";
             return Err(child.refuse(Invalid::new(problem, "leave it out, or use `flags 0x2`")));
         }
         self.notes.add(
@@ -206,6 +204,7 @@ impl PortReader<'_, '_> {
     ) -> Result<(), FileError> {
         let mut condition = None;
         match child.kind() {
+            _ if child.is_deletion() => condition = Some(Condition::Unused(NO_QDISC.into())),
             "cbs" if count > 1 || is_gated_in_software || settings.slopes[&queue].is_some() => {
                 let what = if is_gated_in_software {
                     "cbs under taprio in software, whose credit grows behind a closed gate"
@@ -216,7 +215,7 @@ impl PortReader<'_, '_> {
             }
             "cbs" => {
                 self.read_shaper(child, queue, settings).map_err(|invalid| child.refuse(invalid))?;
-                let inner = self.interface.child(child, 1);
+                let inner = self.interface.child(child, 1).filter(|it| !it.is_deletion());
                 settings.capacities.extend(inner.is_none().then_some((queue, USUAL_LIMIT)));
                 inner.into_iter().try_for_each(|inner| self.read_child(inner, (queue, count), false, settings))?;
             }

@@ -135,7 +135,7 @@ impl Reader<'_> {
         }
     }
 
-    /// After a `$` or a backquote. What is not known stays as it is written, so that a tc within it is seen.
+    /// After a `$` or a backquote.
     fn expand(&mut self, start: char, splits: bool) -> Result<(), &'static str> {
         let (mut inner, opener) =
             (String::new(), if start == '`' { Some('`') } else { self.next_if(|it| "({".contains(it)) });
@@ -148,11 +148,19 @@ impl Reader<'_> {
                 it
             }
         });
-        let mut depth = usize::from(opener.is_some());
+        let (mut depth, mut quote) = (usize::from(opener.is_some()), None);
         while depth > 0 {
             let letter = self.next_if(|_| true).ok_or("this substitution does not end")?;
-            depth = if Some(letter) == closer { depth - 1 } else { depth + usize::from(Some(letter) == opener) };
+            match quote {
+                Some(open) => quote = Some(open).filter(|&open| open != letter),
+                None if "'\"".contains(letter) => quote = Some(letter),
+                None if Some(letter) == closer => depth -= 1,
+                None => depth += usize::from(Some(letter) == opener),
+            }
             inner.extend((depth > 0).then_some(letter));
+        }
+        if opener.is_some() {
+            self.add_substituted(&inner, opener != Some('{') && !inner.starts_with('('))?;
         }
         while let Some(letter) = self.next_if(|it| opener.is_none() && (it.is_alphanumeric() || "_@*".contains(it))) {
             inner.push(letter);
@@ -168,6 +176,25 @@ impl Reader<'_> {
                 self.current.doubt = Some(UNKNOWN_VALUE);
                 self.word.get_or_insert_default().push_str(&format!("$({inner})"));
             }
+        }
+        Ok(())
+    }
+
+    /// The commands within a substitution count like any others. Its `text` `is_code`, or else may only hold some.
+    fn add_substituted(&mut self, text: &str, is_code: bool) -> Result<(), &'static str> {
+        const MOST_WITHIN: usize = 8;
+        let within = text.matches("$(").count() + text.matches("${").count() + text.matches('`').count();
+        if within > MOST_WITHIN {
+            return Err("these substitutions nest too deeply");
+        }
+        if is_code || within > 0 {
+            let found = commands(&if is_code { text.to_owned() } else { format!(": \"{text}\"") })
+                .map_err(|_| "this substitution cannot be read")?;
+            self.found.extend(found.into_iter().map(|it| Command {
+                at: self.current.at,
+                doubt: Some(CONDITIONAL),
+                ..it
+            }));
         }
         Ok(())
     }

@@ -12,7 +12,7 @@ use crate::devices::yang::tree::View;
 pub(super) struct Identities {
     /// By handle. One that is known may have no flow.
     pub(super) flows: BTreeMap<u32, BTreeSet<usize>>,
-    /// Those that go by no destination and no VLAN, and so take best-effort frames too.
+    /// Those that go by no destination and no tag, and so take best-effort frames too.
     pub(super) broad: BTreeSet<u32>,
     /// A flow that has no handle and whose address is made up, so that a handle without a flow may be meant for it.
     pub(super) unknown_flow: Option<usize>,
@@ -47,7 +47,7 @@ pub(super) fn read(root: &View<'_>, site: &Site<'_>, node: usize) -> Result<Iden
         let candidates =
             destination.map_or_else(|| passages.keys().copied().collect(), |it| site.flows_to(it).to_vec());
         let handle = entry.required("handle")?;
-        found.broad.extend((destination.is_none() && vlan.is_none()).then_some(handle));
+        found.broad.extend((destination.is_none() && (vlan.is_none() || tagged != Some("tagged"))).then_some(handle));
         let flows = found.flows.entry(handle).or_default();
         for (index, passage) in candidates.into_iter().filter_map(|flow| Some((flow, passages.get(&flow)?))) {
             let (flow, talker) = (&site.network.flows[index], &site.network.nodes[site.routes.flows[index].talker]);

@@ -39,6 +39,10 @@ pub(super) fn read(
     // Each flow with a port at which its number is read, and whether it is written there too.
     let mut tags = Vec::new();
     for entry in frer.at("sequence-identification").each() {
+        let others = ["hsr-sequence-tag", "prp-sequence-tag", "organization-specific"];
+        if let Some(other) = others.iter().find(|tag| entry.at("encapsulation").at(tag).exists()) {
+            return Err(entry.refuse(format!("`{other}` is not modelled"), "use the R-TAG"));
+        }
         let (port, is_active) =
             (site.port_named(node, &entry.required::<String>("port")?), entry.leaf("active")? == Some(true));
         tags.extend(flows_of(&entry, "stream")?.into_iter().map(|flow| (flow, port, is_active)));
@@ -62,6 +66,16 @@ pub(super) fn read(
                 return untagged(&entry, flow, "writes");
             }
             numbered.push(flow);
+        }
+    }
+    // A node that reads a number takes its tag off.
+    for &(flow, port, _) in &tags {
+        let passage = &site.passages[node][&flow];
+        let loses_it = |&hop: &usize| {
+            leads_to_elimination(site, hop) && !tags.contains(&(flow, Some(site.routes.hops[hop].port), true))
+        };
+        if passage.inputs.iter().any(|&hop| Some(site.ingress(hop)) == port) && passage.outputs.iter().any(loses_it) {
+            return untagged(frer, flow, "writes");
         }
     }
     // Numbering frames, and finding that copies are missing, take no time.
@@ -110,4 +124,10 @@ pub(super) fn read(
         );
     }
     Ok(())
+}
+
+fn leads_to_elimination(site: &Site<'_>, hop: usize) -> bool {
+    // Each loop of member streams has an elimination, so this ends.
+    let behind = &site.passages[site.routes.port_of(hop).to][&site.routes.hops[hop].flow];
+    behind.inputs.len() > 1 || behind.outputs.iter().any(|&next| leads_to_elimination(site, next))
 }
