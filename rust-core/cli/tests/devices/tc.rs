@@ -124,13 +124,22 @@ fn what_is_not_modelled_is_refused_by_name() {
         (mqprio("sh -c 'tc qdisc del dev swp1 root; tc qdisc show'"), "`sh` may run tc"),
         (mqprio("echo 'tc qdisc del dev swp1 root' | sh"), "`sh` may run tc"),
         (mqprio("out=$(tc qdisc del dev swp1 root)"), "a subshell"),
-        (mqprio("TC=/sbin/tc; out=$($TC qdisc del dev swp1 root 2>&1)"), "in another way"),
+        (mqprio("TC=/sbin/tc; out=$($TC qdisc del dev swp1 root 2>&1)"), "a subshell"),
         (mqprio("out=${out:-$(./slow.sh)}"), "`./slow.sh` may"),
         (mqprio("run() { tc \"$@\"; }"), "only a shell can work out"),
         (mqprio("ip netns exec a tc qdisc del dev swp1 root"), "elsewhere"),
         (mqprio("if true; then ./slow.sh; fi"), "`./slow.sh` may"),
         (format!("exec sleep 0\n{}", mqprio("")), "`exec` may"),
         (format!("I=500\ndeclare I=50\n{}", mqprio("")), "`declare` may"),
+        (
+            cbs("offload 1\ntc qdisc add dev swp1 parent 20:1 pfifo\ntc qdisc replace dev swp1 parent 20: netem")
+                .replace(" cbs ", " handle 20 cbs "),
+            "the qdisc netem",
+        ),
+        (mqprio(": $((S=S/10))"), "may set a variable"),
+        (mqprio("printf -v S 5"), "in another way"),
+        (mqprio("X=a*b tc qdisc del dev swp1 root"), "in another way"),
+        (mqprio("ip netns e x tc qdisc del dev swp1 root"), "elsewhere"),
         ("Some prose.".into(), "no settings that can be read"),
     ] {
         assert_refused(&line("", ""), "sw.sh", &text, words);
@@ -223,4 +232,12 @@ fn etf_keeps_out_of_gptps_queue() {
         desk.run("export s.toml --to tc -o tc", 0);
         assert_eq!(desk.read("tc/a.sh").contains(" etf "), has_etf);
     }
+}
+
+#[test]
+fn lines_that_set_nothing_are_no_obstacle() {
+    let idle = "TC=/sbin/tc; x=1\nif tc qdisc | grep -q mqprio; then echo \"$(basename $0): ${MSG:-it's there} $($TC qdisc show)\"; fi";
+    let again = "tc qdisc add dev swp1 parent 10:3 handle 20 pfifo\ntc qdisc del dev swp1 parent 10:3 handle 20\ntc qdisc add dev swp1 parent 10:3 handle 20 pfifo limit 7";
+    let port = &overlaid(&line("", ""), "sw.sh", &format!("{idle}\n{}", mqprio(again)))["port"][1];
+    assert_eq!(port["capacities"], toml("[{ queue = 2, frames = 7 }]"));
 }

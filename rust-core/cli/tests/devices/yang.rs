@@ -444,6 +444,8 @@ fn a_flow_that_the_files_move_to_best_effort_has_no_bound_however_they_do_it() {
         assert!(bounds(&desk, "o.toml")[0].is_null(), "{text}");
     }
     assert_refused(&line("", "express = [7]"), "sw.json", &table(7), "whether it is then express");
+    let moved = table(1).replace("priority6", "priority0");
+    assert_refused(&line("", "express = [0, 6]"), "sw.json", &moved, "priority 0 gets another queue");
 }
 
 #[test]

@@ -28,7 +28,7 @@ pub(super) fn apply(
             set_shaping(&mut spec, new, classes, site.owner(port).capabilities.gate_step)
                 .map_err(|invalid| (node, invalid))?;
             if new.preemptable.is_none() {
-                check_preemption(site, port, &used).map_err(|invalid| (node, invalid))?;
+                check_preemption(site, port, classes, own).map_err(|invalid| (node, invalid))?;
             }
             scale_slopes(&mut spec, new, site, port, &used, notes).map_err(|invalid| (node, invalid))?;
             for &(queue, frames) in new.capacities.iter().filter(|it| used.iter().any(|used| used.0 == it.0)) {
@@ -135,15 +135,24 @@ fn set_shaping(
     Ok(())
 }
 
-/// The scenario has it by queue and a device by priority, so the two part when a flow moves. `used` has each hop with its queue.
-fn check_preemption(site: &Site<'_>, port: usize, used: &[(u8, usize)]) -> Result<(), Invalid> {
+/// The scenario has it by queue and a device by priority, so the two part when a priority gets other `classes`.
+fn check_preemption(site: &Site<'_>, port: usize, classes: [u8; PRIORITIES], found: &Found) -> Result<(), Invalid> {
     let is_preemptable = |queue: usize| site.spec(port).is_some_and(|spec| spec.is_preemptable(queue));
-    let changed =
-        used.iter().find(|&&(queue, hop)| is_preemptable(queue.into()) != is_preemptable(site.routes.hops[hop].class));
-    changed.map_or(Ok(()), |&(_, hop)| {
+    let hops = site.hops[port]
+        .iter()
+        .map(|&hop| &site.routes.hops[hop])
+        .filter(|hop| !found.internal_priorities.contains_key(&hop.flow));
+    let old = hops
+        .map(|hop| (site.network.flows[hop.flow].priority, hop.class))
+        .chain([(0, site.owner(port).classes[0].into())]);
+    let is_stated =
+        |priority: &u8| found.ports[&port].classes.is_some() && !found.ports[&port].unstated.contains(priority);
+    let changed = old
+        .filter(|it| is_stated(&it.0))
+        .find(|&(priority, queue)| is_preemptable(queue) != is_preemptable(classes[usize::from(priority)].into()));
+    changed.map_or(Ok(()), |(priority, _)| {
         let problem = format!(
-            "`{}` gets another queue at {}, and it is not clear whether it is then express",
-            site.flow_of(hop).name,
+            "priority {priority} gets another queue at {}, and it is not clear whether it is then express",
             site.label(port)
         );
         Err(Invalid::new(problem, "give the `frame-preemption-status-table` too"))

@@ -13,7 +13,7 @@ use crate::devices::sources::Source;
 
 const INGRESS: u32 = 0xffff;
 /// The programs that a script may run beside tc. The first change nothing, and the others nothing that tc has set.
-const IDLE: &str = ": true false set exit return echo printf sleep [ [[ test case cat grep sed tr cut head tail wc date id which uname expr seq";
+const IDLE: &str = ": true false set exit return echo printf sleep [ [[ test case cat grep sed tr cut head tail wc date id which uname expr seq basename dirname";
 const UNREAD: &str = "ip ifconfig bridge ethtool modprobe sysctl ptp4l phc2sys pmc systemctl";
 const AS_WRITTEN: &str = "the commands of {} are taken to succeed, on interfaces without a qdisc; only what `tc -d -j qdisc show` prints tells what is loaded";
 
@@ -43,6 +43,8 @@ struct Step {
 pub(super) struct Entry<'a> {
     file: &'a Commands<'a>,
     step: &'a Step,
+    /// The step's, in one spelling.
+    parent: Option<(u32, u32)>,
 }
 
 /// What is set on one interface.
@@ -95,7 +97,10 @@ fn step(command: &Command, ignored: &[String], notes: &mut Notes) -> Result<Opti
     };
     if !is_tc(program) {
         let is_among = |names: &str| names.split(' ').any(|name| Some(name) == program.rsplit('/').next());
-        if program == "ip" && words.any(|word| word == "exec") {
+        if words.any(|word| {
+            (program == "printf" && word.starts_with("-v"))
+                || (is_among("ip") && (is_tc(word) || ["netns", "vrf", "-b", "-batch"].contains(&word)))
+        }) {
             return Err(refuse("may run tc elsewhere, or in another way"));
         } else if is_among(UNREAD) {
             notes.add("these commands are not read: {}", program);
@@ -107,8 +112,10 @@ fn step(command: &Command, ignored: &[String], notes: &mut Notes) -> Result<Opti
         return Ok(None);
     }
     words.leading(|word| ["-s", "-d", "-j", "-p", "-r", "-force"].contains(&word).then_some(()));
-    let (object, verb) =
-        (words.next().unwrap_or_default(), words.next().unwrap_or(if command.doubt.is_none() { "show" } else { "" }));
+    let (object, verb) = (
+        words.next().unwrap_or_default(),
+        words.next().unwrap_or(if command.words.iter().any(|it| it.contains("$(")) { "" } else { "show" }),
+    );
     if ["show", "list", "ls", "get"].contains(&verb) || object == "-V" {
         return Ok(None);
     }
@@ -178,7 +185,7 @@ impl<'a> Commands<'a> {
     pub(super) fn run(&'a self, interfaces: &mut BTreeMap<&'a str, Interface<'a>>) -> Result<(), FileError> {
         for step in &self.all {
             let (entry, own, deletes) = (
-                Entry { file: self, step },
+                Entry { file: self, step, parent: step.parent },
                 interfaces.entry(&step.interface).or_default(),
                 step.verb.starts_with("del"),
             );
@@ -202,13 +209,18 @@ impl<'a> Commands<'a> {
 
 impl<'a> Interface<'a> {
     /// Fails, with a problem and a remedy, where the kernel would not do just what the `entry` says.
-    fn change(&mut self, entry: Entry<'a>) -> Result<(), (&'static str, &'static str)> {
+    fn change(&mut self, mut entry: Entry<'a>) -> Result<(), (&'static str, &'static str)> {
         let (step, deletes) = (entry.step, entry.is_deletion());
-        if !deletes && step.parent.is_some_and(|(major, _)| self.qdiscs.iter().all(|it| it.step.handle != Some(major)))
-        {
+        let holder = |handle: u32| self.qdiscs.iter().find(|it| it.step.handle == Some(handle) && !it.is_deletion());
+        let above = entry.parent.and_then(|(major, _)| holder(major));
+        // Below the root, a qdisc has one class, whatever number it is given.
+        entry.parent = entry
+            .parent
+            .map(|(major, minor)| (major, if above.is_some_and(|it| it.parent.is_some()) { 1 } else { minor }));
+        if !deletes && entry.parent.is_some() && above.is_none() {
             return Err(("no qdisc before this has the handle of its parent", "give the command that adds that too"));
         }
-        let old = self.qdiscs.iter().find(|it| it.step.parent == step.parent && !it.is_deletion()).copied();
+        let old = self.qdiscs.iter().find(|it| it.parent == entry.parent && !it.is_deletion()).copied();
         let is_same = old.is_some_and(|old| step.handle.is_none_or(|it| old.step.handle == Some(it)));
         let is_alike = old.is_some_and(|old| old.kind() == entry.kind());
         // The kernel then changes the old one, which keeps its children.
@@ -223,13 +235,11 @@ impl<'a> Interface<'a> {
             }
             _ if deletes => {}
             _ if !is_same
-                && step.handle.is_some_and(|it| {
-                    it != 0 && step.parent.is_some() && self.qdiscs.iter().any(|other| other.step.handle == Some(it))
-                }) =>
+                && step.handle.is_some_and(|it| it != 0 && entry.parent.is_some() && holder(it).is_some()) =>
             {
                 return Err(("another qdisc has this handle, so tc would fail", "give each its own"));
             }
-            ("add", Some(old)) if old.step.handle != Some(0) || step.parent.is_none() => {
+            ("add", Some(old)) if old.step.handle != Some(0) || entry.parent.is_none() => {
                 return Err((
                     "there is a qdisc here already, so tc would fail",
                     "give one set of commands for each interface",
@@ -238,48 +248,47 @@ impl<'a> Interface<'a> {
             ("change", _) if !is_same => {
                 return Err(("no command before this adds the qdisc that it changes", "give that too"));
             }
-            _ if is_changed && (!is_alike || step.parent.is_none() || loses_handle) => {
+            _ if is_changed && (!is_alike || entry.parent.is_none() || loses_handle) => {
                 let remedy = "delete it first, or give the output of `tc -d -j qdisc show`";
                 return Err(("this changes a qdisc that is running, which the kernel does only in part", remedy));
             }
             _ => {}
         }
-        self.remove(step.parent, !deletes && is_changed);
+        self.remove(entry.parent, !deletes && is_changed);
         // A class whose qdisc is deleted is not as it was before it had one.
-        self.qdiscs.extend((!deletes || (step.parent.is_some() && !self.qdiscs.is_empty())).then_some(entry));
+        self.qdiscs.extend((!deletes || (entry.parent.is_some() && !self.qdiscs.is_empty())).then_some(entry));
         self.is_known = true;
         Ok(())
     }
 
     fn remove(&mut self, parent: Option<(u32, u32)>, keeps_children: bool) {
-        let Some(place) = self.qdiscs.iter().position(|it| it.step.parent == parent) else { return };
-        let handle = self.qdiscs.remove(place).step.handle.filter(|_| !keeps_children);
-        while let Some(child) = self.qdiscs.iter().find_map(|it| it.step.parent.filter(|it| Some(it.0) == handle)) {
+        let Some(place) = self.qdiscs.iter().position(|it| it.parent == parent) else { return };
+        let handle = Some(self.qdiscs.remove(place))
+            .filter(|it| !keeps_children && !it.is_deletion())
+            .and_then(|it| it.step.handle);
+        while let Some(child) = self.qdiscs.iter().find_map(|it| it.parent.filter(|it| Some(it.0) == handle)) {
             self.remove(Some(child), false);
         }
     }
 
     fn has_children(&self, parent: Entry<'_>) -> bool {
-        self.qdiscs.iter().filter_map(|it| it.step.parent).any(|(major, _)| Some(major) == parent.step.handle)
+        self.qdiscs.iter().filter_map(|it| it.parent).any(|(major, _)| Some(major) == parent.step.handle)
     }
 
     /// Whether tc has shown the qdiscs that the kernel puts into each class of the root.
     pub(super) fn shows_all_classes(&self) -> bool {
-        self.qdiscs.iter().any(|it| it.is_the_kernels_own() && it.step.parent.is_some())
+        self.qdiscs.iter().any(|it| it.is_the_kernels_own() && it.parent.is_some())
     }
 
     pub(super) fn root(&self) -> Option<Entry<'a>> {
-        self.qdiscs.iter().find(|it| it.step.parent.is_none()).copied()
+        self.qdiscs.iter().find(|it| it.parent.is_none()).copied()
     }
 
     /// In the class of a `parent` with this number.
     pub(super) fn child(&self, parent: Entry<'_>, class: u32) -> Option<Entry<'a>> {
         // The kernel's own qdiscs all have the handle zero, and no children but under a root.
-        let handle = parent.step.handle.filter(|&handle| handle != 0 || parent.step.parent.is_none())?;
-        let is_it = |(major, minor): (u32, u32)| {
-            major == handle && (minor == class || (minor == 0 && parent.step.parent.is_some()))
-        };
-        self.qdiscs.iter().find(|it| it.step.parent.is_some_and(is_it)).copied()
+        let handle = parent.step.handle.filter(|&handle| handle != 0 || parent.parent.is_none())?;
+        self.qdiscs.iter().find(|it| it.parent == Some((handle, class))).copied()
     }
 }
 

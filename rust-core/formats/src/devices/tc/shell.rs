@@ -26,6 +26,7 @@ struct Reader<'a> {
     /// Of conditions, loops and functions, and of subshells.
     depth: usize,
     parentheses: usize,
+    substitutions: usize,
     /// The script may have ended well before this.
     may_have_ended: bool,
     current: Command,
@@ -37,14 +38,24 @@ struct Reader<'a> {
 }
 
 pub(super) fn commands(text: &str) -> Result<Vec<Command>, (usize, Invalid)> {
+    read(text, HashMap::new(), 0)
+}
+
+/// Within so many `substitutions`.
+fn read(
+    text: &str,
+    variables: HashMap<String, Option<String>>,
+    substitutions: usize,
+) -> Result<Vec<Command>, (usize, Invalid)> {
     let current = Command { at: 0, words: Vec::new(), doubt: None };
-    let (letters, variables, found) = (text.char_indices().peekable(), HashMap::new(), Vec::new());
+    let (letters, found) = (text.char_indices().peekable(), Vec::new());
     let mut reader = Reader {
         letters,
         variables,
         functions: Vec::new(),
         depth: 0,
         parentheses: 0,
+        substitutions,
         may_have_ended: false,
         current,
         word: None,
@@ -153,7 +164,7 @@ impl Reader<'_> {
             let letter = self.next_if(|_| true).ok_or("this substitution does not end")?;
             match quote {
                 Some(open) => quote = Some(open).filter(|&open| open != letter),
-                None if "'\"".contains(letter) => quote = Some(letter),
+                None if opener != Some('{') && "'\"".contains(letter) => quote = Some(letter),
                 None if Some(letter) == closer => depth -= 1,
                 None => depth += usize::from(Some(letter) == opener),
             }
@@ -182,13 +193,16 @@ impl Reader<'_> {
 
     /// The commands within a substitution count like any others. Its `text` `is_code`, or else may only hold some.
     fn add_substituted(&mut self, text: &str, is_code: bool) -> Result<(), &'static str> {
-        const MOST_WITHIN: usize = 8;
-        let within = text.matches("$(").count() + text.matches("${").count() + text.matches('`').count();
-        if within > MOST_WITHIN {
+        const DEEPEST: usize = 8;
+        if self.substitutions > DEEPEST {
             return Err("these substitutions nest too deeply");
         }
-        if is_code || within > 0 {
-            let found = commands(&if is_code { text.to_owned() } else { format!(": \"{text}\"") })
+        if !is_code && ["=", "++", "--"].iter().any(|it| text.contains(it)) {
+            return Err("this substitution may set a variable");
+        }
+        if is_code || text.contains(['$', '`']) {
+            let code = if is_code { text.to_owned() } else { format!(": \"{}\"", text.replace('"', "")) };
+            let found = read(&code, self.variables.clone(), self.substitutions + 1)
                 .map_err(|_| "this substitution cannot be read")?;
             self.found.extend(found.into_iter().map(|it| Command {
                 at: self.current.at,
@@ -246,7 +260,8 @@ impl Reader<'_> {
                 self.found.push(command);
             }
             Some(word)
-                if word.contains('*') && !word.contains('/') || self.functions.iter().any(|name| name == word) => {}
+                if word.contains('*') && !word.contains(['/', '='])
+                    || self.functions.iter().any(|name| name == word) => {}
             Some(_) => self.found.push(command),
         }
     }
