@@ -86,7 +86,7 @@ pub(crate) fn read_back(Analyzed { network, analysis, .. }: Analyzed<'_>, loaded
             first_few(&lost)
         ),
         Some((change, flow)) => format!(
-            "Read back, they keep every guarantee. Their rounding moves a bound by at most {}, that of {flow}.",
+            "Read back, they keep every guarantee. As the devices would have them, a bound moves by at most {}, that of {flow}.",
             change.abs().in_whole_nanoseconds()
         ),
         None => "Read back, they give the same bounds.".to_owned(),

@@ -140,6 +140,12 @@ fn what_is_not_modelled_is_refused_by_name() {
         (mqprio("printf -v S 5"), "in another way"),
         (mqprio("X=a*b tc qdisc del dev swp1 root"), "in another way"),
         (mqprio("ip netns e x tc qdisc del dev swp1 root"), "elsewhere"),
+        (mqprio("tc qdisc add dev swp1 parent 10:3 prio bands 2"), "the qdisc prio"),
+        (
+            format!("RUN=echo\nreset() {{ $RUN tc qdisc del dev swp1 root; }}\n{}", mqprio("RUN=\nreset")),
+            "in another way",
+        ),
+        (mqprio(": ${S:=5}"), "may set a variable"),
         ("Some prose.".into(), "no settings that can be read"),
     ] {
         assert_refused(&line("", ""), "sw.sh", &text, words);
@@ -236,8 +242,10 @@ fn etf_keeps_out_of_gptps_queue() {
 
 #[test]
 fn lines_that_set_nothing_are_no_obstacle() {
-    let idle = "TC=/sbin/tc; x=1\nif tc qdisc | grep -q mqprio; then echo \"$(basename $0): ${MSG:-it's there} $($TC qdisc show)\"; fi";
+    let idle = "TC=/sbin/tc; x=1\nif tc qdisc | grep -q mqprio; then echo \"$(basename $0): ${MSG:-it's there}\"; fi\n\
+        echo $($TC qdisc show) ${1#*=} $((1 == 1)); ip netns add x";
+    let idle_queue = "tc qdisc add dev swp1 parent 10:1 handle 5 ets bands 2\ntc qdisc add dev swp1 parent 5:1 pfifo\ntc qdisc add dev swp1 parent 5:2 prio";
     let again = "tc qdisc add dev swp1 parent 10:3 handle 20 pfifo\ntc qdisc del dev swp1 parent 10:3 handle 20\ntc qdisc add dev swp1 parent 10:3 handle 20 pfifo limit 7";
-    let port = &overlaid(&line("", ""), "sw.sh", &format!("{idle}\n{}", mqprio(again)))["port"][1];
+    let port = &overlaid(&line("", ""), "sw.sh", &format!("{idle}\n{}\n{idle_queue}", mqprio(again)))["port"][1];
     assert_eq!(port["capacities"], toml("[{ queue = 2, frames = 7 }]"));
 }

@@ -144,7 +144,7 @@ fn check_preemption(site: &Site<'_>, port: usize, classes: [u8; PRIORITIES], fou
         .filter(|hop| !found.internal_priorities.contains_key(&hop.flow));
     let old = hops
         .map(|hop| (site.network.flows[hop.flow].priority, hop.class))
-        .chain([(0, site.owner(port).classes[0].into())]);
+        .chain([(0, site.routes.ports[port].best_effort_queue.unwrap_or(site.owner(port).classes[0]).into())]);
     let is_stated =
         |priority: &u8| found.ports[&port].classes.is_some() && !found.ports[&port].unstated.contains(priority);
     let changed = old

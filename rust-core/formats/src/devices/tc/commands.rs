@@ -97,10 +97,8 @@ fn step(command: &Command, ignored: &[String], notes: &mut Notes) -> Result<Opti
     };
     if !is_tc(program) {
         let is_among = |names: &str| names.split(' ').any(|name| Some(name) == program.rsplit('/').next());
-        if words.any(|word| {
-            (program == "printf" && word.starts_with("-v"))
-                || (is_among("ip") && (is_tc(word) || ["netns", "vrf", "-b", "-batch"].contains(&word)))
-        }) {
+        let runs_more = |word: &str| is_tc(word) || ["exec", "-b", "-batch"].contains(&word);
+        if words.any(|word| (program == "printf" && word.starts_with("-v")) || (is_among("ip") && runs_more(word))) {
             return Err(refuse("may run tc elsewhere, or in another way"));
         } else if is_among(UNREAD) {
             notes.add("these commands are not read: {}", program);
@@ -160,7 +158,7 @@ impl Step {
                 "stab" => {}
                 "overhead" => self.overhead = Some(words.number::<i16>(word)?.into()),
                 "linklayer" => words.read(word, |it| (it == "ethernet").then_some(()))?,
-                "pref" | "prio" | "priority" => _ = words.number::<u32>(word)?,
+                "pref" | "prio" | "priority" if self.is_filter => _ = words.number::<u32>(word)?,
                 "protocol" => {
                     words.read(word, |it| ["802.1q", "all"].contains(&it.to_lowercase().as_str()).then_some(()))?
                 }
@@ -213,10 +211,10 @@ impl<'a> Interface<'a> {
         let (step, deletes) = (entry.step, entry.is_deletion());
         let holder = |handle: u32| self.qdiscs.iter().find(|it| it.step.handle == Some(handle) && !it.is_deletion());
         let above = entry.parent.and_then(|(major, _)| holder(major));
-        // Below the root, a qdisc has one class, whatever number it is given.
+        // cbs has one class, whatever number it is given.
         entry.parent = entry
             .parent
-            .map(|(major, minor)| (major, if above.is_some_and(|it| it.parent.is_some()) { 1 } else { minor }));
+            .map(|(major, minor)| (major, if above.is_some_and(|it| it.kind() == "cbs") { 1 } else { minor }));
         if !deletes && entry.parent.is_some() && above.is_none() {
             return Err(("no qdisc before this has the handle of its parent", "give the command that adds that too"));
         }

@@ -176,7 +176,9 @@ impl Reader<'_> {
         while let Some(letter) = self.next_if(|it| opener.is_none() && (it.is_alphanumeric() || "_@*".contains(it))) {
             inner.push(letter);
         }
-        match self.variables.get(&inner).cloned().flatten().filter(|_| matches!(opener, None | Some('{'))) {
+        // A function or a loop may run when the variable has another value.
+        let is_plain = self.depth + self.parentheses == 0 && matches!(opener, None | Some('{'));
+        match self.variables.get(&inner).cloned().flatten().filter(|_| is_plain) {
             Some(value) => {
                 let splits = splits && !self.word.as_ref().is_some_and(|word| word.contains('='));
                 value.chars().for_each(|it| if splits && it.is_whitespace() { self.end_word() } else { self.push(it) });
@@ -197,13 +199,26 @@ impl Reader<'_> {
         if self.substitutions > DEEPEST {
             return Err("these substitutions nest too deeply");
         }
-        if !is_code && ["=", "++", "--"].iter().any(|it| text.contains(it)) {
+        // As in `$((a = 1))` and `${a:=1}`.
+        let assigns = match text.starts_with('(') {
+            true => {
+                ["==", "!="].iter().fold(text.to_owned(), |text, it| text.replace(it, "")).contains('=')
+                    || text.contains("++")
+                    || text.contains("--")
+            }
+            false => text.trim_start_matches(|it: char| it.is_alphanumeric() || "_:".contains(it)).starts_with('='),
+        };
+        if !is_code && assigns {
             return Err("this substitution may set a variable");
         }
         if is_code || text.contains(['$', '`']) {
             let code = if is_code { text.to_owned() } else { format!(": \"{}\"", text.replace('"', "")) };
-            let found = read(&code, self.variables.clone(), self.substitutions + 1)
-                .map_err(|_| "this substitution cannot be read")?;
+            let found = read(
+                &code,
+                if self.depth + self.parentheses == 0 { self.variables.clone() } else { HashMap::new() },
+                self.substitutions + 1,
+            )
+            .map_err(|_| "this substitution cannot be read")?;
             self.found.extend(found.into_iter().map(|it| Command {
                 at: self.current.at,
                 doubt: Some(CONDITIONAL),
