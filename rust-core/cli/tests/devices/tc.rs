@@ -146,6 +146,14 @@ fn what_is_not_modelled_is_refused_by_name() {
             "in another way",
         ),
         (mqprio(": ${S:=5}"), "may set a variable"),
+        (mqprio(": ${A[S++]}"), "may set a variable"),
+        (mqprio("printf $1 S 0"), "in another way"),
+        (mqprio("TC=tc; if true; then $TC qdisc replace dev swp1 parent 10:3 netem; fi"), "a condition"),
+        (mqprio("$TC qdisc show"), "this command may run tc"),
+        (mqprio("ip link set swp1 netns x"), "elsewhere"),
+        (mqprio("ip net e x ./more.sh"), "elsewhere"),
+        (mqprio("ip $1 sh more.sh"), "elsewhere"),
+        (mqprio("ip --batch more"), "elsewhere"),
         ("Some prose.".into(), "no settings that can be read"),
     ] {
         assert_refused(&line("", ""), "sw.sh", &text, words);
@@ -243,7 +251,7 @@ fn etf_keeps_out_of_gptps_queue() {
 #[test]
 fn lines_that_set_nothing_are_no_obstacle() {
     let idle = "TC=/sbin/tc; x=1\nif tc qdisc | grep -q mqprio; then echo \"$(basename $0): ${MSG:-it's there}\"; fi\n\
-        echo $($TC qdisc show) ${1#*=} $((1 == 1)); ip netns add x";
+        E=1; show() { echo $($TC qdisc show) || exit $E; }; ip link set dev n up";
     let idle_queue = "tc qdisc add dev swp1 parent 10:1 handle 5 ets bands 2\ntc qdisc add dev swp1 parent 5:1 pfifo\ntc qdisc add dev swp1 parent 5:2 prio";
     let again = "tc qdisc add dev swp1 parent 10:3 handle 20 pfifo\ntc qdisc del dev swp1 parent 10:3 handle 20\ntc qdisc add dev swp1 parent 10:3 handle 20 pfifo limit 7";
     let port = &overlaid(&line("", ""), "sw.sh", &format!("{idle}\n{}\n{idle_queue}", mqprio(again)))["port"][1];

@@ -87,6 +87,7 @@ pub(crate) fn parse<'a>(source: &'a Source, ignored: &[String], notes: &mut Note
 /// There is none for a command that sets nothing with tc.
 fn step(command: &Command, ignored: &[String], notes: &mut Notes) -> Result<Option<Step>, Invalid> {
     let is_tc = |word: &str| word == "tc" || word.ends_with("/tc");
+    let is_unknown = |word: &str| word.contains("$(");
     let mut words = Words(&command.words);
     let program = words.find(|&word| word != "sudo").unwrap_or_default();
     let refuse = |doubt: &str| {
@@ -97,8 +98,19 @@ fn step(command: &Command, ignored: &[String], notes: &mut Notes) -> Result<Opti
     };
     if !is_tc(program) {
         let is_among = |names: &str| names.split(' ').any(|name| Some(name) == program.rsplit('/').next());
-        let runs_more = |word: &str| is_tc(word) || ["exec", "-b", "-batch"].contains(&word);
-        if words.any(|word| (program == "printf" && word.starts_with("-v")) || (is_among("ip") && runs_more(word))) {
+        // `ip` takes any start of a word for the word. An interface that moves to another namespace loses its qdiscs.
+        let leaves_host = |word: &str| {
+            let word = word.trim_start_matches('-');
+            is_tc(word)
+                || is_unknown(word)
+                || ["netns", "vrf", "batch"].iter().any(|it| !word.is_empty() && it.starts_with(word))
+        };
+        let sets_variable =
+            is_among("printf") && words.0.first().is_some_and(|it| it.starts_with("-v") || it.starts_with("$("));
+        if is_unknown(program)
+            || sets_variable
+            || (is_among("ip") && command.words.windows(2).any(|it| it[0] != "dev" && leaves_host(&it[1])))
+        {
             return Err(refuse("may run tc elsewhere, or in another way"));
         } else if is_among(UNREAD) {
             notes.add("these commands are not read: {}", program);
@@ -112,7 +124,7 @@ fn step(command: &Command, ignored: &[String], notes: &mut Notes) -> Result<Opti
     words.leading(|word| ["-s", "-d", "-j", "-p", "-r", "-force"].contains(&word).then_some(()));
     let (object, verb) = (
         words.next().unwrap_or_default(),
-        words.next().unwrap_or(if command.words.iter().any(|it| it.contains("$(")) { "" } else { "show" }),
+        words.next().unwrap_or(if command.words.iter().any(|it| is_unknown(it)) { "" } else { "show" }),
     );
     if ["show", "list", "ls", "get"].contains(&verb) || object == "-V" {
         return Ok(None);

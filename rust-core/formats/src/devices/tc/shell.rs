@@ -1,6 +1,6 @@
 //! The simple commands of a shell script. Nothing is run, so a command says whether its words and its turn are certain.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::iter::Peekable;
 use std::str::CharIndices;
 
@@ -21,6 +21,8 @@ struct Reader<'a> {
     letters: Peekable<CharIndices<'a>>,
     /// `None` stands for a value that is not known.
     variables: HashMap<String, Option<String>>,
+    /// The variables that may be set more than once.
+    changing: &'a HashSet<&'a str>,
     /// What they do is judged where they are defined.
     functions: Vec<String>,
     /// Of conditions, loops and functions, and of subshells.
@@ -38,13 +40,31 @@ struct Reader<'a> {
 }
 
 pub(super) fn commands(text: &str) -> Result<Vec<Command>, (usize, Invalid)> {
-    read(text, HashMap::new(), 0)
+    read(text, HashMap::new(), &named_twice(text), 0)
+}
+
+/// Not counting where a name's value is taken.
+fn named_twice(text: &str) -> HashSet<&str> {
+    let (mut seen, mut twice, mut at) = (HashSet::new(), HashSet::new(), 0);
+    for piece in text.split_inclusive(|it| !is_in_name(it)) {
+        let (name, before) = (piece.trim_end_matches(|it| !is_in_name(it)), &text[..at]);
+        if !before.ends_with('$') && !before.ends_with("${") && !seen.insert(name) {
+            twice.insert(name);
+        }
+        at += piece.len();
+    }
+    twice
+}
+
+fn is_in_name(letter: char) -> bool {
+    letter.is_alphanumeric() || letter == '_'
 }
 
 /// Within so many `substitutions`.
 fn read(
     text: &str,
     variables: HashMap<String, Option<String>>,
+    changing: &HashSet<&str>,
     substitutions: usize,
 ) -> Result<Vec<Command>, (usize, Invalid)> {
     let current = Command { at: 0, words: Vec::new(), doubt: None };
@@ -52,6 +72,7 @@ fn read(
     let mut reader = Reader {
         letters,
         variables,
+        changing,
         functions: Vec::new(),
         depth: 0,
         parentheses: 0,
@@ -176,8 +197,7 @@ impl Reader<'_> {
         while let Some(letter) = self.next_if(|it| opener.is_none() && (it.is_alphanumeric() || "_@*".contains(it))) {
             inner.push(letter);
         }
-        // A function or a loop may run when the variable has another value.
-        let is_plain = self.depth + self.parentheses == 0 && matches!(opener, None | Some('{'));
+        let is_plain = self.keeps_value(&inner) && matches!(opener, None | Some('{'));
         match self.variables.get(&inner).cloned().flatten().filter(|_| is_plain) {
             Some(value) => {
                 let splits = splits && !self.word.as_ref().is_some_and(|word| word.contains('='));
@@ -193,32 +213,25 @@ impl Reader<'_> {
         Ok(())
     }
 
+    /// A function or a loop may run when the variable has another.
+    fn keeps_value(&self, name: &str) -> bool {
+        self.depth + self.parentheses == 0 || !self.changing.contains(name)
+    }
+
     /// The commands within a substitution count like any others. Its `text` `is_code`, or else may only hold some.
     fn add_substituted(&mut self, text: &str, is_code: bool) -> Result<(), &'static str> {
         const DEEPEST: usize = 8;
         if self.substitutions > DEEPEST {
             return Err("these substitutions nest too deeply");
         }
-        // As in `$((a = 1))` and `${a:=1}`.
-        let assigns = match text.starts_with('(') {
-            true => {
-                ["==", "!="].iter().fold(text.to_owned(), |text, it| text.replace(it, "")).contains('=')
-                    || text.contains("++")
-                    || text.contains("--")
-            }
-            false => text.trim_start_matches(|it: char| it.is_alphanumeric() || "_:".contains(it)).starts_with('='),
-        };
-        if !is_code && assigns {
+        if !is_code && ["=", "++", "--"].iter().any(|it| text.contains(it)) {
             return Err("this substitution may set a variable");
         }
         if is_code || text.contains(['$', '`']) {
             let code = if is_code { text.to_owned() } else { format!(": \"{}\"", text.replace('"', "")) };
-            let found = read(
-                &code,
-                if self.depth + self.parentheses == 0 { self.variables.clone() } else { HashMap::new() },
-                self.substitutions + 1,
-            )
-            .map_err(|_| "this substitution cannot be read")?;
+            let known = self.variables.clone().into_iter().filter(|(name, _)| self.keeps_value(name)).collect();
+            let found = read(&code, known, self.changing, self.substitutions + 1)
+                .map_err(|_| "this substitution cannot be read")?;
             self.found.extend(found.into_iter().map(|it| Command {
                 at: self.current.at,
                 doubt: Some(CONDITIONAL),
@@ -253,7 +266,7 @@ impl Reader<'_> {
         let mut command = std::mem::replace(&mut self.current, Command { at: 0, words: Vec::new(), doubt });
         command.doubt =
             command.doubt.or((self.depth + self.parentheses > 0 || self.may_have_ended).then_some(CONDITIONAL));
-        let is_name = |name: &str| !name.is_empty() && name.chars().all(|it| it.is_alphanumeric() || it == '_');
+        let is_name = |name: &str| !name.is_empty() && name.chars().all(is_in_name);
         let assignments: Vec<_> =
             command.words.iter().map_while(|word| word.split_once('=').filter(|it| is_name(it.0))).collect();
         match command.words.first().map(String::as_str) {
