@@ -153,6 +153,7 @@ fn what_is_not_modelled_is_refused_by_name() {
         (mqprio("ip link set swp1 netns x"), "elsewhere"),
         (mqprio("ip net e x ./more.sh"), "elsewhere"),
         (mqprio("ip $1 sh more.sh"), "elsewhere"),
+        (mqprio("run() { $*; }; run tc qdisc del dev swp1 root"), "in another way"),
         (mqprio("ip --batch more"), "elsewhere"),
         ("Some prose.".into(), "no settings that can be read"),
     ] {
@@ -251,7 +252,8 @@ fn etf_keeps_out_of_gptps_queue() {
 #[test]
 fn lines_that_set_nothing_are_no_obstacle() {
     let idle = "TC=/sbin/tc; x=1\nif tc qdisc | grep -q mqprio; then echo \"$(basename $0): ${MSG:-it's there}\"; fi\n\
-        E=1; show() { echo $($TC qdisc show) || exit $E; }; ip link set dev n up";
+        E=1; show() { echo $($TC qdisc show) || exit $E; }; ip link set dev netns up\n\
+        for v in 1 2; do ip link add link swp1 name b type vlan id $v; done; $HOME/bin/ptp4l -i swp1";
     let idle_queue = "tc qdisc add dev swp1 parent 10:1 handle 5 ets bands 2\ntc qdisc add dev swp1 parent 5:1 pfifo\ntc qdisc add dev swp1 parent 5:2 prio";
     let again = "tc qdisc add dev swp1 parent 10:3 handle 20 pfifo\ntc qdisc del dev swp1 parent 10:3 handle 20\ntc qdisc add dev swp1 parent 10:3 handle 20 pfifo limit 7";
     let port = &overlaid(&line("", ""), "sw.sh", &format!("{idle}\n{}\n{idle_queue}", mqprio(again)))["port"][1];

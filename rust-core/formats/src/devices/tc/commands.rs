@@ -84,10 +84,26 @@ pub(crate) fn parse<'a>(source: &'a Source, ignored: &[String], notes: &mut Note
     Ok(Commands { source, is_shown, all })
 }
 
+fn is_tc(word: &str) -> bool {
+    word == "tc" || word.ends_with("/tc")
+}
+
+fn is_unknown(word: &str) -> bool {
+    word.contains("$(")
+}
+
+/// Whether `ip` may run other commands, or move an interface to another namespace, which drops its qdiscs.
+fn leaves_host(arguments: &[String]) -> bool {
+    const WAYS: [&str; 3] = ["netns", "vrf", "batch"];
+    // Its options and its object may be cut short.
+    let object = arguments.iter().position(|word| !word.starts_with('-')).unwrap_or(arguments.len());
+    let mut leading = arguments.iter().take(object + 1).map(|word| word.trim_start_matches('-'));
+    leading.any(|word| is_unknown(word) || WAYS.iter().any(|way| way.starts_with(word)))
+        || arguments.windows(2).any(|it| it[0] != "dev" && (is_tc(&it[1]) || WAYS.contains(&it[1].as_str())))
+}
+
 /// There is none for a command that sets nothing with tc.
 fn step(command: &Command, ignored: &[String], notes: &mut Notes) -> Result<Option<Step>, Invalid> {
-    let is_tc = |word: &str| word == "tc" || word.ends_with("/tc");
-    let is_unknown = |word: &str| word.contains("$(");
     let mut words = Words(&command.words);
     let program = words.find(|&word| word != "sudo").unwrap_or_default();
     let refuse = |doubt: &str| {
@@ -98,19 +114,9 @@ fn step(command: &Command, ignored: &[String], notes: &mut Notes) -> Result<Opti
     };
     if !is_tc(program) {
         let is_among = |names: &str| names.split(' ').any(|name| Some(name) == program.rsplit('/').next());
-        // `ip` takes any start of a word for the word. An interface that moves to another namespace loses its qdiscs.
-        let leaves_host = |word: &str| {
-            let word = word.trim_start_matches('-');
-            is_tc(word)
-                || is_unknown(word)
-                || ["netns", "vrf", "batch"].iter().any(|it| !word.is_empty() && it.starts_with(word))
-        };
         let sets_variable =
             is_among("printf") && words.0.first().is_some_and(|it| it.starts_with("-v") || it.starts_with("$("));
-        if is_unknown(program)
-            || sets_variable
-            || (is_among("ip") && command.words.windows(2).any(|it| it[0] != "dev" && leaves_host(&it[1])))
-        {
+        if (is_unknown(program) && !is_among(UNREAD)) || sets_variable || (is_among("ip") && leaves_host(words.0)) {
             return Err(refuse("may run tc elsewhere, or in another way"));
         } else if is_among(UNREAD) {
             notes.add("these commands are not read: {}", program);

@@ -287,8 +287,9 @@ impl Reader<'_> {
                 command.words.insert(0, ":".to_owned());
                 self.found.push(command);
             }
+            // A pattern of a `case`, or a call.
             Some(word)
-                if word.contains('*') && !word.contains(['/', '='])
+                if word.contains('*') && !word.contains(['/', '=', '$'])
                     || self.functions.iter().any(|name| name == word) => {}
             Some(_) => self.found.push(command),
         }
