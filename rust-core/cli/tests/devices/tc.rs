@@ -50,7 +50,7 @@ fn names_stay_text_and_a_script_fails_unless_its_settings_are_shown() {
 fn commands_are_read_as_people_write_them() {
     let text = "#!/bin/bash\nIFACE=swp1 # the port\nexport TC=/sbin/tc\n$TC qdisc del dev $IFACE root 2>/dev/null || true\n\
         $ sudo tc qdisc replace dev \"${IFACE}\" parent root handle 100 taprio \\\n  num_tc 3 map 0 0 0 0 0 1 2 2 \\\n queues 1@0 1@1 1@2 \\\n\
-        base-time 1700000000000000500 sched-entry S 0x04 100000 sched-entry S 03 0x249f0 flags 0x2; tc qdisc show\nexit 0\ntc qdisc del dev swp1 root";
+        base-time 1700000000000000500 sched-entry S 0x04 100000 sched-entry S 03 0x249f0 flags 0x2; tc qdisc show\nexit 0";
     let scenario = overlaid(&line("", "express = [6]"), "sw.sh", text);
     assert_eq!(scenario["node"][1]["classes"], toml("[0, 0, 0, 0, 0, 1, 2, 2]"));
     let expected = "{ from = 'sw', to = 'b', interface = 'swp1', capacities = [{ queue = 2, frames = 1000 }], base-time = '500ns', gates = [{ for = '100us', open = [2] }, { for = '150us', open = [0, 1] }] }";
@@ -154,6 +154,11 @@ fn what_is_not_modelled_is_refused_by_name() {
         (mqprio("ip net e x ./more.sh"), "elsewhere"),
         (mqprio("ip $1 sh more.sh"), "elsewhere"),
         (mqprio("run() { $*; }; run tc qdisc del dev swp1 root"), "in another way"),
+        (mqprio("if [ -n \"$DRY_RUN\" ]; then tc() { echo \"$*\"; }; fi"), "the place of tc"),
+        (mqprio("( case x in x) echo;; esac; tc qdisc del dev swp1 root )"), "a subshell"),
+        (mqprio("return 2>/dev/null\ntc qdisc del dev swp1 root"), "follows an `exit`"),
+        (mqprio("echo | exit 0\ntc qdisc del dev swp1 root"), "follows an `exit`"),
+        (mqprio("y=$((tc qdisc del dev swp1 root) 2>&1)"), "a subshell"),
         (mqprio("ip --batch more"), "elsewhere"),
         ("Some prose.".into(), "no settings that can be read"),
     ] {

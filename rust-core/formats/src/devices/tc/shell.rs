@@ -1,4 +1,5 @@
 //! The simple commands of a shell script. Nothing is run, so a command says whether its words and its turn are certain.
+//! No command is left out for seeming not to run.
 
 use std::collections::{HashMap, HashSet};
 use std::iter::Peekable;
@@ -15,7 +16,7 @@ pub(super) struct Command {
 }
 
 const UNKNOWN_VALUE: &str = "has a value that only a shell can work out";
-const CONDITIONAL: &str = "is within a condition, a loop, a function or a subshell, or follows an `exit` that is";
+const CONDITIONAL: &str = "is within a condition, a loop, a function or a subshell, or follows an `exit`";
 
 struct Reader<'a> {
     letters: Peekable<CharIndices<'a>>,
@@ -28,6 +29,8 @@ struct Reader<'a> {
     /// Of conditions, loops and functions, and of subshells.
     depth: usize,
     parentheses: usize,
+    /// The `parentheses` around each `case` that is open.
+    cases: Vec<usize>,
     substitutions: usize,
     /// The script may have ended well before this.
     may_have_ended: bool,
@@ -35,7 +38,6 @@ struct Reader<'a> {
     word: Option<String>,
     /// The next word is a file that is read or written.
     is_redirected: bool,
-    has_ended: bool,
     found: Vec<Command>,
 }
 
@@ -76,15 +78,15 @@ fn read(
         functions: Vec::new(),
         depth: 0,
         parentheses: 0,
+        cases: Vec::new(),
         substitutions,
         may_have_ended: false,
         current,
         word: None,
         is_redirected: false,
-        has_ended: false,
         found,
     };
-    while let Some((at, letter)) = reader.letters.next().filter(|_| !reader.has_ended) {
+    while let Some((at, letter)) = reader.letters.next() {
         if reader.current.words.is_empty() && reader.word.is_none() {
             reader.current.at = at;
         }
@@ -130,21 +132,25 @@ impl Reader<'_> {
             '\n' | ';' | '&' | '|' => self.end_command(None),
             '(' if self.next_if(|it| it == ')').is_some() => {
                 self.end_word();
-                self.functions.extend(self.current.words.pop());
+                match self.current.words.pop() {
+                    Some(name) if name != "tc" && name != "sudo" => self.functions.push(name),
+                    _ => return Err("this function may take the place of tc"),
+                }
             }
             '(' => {
                 self.end_command(None);
                 self.parentheses += 1;
             }
-            // It ends a pattern of a `case`.
-            ')' if self.parentheses == 0 => {
-                self.end_word();
-                self.current.words.clear();
-                self.current.doubt = None;
-            }
             ')' => {
-                self.end_command(None);
-                self.parentheses -= 1;
+                self.end_word();
+                if self.cases.last() == Some(&self.parentheses) {
+                    // It ends a pattern.
+                    self.current.words.clear();
+                    self.current.doubt = None;
+                } else {
+                    self.end_command(None);
+                    self.parentheses = self.parentheses.checked_sub(1).ok_or("this parenthesis closes nothing")?;
+                }
             }
             _ if letter.is_whitespace() => self.end_word(),
             _ => self.push(letter),
@@ -192,7 +198,8 @@ impl Reader<'_> {
             inner.extend((depth > 0).then_some(letter));
         }
         if opener.is_some() {
-            self.add_substituted(&inner, opener != Some('{') && !inner.starts_with('('))?;
+            let is_arithmetic = opener == Some('(') && inner.starts_with('(') && inner.ends_with(')');
+            self.add_substituted(&inner, opener != Some('{') && !is_arithmetic)?;
         }
         while let Some(letter) = self.next_if(|it| opener.is_none() && (it.is_alphanumeric() || "_@*".contains(it))) {
             inner.push(letter);
@@ -252,9 +259,13 @@ impl Reader<'_> {
             "if" | "while" | "until" => self.depth += 1,
             "for" | "case" => {
                 self.depth += 1;
+                self.cases.extend((word == "case").then_some(self.parentheses));
                 self.current.words.push(word);
             }
-            "fi" | "done" | "esac" | "}" => self.depth = self.depth.saturating_sub(1),
+            "fi" | "done" | "esac" | "}" => {
+                self.depth = self.depth.saturating_sub(1);
+                self.cases.pop_if(|_| word == "esac");
+            }
             "then" | "else" | "elif" | "do" | "!" | "$" | "export" | "readonly" | "local" => {}
             _ => self.current.words.push(word),
         }
@@ -271,7 +282,7 @@ impl Reader<'_> {
             command.words.iter().map_while(|word| word.split_once('=').filter(|it| is_name(it.0))).collect();
         match command.words.first().map(String::as_str) {
             None => {}
-            Some("exit" | "return") if command.doubt.is_none() => self.has_ended = true,
+            Some("exit" | "return") if command.doubt.is_none() => self.may_have_ended = true,
             // One that fails is noticed.
             Some("exit") => {
                 self.may_have_ended |=
@@ -289,7 +300,7 @@ impl Reader<'_> {
             }
             // A pattern of a `case`, or a call.
             Some(word)
-                if word.contains('*') && !word.contains(['/', '=', '$'])
+                if !self.cases.is_empty() && word.contains('*') && !word.contains(['/', '=', '$'])
                     || self.functions.iter().any(|name| name == word) => {}
             Some(_) => self.found.push(command),
         }
