@@ -98,8 +98,6 @@ fn what_is_not_modelled_is_refused_by_name() {
         (taprio("sched-entry H 4 50000"), "holds or releases"),
         (taprio("flags 2 cycle-time 60000"), "longer than the entries"),
         (taprio("flags 2 max-sdu 0 0 900"), "drops those above 900B"),
-        (taprio("flags 2 base-time $(date +%s)"), "only a shell can work out"),
-        (format!("for i in 1 2; do {}; done", taprio("flags 2")), "a loop"),
         (format!("ssh sw {}", taprio("flags 2")), "elsewhere"),
         (police("gate sched-entry open 1000 -1 -1"), "`action gate`"),
         (police("police rate 20mbit burst 3k"), "conform-exceed"),
@@ -112,57 +110,72 @@ fn what_is_not_modelled_is_refused_by_name() {
         (mqprio(&mqprio("").replace("add", "replace")), "does only in part"),
         (mqprio("tc qdisc del dev swp1 handle 10:"), "no `root` or `parent`"),
         (mqprio("tc qdisc del dev swp1 root taprio"), "not the one that this names"),
-        (format!("ip link show eth9 && exit 0\n{}", mqprio("")), "follows an `exit`"),
-        (format!("ip link show eth9 && {}", mqprio("")), "a condition"),
-        (format!("(echo done; exit 0)\n{}", mqprio("")), "follows an `exit`"),
-        (format!("fast() ( {} )", mqprio("")), "a function"),
-        (format!("S=50; (S=1000)\n{}", cbs("idleslope $S")), "only a shell can work out"),
-        (mqprio("TC=$(which tc); $TC qdisc rep dev swp1 root pfifo"), "in another way"),
         (cbs("offload 1\ntc qdisc del dev swp1 parent 10:3"), "drops all its frames"),
         (cbs("offload 1\ntc qdisc replace dev swp1 parent 10:2 handle 10 pfifo"), "has this handle"),
         (mqprio("tc qdisc replace dev swp1 parent 10:3 etf delta 5"), "no `clockid`"),
         (mqprio("sh -c 'tc qdisc del dev swp1 root; tc qdisc show'"), "`sh` may run tc"),
-        (mqprio("echo 'tc qdisc del dev swp1 root' | sh"), "`sh` may run tc"),
-        (mqprio("out=$(tc qdisc del dev swp1 root)"), "a subshell"),
-        (mqprio("TC=/sbin/tc; out=$($TC qdisc del dev swp1 root 2>&1)"), "a subshell"),
-        (mqprio("out=${out:-$(./slow.sh)}"), "`./slow.sh` may"),
-        (mqprio("run() { tc \"$@\"; }"), "only a shell can work out"),
         (mqprio("ip netns exec a tc qdisc del dev swp1 root"), "elsewhere"),
-        (mqprio("if true; then ./slow.sh; fi"), "`./slow.sh` may"),
-        (format!("exec sleep 0\n{}", mqprio("")), "`exec` may"),
-        (format!("I=500\ndeclare I=50\n{}", mqprio("")), "`declare` may"),
         (
             cbs("offload 1\ntc qdisc add dev swp1 parent 20:1 pfifo\ntc qdisc replace dev swp1 parent 20: netem")
                 .replace(" cbs ", " handle 20 cbs "),
             "the qdisc netem",
         ),
-        (mqprio(": $((S=S/10))"), "may set a variable"),
         (mqprio("printf -v S 5"), "in another way"),
         (mqprio("X=a*b tc qdisc del dev swp1 root"), "in another way"),
         (mqprio("ip netns e x tc qdisc del dev swp1 root"), "elsewhere"),
         (mqprio("tc qdisc add dev swp1 parent 10:3 prio bands 2"), "the qdisc prio"),
-        (
-            format!("RUN=echo\nreset() {{ $RUN tc qdisc del dev swp1 root; }}\n{}", mqprio("RUN=\nreset")),
-            "in another way",
-        ),
-        (mqprio(": ${S:=5}"), "may set a variable"),
-        (mqprio(": ${A[S++]}"), "may set a variable"),
-        (mqprio("printf $1 S 0"), "in another way"),
-        (mqprio("TC=tc; if true; then $TC qdisc replace dev swp1 parent 10:3 netem; fi"), "a condition"),
-        (mqprio("$TC qdisc show"), "this command may run tc"),
         (mqprio("ip link set swp1 netns x"), "elsewhere"),
         (mqprio("ip net e x ./more.sh"), "elsewhere"),
-        (mqprio("ip $1 sh more.sh"), "elsewhere"),
-        (mqprio("run() { $*; }; run tc qdisc del dev swp1 root"), "in another way"),
-        (mqprio("if [ -n \"$DRY_RUN\" ]; then tc() { echo \"$*\"; }; fi"), "the place of tc"),
-        (mqprio("( case x in x) echo;; esac; tc qdisc del dev swp1 root )"), "a subshell"),
-        (mqprio("return 2>/dev/null\ntc qdisc del dev swp1 root"), "follows an `exit`"),
-        (mqprio("echo | exit 0\ntc qdisc del dev swp1 root"), "follows an `exit`"),
-        (mqprio("y=$((tc qdisc del dev swp1 root) 2>&1)"), "a subshell"),
         (mqprio("ip --batch more"), "elsewhere"),
         ("Some prose.".into(), "no settings that can be read"),
     ] {
         assert_refused(&line("", ""), "sw.sh", &text, words);
+    }
+}
+
+#[test]
+fn a_script_is_refused_unless_each_command_runs_once_as_it_is_written() {
+    assert_refused(&line("", ""), "sw.sh", &mqprio("exit 0\ntc qdisc del dev swp1 root"), "follows an `exit`");
+    for text in [
+        cbs("idleslope $(date +%s)"),
+        format!("for i in 1 2; do {}; done", mqprio("")),
+        format!("ip link show eth9 && exit 0\n{}", mqprio("")),
+        format!("ip link show eth9 && {}", mqprio("")),
+        format!("(echo done; exit 0)\n{}", mqprio("")),
+        format!("fast() ( {} )", mqprio("")),
+        format!("S=50; (S=1000)\n{}", cbs("idleslope $S")),
+        mqprio("TC=$(which tc); $TC qdisc rep dev swp1 root pfifo"),
+        mqprio("echo 'tc qdisc del dev swp1 root' | sh"),
+        mqprio("out=$(tc qdisc del dev swp1 root)"),
+        mqprio("TC=/sbin/tc; out=$($TC qdisc del dev swp1 root 2>&1)"),
+        mqprio("out=${out:-$(./slow.sh)}"),
+        mqprio("run() { tc \"$@\"; }"),
+        mqprio("if true; then ./slow.sh; fi"),
+        format!("exec sleep 0\n{}", mqprio("")),
+        format!("I=500\ndeclare I=50\n{}", mqprio("")),
+        mqprio(": $((S=S/10))"),
+        mqprio(": ${S:=5}"),
+        mqprio(": ${A[S++]}"),
+        mqprio("printf $1 S 0"),
+        mqprio("TC=tc; if true; then $TC qdisc replace dev swp1 parent 10:3 netem; fi"),
+        mqprio("$TC qdisc show"),
+        mqprio("ip $1 sh more.sh"),
+        mqprio("run() { $*; }; run tc qdisc del dev swp1 root"),
+        mqprio("if [ -n \"$DRY_RUN\" ]; then tc() { echo \"$*\"; }; fi"),
+        mqprio("( case x in x) echo;; esac; tc qdisc del dev swp1 root )"),
+        mqprio("return 2>/dev/null\ntc qdisc del dev swp1 root"),
+        mqprio("echo | exit 0\ntc qdisc del dev swp1 root"),
+        mqprio("y=$((tc qdisc del dev swp1 root) 2>&1)"),
+        mqprio("RUN=echo; reset() { $RUN tc qdisc del dev swp1 root; }"),
+        mqprio("[ -z x ] && return 0"),
+        mqprio("case a in\ndone) echo;;\nesac"),
+        mqprio("tc ( ) { echo; }"),
+        mqprio("set -n"),
+        mqprio(". ./site.conf"),
+        mqprio("tc qdisc del dev swp1 root &"),
+        mqprio("tc qdisc show || tc qdisc del dev swp1 root"),
+    ] {
+        assert_refused(&line("", ""), "sw.sh", &text, "only a shell can work out");
     }
 }
 
@@ -215,7 +228,7 @@ fn what_the_kernel_does_by_default_counts_or_is_told() {
         overlaid(&desk, "sw.sh", &cbs("offload 1"))["port"][1]["capacities"],
         toml("[{ queue = 2, frames = 1000 }]")
     );
-    overlaid(&desk, "sw.sh", &format!("[ $(id -u) = 0 ] || exit -1\n{}", mqprio("")));
+    overlaid(&desk, "sw.sh", &format!("set -euo pipefail\n{}", mqprio("")));
     assert!(["fq_codel", "taken to succeed"].iter().all(|it| desk.read("o.toml").contains(it)));
     overlaid(
         &desk,
@@ -256,9 +269,8 @@ fn etf_keeps_out_of_gptps_queue() {
 
 #[test]
 fn lines_that_set_nothing_are_no_obstacle() {
-    let idle = "TC=/sbin/tc; x=1\nif tc qdisc | grep -q mqprio; then echo \"$(basename $0): ${MSG:-it's there}\"; fi\n\
-        E=1; show() { echo $($TC qdisc show) || exit $E; }; ip link set dev netns up\n\
-        for v in 1 2; do ip link add link swp1 name b type vlan id $v; done; $HOME/bin/ptp4l -i swp1";
+    let idle = "TC=/sbin/tc; x=1\necho \"it's $x\" >&2; $TC qdisc show &>/dev/null || exit 1\n\
+        ip link set dev netns up; ip link add link swp1 name b type vlan id $x; /opt/ptp4l -i swp1 &";
     let idle_queue = "tc qdisc add dev swp1 parent 10:1 handle 5 ets bands 2\ntc qdisc add dev swp1 parent 5:1 pfifo\ntc qdisc add dev swp1 parent 5:2 prio";
     let again = "tc qdisc add dev swp1 parent 10:3 handle 20 pfifo\ntc qdisc del dev swp1 parent 10:3 handle 20\ntc qdisc add dev swp1 parent 10:3 handle 20 pfifo limit 7";
     let port = &overlaid(&line("", ""), "sw.sh", &format!("{idle}\n{}\n{idle_queue}", mqprio(again)))["port"][1];

@@ -13,7 +13,7 @@ use crate::devices::sources::Source;
 
 const INGRESS: u32 = 0xffff;
 /// The programs that a script may run beside tc. The first change nothing, and the others nothing that tc has set.
-const IDLE: &str = ": true false set exit return echo printf sleep [ [[ test case cat grep sed tr cut head tail wc date id which uname expr seq basename dirname";
+const IDLE: &str = ": true echo printf sleep cat date uname";
 const UNREAD: &str = "ip ifconfig bridge ethtool modprobe sysctl ptp4l phc2sys pmc systemctl";
 const AS_WRITTEN: &str = "the commands of {} are taken to succeed, on interfaces without a qdisc; only what `tc -d -j qdisc show` prints tells what is loaded";
 
@@ -62,16 +62,16 @@ pub(crate) fn parse<'a>(source: &'a Source, ignored: &[String], notes: &mut Note
         .trim_start()
         .strip_prefix(['[', '{'])
         .is_some_and(|rest| rest.trim_start().starts_with(['{', ']', '"', '}']));
-    let commands = match is_shown {
-        true => shown::commands(&source.text).map_err(|invalid| source.refuse(None, invalid))?,
-        false => shell::commands(&source.text).map_err(|(at, invalid)| source.refuse(Some(at), invalid))?,
-    };
     let is_script =
-        source.text.starts_with("#!") || commands.iter().flat_map(|it| &it.words).any(|word| word.ends_with("tc"));
+        source.text.starts_with("#!") || source.text.split(|it: char| !it.is_alphanumeric()).any(|word| word == "tc");
     if !is_shown && !is_script {
         let remedy = "give a YANG instance, tc commands, or the output of `tc -d -j qdisc show`";
         return Err(source.refuse(None, Invalid::new("this has no settings that can be read", remedy)));
     }
+    let commands = match is_shown {
+        true => shown::commands(&source.text).map_err(|invalid| source.refuse(None, invalid))?,
+        false => shell::commands(&source.text).map_err(|(at, invalid)| source.refuse(Some(at), invalid))?,
+    };
     let mut all = Vec::new();
     for command in &commands {
         let step = step(command, ignored, notes)
@@ -88,17 +88,13 @@ fn is_tc(word: &str) -> bool {
     word == "tc" || word.ends_with("/tc")
 }
 
-fn is_unknown(word: &str) -> bool {
-    word.contains("$(")
-}
-
 /// Whether `ip` may run other commands, or move an interface to another namespace, which drops its qdiscs.
 fn leaves_host(arguments: &[String]) -> bool {
     const WAYS: [&str; 3] = ["netns", "vrf", "batch"];
     // Its options and its object may be cut short.
     let object = arguments.iter().position(|word| !word.starts_with('-')).unwrap_or(arguments.len());
     let mut leading = arguments.iter().take(object + 1).map(|word| word.trim_start_matches('-'));
-    leading.any(|word| is_unknown(word) || WAYS.iter().any(|way| way.starts_with(word)))
+    leading.any(|word| WAYS.iter().any(|way| way.starts_with(word)))
         || arguments.windows(2).any(|it| it[0] != "dev" && (is_tc(&it[1]) || WAYS.contains(&it[1].as_str())))
 }
 
@@ -106,18 +102,12 @@ fn leaves_host(arguments: &[String]) -> bool {
 fn step(command: &Command, ignored: &[String], notes: &mut Notes) -> Result<Option<Step>, Invalid> {
     let mut words = Words(&command.words);
     let program = words.find(|&word| word != "sudo").unwrap_or_default();
-    let refuse = |doubt: &str| {
-        Invalid::new(
-            format!("this command {doubt}"),
-            "write it out plainly, or give the output of `tc -d -j qdisc show`",
-        )
-    };
     if !is_tc(program) {
         let is_among = |names: &str| names.split(' ').any(|name| Some(name) == program.rsplit('/').next());
-        let sets_variable =
-            is_among("printf") && words.0.first().is_some_and(|it| it.starts_with("-v") || it.starts_with("$("));
-        if (is_unknown(program) && !is_among(UNREAD)) || sets_variable || (is_among("ip") && leaves_host(words.0)) {
-            return Err(refuse("may run tc elsewhere, or in another way"));
+        let sets_variable = is_among("printf") && words.0.first().is_some_and(|it| it.starts_with("-v"));
+        if sets_variable || (is_among("ip") && leaves_host(words.0)) {
+            let remedy = "leave it out, or give the output of `tc -d -j qdisc show`";
+            return Err(Invalid::new("this command may run tc elsewhere, or in another way", remedy));
         } else if is_among(UNREAD) {
             notes.add("these commands are not read: {}", program);
         } else if !is_among(IDLE) && !ignored.iter().any(|name| name == program) {
@@ -128,14 +118,10 @@ fn step(command: &Command, ignored: &[String], notes: &mut Notes) -> Result<Opti
         return Ok(None);
     }
     words.leading(|word| ["-s", "-d", "-j", "-p", "-r", "-force"].contains(&word).then_some(()));
-    let (object, verb) = (
-        words.next().unwrap_or_default(),
-        words.next().unwrap_or(if command.words.iter().any(|it| is_unknown(it)) { "" } else { "show" }),
-    );
+    let (object, verb) = (words.next().unwrap_or_default(), words.next().unwrap_or("show"));
     if ["show", "list", "ls", "get"].contains(&verb) || object == "-V" {
         return Ok(None);
     }
-    command.doubt.map_or(Ok(()), |doubt| Err(refuse(doubt)))?;
     if !["qdisc", "filter"].contains(&object) || !["add", "replace", "change", "del", "delete"].contains(&verb) {
         return Err(not_understood(&format!("{object} {verb}"), "tc"));
     }

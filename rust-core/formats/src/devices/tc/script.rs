@@ -12,7 +12,7 @@ use crate::devices::notes::{IN_SOFTWARE, MAP_IS_LOCAL, Notes, OLD_TAPRIO, UNKNOW
 use crate::devices::site::{self, Site};
 use crate::text::first_few;
 
-const PRELUDE: &str = include_str!("prelude.sh");
+pub(super) const PRELUDE: &str = include_str!("prelude.sh");
 const ROOT: u32 = 0x100;
 /// The handles of each transmit queue's shaper and of its last qdisc count from these.
 const SHAPERS: u32 = 0x200;

@@ -45,7 +45,7 @@ pub(super) fn commands(text: &str) -> Result<Vec<Command>, Invalid> {
     };
     let mut ordered: Vec<_> = qdiscs.iter().collect();
     ordered.sort_by_cached_key(|&qdisc| std::iter::successors(Some(qdisc), parent).take(8).count());
-    Ok(ordered.into_iter().map(|qdisc| Command { at: 0, words: words(qdisc), doubt: None }).collect())
+    Ok(ordered.into_iter().map(|qdisc| Command { at: 0, words: words(qdisc) }).collect())
 }
 
 fn text(value: &Value) -> String {
