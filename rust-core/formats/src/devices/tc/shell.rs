@@ -15,7 +15,7 @@ pub(super) struct Command {
 
 /// The shell's own words that decide what runs, or with which values.
 const CONTROL: &str = "if then elif else fi for select while until do done case esac function { } ! return break continue \
-    . source eval exec trap alias read declare typeset local unset let shift";
+    . source eval exec trap alias read readonly declare typeset local unset let shift";
 /// An exported script's checks, which set nothing, and how it fetches what they look at.
 const CHECKS: [&str; 4] = ["shows", "holds", "warn_unless_speed", "warn_if_old"];
 const FETCH: &str = "shown=$(";
@@ -29,6 +29,11 @@ struct Reader<'a> {
 }
 
 pub(super) fn commands(text: &str) -> Result<Vec<Command>, (usize, Invalid)> {
+    // In a pasted session these are prompts, which a shell would take for a redirection and a comment.
+    let is_session = text.lines().any(|line| line.trim_start().starts_with("$ "));
+    if let Some(at) = ["\n> ", "# tc "].iter().find_map(|prompt| text.find(prompt)).filter(|_| is_session) {
+        return Err((at + 1, Invalid::new("this may be a prompt", "take the prompts out")));
+    }
     let (mut reader, mut found) = (Reader { rest: text, ..Reader::default() }, Vec::new());
     loop {
         reader.rest = reader.rest.trim_start();
@@ -87,7 +92,11 @@ impl Reader<'_> {
             return Err(not_plain("$("));
         }
         self.end(&plain)?;
-        let values = &plain[usize::from(matches!(plain.first(), Some(&"export" | &"readonly")))..];
+        // sudo runs programs, and not the shell's own commands.
+        if plain.len() < words.len() {
+            return Ok(words);
+        }
+        let values = &plain[usize::from(plain.first() == Some(&"export"))..];
         match plain[..] {
             ["exit", ..] => self.has_exited = true,
             ["set", ref options @ ..] => {
@@ -104,6 +113,7 @@ impl Reader<'_> {
                 let pairs = values.iter().filter_map(|word| assignment(word));
                 self.variables.extend(pairs.map(|(name, value)| (name.to_owned(), value.to_owned())));
             }
+            [first, ..] if assignment(first).is_some() => return Err(format!("`{first}` must stand alone")),
             _ => return Ok(words),
         }
         Ok(Vec::new())
@@ -117,10 +127,11 @@ impl Reader<'_> {
                 return Err(not_plain("||"));
             }
         } else if matches!(words, ["tc", _, "add" | "replace", ..]) && self.skip("&&") {
-            return Ok(());
+            return if self.rest.trim().is_empty() { Err("nothing follows this `&&`".to_owned()) } else { Ok(()) };
         }
         let is_daemon = words.first().is_some_and(|it| it.ends_with("ptp4l") || it.ends_with("phc2sys"));
         match self.next_if(|_| true) {
+            Some(';') if words.is_empty() => Err("no command comes before this `;`".to_owned()),
             None | Some('\n' | ';') => Ok(()),
             Some('&') if self.skip("&") => Err(not_plain("&&")),
             Some('&') if is_daemon => Ok(()),
@@ -142,7 +153,7 @@ impl Reader<'_> {
                 self.rest = rest;
                 self.next_if(|it| matches!(it, '>' | '&'));
                 self.skip_blanks();
-                self.word()?;
+                self.word()?.first().ok_or("this redirection names no file")?;
             } else if self.rest.starts_with(|it| !";&|()\n".contains(it)) {
                 words.extend(self.word()?);
             } else {
@@ -152,13 +163,13 @@ impl Reader<'_> {
     }
 
     fn skip_blanks(&mut self) {
-        while self.skip("\\\n") || self.next_if(|it| it.is_whitespace() && it != '\n').is_some() {}
+        while self.skip("\\\n") || self.next_if(|it| it.is_ascii_whitespace() && it != '\n').is_some() {}
     }
 
     /// A variable outside quotes can make several of it, or none.
     fn word(&mut self) -> Result<Vec<String>, String> {
         let (mut words, mut word, mut quote) = (Vec::new(), None::<String>, None);
-        let is_end = |letter: char| letter.is_whitespace() || ";&|()<>".contains(letter);
+        let is_end = |letter: char| letter.is_ascii_whitespace() || ";&|()<>".contains(letter);
         while let Some(letter) = self.next_if(|it| quote.is_some() || !is_end(it)) {
             match (letter, quote) {
                 ('\'' | '"', _) if quote.is_none_or(|open| open == letter) => {
