@@ -117,6 +117,9 @@ fn step(command: &Command, ignored: &[String], notes: &mut Notes) -> Result<Opti
         }
         return Ok(None);
     }
+    if command.words.iter().flat_map(|word| word.chars()).any(|it| it.is_whitespace() && !it.is_ascii()) {
+        return Err(Invalid::new("this command has a no-break space or the like", "put a plain space in its place"));
+    }
     words.leading(|word| ["-s", "-d", "-j", "-p", "-r", "-force"].contains(&word).then_some(()));
     let (object, verb) = (words.next().unwrap_or_default(), words.next().unwrap_or("show"));
     if ["show", "list", "ls", "get"].contains(&verb) || object == "-V" {

@@ -225,6 +225,14 @@ impl PortReader<'_, '_> {
                 );
             }
             "etf" => {
+                let mut words = child.options();
+                while let Some(word) = words.next() {
+                    match word {
+                        "clockid" | "delta" => _ = words.next(),
+                        "offload" | "deadline_mode" | "skip_sock_check" => {}
+                        _ => return Err(child.refuse(not_understood(word, "etf"))),
+                    }
+                }
                 self.notes.add("etf at {} is taken to release each frame, and drops those without a launch time; the flows' phases are the scenario's", self.site.label(self.port));
                 condition = child
                     .options()
@@ -239,6 +247,7 @@ impl PortReader<'_, '_> {
                 settings
                     .capacities
                     .push((queue, limit.unwrap_or(Ok(USUAL_LIMIT)).map_err(|invalid| child.refuse(invalid))?));
+                words.next().map_or(Ok(()), |word| Err(child.refuse(not_understood(word, "pfifo"))))?;
             }
             "pfifo_fast" => {
                 condition = Some(Condition::OnePriority("pfifo_fast, which sorts its priorities into bands".into()))

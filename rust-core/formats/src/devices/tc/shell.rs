@@ -29,10 +29,8 @@ struct Reader<'a> {
 }
 
 pub(super) fn commands(text: &str) -> Result<Vec<Command>, (usize, Invalid)> {
-    // In a pasted session these are prompts, which a shell would take for a redirection and a comment.
-    let is_session = text.lines().any(|line| line.trim_start().starts_with("$ "));
-    if let Some(at) = ["\n> ", "# tc "].iter().find_map(|prompt| text.find(prompt)).filter(|_| is_session) {
-        return Err((at + 1, Invalid::new("this may be a prompt", "take the prompts out")));
+    if let Some(at) = stray_prompt(text) {
+        return Err((at, Invalid::new("this may be a prompt", "take the prompts out")));
     }
     let (mut reader, mut found) = (Reader { rest: text, ..Reader::default() }, Vec::new());
     loop {
@@ -46,6 +44,20 @@ pub(super) fn commands(text: &str) -> Result<Vec<Command>, (usize, Invalid)> {
         })?;
         found.extend((!words.is_empty()).then_some(Command { at, words }));
     }
+}
+
+/// In a pasted session, `>` and `#` can be prompts, which a shell would take for a redirection and a comment.
+fn stray_prompt(text: &str) -> Option<usize> {
+    let is_session = text.lines().any(|line| line.trim_start().starts_with("$ "));
+    let mut at = 0;
+    for line in text.split_inclusive('\n') {
+        let sets = ["tc qdisc", "tc filter"].iter().any(|it| line.contains(it));
+        if line.trim_start().starts_with("> ") || (is_session && sets && line.trim_start().starts_with('#')) {
+            return Some(at);
+        }
+        at += line.len();
+    }
+    None
 }
 
 fn is_in_name(letter: char) -> bool {
