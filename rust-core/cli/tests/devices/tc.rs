@@ -128,7 +128,7 @@ fn what_is_not_modelled_is_refused_by_name() {
         (mqprio("$ date\n# tc qdisc del dev swp1 root"), "a prompt"),
         (mqprio("tc qdisc add dev swp1 parent 10:3 pfifo &&"), "nothing follows"),
         (mqprio("tc qdisc add dev swp1 parent 10:3 etf clockid CLOCK_TAI \\\n  > deadline_mode"), "a prompt"),
-        (mqprio("  $ date\n  # sudo tc qdisc del dev swp1 root"), "a prompt"),
+        (mqprio("  $ date\n  # sudo tc -s q del dev swp1 root"), "a prompt"),
         (mqprio("tc qdisc del dev swp1\u{a0} root"), "no-break space"),
         (mqprio("tc qdisc add dev swp1 parent 10:3 etf clockid CLOCK_TAI late"), "`late` of etf"),
         (mqprio("tc qdisc add dev swp1 parent 10:3 pfifo limit 9 limit 1"), "`limit` of pfifo"),

@@ -30,7 +30,13 @@ struct Reader<'a> {
 
 pub(super) fn commands(text: &str) -> Result<Vec<Command>, (usize, Invalid)> {
     if let Some(at) = stray_prompt(text) {
-        return Err((at, Invalid::new("this may be a prompt", "take the prompts out")));
+        return Err((
+            at,
+            Invalid::new(
+                "this may be a prompt",
+                "take the prompts out; if it is none, join the line to the one before",
+            ),
+        ));
     }
     let (mut reader, mut found) = (Reader { rest: text, ..Reader::default() }, Vec::new());
     loop {
@@ -51,8 +57,8 @@ fn stray_prompt(text: &str) -> Option<usize> {
     let is_session = text.lines().any(|line| line.trim_start().starts_with("$ "));
     let mut at = 0;
     for line in text.split_inclusive('\n') {
-        let sets = ["tc qdisc", "tc filter"].iter().any(|it| line.contains(it));
-        if line.trim_start().starts_with("> ") || (is_session && sets && line.trim_start().starts_with('#')) {
+        let names_tc = line.split(|it| !is_in_name(it)).any(|word| word == "tc");
+        if line.trim_start().starts_with("> ") || (is_session && names_tc && line.trim_start().starts_with('#')) {
             return Some(at);
         }
         at += line.len();
